@@ -1,0 +1,5 @@
+"""Personal treatment effects for censored outcomes, by function-driven diffusion."""
+
+from fddstat.errors import FddstatWarning, InputError
+
+__all__ = ["FddstatWarning", "InputError"]
