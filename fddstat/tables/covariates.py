@@ -1,0 +1,190 @@
+"""Deciding what each covariate is: a number, ordered levels, a factor, or nothing of use."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fddstat.arrays import Floats, Ints
+from fddstat.errors import InputError
+from fddstat.tables import columns
+from fddstat.tables.columns import Labelled
+from fddstat.tables.limits import check_levels
+from fddstat.tables.notes import Note, listed
+
+# With more distinct numbers than this, text is a measurement with stray entries, and not a set of codes.
+_MOST_NUMBERED_LEVELS = 10
+_MANY_LEVELS = 100
+_NEARLY_A_NUMBER = re.compile(r"[<>=~\u2264\u2265]*\s*[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*%?")
+_PADDED_CODE = re.compile(r"0\d+")
+_IDENTIFIER_NAME = re.compile(r"(^|[\W_])(p|pat|patient|u?subj|subject|record|row)?id$|^mrn$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A cleaned column. `values` are numbers, or positions in `levels`; NaN is missing."""
+
+    name: str
+    values: Floats
+    levels: tuple[str, ...] = ()
+    ordered: bool = False
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether it needs a feature for each level."""
+        return len(self.levels) > 2 and not self.ordered
+
+    def take(self, rows: Ints) -> Covariate:
+        """The given rows."""
+        return replace(self, values=self.values[rows])
+
+    def original(self) -> Any:
+        """The values as users know them: floats, or a categorical."""
+        if not self.levels:
+            return self.values
+        codes = np.nan_to_num(self.values, nan=-1).astype(np.int32)
+        return pd.Categorical.from_codes(codes, pd.Index(self.levels), ordered=self.ordered)
+
+
+def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
+    """The cleaned column, or None, with a warning among the notes, if it is of no use."""
+    name = str(column.name)
+    if columns.holds_dates(column):
+        raise InputError(
+            f"Covariate {name!r} holds dates. Turn it into the number that you mean, such as age or calendar "
+            "year at the start of treatment, or leave it out. A later date may give away the outcome."
+        )
+    if column.dtype.kind == "c":
+        raise InputError(f"Covariate {name!r} holds complex numbers. Give real ones.")
+    remarks: list[Note] = []
+    if column.dtype.kind == "b":
+        covariate = Covariate(name, columns.read_numbers(column, "covariate"), ("False", "True"))
+    elif columns.holds_numbers(column):
+        covariate = Covariate(name, columns.read_numbers(column, "covariate"))
+        if column.dtype.kind in "mO":
+            remarks.append(Note("recoded", name, f"The durations in {name!r} are counted in days."))
+    else:
+        covariate = _from_labels(column, remarks)
+    if reason := _why_useless(covariate):
+        notes.append(Note("left_out", name, f"Covariate {name!r} was left out: {reason}.", warning=True))
+        return None
+    if covariate.is_factor:
+        check_levels(name, len(covariate.levels))
+    notes.extend(remarks + _doubts_about_levels(covariate))
+    return covariate
+
+
+def _from_labels(column: pd.Series, notes: list[Note]) -> Covariate:
+    name = str(column.name)
+    cells = columns.read_labels(column)
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if declared and column.cat.ordered:
+        order = dict.fromkeys(map(columns.label_of, column.cat.categories))
+        used = set(cells.labels)
+        rank = {label: code for code, label in enumerate(label for label in order if label in used)}
+        return Covariate(name, cells.spread([rank[label] for label in cells.labels]), tuple(rank), True)
+    present = [label for label in cells.labels if not columns.is_missing_word(label)]
+    truths = columns.truth_values(present)
+    numbers = sum(columns.number_in(label) is not None for label in present)
+    if not declared and numbers == len(present) and not any(map(_PADDED_CODE.fullmatch, present)):
+        notes.append(Note("recoded", name, f"The text in {name!r} was read as numbers."))
+        return Covariate(name, columns.read_numbers(column, "covariate"))
+    if truths is not None and len(set(truths)) == 2:
+        truth = dict(zip(present, truths, strict=True))
+        levels = (present[truths.index(False)], present[truths.index(True)])
+        return Covariate(name, cells.spread([truth.get(label, np.nan) for label in cells.labels]), levels)
+    if not declared and numbers < len(present) and _mostly_numbers(cells):
+        try:
+            columns.read_numbers(column, "covariate")
+        except InputError as error:
+            raise InputError(f"{error} If the values are codes, make the column categorical.") from None
+    return Covariate(name, cells.spread(range(len(cells.labels))), cells.labels)
+
+
+def _mostly_numbers(cells: Labelled) -> bool:
+    count = sum(_NEARLY_A_NUMBER.fullmatch(label) is not None for label in cells.labels)
+    return count > _MOST_NUMBERED_LEVELS and 2 * count > len(cells.labels)
+
+
+def _why_useless(covariate: Covariate) -> str | None:
+    seen = covariate.values[~np.isnan(covariate.values)]
+    if not len(seen):
+        return "it is empty"
+    low, high = seen.min(), seen.max()
+    if high - low <= max(4 * np.spacing(abs(high)), 1e-290):
+        if len(seen) < len(covariate.values):
+            return "it is constant where it is not missing. If a blank means no, fill the blanks in"
+        return "it is constant"
+    if covariate.is_factor:
+        distinct = len(covariate.levels)
+        if distinct == len(seen) >= 10 or (distinct > 30 and 2 * distinct >= len(seen)):
+            return f"with {distinct:,} distinct values in {len(seen):,} rows, it looks like an identifier"
+    elif not covariate.levels and _is_serial_number(covariate.name, seen, high - low):
+        return "its values are whole numbers that never repeat, so it looks like an identifier or row number"
+    return None
+
+
+def _is_serial_number(name: str, seen: Floats, span: float) -> bool:
+    # A measurement in whole numbers over so short a span would repeat itself 20 times or more.
+    crowded = span <= max(len(seen) ** 2 / 40, len(seen) - 1)
+    if len(seen) < 10 or not (crowded or _IDENTIFIER_NAME.search(name)) or span < len(seen) - 1:
+        return False
+    return bool((seen == np.rint(seen)).all()) and len(np.unique(seen)) == len(seen)
+
+
+def _doubts_about_levels(covariate: Covariate) -> list[Note]:
+    name, levels = covariate.name, covariate.levels
+    doubts = []
+    if covariate.is_factor and len(levels) > _MANY_LEVELS:
+        doubts.append(
+            f"Covariate {name!r} is a factor with {len(levels):,} levels, such as {listed(levels[:3])}. "
+            "If it is a measurement, make it numeric; if not, consider merging rare levels."
+        )
+    # Short codes, such as the genotypes AA and Aa, do differ by case.
+    spellings: dict[str, list[str]] = {}
+    for level in levels:
+        if len(level) > 3:
+            spellings.setdefault(level.casefold(), []).append(level)
+    if alike := [level for group in spellings.values() if len(group) > 1 for level in group]:
+        doubts.append(
+            f"Covariate {name!r} has levels that differ only in letter case: {listed(alike)}. "
+            "They were kept apart; respell them if they mean the same."
+        )
+    return [Note("suspect", name, doubt, warning=True) for doubt in doubts]
+
+
+def read_as_trained(column: pd.Series, levels: tuple[str, ...]) -> Floats:
+    """New patients' values of a covariate that had these levels in training, or none if it was a number."""
+    if not levels:
+        return columns.read_numbers(column, "covariate")
+    cells = columns.read_labels(column)
+    exact = {level: code for code, level in enumerate(levels)}
+    codes = [exact[label] if label in exact else _respelt(label, levels) for label in cells.labels]
+    unseen = [label for label, code in zip(cells.labels, codes, strict=True) if code == -1]
+    values = cells.spread(codes)
+    columns.refuse_rows(
+        column,
+        "covariate",
+        values == -1,
+        f"has a level never seen in training, {listed(unseen)},",
+        f"Use one of {listed(levels)}, or leave the cell empty.",
+    )
+    return values
+
+
+def _respelt(label: str, levels: tuple[str, ...]) -> float:
+    """The level that a label spells in another way; NaN if it spells missing, and -1 if neither."""
+    if columns.is_missing_word(label):
+        return np.nan
+    truths, truth = columns.truth_values(levels), columns.truth_values([label])
+    if truths is not None and truth is not None and truths.count(truth[0]) == 1:
+        return truths.index(truth[0])
+    meaning = columns.meaning_of(label)
+    if columns.number_in(meaning) is None:
+        return -1
+    matches = [code for code, level in enumerate(levels) if columns.meaning_of(level) == meaning]
+    return matches[0] if len(matches) == 1 else -1

@@ -1,0 +1,94 @@
+"""Which column plays which part."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fddstat.errors import InputError
+from fddstat.tables.notes import listed
+
+Value = str | bool | int | float
+
+ONLY_RIGHT_CENSORING = (
+    "Delayed entry (start and stop times) and interval censoring are not supported: give one right-censored "
+    "follow-up time for each patient, counted from the start of treatment."
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names and codings, as `fddstat.fit` takes them.
+
+    Names are kept as text, whatever the type of the table's labels. `covariates` and `strata` may be
+    given as one name or any sequence. `by_position` says that the covariates came without names.
+    """
+
+    time: str | None
+    event: str
+    treatment: str
+    covariates: tuple[str, ...]
+    event_value: Value | None = None
+    treated: Value | None = None
+    control: Value | None = None
+    propensity: float | str | None = None
+    weights: str | None = None
+    strata: tuple[str, ...] = ()
+    cluster: str | None = None
+    by_position: bool = False
+
+    def __post_init__(self) -> None:
+        given: dict[str, Any] = dict(vars(self))
+        if isinstance(given["time"], tuple | list) and len(given["time"]) == 2:
+            raise InputError(f"time= names two columns. {ONLY_RIGHT_CENSORING}")
+        for role in ("event", "treatment"):
+            given[role] = _name(role, given[role])
+        for role in ("time", "weights", "cluster"):
+            given[role] = None if given[role] is None else _name(role, given[role])
+        for role in ("covariates", "strata"):
+            given[role] = _names(role, given[role])
+        for role in ("event_value", "treated", "control"):
+            given[role] = _value(role, given[role])
+        if given["propensity"] is not None:
+            known = given["propensity"]
+            given["propensity"] = float(known) if isinstance(known, Real) else _name("propensity", known)
+        if not given["covariates"]:
+            raise InputError("No covariates were named. Give at least one baseline column in covariates=.")
+        for role, value in given.items():
+            object.__setattr__(self, role, value)
+
+
+def _name(role: str, name: object) -> str:
+    if isinstance(name, str | int | float | np.number) and not isinstance(name, bool):
+        return str(name)
+    raise InputError(
+        f"{role}= takes the name of a column, not {'None' if name is None else type(name).__name__}. "
+        "Put the values in the table and give that column's name."
+    )
+
+
+def _names(role: str, names: object) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (_name(role, names),)
+    found = [_name(role, name) for name in names]
+    if repeated := [name for name, count in Counter(found).items() if count > 1]:
+        raise InputError(f"{role}= names {listed(repeated)} more than once. Name each column once.")
+    # A set's order differs from one process to the next.
+    return tuple(sorted(found) if isinstance(names, set | frozenset) else found)
+
+
+def _value(role: str, value: object) -> Value | None:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    raise InputError(f"{role}= takes one value of the column, not {type(value).__name__}.")
