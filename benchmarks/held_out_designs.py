@@ -98,7 +98,7 @@ def confounded(rng: Generator, n: int) -> Population:
 
 
 def censoring(rng: Generator, n: int) -> Population:
-    """Three patients in four are censored, most of all those at high risk and those who benefit."""
+    """Four patients in five are censored, most of all those at high risk and those who benefit."""
     x = banded_normal(rng, n, 10)
     effect = 0.5 - 0.8 * np.logaddexp(0, 2 * x[:, 3]) / 2 + 0.4 * np.sin(1.5 * x[:, 6])
     dropout = 4 * np.exp(0.7 * x[:, 0] + 0.6 * x[:, 3])
