@@ -1,0 +1,114 @@
+"""Which encoding a text file is in."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+from fddstat.errors import FddstatWarning, InputError
+
+_BLOCK = 1 << 20
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Seen through Windows-1252: another alphabet, UTF-8, or bytes that it does not define.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{4}|[\x80-\xbf][\x80-\xff]{3}|\xc3[\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
+)
+# What other Latin code pages turn into: symbols within words, and letters rare in Western Europe.
+_DOUBTFUL = re.compile(
+    rb"[A-Za-z][\x80-\x84\x86-\x8b\x98-\x9b\xa1-\xac\xaf\xb1-\xb3\xb6\xb8-\xbf][a-z]"
+    rb"|[\x88\x8a\x8e\x9a\x9e\x9f\xf0\xfd\xfe]|[\x80-\xff]{3}"
+)
+
+
+def find_encoding(stream: IO[bytes]) -> str:
+    """The encoding that a file marks or shows: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    stream.seek(0)
+    start = stream.read(4096)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each digit and separator.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in start or _undecodable_line(stream, "utf-8") is None:
+        return "utf-8"
+    _check_western(stream)
+    return "cp1252"
+
+
+@contextmanager
+def decoded(stream: IO[bytes], encoding: str) -> Iterator[IO[str]]:
+    """The stream from its start as text, with line ends as they are and no byte-order mark."""
+    stream.seek(0)
+    try:
+        text = io.TextIOWrapper(stream, encoding=encoding, newline="")
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is not a known encoding. Try 'utf-8' or 'cp1250'.") from None
+    try:
+        if text.read(1) != "\ufeff":
+            text.seek(0)
+        yield text
+    except UnicodeError:
+        raise InputError(
+            f"Line {_undecodable_line(stream, encoding) or 1} is not {encoding} text. "
+            "The file is damaged, is not a table, or needs another encoding=."
+        ) from None
+    finally:
+        text.detach()
+
+
+def _undecodable_line(stream: IO[bytes], encoding: str) -> int | None:
+    stream.seek(0)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        while block := stream.read(_BLOCK):
+            line += decoder.decode(block).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].count(b"\n")
+    except UnicodeError:
+        return line
+    return None
+
+
+def _check_western(stream: IO[bytes]) -> None:
+    """Bytes cannot prove a code page, so refuse or warn where Windows-1252 makes unlikely words."""
+    if place := _find(stream, _NOT_WESTERN):
+        raise InputError(
+            f"The file is not UTF-8, and as Windows-1252 {place}. Save it as UTF-8, or name its encoding, "
+            "such as encoding='cp1251' for Cyrillic or encoding='cp932' for Japanese."
+        )
+    if place := _find(stream, _DOUBTFUL):
+        warnings.warn(
+            f"The file is not UTF-8, so it was read as Windows-1252, in which {place}. "
+            "If that is wrong, name the encoding, such as encoding='cp1250' or encoding='mac_roman'.",
+            FddstatWarning,
+            stacklevel=2,
+        )
+
+
+def _find(stream: IO[bytes], pattern: re.Pattern[bytes]) -> str | None:
+    stream.seek(0)
+    line = 1
+    while block := stream.read(_BLOCK):
+        if not block.isascii() and (found := pattern.search(block)):
+            line += block.count(b"\n", 0, found.start())
+            start = max(found.start() - 10, block.rfind(b"\n", 0, found.start()) + 1)
+            words = block[start : found.end() + 10].splitlines()[0]
+            return f"line {line} reads {words.decode('cp1252', errors='replace')!r}"
+        line += block.count(b"\n")
+    return None
