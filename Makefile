@@ -1,0 +1,38 @@
+# Each target sets up what it needs in .venv. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+# One thread for BLAS, so that the test workers do not compete for cores.
+SERIAL := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+
+.PHONY: demo test lint check-r docs check-wheel
+
+demo: .venv/has-core
+	$(BIN)/fddstat demo
+
+test: .venv/has-test
+	$(SERIAL) $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-r: .venv/has-core
+	RETICULATE_PYTHON="$(CURDIR)/$(BIN)/python" bash r_bridge/check.sh
+
+check-wheel: .venv/has-dev
+	bash .ci/check-wheel "$(CURDIR)/$(BIN)/python"
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "fddstat needs Python 3.11 or later: name one with make PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+# .venv/has-NAME records that the extra NAME is installed.
+.venv/has-core: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ .venv/has-core
