@@ -19,6 +19,7 @@ import fddstat
 from benchmarks import peers
 from benchmarks.accuracy_report import report
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, draw
+from benchmarks.running import fit_study
 from fddstat.datasets import Simulation, score
 
 OUR_METHODS = ("adjusted", "plain")
@@ -36,18 +37,6 @@ class Outcome:
     seconds: float = np.nan
     cached: bool = False
     warns: float = np.nan
-
-
-def fit_study(study: Simulation, **options: object) -> "fddstat.LocalHazardRatio":
-    """Fit fddstat to a study's training patients, on one thread unless `options` say otherwise."""
-    return fddstat.fit(
-        study.train,
-        time="time" if "time" in study.train else None,
-        event="event",
-        treatment="treated",
-        covariates=study.covariates,
-        **{"n_jobs": 1, **options},
-    )
 
 
 @cache

@@ -18,11 +18,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import tree_peers
+from benchmarks.running import ONE_THREAD
 from fddstat.arrays import Floats
 from fddstat.datasets import Simulation
 
 CACHE = Path(__file__).parent / "cache"
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 class PeerError(RuntimeError):

@@ -1,0 +1,111 @@
+"""One timed fit in a process of its own, so that its peak memory and its compilation are its own."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fddstat
+from benchmarks.running import ONE_THREAD, fit_study
+from fddstat.datasets import Simulation, score, simulate
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to fit and time. `methods` of the model are each timed on as many new patients."""
+
+    n: int
+    p: int = 10
+    n_jobs: int = 1
+    repeats: int = 1
+    warm_up: bool = True
+    methods: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Seconds are medians over the repeats. `processor` and `wall` cover `fit` and `effects()`."""
+
+    processor: float
+    wall: float
+    method_seconds: dict[str, float]
+    peak_gib: float
+    rmse: float
+    estimates: list[float]
+    # Starting Python, importing, simulating and every fit.
+    process_wall: float = 0.0
+
+
+def speed_study(n: int, p: int = 10, seed: int = 0) -> Simulation:
+    """The scenario `pocket`, with columns of noise added to reach `p` covariates."""
+    study = simulate("pocket", n, seed=seed)
+    noise = [f"x{j + 1}" for j in range(len(study.covariates), p)]
+    rng = np.random.default_rng([seed, p])
+    train, test = (
+        pd.concat([patients, pd.DataFrame(rng.random((len(patients), len(noise))), columns=noise)], axis=1)
+        for patients in (study.train, study.test)
+    )
+    return replace(study, train=train, test=test, covariates=study.covariates + noise)
+
+
+def _timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float, float]:
+    processor, wall = time.process_time(), time.perf_counter()
+    result = work(*arguments)
+    return result, time.process_time() - processor, time.perf_counter() - wall
+
+
+def _measure(job: Job) -> Timing:
+    def fit_and_effects(study: Simulation) -> "fddstat.LocalHazardRatio":
+        model = fit_study(study, n_jobs=job.n_jobs)
+        model.effects()
+        return model
+
+    if job.warm_up:
+        small = speed_study(500, job.p)
+        model = fit_and_effects(small)
+        for name in job.methods:
+            getattr(model, name)(small.test)
+    study = speed_study(job.n, job.p)
+    seconds = []
+    for _ in range(job.repeats):
+        model, *spent = _timed(fit_and_effects, study)
+        seconds.append(spent)
+    processor, wall = np.median(seconds, axis=0)
+    method_seconds = {}
+    if job.methods:
+        new = speed_study(job.n, job.p, seed=1).train
+        method_seconds = {name: _timed(getattr(model, name), new)[1] for name in job.methods}
+    estimates = model.predict(study.test)
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    rmse = score(study.test, estimates)["rmse"]
+    return Timing(processor, wall, method_seconds, peak_bytes / 2**30, rmse, estimates.tolist())
+
+
+def run(job: Job, **environment: str) -> Timing:
+    """Do the job in a new process whose linear algebra has one thread."""
+    start = time.perf_counter()
+    answer = subprocess.run(
+        [sys.executable, "-m", "benchmarks.speed_job", json.dumps(asdict(job))],
+        cwd=Path(__file__).parent.parent,
+        env=os.environ | ONE_THREAD | environment,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return replace(Timing(**json.loads(answer.stdout)), process_wall=time.perf_counter() - start)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fddstat.FddstatWarning)
+    print(json.dumps(asdict(_measure(Job(**json.loads(sys.argv[1]))))))
