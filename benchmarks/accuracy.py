@@ -113,9 +113,8 @@ def main() -> int:
     """Print the tables; return 1 if any run failed."""
     arguments = _parser().parse_args()
     chosen = [design for name in arguments.designs for design in GROUPS.get(name, [name])]
-    designs, methods, seeds = (
-        list(dict.fromkeys(each)) for each in (chosen, arguments.methods, arguments.seeds)
-    )
+    designs, methods = list(dict.fromkeys(chosen)), list(dict.fromkeys(arguments.methods))
+    seeds = sorted(set(arguments.seeds))
     runs = measure(designs, methods, seeds, arguments.reuse_peers)
     print(f"Seeds: {', '.join(map(str, seeds))}.")
     for name in methods:

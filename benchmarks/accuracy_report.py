@@ -1,5 +1,7 @@
 """Tables and verdicts from the runs of the accuracy benchmark."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
@@ -15,8 +17,12 @@ def _by_seed(runs: pd.DataFrame, design: str, column: str) -> pd.DataFrame:
     return runs[runs["design"] == design].pivot(index="seed", columns="method", values=column).dropna(axis=1)
 
 
-def _with_error(values: pd.Series) -> str:
-    return f"{values.mean():.3f}" + (f" ± {values.sem():.3f}" if len(values) > 1 else "")
+def _standard_error(values: "pd.Series[float]") -> float:
+    return float(values.std() / np.sqrt(len(values)))
+
+
+def _with_error(values: "pd.Series[float]") -> str:
+    return f"{values.mean():.3f}" + (f" ± {_standard_error(values):.3f}" if len(values) > 1 else "")
 
 
 def _trouble(runs: pd.DataFrame, design: str, method: str) -> str:
@@ -32,7 +38,7 @@ def score_table(runs: pd.DataFrame, column: str) -> str:
     designs = [d for d in runs["design"].unique() if column != "rmse" or DESIGNS[d].proportional]
     scores = {design: _by_seed(runs, design, column) for design in designs}
     if set(GROUPS["scenarios"]) <= set(designs):
-        total = sum(scores[design] for design in GROUPS["scenarios"])
+        total = reduce(pd.DataFrame.add, (scores[design] for design in GROUPS["scenarios"]))
         scores["mean of the eight"] = (total / len(GROUPS["scenarios"])).dropna(axis=1)
     rows = [
         [design, *(_with_error(found[m]) if m in found else _trouble(runs, design, m) for m in methods)]
@@ -62,7 +68,7 @@ def time_table(runs: pd.DataFrame) -> str:
     return table(["design", *methods], rows)
 
 
-def verdict(ours: pd.Series, peers: pd.DataFrame) -> str:
+def verdict(ours: "pd.Series[float]", peers: pd.DataFrame) -> str:
     """Compare our losses with those of the peer that has the lowest mean, seed by seed."""
     if peers.empty:
         return "no peer ran"
@@ -73,7 +79,9 @@ def verdict(ours: pd.Series, peers: pd.DataFrame) -> str:
     elif len(excess) < 2:
         outcome = "not below, on one seed"
     else:
-        outcome = "within noise" if excess.mean() <= NOISE_IN_ERRORS * excess.sem() else "**behind**"
+        outcome = (
+            "within noise" if excess.mean() <= NOISE_IN_ERRORS * _standard_error(excess) else "**behind**"
+        )
     return f"{outcome} ({best}: {_with_error(excess)})"
 
 

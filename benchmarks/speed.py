@@ -137,7 +137,7 @@ def main() -> int:
             rows.append(Row(name, "did not finish", met=False))
             failed = True
     # The targets are for the full sizes.
-    verdicts = {True: "yes", False: "**no**"} if arguments.scale == 1 else {}
+    verdicts: dict[bool | None, str] = {True: "yes", False: "**no**"} if arguments.scale == 1 else {}
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}.\n")
     cells = ([row.what, row.measured, row.target, verdicts.get(row.met, "")] for row in rows)
