@@ -73,7 +73,7 @@ class Study:
 
 @dataclass(frozen=True)
 class _Outcomes:
-    """All but the covariates, for the input rows that are kept. The cohort is unsorted and has no features."""
+    """All but the covariates, for the rows kept. The cohort is unsorted, and has no features."""
 
     cohort: Cohort
     rows: Ints
@@ -207,7 +207,7 @@ def _read_outcomes(frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> _Out
 
     treated, in_arms, arms = read_arms(column(roles.treatment), roles.treated, roles.control, notes)
     rows = rows[in_arms]
-    weights = np.ones(len(rows))
+    weights: Floats = np.ones(len(rows))
     if roles.weights is not None:
         weights = designs.read_weights(column(roles.weights))
         if zeros := int(np.count_nonzero(weights == 0)):

@@ -1,0 +1,35 @@
+"""The arrays of a model file, which its JSON refers to by number."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Booleans, numbers, dates and durations: nothing that needs pickle.
+PLAIN_KINDS = "biufmM"
+
+
+class ArrayStore:
+    """Numbered arrays. One that is added twice is kept once."""
+
+    def __init__(self, arrays: Iterable[NDArray[Any]] = ()) -> None:
+        self.arrays = list(arrays)
+        self._numbers: dict[int, int] = {}
+
+    def add(self, array: NDArray[Any]) -> int:
+        """The number of an array, which is added if it is new."""
+        if array.dtype.kind not in PLAIN_KINDS or isinstance(array, np.ma.MaskedArray):
+            raise TypeError(f"An array of dtype {array.dtype} cannot be saved; use a tuple.")
+        if id(array) not in self._numbers:
+            self._numbers[id(array)] = len(self.arrays)
+            self.arrays.append(array)
+        return self._numbers[id(array)]
+
+    def get(self, number: object) -> NDArray[Any]:
+        """The array with this number."""
+        if type(number) is not int or not 0 <= number < len(self.arrays):
+            raise ValueError(f"there is no array {number!r}")
+        return self.arrays[number]
