@@ -101,7 +101,7 @@ def verdict_table(runs: pd.DataFrame) -> str:
             rmse = _design_verdict(runs, name, "rmse", list(PEERS))
         else:
             warned = runs.loc[(runs["design"] == name) & (runs["method"] == "adjusted"), "warns"]
-            warns = f"{np.count_nonzero(warned == 1)} of {len(warned)}"
+            warns = f"{warned.sum():.0f} of {warned.count()}"
         rows.append([name, DESIGNS[name].role, rmse, _design_verdict(runs, name, "regret", ["grf"]), warns])
     return table(
         ["design", "role", "RMSE against the best peer", "regret against grf", "summary warns"], rows
