@@ -199,9 +199,6 @@ def read_numbers(column: pd.Series, role: str) -> Floats:
 
 def _parse_numbers(column: pd.Series, role: str) -> Floats:
     cells = read_labels(column, missing_words=True)
-    truths = truth_values(cells.labels)
-    if truths is not None:
-        return cells.spread(truths)
     numbers = [number_in(label) for label in cells.labels]
     if strays := [label for label, number in zip(cells.labels, numbers, strict=True) if number is None]:
         refuse_rows(

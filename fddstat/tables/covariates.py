@@ -93,9 +93,9 @@ def _from_labels(column: pd.Series, notes: list[Note]) -> Covariate:
     if not declared and numbers == len(present) and not any(map(_PADDED_CODE.fullmatch, present)):
         notes.append(Note("recoded", name, f"The text in {name!r} was read as numbers."))
         return Covariate(name, columns.read_numbers(column, "covariate"))
-    if truths is not None and len(set(truths)) == 2:
+    if truths:
         truth = dict(zip(present, truths, strict=True))
-        levels = (present[truths.index(False)], present[truths.index(True)])
+        levels = tuple(present[truths.index(value)] for value in sorted(set(truths)))
         return Covariate(name, cells.spread([truth.get(label, np.nan) for label in cells.labels]), levels)
     if not declared and numbers < len(present) and _mostly_numbers(cells):
         try:
@@ -157,9 +157,13 @@ def _doubts_about_levels(covariate: Covariate) -> list[Note]:
     return [Note("suspect", name, doubt, warning=True) for doubt in doubts]
 
 
-def read_as_trained(column: pd.Series, levels: tuple[str, ...]) -> Floats:
+def read_as_trained(column: pd.Series, levels: tuple[str, ...], zero_or_one: bool) -> Floats:
     """New patients' values of a covariate that had these levels in training, or none if it was a number."""
     if not levels:
+        if zero_or_one and not columns.holds_numbers(column):
+            words = columns.read_labels(column, missing_words=True)
+            if truths := columns.truth_values(words.labels):
+                return words.spread(truths)
         return columns.read_numbers(column, "covariate")
     cells = columns.read_labels(column)
     exact = {level: code for code, level in enumerate(levels)}

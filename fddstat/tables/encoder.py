@@ -75,7 +75,7 @@ class Encoder:
         """The cleaned values of each covariate in turn."""
         check_table_size(len(frame), len(self.codings))
         pairs = zip(select(frame, self.names), self.codings, strict=True)
-        return (read_as_trained(column, coding.levels) for column, coding in pairs)
+        return (read_as_trained(column, coding.levels, _is_zero_or_one(coding)) for column, coding in pairs)
 
     def encode(self, columns: Iterable[Floats], rows: int) -> Floats:
         """The matrix of features, from the cleaned values of each covariate."""
@@ -87,6 +87,10 @@ class Encoder:
             coding.fill(values, x[:, start : start + width])
             start += width
         return x
+
+
+def _is_zero_or_one(coding: Curve | Indicators) -> bool:
+    return isinstance(coding, Curve) and coding.knots.tolist() == [0, 1]
 
 
 def frame_from_matrix(matrix: Any) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def table_from_arrays(
     Columns of `X` without names are called x1, x2 and so on. `y` is a structured array of event and time,
     or events alone. The added columns get names that `X` does not use.
     """
-    named = has_names(X)
+    named = has_names(X) and not isinstance(X, pd.Series)
     frame = as_frame(X) if named else frame_from_matrix(X)
     covariates = [str(name) if named else f"x{k + 1}" for k, name in enumerate(frame.columns)]
     taken = {name.strip().casefold() for name in covariates}
