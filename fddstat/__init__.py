@@ -1,5 +1,59 @@
-"""Personal treatment effects for censored outcomes, by function-driven diffusion."""
+"""Personal treatment effects for censored outcomes, by function-driven diffusion.
+
+Everywhere, the effect is the log hazard ratio of treated to control: below zero, treatment helps.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from fddstat.errors import FddstatWarning, InputError
 
-__all__ = ["FddstatWarning", "InputError"]
+if TYPE_CHECKING:
+    from fddstat import bias, datasets, estimators, plot
+    from fddstat.api import fit, load
+    from fddstat.geometry.estimator import FunctionDrivenDiffusion
+    from fddstat.geometry.options import Geometry
+    from fddstat.inference.validation import validate
+    from fddstat.model import LocalHazardRatio
+    from fddstat.tables.read import read_table
+
+__version__ = "0.1.0"
+__all__ = [
+    "FddstatWarning",
+    "FunctionDrivenDiffusion",
+    "Geometry",
+    "InputError",
+    "LocalHazardRatio",
+    "bias",
+    "datasets",
+    "estimators",
+    "fit",
+    "load",
+    "plot",
+    "read_table",
+    "validate",
+]
+
+# Imported on first use, so that `fddstat --help` does not wait for pandas and numba.
+_MODULES = ("bias", "datasets", "estimators", "plot", "r")
+_HOMES = {
+    "FunctionDrivenDiffusion": "geometry.estimator",
+    "Geometry": "geometry.options",
+    "LocalHazardRatio": "model",
+    "fit": "api",
+    "load": "api",
+    "read_table": "tables.read",
+    "validate": "inference.validation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"fddstat.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"fddstat.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'fddstat' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__", "r"])

@@ -1,0 +1,1 @@
+"""Intervals, bias, tests and validation: how far to trust a fit."""

@@ -1,0 +1,123 @@
+"""Shrunken regression on lines, bends and products, under any likelihood.
+
+The linear predictor is a sum of parts, each a smooth function of the features times a known
+multiplier: 1 for prognosis, or the centred treatment for an effect.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
+from fddstat.estimators.screening import curved_terms, is_exhaustive, straight_terms
+from fddstat.estimators.shrinkage import Prior
+from fddstat.estimators.terms import TermMaker, Terms
+from fddstat.parallel import SERIAL, Workers, blocks
+
+# From the linear predictor to each patient's score and expected information.
+Likelihood = Callable[[Floats], tuple[Floats, Floats]]
+
+LONGEST_MOVE = 2.0
+WIDEST_PREDICTOR = 15.0
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A fitted function of the features, with the posterior covariance of its coefficients."""
+
+    terms: Terms
+    coefficients: Floats
+    covariance: Floats
+
+    def predict(self, x: Floats) -> Floats:
+        return np.concatenate([self.coefficients @ self.terms.columns(x[rows]) for rows in blocks(len(x))])
+
+    def variance(self, x: Floats) -> Floats:
+        columns = (self.terms.columns(x[rows]) for rows in blocks(len(x)))
+        return np.concatenate([np.einsum("ij,ij->j", self.covariance @ part, part) for part in columns])
+
+
+class SmoothRegression:
+    """Fits on construction, by iteratively reweighted least squares: lines first, then curves."""
+
+    def __init__(
+        self,
+        x: Floats,
+        source: Ints,
+        multipliers: Sequence[Floats],
+        likelihood: Likelihood,
+        workers: Workers = SERIAL,
+        *,
+        steps: int = 4,
+    ) -> None:
+        self._x, self._source, self._multipliers = x, source, multipliers
+        self._likelihood, self._workers = likelihood, workers
+        self._prior: Prior | None = None
+        self._move_to(np.zeros(len(x)))
+        maker = TermMaker(x)
+        self._fit([straight_terms(maker, x, self._score * m) for m in multipliers], steps // 2)
+        for count in [steps] if is_exhaustive(x.shape[1]) else [steps // 2, steps - 1]:
+            strengths = self._by_part(self._coefficients**2 / (self._root**2).sum(axis=0))
+            parts = zip(multipliers, self._parts, strengths, strict=True)
+            self._fit([curved_terms(maker, x, source, self._score * m, t, z) for m, t, z in parts], count)
+
+    def smooths(self) -> list[Smooth]:
+        roots = (root.T for root in self._by_part(self._root.T))
+        parts = zip(self._parts, self._by_part(self._coefficients), roots, strict=True)
+        return [Smooth(terms, coefficients, root.T @ root) for terms, coefficients, root in parts]
+
+    def held_out(self) -> Floats:
+        """Each part at each patient, as if she had been left out: one Newton step from the full fit."""
+        covariance = self._root.T @ self._root
+
+        def block(rows: slice) -> Floats:
+            pull = self._by_part(covariance @ self._design(rows, np.ones(len(self._x[rows]))))
+            columns = [terms.columns(self._x[rows]) for terms in self._parts]
+            reach = np.array([np.einsum("ij,ij->j", *pair) for pair in zip(columns, pull, strict=True)])
+            leverage = self._information[rows] * sum(
+                m[rows] * r for m, r in zip(self._multipliers, reach, strict=True)
+            )
+            fitted = np.array(
+                [b @ c for b, c in zip(self._by_part(self._coefficients), columns, strict=True)]
+            )
+            return fitted - reach * self._score[rows] / (1 - np.minimum(leverage, 0.9))
+
+        return np.hstack(list(self._workers.over_blocks(block, len(self._x))))
+
+    def _fit(self, parts: list[Terms], steps: int) -> None:
+        self._parts = parts
+        self._edges = np.cumsum([len(terms) for terms in parts])
+        self._prior = Prior(parts, self._source, self._prior)
+        for _ in range(steps):
+            gram, moment = np.zeros((self._edges[-1],) * 2), np.zeros(self._edges[-1])
+            for block_gram, block_moment in self._workers.over_blocks(self._normal_equations, len(self._x)):
+                gram += block_gram
+                moment += block_moment
+            self._coefficients, self._root = self._prior.learn(gram, moment, rounds=2)
+            fitted = np.concatenate(list(self._workers.over_blocks(self._fitted, len(self._x))))
+            # Limited patient by patient, so that one extreme patient neither derails nor stalls the fit.
+            self._move_to(self._predictor + np.clip(fitted - self._predictor, -LONGEST_MOVE, LONGEST_MOVE))
+
+    def _move_to(self, predictor: Floats) -> None:
+        self._predictor = np.clip(predictor, -WIDEST_PREDICTOR, WIDEST_PREDICTOR)
+        self._score, self._information = self._likelihood(self._predictor)
+
+    def _normal_equations(self, rows: slice) -> tuple[Floats, Floats]:
+        root = np.sqrt(self._information[rows] + 1e-12)
+        design = self._design(rows, root)
+        return design @ design.T, design @ (root * self._predictor[rows] + self._score[rows] / root)
+
+    def _fitted(self, rows: slice) -> Floats:
+        return self._coefficients @ self._design(rows, np.ones(rows.stop - rows.start))
+
+    def _design(self, rows: slice, scale: Floats) -> Floats:
+        design = np.empty((self._edges[-1], len(scale)))
+        for terms, multiplier, out in zip(self._parts, self._multipliers, self._by_part(design), strict=True):
+            terms.columns(self._x[rows], multiplier[rows] * scale, out)
+        return design
+
+    def _by_part(self, values: Floats) -> list[Floats]:
+        return np.split(values, self._edges[:-1])

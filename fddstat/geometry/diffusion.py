@@ -1,0 +1,137 @@
+"""Diffusion maps on a reference set, which extend to new points with no refit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
+
+from fddstat.arrays import Floats, Ints
+from fddstat.geometry.kernels import positive_correlation, reference_distances, symmetric_parts, thinned
+from fddstat.geometry.options import Geometry
+from fddstat.parallel import blocks
+
+BANDWIDTH_SAMPLE = 256
+LEAST_EIGENVALUE = 1e-9
+LEAST_LINK = 1e-14
+
+
+@dataclass(frozen=True)
+class Walk:
+    """One step of a random walk from any point to the anchors.
+
+    `kernel` is "reference" (Algorithm 2), "symmetric" (Theorem 1) or "correlation".
+    """
+
+    kernel: str
+    anchors: Floats
+    weights: Floats
+    bandwidth: float
+    neighbours: int | None
+    threshold: float
+
+    def nearest(self, points: Floats) -> Ints:
+        """The anchor closest to each point."""
+        found = [
+            reference_distances(points[rows], self.anchors, self.weights).argmin(axis=1)
+            for rows in blocks(len(points))
+        ]
+        return np.concatenate(found)
+
+    def parts(self, points: Floats) -> tuple[Floats, Floats]:
+        """Squared distances to the anchors, and the log of the kernel's determinant factor."""
+        if self.kernel == "symmetric":
+            return symmetric_parts(points, self.weights[self.nearest(points)], self.anchors, self.weights)
+        log_scale = 0.5 * np.log(self.weights).sum(axis=1)
+        return reference_distances(points, self.anchors, self.weights), log_scale - log_scale.max()
+
+    def step(self, points: Floats) -> tuple[Floats, Floats]:
+        """Transition probabilities, and the log of each point's degree."""
+        if self.kernel == "correlation":
+            root = np.sqrt(self.weights[0])
+            cosine = positive_correlation(points * root, self.anchors * root)
+            log_kernel = thinned(np.log(np.maximum(cosine, 1e-300)), self.neighbours, self.threshold)
+        else:
+            distance, log_scale = self.parts(points)
+            distance *= -1 / self.bandwidth
+            log_kernel = thinned(distance, self.neighbours, self.threshold)
+            log_kernel += log_scale
+        peak = log_kernel.max(axis=1, keepdims=True)
+        log_kernel -= peak
+        kernel = np.exp(log_kernel, out=log_kernel)
+        total = kernel.sum(axis=1, keepdims=True)
+        kernel *= 1 / total
+        return kernel, (peak + np.log(total))[:, 0]
+
+    def average(self, points: Floats, values: Floats) -> Floats:
+        """Values at the anchors, averaged over one step from each point."""
+        return np.concatenate([self.step(points[rows])[0] @ values for rows in blocks(len(points))])
+
+
+@dataclass(frozen=True)
+class DiffusionMap:
+    """An embedding. `piece` labels the connected part of the graph that holds each anchor."""
+
+    walk: Walk
+    projection: Floats
+    eigenvalues: Floats
+    piece: Ints
+
+    def transform(self, points: Floats) -> Floats:
+        return self.walk.average(points, self.projection)
+
+
+def make_walk(kernel: str, sample: Floats, anchors: Floats, weights: Floats, geometry: Geometry) -> Walk:
+    """A walk whose bandwidth holds the share `geometry.reach` of the anchors, for a typical point."""
+    walk = Walk(kernel, anchors, weights, 1.0, geometry.neighbours, geometry.threshold)
+    distance, _ = walk.parts(sample[:BANDWIDTH_SAMPLE])
+    rank = max(1, int(geometry.reach * len(anchors)))
+    typical = np.median(
+        np.partition(distance, min(rank, len(anchors) - 1), axis=1)[:, : rank + 1].max(axis=1)
+    )
+    # With discrete covariates most near points coincide, and the quantile alone would be zero.
+    return replace(walk, bandwidth=float(max(typical, 0.02 * distance.mean(), 1e-12)))
+
+
+def diffusion_map(walk: Walk, sample: Floats, geometry: Geometry) -> DiffusionMap:
+    """Solve the walk's eigenproblem on training points alone. A dense map's sample is its anchors."""
+    step, log_degree = walk.step(sample)
+    degree = np.exp(log_degree - log_degree.max())
+    if geometry.dense:
+        links = step * degree[:, None]
+        links = np.maximum(links, links.T)
+    else:
+        step *= np.sqrt(degree)[:, None]
+        links = step.T @ step
+    mass = np.maximum(links.sum(axis=1), 1e-200)
+    root = np.sqrt(mass)
+    links /= root
+    links /= root[:, None]
+    piece = np.zeros(len(links), dtype=np.int32)
+    if not (links[mass.argmax()] > LEAST_LINK).all():
+        piece = connected_components(links > LEAST_LINK, directed=False)[1]
+    # Removed by hand: in a disconnected graph the constant is one of several top eigenvectors.
+    links -= np.outer(root, root / mass.sum())
+    values, vectors = _leading_eigenpairs(links, geometry.dimensions)
+    functions = vectors * (np.sqrt(mass.sum()) / root)[:, None]
+    functions *= np.where(mass @ np.clip(functions, -10, 10) ** 3 < 0, -1, 1)
+    # One step of the walk already scales by the eigenvalue, or by its root for half of A'A.
+    power = geometry.diffusion_time - (1.0 if geometry.dense else 0.5)
+    projection = np.where(
+        values > LEAST_EIGENVALUE, functions * np.maximum(values, LEAST_EIGENVALUE) ** power, 0
+    )
+    return DiffusionMap(walk, projection, values, piece)
+
+
+def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    size = len(matrix)
+    values, vectors = linalg.eigh(
+        matrix, subset_by_index=[max(size - count, 0), size - 1], check_finite=False
+    )
+    if not len(values):
+        # LAPACK's partial solver can return nothing when many eigenvalues coincide.
+        values, vectors = np.linalg.eigh(matrix)
+    keep = max(1, min(count, int((values > LEAST_EIGENVALUE).sum())))
+    return np.clip(values[::-1][:keep], 0, 1), vectors[:, ::-1][:, :keep]

@@ -1,0 +1,73 @@
+"""Kernels between points and anchors. Weights are the diagonal of the paper's W^-1."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from fddstat.arrays import Floats
+
+
+def reference_distances(points: Floats, anchors: Floats, weights: Floats) -> Floats:
+    """Squared distance from each point to each anchor, in the anchor's own weights."""
+    left = np.hstack([points * points, points, np.ones((len(points), 1))])
+    right = np.hstack([weights, -2 * weights * anchors, (weights * anchors**2).sum(axis=1, keepdims=True)])
+    distances = left @ right.T
+    return np.maximum(distances, 0, out=distances)
+
+
+def positive_correlation(points: Floats, anchors: Floats) -> Floats:
+    """The cosine between each point and each anchor, stopped at zero."""
+    left, right = (
+        v / np.maximum(np.linalg.norm(v, axis=1, keepdims=True), 1e-300) for v in (points, anchors)
+    )
+    return np.maximum(left @ right.T, 0)
+
+
+def symmetric_parts(
+    points: Floats, point_weights: Floats, anchors: Floats, anchor_weights: Floats
+) -> tuple[Floats, Floats]:
+    """Theorem 1's kernel as (distance, log_scale): it equals exp(log_scale - distance / bandwidth).
+
+    The kernel is scaled to a unit diagonal. That keeps it positive semi-definite, and keeps the
+    determinant from overflowing.
+    """
+    distance, scale = _symmetric_parts(
+        np.ascontiguousarray(points),
+        np.ascontiguousarray(1 / point_weights),
+        np.ascontiguousarray(anchors.T),
+        np.ascontiguousarray(1 / anchor_weights.T),
+    )
+    return distance, 0.5 * np.log(np.maximum(scale, 1e-300))
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _symmetric_parts(
+    points: Floats, spreads: Floats, anchors: Floats, anchor_spreads: Floats
+) -> tuple[Floats, Floats]:
+    distance = np.zeros((len(points), anchors.shape[1]))
+    scale = np.ones_like(distance)
+    anchor_roots = np.sqrt(anchor_spreads)
+    for i in range(len(points)):
+        for f in range(len(anchors)):
+            value, spread = points[i, f], spreads[i, f]
+            root = 2 * np.sqrt(spread)
+            for k in range(anchors.shape[1]):
+                precision = 1 / (spread + anchor_spreads[f, k])
+                gap = value - anchors[f, k]
+                distance[i, k] += gap * gap * precision
+                # A geometric over an arithmetic mean, so never above one.
+                scale[i, k] *= root * anchor_roots[f, k] * precision
+    return distance, scale
+
+
+def thinned(log_affinity: Floats, neighbours: int | None, threshold: float) -> Floats:
+    """Drop each row's weak links. Its strongest always stays, so that no point is cut off."""
+    if neighbours is None and threshold == 0:
+        return log_affinity
+    floor = np.full(len(log_affinity), np.log(threshold) if threshold else -np.inf)
+    if neighbours is not None and neighbours < log_affinity.shape[1]:
+        floor = np.maximum(floor, np.partition(log_affinity, -neighbours, axis=1)[:, -neighbours])
+    # The slack keeps links that tie but for rounding together.
+    floor = np.minimum(floor, log_affinity.max(axis=1)) - 1e-9
+    return np.where(log_affinity >= floor[:, None], log_affinity, -np.inf)

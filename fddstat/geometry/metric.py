@@ -1,0 +1,113 @@
+"""Algorithm 1: embed, build a tree, weigh the covariates, and repeat until stable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
+from fddstat.errors import InputError
+from fddstat.geometry.diffusion import DiffusionMap, diffusion_map, make_walk
+from fddstat.geometry.options import Geometry
+from fddstat.geometry.tree import partition_tree
+from fddstat.geometry.weights import Weigher, point_weights
+
+# The eigenproblem depends on the spread of the points alone, which this many describe well.
+EIGEN_SAMPLE = 2000
+# An eigenproblem holds about six square matrices of this side: 3 GiB.
+MOST_REFERENCES = 8000
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A learnt embedding, and the share by which each round changed the weights."""
+
+    diffusion: DiffusionMap
+    changes: Floats
+
+    def transform(self, points: Floats) -> Floats:
+        return self.diffusion.transform(points)
+
+    def weights_at(self, points: Floats) -> Floats:
+        """The weight of each covariate near each point."""
+        return self.diffusion.walk.average(points, self.diffusion.walk.weights)
+
+
+@dataclass(frozen=True)
+class References:
+    """The training points that serve as anchors, and those on which the eigenproblem is solved."""
+
+    anchors: Ints
+    sample: Ints
+
+
+def reference_count(points: int, geometry: Geometry) -> int:
+    """The number of anchors, refusing one whose kernel would not fit in memory."""
+    count = points if geometry.dense or geometry.landmarks is None else min(points, geometry.landmarks)
+    if count > MOST_REFERENCES:
+        raise InputError(
+            f"A kernel on {count:,} reference points needs about {48 * count**2 / 2**30:,.0f} GiB of memory; "
+            f"the limit is {MOST_REFERENCES:,} points. Use dense=False with landmarks={MOST_REFERENCES} or "
+            f"fewer (the default is {Geometry.landmarks})."
+        )
+    return count
+
+
+def draw_references(points: int, geometry: Geometry, rng: np.random.Generator) -> References:
+    count = reference_count(points, geometry)
+    size = count if geometry.dense else min(points, max(EIGEN_SAMPLE, count))
+    drawn = rng.choice(points, size, replace=False)
+    return References(drawn[:count], drawn)
+
+
+def normalised(weights: Floats, ridge: float) -> Floats:
+    """Weights that sum to one at an average anchor, plus the ridge."""
+    total = weights.sum(axis=1).mean()
+    scaled = weights / total if total > 0 else np.full_like(weights, 1 / weights.shape[1])
+    return scaled + ridge / weights.shape[1]
+
+
+def embed(
+    x: Floats, references: References, weights: Floats, geometry: Geometry, *, first: bool = False
+) -> DiffusionMap:
+    """The diffusion map under the given weights at the anchors."""
+    kernel = "symmetric" if geometry.dense else "reference"
+    if first and geometry.kernel == "correlation":
+        kernel = "correlation"
+    sample = x[references.sample]
+    return diffusion_map(
+        make_walk(kernel, sample, x[references.anchors], weights, geometry), sample, geometry
+    )
+
+
+def learn_weights(
+    x: Floats,
+    weigh: Weigher,
+    information: Floats,
+    references: References,
+    geometry: Geometry,
+    start: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """The weights at the anchors, and the change in each round. `start` weighs the first embedding."""
+    shape = (len(references.anchors), x.shape[1])
+    weights = normalised(np.ones(shape) * (1 if start is None else start), geometry.ridge)
+    raw, changes = np.zeros(shape), []
+    for done in range(geometry.rounds):
+        coordinates = embed(x, references, weights, geometry, first=done == 0).transform(x)
+        tree = partition_tree(coordinates, information, geometry)
+        # A running mean: each round's tree is noisy, and replacing the weights outright never settles.
+        raw += (point_weights(tree, weigh, geometry.decay, references.anchors) - raw) / (done + 1)
+        previous, weights = weights, normalised(raw, geometry.ridge)
+        changes.append(np.abs(weights - previous).sum() / (2 * weights.sum()))
+        if changes[-1] < geometry.tolerance:
+            break
+    return weights, np.array(changes, dtype=float)
+
+
+def learn_metric(
+    x: Floats, weigh: Weigher, information: Floats, geometry: Geometry, rng: np.random.Generator
+) -> Metric:
+    references = draw_references(len(x), geometry, rng)
+    weights, changes = learn_weights(x, weigh, information, references, geometry)
+    return Metric(embed(x, references, weights, geometry, first=not geometry.rounds), changes)

@@ -1,0 +1,36 @@
+"""An estimate taken apart: by scale, and by reading."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fddstat.errors import InputError
+from fddstat.estimators.adjusted import Blend
+from fddstat.geometry.neighbourhoods import SCALES, decomposition
+from fddstat.inference.patients import Patients
+
+
+def multiscale(patients: Patients) -> pd.DataFrame:
+    fit, x = patients.fit, patients.x
+    overall, model = fit.overall, fit.local_model
+    by_scale = [
+        np.full(len(x), overall)
+        if fit.is_constant
+        else fit.index.apply(
+            lambda near: model.fit(near, overall)[0], x, fit.extent.times(scale), patients.workers
+        )
+        for scale in SCALES
+    ]
+    return patients.frame(decomposition(np.full(len(x), overall), by_scale, patients.estimates.value))
+
+
+def readings(patients: Patients) -> pd.DataFrame:
+    blend = patients.fit.effect
+    if not isinstance(blend, Blend):
+        raise InputError("The plain method has one reading, which is its estimate. Use method='adjusted'.")
+    frame = patients.frame(
+        dict(zip(blend.names, blend.readings(patients.x, patients.workers).T, strict=True))
+    )
+    frame.attrs["shares"] = dict(zip(blend.names, blend.shares.tolist(), strict=True))
+    return frame

@@ -1,0 +1,325 @@
+"""The model that users hold. It checks arguments and delegates."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from fddstat.arrays import Floats
+from fddstat.errors import FddstatWarning, InputError
+from fddstat.estimators.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort
+from fddstat.estimators.settings import READINGS, Settings, resolve_estimator
+from fddstat.geometry.options import Geometry, as_geometry
+from fddstat.inference.multiscale import multiscale, readings
+from fddstat.inference.patients import Patients
+from fddstat.parallel import Workers
+from fddstat.storage import write_state
+from fddstat.tables.roles import Roles
+from fddstat.tables.study import Study, prepare, table_from_arrays
+
+if TYPE_CHECKING:
+    from fddstat.inference.results import EffectTest
+
+
+@dataclass(frozen=True)
+class ModelState:
+    """What a model file holds. `estimator` is the parameter as given, which may be "auto"."""
+
+    study: Study
+    fit: Fit
+    estimator: str
+
+
+class LocalHazardRatio(BaseEstimator):
+    """A log hazard ratio of treated to control for each patient. Below zero, treatment helps.
+
+    `fddstat.fit` makes one from a table. Wherever a method takes `new`, that is a table of new
+    patients, whose columns are matched by name; None means the training patients, each estimated
+    without her own fold.
+
+    Parameters
+    ----------
+    method : {"adjusted", "plain"}
+        "adjusted" takes out confounding and prognosis first. "plain" is the paper's method, which
+        suits only randomised trials with weak prognosis.
+    estimator : {"auto", "cox", "moments"}
+        The local estimator. "auto" is Cox when there are times, and moments otherwise.
+    ties : {"efron", "breslow"}
+        The rule for tied event times.
+    geometry : Geometry or dict, optional
+        Options of the embedding and its neighbourhoods.
+    folds : int
+        Folds for the held-out estimates.
+    readings : sequence of {"local", "spectral", "trend"}
+        The readings that the adjusted method blends.
+    one_arm_share : float, optional
+        Also call a patient unsupported where more than this share of her neighbourhood is in one
+        arm. The paper uses 0.8.
+    random_state : int
+        Seed for folds and landmarks.
+    n_jobs : int or None
+        Threads, counted as in joblib: -1 is every core. The result does not depend on it.
+    progress : bool, optional
+        Show progress. By default it shows in a terminal or a notebook, and not when piped.
+
+    Attributes
+    ----------
+    feature_names_in_ : ndarray
+        The covariates.
+    arms_ : tuple of str
+        The labels of the control and the treated arm.
+    changes_ : ndarray
+        The share by which each round of the embedding changed the weights.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "adjusted",
+        estimator: str = "auto",
+        ties: str = "efron",
+        geometry: Geometry | Mapping[str, Any] | None = None,
+        folds: int = 6,
+        readings: Sequence[str] = READINGS,
+        one_arm_share: float | None = None,
+        random_state: int = 0,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> None:
+        self.method = method
+        self.estimator = estimator
+        self.ties = ties
+        self.geometry = geometry
+        self.folds = folds
+        self.readings = readings
+        self.one_arm_share = one_arm_share
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any,
+        *,
+        event_value: Any = None,
+        treated: Any = None,
+        control: Any = None,
+        propensity: Any = None,
+        weights: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
+    ) -> LocalHazardRatio:
+        """Fit from arrays.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Covariates.
+        y : array of shape (n,)
+            scikit-survival's structured array of event and time, or events alone.
+        treatment : array of shape (n,)
+            Each patient's arm.
+        event_value, treated, control, propensity, weights, strata, cluster : optional
+            As in `fddstat.fit`, with arrays in place of column names.
+        """
+        table, roles = table_from_arrays(
+            X,
+            y,
+            treatment,
+            event_value=event_value,
+            treated=treated,
+            control=control,
+            propensity=propensity,
+            weights=weights,
+            strata=strata,
+            cluster=cluster,
+        )
+        return self._fit_table(table, roles)
+
+    def predict(self, new: Any) -> Floats:
+        """The log hazard ratio of each new patient."""
+        patients = self._patients(new)
+        if new is None:
+            return patients.in_input_order(patients.estimates.value)
+        return self.fit_.effect.predict(patients.x, patients.workers)
+
+    def effects(
+        self, new: Any = None, scale: str = "log_hr", horizon: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Each patient's `estimate`, `std_error`, `lower`, `upper` and `supported`, on the input's index.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+        scale : {"log_hr", "hr", "rmst", "survival", "risk_difference"}
+            The last three are treated minus control, at `horizon`.
+        horizon : float, optional
+            A time within follow-up. A fit with no times gives "risk_difference" without one.
+        level : float
+            Coverage of the intervals. It holds on average over patients, not for each one.
+        """
+        from fddstat.inference.effects import effects
+
+        return effects(self._patients(new), scale, horizon, level)
+
+    def survival_curves(self, new: Any, times: Any = None) -> pd.DataFrame:
+        """Each patient's chance of being free of the event under each arm, consistent with her estimate.
+
+        The frame has a row for each patient and time, on the input's index, with the columns
+        `patient` (her position in `new`), `time`, `control` and `treated`. By default the times are
+        an even grid over follow-up.
+        """
+        from fddstat.inference.curves import survival_curves
+
+        return survival_curves(self._patients(new), times)
+
+    def bias(self, new: Any = None) -> pd.DataFrame:
+        """How far the misspecified local model is off, for each patient.
+
+        The columns are `prognostic_variance`, `bias`, `taylor_bound`, `imbalance`, `corrected`,
+        `reliable` and `supported`.
+        """
+        from fddstat.inference.local_bias import local_bias
+
+        return local_bias(self._patients(new))
+
+    def average_effect(self, level: float = 0.95) -> EffectTest:
+        """The best constant log hazard ratio given the covariates, which is not the marginal one."""
+        from fddstat.inference.average import average_effect
+
+        return average_effect(self._state().fit, level)
+
+    def heterogeneity_test(self, level: float = 0.95) -> EffectTest:
+        """The slope of held-out effects on the estimates: 0 for no signal, 1 when calibrated. One-sided."""
+        from fddstat.inference.heterogeneity import heterogeneity_test
+
+        return heterogeneity_test(self._state().fit, self._workers(), level)
+
+    def importance(self, new: Any = None) -> pd.DataFrame:
+        """Which covariates drive the effect: a row for each, most important first."""
+        from fddstat.inference.importance import importance
+
+        return importance(self._patients(new))
+
+    def local_importance(self, new: Any = None) -> pd.DataFrame:
+        """Which covariates drive the effect near each patient: a row for each patient."""
+        from fddstat.inference.importance import local_importance
+
+        return local_importance(self._patients(new))
+
+    def pockets(self, level: float = 0.95) -> pd.DataFrame:
+        """Groups who respond alike, each with an effect from patients who played no part in finding it."""
+        from fddstat.inference.pockets import pockets
+
+        return pockets(self._patients(), level)
+
+    def assumptions(self) -> pd.DataFrame:
+        """Checks of overlap, balance, proportional hazards and the events in each arm."""
+        from fddstat.inference.assumptions import assumptions
+
+        return assumptions(self._patients())
+
+    def summary(self) -> str:
+        """The verdict in plain words, then the data, the average effect and the checks."""
+        from fddstat.reporting.summary import summary
+
+        return summary(self._patients())
+
+    def report(self, path: str | os.PathLike[str], *, validation: Any = None, patients: bool = False) -> None:
+        """Write one self-contained HTML file.
+
+        Parameters
+        ----------
+        path : str or path
+        validation : optional
+            The result of `fddstat.validate`, to include.
+        patients : bool
+            Also list individual patients.
+        """
+        from fddstat.reporting.report import write_report
+
+        write_report(self._patients(), path, validation=validation, list_patients=patients)
+
+    def transform(self, new: Any) -> Floats:
+        """Diffusion coordinates, a row for each patient.
+
+        They were learnt from outcomes. A model fitted on them with the training patients has
+        optimistic p-values: fit it on other patients.
+        """
+        patients = self._patients(new)
+        return patients.in_input_order(self.fit_.metric.transform(patients.x))
+
+    def multiscale(self, new: Any = None) -> pd.DataFrame:
+        """The estimate as a sum: `overall`, what each smaller neighbourhood adds, and `remainder`."""
+        return multiscale(self._patients(new))
+
+    def reading_estimates(self, new: Any) -> pd.DataFrame:
+        """The adjusted method's readings, each by itself. `attrs["shares"]` has their weights in the blend."""
+        return readings(self._patients(new))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one model file, for `fddstat.load`. It holds the training patients' data."""
+        write_state(path, self._state())
+
+    def _fit_table(self, data: pd.DataFrame, roles: Roles) -> LocalHazardRatio:
+        settings, workers = self._settings(roles.time is not None), self._workers()
+        study = prepare(data, roles)
+        fit = fit_cohort(study.cohort, settings, workers)
+        if fit.is_constant:
+            message = (
+                f"Too few events to tell patients apart: that needs {LEAST_EVENTS}, with {LEAST_ARM_EVENTS} "
+                "in each arm. Every patient gets one constant effect."
+            )
+            warnings.warn(message, FddstatWarning, stacklevel=3)
+        return self._adopt(study, fit)
+
+    def _adopt(self, study: Study, fit: Fit) -> LocalHazardRatio:
+        self.study_, self.fit_ = study, fit
+        self.feature_names_in_ = np.array(study.roles.covariates, dtype=object)
+        self.n_features_in_ = len(self.feature_names_in_)
+        self.arms_, self.changes_ = study.arms, fit.metric.changes
+        return self
+
+    def _state(self) -> ModelState:
+        check_is_fitted(self, "fit_")
+        return ModelState(self.study_, self.fit_, self.estimator)
+
+    @classmethod
+    def _from_state(cls, state: ModelState) -> LocalHazardRatio:
+        parameters = vars(state.fit.settings) | {"estimator": state.estimator}
+        return cls(**parameters)._adopt(state.study, state.fit)
+
+    def _settings(self, timed: bool) -> Settings:
+        return Settings(
+            method=self.method,
+            estimator=resolve_estimator(self.estimator, timed),
+            ties=self.ties,
+            geometry=as_geometry(self.geometry),
+            folds=self.folds,
+            readings=tuple(np.atleast_1d(self.readings).tolist()),
+            one_arm_share=self.one_arm_share,
+            random_state=self.random_state,
+        )
+
+    def _workers(self) -> Workers:
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise InputError(
+                f"n_jobs must be a number of threads, or -1 for every core, not {self.n_jobs!r}."
+            )
+        return Workers(self.n_jobs, self.progress)
+
+    def _patients(self, new: Any = None) -> Patients:
+        check_is_fitted(self, "fit_")
+        table = None if new is None else self.study_.encoder.table(new)
+        return Patients(self.study_, self.fit_, self._workers(), table)

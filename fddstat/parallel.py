@@ -1,0 +1,139 @@
+"""Running work in blocks, on threads or on a joblib backend, with the same result either way."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Fixed, not derived from the number of threads, so that sums are always taken in one order.
+BLOCK_ROWS = 1024
+
+_task = threading.local()
+_abandoned: set[str] = set()
+
+
+class _Abandoned(Exception):
+    """Ends a task whose caller was interrupted."""
+
+
+class _BlasLimit:
+    """Counts nested and concurrent users, since the limit belongs to the whole process."""
+
+    lock = threading.Lock()
+    users = 0
+    limiter: Any = None
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS from competing with our threads, and from changing the order of its sums."""
+    with _BlasLimit.lock:
+        if _BlasLimit.users == 0:
+            _BlasLimit.limiter = _controller().limit(limits=1, user_api="blas")
+        _BlasLimit.users += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.users -= 1
+            if _BlasLimit.users == 0:
+                _BlasLimit.limiter.restore_original_limits()
+
+
+def blocks(count: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
+    """Slices that cover range(count); one empty slice for none. An abandoned task stops here."""
+    for start in range(0, max(count, 1), size):
+        if getattr(_task, "batch", None) in _abandoned:
+            raise _Abandoned
+        yield slice(start, min(start + size, count))
+
+
+def _run_task(function: Callable[[Item], Result], item: Item, batch: str) -> Result:
+    outer = getattr(_task, "batch", None)
+    _task.batch = outer or batch
+    try:
+        with single_threaded_blas():
+            return function(item)
+    finally:
+        _task.batch = outer
+
+
+def _is_watched() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How to run long work. `progress=None` shows a bar only in a terminal or a notebook."""
+
+    n_jobs: int | None = 1
+    progress: bool | None = False
+
+    @contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[], object]]:
+        """Yield a function to call after each of `total` steps."""
+        if not (_is_watched() if self.progress is None else self.progress):
+            yield lambda: None
+            return
+        from tqdm import tqdm
+
+        with tqdm(total=total, desc=label, leave=False, delay=0 if self.progress else 1) as bar:
+            yield bar.update
+
+    def run(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+        """Large, independent tasks: on threads, or on the backend of `joblib.parallel_config`."""
+        batch = uuid.uuid4().hex
+        parallel = joblib.Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
+        results = []
+        try:
+            with self.bar(label, len(items)) as advance:
+                for result in parallel(joblib.delayed(_run_task)(function, item, batch) for item in items):
+                    results.append(result)
+                    advance()
+        except BaseException:
+            _abandoned.add(batch)
+            raise
+        return results
+
+    def over_blocks(
+        self, function: Callable[[slice], Result], count: int, size: int = BLOCK_ROWS
+    ) -> Iterator[Result]:
+        """Small tasks on shared arrays: always on this machine's threads, with results in order."""
+        threads = self._threads() if count > size else 1
+        if threads == 1:
+            yield from map(function, blocks(count, size))
+            return
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield from pool.map(function, blocks(count, size))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _threads(self) -> int:
+        if self.n_jobs is None or self.n_jobs > 0:
+            return self.n_jobs or 1
+        return max(_core_count() + 1 + self.n_jobs, 1)
+
+
+_core_count = functools.cache(joblib.cpu_count)
+
+SERIAL = Workers()
