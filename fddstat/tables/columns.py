@@ -154,7 +154,7 @@ def _label_order(label: str) -> tuple[bool, float, str, str]:
 def read_labels(column: pd.Series, *, missing_words: bool = False) -> Labelled:
     """The labels in use. Blank cells are missing; with `missing_words`, so are "NA" and its like."""
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except (TypeError, NotImplementedError) as error:
         raise InputError(
             f"Column {column.name!r} holds lists or other compound values. Give one value in each cell."
