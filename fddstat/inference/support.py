@@ -1,0 +1,131 @@
+"""Whether the data can speak for a patient. Her flag never depends on who else is asked about."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.estimators.fit import Fit
+from fddstat.geometry.kernels import reference_distances
+from fddstat.inference.patients import Patients
+from fddstat.inference.unusual import Crowd, crowd
+from fddstat.parallel import blocks, single_threaded_blas
+
+EXTREME_PROPENSITY = 0.05
+LEAST_NEARBY_EVENTS = 5
+MOST_CELLS = 256
+
+# Each completes "Unsupported, because ...".
+REASONS = {
+    "propensity": "patients like them almost always get the same arm",
+    "events": "an arm has too few events among similar patients",
+    "unusual": "their covariates are unlike those of the other patients",
+    "disconnected": "they lie in a small piece of the graph, cut off from the rest",
+    "one_arm": "their neighbourhood is mostly in one arm",
+}
+
+
+@dataclass(frozen=True)
+class _Coverage:
+    """What the training patients cover. Flags are for the anchors: True where a patient is unsupported."""
+
+    crowd: Crowd
+    few_events: Flags
+    cut_off: Flags
+
+
+def supported(patients: Patients) -> Flags:
+    """Which patients no reason counts against, in the order of `patients.x`."""
+    return ~np.any(list(reasons(patients).values()), axis=0)
+
+
+def reasons(patients: Patients) -> dict[str, Flags]:
+    """For each key of `REASONS`, the patients that it leaves unsupported."""
+    fit, x = patients.fit, patients.x
+    with single_threaded_blas():
+        coverage = _coverage(fit)
+        unusual = coverage.crowd.is_far(x, patients.workers)
+        if patients.table is not None:
+            unusual |= patients.study.encoder.beyond_range(patients.table)
+        few_events, cut_off = patients.estimates.flagged.copy(), np.zeros(len(x), dtype=bool)
+        if coverage.few_events.any():
+            few_events |= coverage.few_events[_cell(fit, x)]
+        if coverage.cut_off.any():
+            cut_off = coverage.cut_off[fit.metric.diffusion.walk.nearest(x)]
+        return {
+            "propensity": extreme_propensity(fit, patients.risks.propensity),
+            "events": few_events,
+            "unusual": unusual,
+            "disconnected": cut_off,
+            "one_arm": _mostly_one_arm(patients),
+        }
+
+
+def propensity_limits(fit: Fit) -> tuple[float, float]:
+    """Usually 0.05 and 0.95. A rare arm moves its limit, or a lopsided trial would support nobody."""
+    share = float(np.average(fit.cohort.treated, weights=fit.cohort.weights))
+    return min(EXTREME_PROPENSITY, share / 4), 1 - min(EXTREME_PROPENSITY, (1 - share) / 4)
+
+
+def extreme_propensity(fit: Fit, propensity: Floats) -> Flags:
+    low, high = propensity_limits(fit)
+    return (propensity < low) | (propensity > high)
+
+
+def _coverage(fit: Fit) -> _Coverage:
+    rng = np.random.default_rng(fit.settings.random_state)
+    return _Coverage(crowd(fit.cohort.x, rng), _few_events(fit), _cut_off(fit))
+
+
+def _cell(fit: Fit, x: Floats) -> Ints:
+    """The nearest of the first anchors, which are a random draw of the training patients."""
+    walk = fit.metric.diffusion.walk
+    anchors, weights = walk.anchors[:MOST_CELLS], walk.weights[:MOST_CELLS]
+    # Ties go to the first anchor, not to rounding, which varies with the size of the batch.
+    order = 1e-9 * np.arange(len(anchors))
+    return np.concatenate(
+        [(reference_distances(x[rows], anchors, weights) + order).argmin(axis=1) for rows in blocks(len(x))]
+    )
+
+
+def _few_events(fit: Fit) -> Flags:
+    """Around each anchor, gather the nearest cells until they hold a neighbourhood's events."""
+    cohort = fit.cohort
+    coordinates = fit.metric.transform(fit.metric.diffusion.walk.anchors[:MOST_CELLS])
+    count, died = len(coordinates), cohort.event > 0
+    slot = 2 * _cell(fit, cohort.x[died]) + cohort.treated[died].astype(np.intp)
+    events = np.bincount(slot, minlength=2 * count).reshape(count, 2)
+    distance = reference_distances(coordinates, coordinates, np.ones_like(coordinates))
+    order = np.argsort(distance, axis=1)
+    size = died.sum() if fit.is_constant else min(fit.extent.size, died.sum())
+    last = (events.sum(axis=1)[order].cumsum(axis=1) >= size).argmax(axis=1)
+    edge = distance[np.arange(count), order[np.arange(count), last]]
+    return ((distance <= edge[:, None] + 1e-9) @ events).min(axis=1) < LEAST_NEARBY_EVENTS
+
+
+def _cut_off(fit: Fit) -> Flags:
+    """Anchors in a piece of the graph without the events for an estimate of its own."""
+    diffusion, cohort = fit.metric.diffusion, fit.cohort
+    pieces = int(diffusion.piece.max()) + 1
+    if pieces == 1 or fit.is_constant:
+        return np.zeros(len(diffusion.piece), dtype=bool)
+    died = cohort.event > 0
+    slot = 2 * diffusion.piece[diffusion.walk.nearest(cohort.x[died])] + cohort.treated[died].astype(np.intp)
+    events = np.bincount(slot, minlength=2 * pieces).reshape(pieces, 2)
+    return (events.min(axis=1) < LEAST_NEARBY_EVENTS)[diffusion.piece]
+
+
+def _mostly_one_arm(patients: Patients) -> Flags:
+    fit, limit = patients.fit, patients.fit.settings.one_arm_share
+    if limit is None:
+        return np.zeros(len(patients.x), dtype=bool)
+    treated = fit.cohort.treated
+    share = fit.index.apply(
+        lambda near: near.totals(treated) / np.maximum(np.diff(near.starts), 1),
+        patients.x,
+        fit.extent,
+        patients.workers,
+    )
+    return np.maximum(share, 1 - share) > limit
