@@ -1,0 +1,150 @@
+"""Checks of what the estimates rest on, each with a statistic, a flag and a sentence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fddstat.inference.balance import raw_balance, weighted_balance
+from fddstat.inference.patients import Patients
+from fddstat.inference.proportional import drift
+from fddstat.inference.support import extreme_propensity, propensity_limits
+from fddstat.parallel import single_threaded_blas
+from fddstat.tables.notes import counted, listed
+
+MOST_WITHOUT_OVERLAP = 0.05
+FEW_EVENTS = 30
+FEW_CLUSTERS = 30
+DRIFT_LEVEL = 0.05
+# In a huge study any drift is significant. One below this, in log hazard ratio, changes no decision.
+LEAST_DRIFT = 0.1
+
+
+@dataclass(frozen=True)
+class Check:
+    """One row of `assumptions`."""
+
+    check: str
+    statistic: float
+    concern: bool
+    message: str
+
+
+def assumptions(patients: Patients) -> pd.DataFrame:
+    return pd.DataFrame([vars(check) for check in checks(patients)])
+
+
+def checks(patients: Patients) -> list[Check]:
+    """The checks that apply to this fit. They concern the training patients."""
+    cohort = patients.fit.cohort
+    hazards = _equal_follow_up() if cohort.time is None else None
+    with single_threaded_blas():
+        found = [
+            _overlap(patients),
+            _balance(patients),
+            hazards or _proportional(patients),
+            _events(patients),
+        ]
+    return found if cohort.cluster is None else [*found, _clusters(len(np.unique(cohort.cluster)))]
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def share_text(share: float) -> str:
+    """A percentage that rounds neither a few to none nor most to all."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _overlap(patients: Patients) -> Check:
+    fit = patients.fit
+    extreme = extreme_propensity(fit, fit.nuisance.held_out.propensity)
+    share = float(np.average(extreme, weights=fit.cohort.weights))
+    low, high = propensity_limits(fit)
+    fact = (
+        f"the chance of treatment is below {low:.2g} or above {1 - float(f'{1 - high:.2g}'):g} "
+        f"for {share_text(share)} of patients"
+    )
+    if share <= MOST_WITHOUT_OVERLAP:
+        return Check("overlap", share, False, f"The arms overlap: {fact}.")
+    message = f"The arms overlap poorly: {fact}. Their estimates are borrowed from other patients."
+    return Check("overlap", share, True, message)
+
+
+def _balance(patients: Patients) -> Check:
+    raw, names = raw_balance(patients.fit), patients.study.encoder.feature_names
+    gap = float(abs(raw.gaps[raw.widest]))
+    fact = f"the widest gap is {gap:.2f} standard deviations, in {listed([names[raw.widest]])}"
+    if not raw.uneven:
+        return Check("balance", gap, False, f"The arms are alike, up to chance or a trifle: {fact}.")
+    if patients.fit.settings.method == "plain":
+        message = (
+            f"The arms differ in their covariates ({fact}). The plain method does not adjust for that, so "
+            "each patient's estimate may be confounded. Use method='adjusted'."
+        )
+        return Check("balance", gap, True, message)
+    weighted = weighted_balance(patients.fit)
+    left = float(abs(weighted.gaps[weighted.widest]))
+    message = f"The arms differ in their covariates ({fact}). " + (
+        f"Adjustment leaves a gap of {left:.2f} in {listed([names[weighted.widest]])}, which may confound "
+        "the estimates."
+        if weighted.uneven
+        else f"Adjustment evens them out, to {left:.2f} at most."
+    )
+    return Check("balance", left, weighted.uneven, message)
+
+
+def _proportional(patients: Patients) -> Check:
+    name, found = "proportional_hazards", drift(patients.fit)
+    if found is None:
+        message = (
+            "Proportional hazards cannot be checked, since the arms are compared at only one event time."
+        )
+        return Check(name, 1.0, True, message)
+    p = p_text(found.p_value)
+    if found.p_value >= DRIFT_LEVEL:
+        return Check(name, found.p_value, False, f"No sign that the effect changes with time ({p}).")
+    if abs(found.change) < LEAST_DRIFT:
+        message = f"The effect changes with time ({p}), but by under {LEAST_DRIFT} in log hazard ratio."
+        return Check(name, found.p_value, False, message)
+    feature = listed([patients.study.encoder.feature_names[found.feature]])
+    how = {
+        "average": f"the hazard ratio {'rises' if found.change > 0 else 'falls'} with time",
+        "covariate": f"the effect changes with time, in a way that depends on {feature}",
+    }.get(found.kind, "the effect changes with time, in a way that differs between patients")
+    message = (
+        f"Hazards are not proportional ({p}): {how}. Each estimate is an average over follow-up, so the "
+        "curves, the effects at a horizon and even the better arm may be wrong. Compare the arms' "
+        "Kaplan-Meier curves, and fit again with follow-up cut at the time that matters."
+    )
+    return Check(name, found.p_value, True, message)
+
+
+def _equal_follow_up() -> Check:
+    message = (
+        "With no times, equal follow-up is assumed: the estimates are right only if everyone was followed "
+        "for the same time. Neither that nor proportional hazards can be checked without time=."
+    )
+    return Check("equal_follow_up", 0.0, True, message)
+
+
+def _events(patients: Patients) -> Check:
+    cohort, arms = patients.fit.cohort, patients.study.arms
+    treated = int(cohort.event @ cohort.treated)
+    control = int(cohort.event.sum()) - treated
+    fewest = min(treated, control)
+    fact = f"{counted(treated, 'event')} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
+    if fewest >= FEW_EVENTS:
+        return Check("events_per_arm", float(fewest), False, f"Both arms have enough events: {fact}.")
+    result = "Every patient gets one constant effect" if patients.fit.is_constant else "Estimates are rough"
+    return Check("events_per_arm", float(fewest), True, f"Events are few: {fact}. {result}.")
+
+
+def _clusters(count: int) -> Check:
+    if count >= FEW_CLUSTERS:
+        return Check("clusters", float(count), False, f"Errors are robust to the {count:,} clusters.")
+    message = f"With only {counted(count, 'cluster')}, errors and p-values may be too small."
+    return Check("clusters", float(count), True, message)

@@ -1,0 +1,130 @@
+"""The text summary: the verdict first, then what stands behind it."""
+
+from __future__ import annotations
+
+import textwrap
+
+import numpy as np
+
+from fddstat.inference.assumptions import p_text, share_text
+from fddstat.inference.effects import effects
+from fddstat.inference.patients import Patients
+from fddstat.inference.results import EffectTest
+from fddstat.inference.support import REASONS, reasons
+from fddstat.reporting.verdict import LEVEL, Verdict, ratio_text, verdict
+from fddstat.tables.notes import counted, listed
+
+WIDTH = 100
+
+
+class Text(str):
+    """A string that shows as itself at a prompt, without quotes and escapes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summary(patients: Patients) -> str:
+    """`patients` are the training patients."""
+    found = verdict(patients)
+    worries = [f"Concern: {worry}" for worry in found.worries] or ["None of the checks raises a concern."]
+    sections = {
+        "Verdict": [found.average, found.heterogeneity, *worries, found.caveat],
+        "Data": _data(patients),
+        "Effects (log hazard ratio of treated to control: below zero, treatment helps)": [
+            *_tests(found),
+            *_spread(patients, found),
+            *_support(patients),
+        ],
+        "Checks": [
+            f"{check.check.replace('_', ' ').capitalize()}: "
+            + ("a concern, see the verdict." if check.concern else check.message)
+            for check in found.checks
+        ],
+        "Notes on the data": [note.message for note in patients.study.notes]
+        or ["Nothing was imputed, recoded or left out."],
+    }
+    return Text("\n\n".join("\n".join([title, *map(_item, items)]) for title, items in sections.items()))
+
+
+def _item(text: str) -> str:
+    """Wrapped between sentences where they fit, so that a phrase can be searched for."""
+    lines: list[str] = []
+    for sentence in text.replace(". ", ".\0").split("\0"):
+        if lines and len(lines[-1]) + len(sentence) < WIDTH - 2:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += textwrap.wrap(sentence, WIDTH - 2, break_long_words=False, break_on_hyphens=False)
+    return "- " + "\n  ".join(lines)
+
+
+def _data(patients: Patients) -> list[str]:
+    study, cohort, settings = patients.study, patients.fit.cohort, patients.fit.settings
+    roles = study.roles
+    outcome = f"the outcome is {listed([roles.event])}"
+    if cohort.time is not None:
+        outcome += f", with follow-up in {listed([roles.time or ''])} up to {cohort.time.max():.4g}"
+    items = [f"{counted(len(cohort), 'patient')}, {counted(int(cohort.event.sum()), 'event')}; {outcome}."]
+    for arm, role in ((1, "Treated"), (0, "Control")):
+        rows = cohort.treated == arm
+        items.append(
+            f"{role}: {listed([roles.treatment])} is {listed([study.arms[arm]])}, "
+            f"{counted(int(rows.sum()), 'patient')}, {counted(int(cohort.event[rows].sum()), 'event')}."
+        )
+    items.append(f"{counted(len(study.encoder.names), 'covariate')}: {listed(study.encoder.names, 20)}.")
+    design = [f"Method {settings.method!r}", f"estimator {settings.estimator!r}"]
+    if cohort.propensity is not None:
+        design.append("known chances of treatment")
+    for label, names in (
+        ("weights", [roles.weights]),
+        ("strata", roles.strata),
+        ("clusters", [roles.cluster]),
+    ):
+        if named := [name for name in names if name is not None]:
+            design.append(f"{label} from {listed(named)}")
+    return [*items, ", ".join(design) + "."]
+
+
+def _tests(found: Verdict) -> list[str]:
+    def figures(test: EffectTest) -> str:
+        return (
+            f"{test.estimate:.3f} (standard error {test.std_error:.3f}, {test.level:.0%} interval "
+            f"{test.lower:.3f} to {test.upper:.3f}), {p_text(test.p_value)}."
+        )
+
+    average, slope = found.average_effect, found.heterogeneity_test
+    return [
+        found.average if average is None else f"Average effect: {figures(average)}",
+        found.heterogeneity
+        if slope is None
+        else f"Heterogeneity: slope {figures(slope)} A slope of 0 is no signal, and 1 is calibrated.",
+    ]
+
+
+def _spread(patients: Patients, found: Verdict) -> list[str]:
+    if not found.differs:
+        return ["Patients and covariates are not ranked: differences between the estimates may be noise."]
+    table = effects(patients, "log_hr", None, LEVEL)
+    table = table[table["supported"]]
+    if table.empty:
+        return ["No patient is supported, so the estimates are not described."]
+    low, high = np.quantile(table["estimate"], [0.1, 0.9])
+    return [
+        f"The middle 80% of supported patients have estimates from {low:.2f} to {high:.2f} (hazard ratios "
+        f"{ratio_text(low)} to {ratio_text(high)}). The {LEVEL:.0%} interval shows benefit for "
+        f"{share_text((table['upper'] < 0).mean())} and harm for {share_text((table['lower'] > 0).mean())}. "
+        "importance() and pockets() say who they are."
+    ]
+
+
+def _support(patients: Patients) -> list[str]:
+    against = reasons(patients)
+    share = float(np.mean(~np.any(list(against.values()), axis=0)))
+    causes = [
+        f"For {counted(int(flags.sum()), 'patient')}, {REASONS[name]}."
+        for name, flags in against.items()
+        if flags.any()
+    ]
+    return [" ".join([f"The data support the estimates of {share_text(share)} of patients.", *causes])]
