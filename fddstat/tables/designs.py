@@ -12,17 +12,25 @@ from fddstat.tables.notes import Note
 
 MIN_CLUSTERS = 5
 _FEW_CLUSTERS = 20
+_DOMINANT_SHARE = 0.25
 
 StrataLevels = tuple[tuple[str, ...], ...]
 
 
-def read_weights(column: pd.Series) -> Floats:
+def read_weights(column: pd.Series, notes: list[Note]) -> Floats:
     """Sampling weights of zero or more."""
     weights = read_numbers(column, "weights")
     refuse_missing(column, "weights", np.isnan(weights))
     refuse_rows(column, "weights", weights < 0, "is negative", "Sampling weights must be zero or more.")
     if not weights.any():
         raise InputError(f"The weights column {column.name!r} is zero in every row. Give positive weights.")
+    share = 1 / (weights / weights.max()).sum()
+    if share > _DOMINANT_SHARE:
+        message = (
+            f"In the weights column {column.name!r}, one row carries {share:.0%} of all the weight, so the "
+            "result rests on very few patients. Check that value, or trim the weights."
+        )
+        notes.append(Note("suspect", str(column.name), message, warning=True))
     return weights
 
 

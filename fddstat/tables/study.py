@@ -209,7 +209,7 @@ def _read_outcomes(frame: pd.DataFrame, roles: Roles, notes: list[Note]) -> _Out
     rows = rows[in_arms]
     weights: Floats = np.ones(len(rows))
     if roles.weights is not None:
-        weights = designs.read_weights(column(roles.weights))
+        weights = designs.read_weights(column(roles.weights), notes)
         if zeros := int(np.count_nonzero(weights == 0)):
             message = f"Left out {counted(zeros, 'row')} with a weight of zero in {roles.weights!r}."
             notes.append(Note("left_out", roles.weights, message))

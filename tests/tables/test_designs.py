@@ -44,6 +44,11 @@ def test_bad_design_columns(trial, door, role, values, message):
         door(trial.assign(z=values * 100), **{role: "z"})
 
 
+def test_a_dominant_weight_warns(trial, door):
+    with pytest.warns(FddstatWarning, match="one row carries 50%"):
+        door(trial.assign(w=[199] + [1] * 199), weights="w")
+
+
 def test_few_clusters_warn(trial, door):
     with pytest.warns(FddstatWarning, match="only 8 clusters"):
         door(trial.assign(z=np.arange(200) % 8), cluster="z")
