@@ -24,6 +24,8 @@ _MISSING_NUMBER = r"\.[a-z_]|#(?:DIV/0!|VALUE!|NULL!|NUM!|REF!|NV)|n/?a|n\.a\.|n
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?[0-9][-+0-9.,'\u2019 \xa0\u202fe]*%?|[-+]?inf(?:inity)?", re.I)
 _OTHER_MARK = {".": ",", ",": "."}
 _EXACT_INTEGERS = 2**53
+_SAMPLE = 5000
+_FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.,+-%"}
 
 
 def _misfit(cell: str) -> re.Pattern[str]:
@@ -59,7 +61,9 @@ class TextColumn:
         return list(map(str.strip, self.joined.split(JOINT)))
 
     def place(self, cell: str) -> str:
-        return f"{cell!r} (line {self.lines[self.cells().index(cell)]})"
+        """A cell, as `_plain_digits` leaves it, and its line."""
+        cells = _plain_digits(JOINT.join(["", *self.cells(), ""])).split(JOINT)[1:]
+        return f"{cell!r} (line {self.lines[cells.index(cell)]})"
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def parse_columns(
         if position in as_text:
             parsed.append(np.array([cell or None for cell in column.cells()], dtype=object))
             continue
-        values, mark = _parse(column, absent, decimal)
+        values, mark = _parse_plain(column, absent, decimal) or _parse(column, absent, decimal)
         parsed.append(values)
         marks_seen.update(mark)
     for position, values in enumerate(parsed):
@@ -99,6 +103,32 @@ def parse_columns(
             mark = _settle(values, absent, marks_seen, separator)
             parsed[position], _ = _parse(values.column, absent, mark)
     return parsed
+
+
+def _parse_plain(column: TextColumn, absent: Collection[str], decimal: str | None) -> tuple[Any, str] | None:
+    """What `_parse` gives for a long column of plainly written numbers, only sooner; otherwise None."""
+    start = [cell for cell in column.joined[:_SAMPLE].split(JOINT)[:-1] if cell not in absent]
+    if len(column.joined) < _SAMPLE or not all(map(looks_numeric, start)):
+        return None
+    text = JOINT + column.joined + JOINT
+    for word in absent:
+        if all(letter in text for letter in word):
+            for _ in range(2):  # Neighbours share a joint, so one pass finds every other one.
+                text = text.replace(JOINT + word + JOINT, f"{JOINT}nan{JOINT}")
+    mark = "," if "," in text else "." if "." in text else ""
+    # The first cells must rule out the other mark, as 1.5 does and 1.500 does not.
+    proven = not mark or _NOT_NUMBER[_OTHER_MARK[mark]].search(JOINT.join(["", *start, ""]))
+    if not proven or (mark and decimal not in (None, mark)) or (mark == "," and "." in text):
+        return None
+    try:
+        line = text[1:-1].replace(",", ".").replace(JOINT, ",")
+        values = np.loadtxt([line], delimiter=",", comments=None, ndmin=1)
+    except ValueError:
+        return None
+    if (np.abs(values) >= _EXACT_INTEGERS).any():
+        return None
+    whole = not any(sign in text for sign in ".,eE") and not np.isnan(values).any()
+    return (values.astype(np.int64) if whole else values), mark
 
 
 def _parse(column: TextColumn, absent: Collection[str], decimal: str | None) -> tuple[Any, str]:
@@ -117,6 +147,7 @@ def _parse(column: TextColumn, absent: Collection[str], decimal: str | None) -> 
         flags[present] = [cell.lower() == "true" for cell in filled]
         return (flags if present.all() else pd.arrays.BooleanArray(flags, ~present)), ""
 
+    text = _plain_digits(text)
     misfits = {mark: _NOT_NUMBER[mark].search(text) for mark in _OTHER_MARK}
     fitting = [mark for mark, misfit in misfits.items() if misfit is None]
     mark = decimal or (fitting[0] if fitting else ".")
@@ -138,6 +169,16 @@ def _parse(column: TextColumn, absent: Collection[str], decimal: str | None) -> 
     shared: dict[str, str] = {}
     words[present] = [shared.setdefault(cell, cell) for cell in filled]
     return words, ""
+
+
+def _plain_digits(text: str) -> str:
+    """The text without full-width digits, and without a currency sign that is the only one in it."""
+    if not text.isascii() and re.search("[\uff10-\uff19]", text):
+        text = text.translate(_FULL_WIDTH)
+    signs = [sign for sign in "$\u20ac\xa3\xa5" if sign in text]
+    if len(signs) == 1:
+        text = re.sub(rf"(?<=[-\0])[{signs[0]}]\s?(?=[-0-9])|(?<=[0-9])\s?[{signs[0]}](?=\0)", "", text)
+    return text
 
 
 def _numbers(text: str, mark: str, present: Flags) -> Any:

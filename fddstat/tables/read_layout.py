@@ -19,7 +19,7 @@ Record = tuple[int, list[str]]
 
 HEAD_RECORDS = 100
 _FOOTER_RECORDS = 30
-_BLOCK_CELLS = 50_000
+_BLOCK_CELLS = 3000  # Few enough to stay in the cache.
 _TOTAL = re.compile(r"(grand |sub)?totals?|sum|mean|average|summe|gesamt", re.I)
 _PROSE = re.compile(r"#|(?=.*[^\W\d_]{2})\S+\s+\S", re.S)
 
@@ -207,7 +207,7 @@ def _gather(records: Iterator[Record], names: Sequence[str]) -> list[TextColumn]
     parts: list[list[str]] = [[] for _ in names]
     lines = [np.empty(0, dtype=np.int64)]
     count = 0
-    while block := list(islice(records, max(1, _BLOCK_CELLS // width))):
+    while block := list(islice(records, max(20, _BLOCK_CELLS // width))):
         count += len(block)
         check_shape(count, width)
         rows = [cells if len(cells) == width else _trimmed(line, cells, width) for line, cells in block]

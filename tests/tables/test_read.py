@@ -141,6 +141,9 @@ def test_a_mark_that_could_be_either_is_refused(read, content):
         ('a,b\n"1,234",1.5\n987,2\n', [1234, 987]),
         ("a,b\n1.234,1\n987,2\n", [1.234, 987]),
         ("a,b\n12.5%,1\n\u22125 %,2\n", [0.125, -0.05]),
+        ("a,b\n$12.5,1\n-$3,2\n", [12.5, -3]),
+        ("a,b\n$12,1\n€3,2\n", ["$12", "€3"]),
+        ("a,b\n\uff17\uff0e\uff15,1\n3,2\n", [7.5, 3]),
         ("a,b\nInf,1\n-inf,2\n", [np.inf, -np.inf]),
         ("a,b\nTRUE,1\nfalse,2\n", [True, False]),
         ("a,b\nNone,1\nMild,2\n", ["None", "Mild"]),
@@ -164,6 +167,21 @@ def test_values(read, content, expected):
 def test_floats_are_read_to_the_last_digit(read):
     values = np.random.default_rng(0).normal(size=(30_000, 2)) * [1, 1e-9]
     np.testing.assert_array_equal(read(pd.DataFrame(values, columns=["a", "b"]).to_csv(index=False)), values)
+
+
+@pytest.mark.parametrize("usual", ["12", "1.5", "1,5", "1.500", "NA"])
+@pytest.mark.parametrize(
+    "last", ["7", "", ".", " 2.5", "2,5", "1.234", "1e3", "TRUE", "inf", "x", "5%", "9" * 17]
+)
+def test_a_long_column_is_read_as_a_short_one_is(read, usual, last):
+    def ending(rows):
+        try:
+            column = read("a;b\n" + f"{usual};1\n" * rows + f"{last};1\n")["a"]
+        except InputError:
+            return "refused"
+        return len(column) - rows, str(column.dtype), [str(value) for value in column[-2:]]
+
+    assert ending(2000) == ending(5)
 
 
 def test_an_empty_line_in_a_single_column_is_a_patient(read):

@@ -1,0 +1,208 @@
+"""The commands and their flags. Each flag is the Python keyword of the same name, and has its default."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any, NoReturn
+
+from fddstat import __version__
+from fddstat.geometry.options import Geometry
+
+# For each keyword, the arguments of `add_argument`.
+Flags = Mapping[str, Mapping[str, Any]]
+
+
+def _flag(metavar: str, help: str, **more: Any) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, **more}
+
+
+def _several(metavar: str, help: str) -> dict[str, Any]:
+    return _flag(metavar, help, nargs="+", action="extend")
+
+
+def _switch(help: str) -> dict[str, Any]:
+    return {"action": argparse.BooleanOptionalAction, "help": help}
+
+
+def whole_or_none(text: str) -> int | None:
+    return None if text.lower() == "none" else int(text)
+
+
+def _geometry_flags() -> Flags:
+    """A flag for each field of `Geometry`, with the help that its docstring gives."""
+    described = dict(re.findall(r"^(\w+) : .*\n((?:    .*\n)+)", inspect.getdoc(Geometry) or "", re.M))
+    types = {"int": int, "int | None": whole_or_none, "float": float, "float | None": float}
+    flags = {}
+    for field in fields(Geometry):
+        text = " ".join(described.get(field.name, "").replace("`", "").replace("%", "%%").split())
+        if field.type == "bool":
+            flags[field.name] = _switch(text)
+            continue
+        text += "" if field.default is None else f" Default: {field.default}."
+        kind = types.get(str(field.type), str)
+        flags[field.name] = _flag("NAME" if kind is str else "N", text, type=kind)
+    return flags
+
+
+COLUMNS: Flags = {
+    "time": _flag("COLUMN", "Follow-up time. Leave it out if only the event is known."),
+    "event": _flag("COLUMN", "Whether the event was seen.", required=True),
+    "treatment": _flag("COLUMN", "Each patient's arm.", required=True),
+    "covariates": _several("COLUMN", "Columns measured before treatment."),
+    "all_covariates": {"action": "store_true", "help": "Use every column that no other flag names."},
+    "exclude": _several("COLUMN", "Columns for --all-covariates to leave out, such as other outcomes."),
+    "event_value": _flag("VALUE", "The value that marks the event. All others count as censored."),
+    "treated": _flag("VALUE", "The value that marks the treated arm."),
+    "control": _flag("VALUE", "The value that marks the control arm."),
+}
+DESIGN: Flags = {
+    "propensity": _flag("P|COLUMN", "The known probability of treatment. By default it is estimated."),
+    "weights": _flag("COLUMN", "Sampling weights."),
+    "strata": _several("COLUMN", "Groups that each have their own baseline hazard."),
+    "cluster": _flag("COLUMN", "Groups of patients who are not independent."),
+}
+METHOD: Flags = {
+    "method": _flag("NAME", "adjusted (the default), or plain: the paper's, for randomised trials only."),
+    "estimator": _flag("NAME", "auto (the default), cox or moments."),
+    "ties": _flag("NAME", "efron (the default) or breslow."),
+    "folds": _flag("N", "Folds for the held-out estimates.", type=int),
+    "readings": _several("NAME", "The readings that the adjusted method blends."),
+    "one_arm_share": _flag("SHARE", "Unsupported where one arm has more of a neighbourhood.", type=float),
+    "random_state": _flag("SEED", "Seed for folds and landmarks. Default: 0.", type=int),
+}
+GEOMETRY = _geometry_flags()
+WORK: Flags = {
+    "n_jobs": _flag("N", "Threads. The default, -1, is every core. Results do not depend on it.", type=int),
+    "progress": _switch("Show progress. By default it shows only in a terminal."),
+}
+EFFECTS: Flags = {
+    "scale": _flag("NAME", "log_hr (the default), hr; or, with --horizon, rmst, survival, risk_difference."),
+    "horizon": _flag("TIME", "The time at which the scale is taken, in the unit of follow-up.", type=float),
+    "level": _flag("P", "Confidence level of the intervals. Default: 0.95.", type=float),
+}
+IDENTIFIER: Flags = {"id": _flag("COLUMN", "An identifier to carry to the output as it is written.")}
+READER: Flags = {
+    "separator": _flag("CHAR", "The character between fields, or tab or space."),
+    "decimal": _flag("MARK", "The decimal mark: . or ,"),
+    "encoding": _flag("NAME", "For text that is not Unicode or Windows-1252, such as cp1250."),
+    "skip_rows": _flag("N", "Lines above the header.", type=int),
+    "skip_footer": _flag("N", "Rows below the table, empty ones aside.", type=int),
+    "sheet": _flag("NAME", "The sheet of a workbook."),
+    "missing": _several("VALUE", "Further spellings of a missing value, such as -99."),
+    "text": _several("COLUMN", "Columns to keep as written."),
+    "value_labels": _switch("Read labelled codes of Stata, SPSS and R as their labels. On by default."),
+}
+VALIDATION: Flags = {
+    "splits": _flag("N", "Random splits of the training patients, when there is no FILE.", type=int),
+    "random_state": _flag("SEED", "Seed for the splits. Default: 0.", type=int),
+}
+KEYWORDS = frozenset(
+    name
+    for flags in (COLUMNS, DESIGN, METHOD, GEOMETRY, WORK, EFFECTS, IDENTIFIER, READER, VALIDATION)
+    for name in flags
+)
+
+_FILE = "A table with a row for each patient: delimited text, xlsx, Parquet, SAS, Stata, SPSS or RDS."
+_MODEL = "A model.fdd from fddstat fit."
+_READING = "reading the file (all found from the file by default)"
+
+
+def flag_of(keyword: str) -> str:
+    """For example "--event-value" for "event_value"."""
+    return "--" + keyword.replace("_", "-")
+
+
+class _Parser(argparse.ArgumentParser):
+    """Leaves absent flags out of the result, and reports a mistake briefly, with the nearest flag."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+
+    def add_flags(self, title: str, *groups: Flags) -> None:
+        section = self.add_argument_group(title)
+        for flags in groups:
+            for keyword, settings in flags.items():
+                section.add_argument(flag_of(keyword), **settings)
+
+    def error(self, message: str) -> NoReturn:
+        unknown = re.match(r"unrecognized arguments: (--[\w-]+)", message)
+        near = difflib.get_close_matches(unknown[1], sorted(map(flag_of, KEYWORDS)), 1) if unknown else []
+        hint = f" Did you mean {near[0]}?" if unknown and near and near[0] != unknown[1] else ""
+        self.exit(2, f"fddstat: error: {message}.{hint} See {self.prog} --help.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fddstat",
+        description="Who does this treatment help, by how much, and how far can that be trusted?",
+        epilog="Try: fddstat demo. For a command's flags: fddstat COMMAND --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"fddstat {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, usage: Sequence[str], summary: str, detail: str) -> _Parser:
+        text = f"\n{' ' * (len(name) + 16)}".join(usage)
+        return commands.add_parser(
+            name, usage=f"fddstat {name} {text}", help=summary, description=f"{summary} {detail}"
+        )
+
+    demo = command(
+        "demo",
+        ["[--out DIR] [flags]"],
+        "Analyse 1,546 breast cancer patients of the Rotterdam cohort.",
+        "Prints the summary, and writes effects.csv, embedding.png and report.html.",
+    )
+    demo.add_argument("--out", metavar="DIR", default="fddstat-demo", help="Default: fddstat-demo.")
+    demo.add_flags("work", WORK)
+
+    fit = command(
+        "fit",
+        [
+            "FILE [--time COLUMN] --event COLUMN --treatment COLUMN",
+            "(--covariates COLUMN... | --all-covariates) --out DIR [flags]",
+        ],
+        "Estimate each patient's treatment effect from a table.",
+        "Prints the summary, and writes effects.csv, model.fdd and report.html. "
+        "Below a log hazard ratio of zero, treatment helps.",
+    )
+    fit.add_argument("file", metavar="FILE", help=_FILE)
+    fit.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")
+    fit.add_flags("columns", COLUMNS)
+    fit.add_flags("study design", DESIGN)
+    fit.add_flags("effects.csv", IDENTIFIER, EFFECTS)
+    fit.add_flags(_READING, READER)
+    fit.add_flags("method", METHOD)
+    fit.add_flags("geometry", GEOMETRY)
+    fit.add_flags("work", WORK)
+
+    predict = command(
+        "predict",
+        ["MODEL FILE [--out FILE] [flags]"],
+        "Estimate the effect for new patients, with a saved model.",
+        "Writes CSV, with a row for each patient.",
+    )
+    predict.add_argument("model", metavar="MODEL", help=_MODEL)
+    predict.add_argument("file", metavar="FILE", help=_FILE)
+    predict.add_argument("--out", metavar="FILE", help="Default: standard output.")
+    predict.add_flags("output", IDENTIFIER, EFFECTS)
+    predict.add_flags(_READING, READER)
+    predict.add_flags("work", WORK)
+
+    validate = command(
+        "validate",
+        ["MODEL [FILE] [--out DIR] [flags]"],
+        "Check whether a model's recommendations hold in patients that it has not seen.",
+        "Uses the outside cohort in FILE, or else repeated splits of the training patients.",
+    )
+    validate.add_argument("model", metavar="MODEL", help=_MODEL)
+    validate.add_argument("file", metavar="FILE", nargs="?", help="An outside cohort, with its outcomes.")
+    validate.add_argument("--out", metavar="DIR", help="Also write report.html, with the validation, here.")
+    validate.add_flags("validation", VALIDATION)
+    validate.add_flags(_READING, READER)
+    validate.add_flags("work", WORK)
+    return parser
