@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.inference.balance import raw_balance, weighted_balance
+from fddstat.inference.balance import Balance, raw_balance, weighted_balance
+from fddstat.inference.memo import once
 from fddstat.inference.patients import Patients
 from fddstat.inference.proportional import drift
 from fddstat.inference.support import extreme_propensity, propensity_limits
@@ -38,6 +39,10 @@ def assumptions(patients: Patients) -> pd.DataFrame:
 
 def checks(patients: Patients) -> list[Check]:
     """The checks that apply to this fit. They concern the training patients."""
+    return once(patients.fit, "checks", lambda: _run_checks(patients))
+
+
+def _run_checks(patients: Patients) -> list[Check]:
     cohort = patients.fit.cohort
     hazards = _equal_follow_up() if cohort.time is None else None
     with single_threaded_blas():
@@ -75,26 +80,28 @@ def _overlap(patients: Patients) -> Check:
 
 
 def _balance(patients: Patients) -> Check:
-    raw, names = raw_balance(patients.fit), patients.study.encoder.feature_names
-    gap = float(abs(raw.gaps[raw.widest]))
-    fact = f"the widest gap is {gap:.2f} standard deviations, in {listed([names[raw.widest]])}"
+    def described(found: Balance) -> str:
+        name = listed([patients.study.encoder.feature_names[found.feature]])
+        where = {"mean": name, "spread": f"the spread of {name}", "risk": "predicted risk"}[found.kind]
+        return f"{found.widest:.2f} standard deviations in {where}"
+
+    raw = raw_balance(patients.fit)
     if not raw.uneven:
-        return Check("balance", gap, False, f"The arms are alike, up to chance or a trifle: {fact}.")
+        message = f"No gap between the arms is both large and beyond chance: the widest is {described(raw)}."
+        return Check("balance", raw.widest, False, message)
+    fact = f"The arms differ in their covariates, by {described(raw)}."
     if patients.fit.settings.method == "plain":
         message = (
-            f"The arms differ in their covariates ({fact}). The plain method does not adjust for that, so "
-            "each patient's estimate may be confounded. Use method='adjusted'."
+            f"{fact} The plain method does not adjust for that, so its estimates may be confounded. "
+            "Use method='adjusted'."
         )
-        return Check("balance", gap, True, message)
-    weighted = weighted_balance(patients.fit)
-    left = float(abs(weighted.gaps[weighted.widest]))
-    message = f"The arms differ in their covariates ({fact}). " + (
-        f"Adjustment leaves a gap of {left:.2f} in {listed([names[weighted.widest]])}, which may confound "
-        "the estimates."
-        if weighted.uneven
-        else f"Adjustment evens them out, to {left:.2f} at most."
-    )
-    return Check("balance", left, weighted.uneven, message)
+        return Check("balance", raw.widest, True, message)
+    left = weighted_balance(patients.fit)
+    if left.uneven:
+        message = f"{fact} Adjustment leaves {described(left)}, which may confound the estimates."
+    else:
+        message = f"{fact} Adjustment evens them out, to {left.widest:.2f} at most."
+    return Check("balance", left.widest, left.uneven, message)
 
 
 def _proportional(patients: Patients) -> Check:
@@ -116,7 +123,8 @@ def _proportional(patients: Patients) -> Check:
         "covariate": f"the effect changes with time, in a way that depends on {feature}",
     }.get(found.kind, "the effect changes with time, in a way that differs between patients")
     message = (
-        f"Hazards are not proportional ({p}): {how}. Each estimate is an average over follow-up, so the "
+        f"Hazards {'are not' if found.p_value < 0.01 else 'may not be'} proportional ({p}): {how}. "
+        "Each estimate is an average over follow-up, so the "
         "curves, the effects at a horizon and even the better arm may be wrong. Compare the arms' "
         "Kaplan-Meier curves, and fit again with follow-up cut at the time that matters."
     )

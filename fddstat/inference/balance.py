@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit, ndtri
+from scipy.special import ndtri
 
-from fddstat.arrays import Floats
+from fddstat.arrays import Flags, Floats
 from fddstat.estimators.fit import Fit
 from fddstat.tables.cohort import Cohort
 
@@ -18,41 +18,52 @@ FALSE_ALARMS = 0.01
 
 @dataclass(frozen=True)
 class Balance:
-    """The treated mean less the control mean of each feature, in standard deviations.
+    """Gaps between the arms, in standard deviations.
 
-    `uneven` says that the arms differ by more than chance explains.
+    Attributes
+    ----------
+    gaps : the treated mean less the control mean, for each feature.
+    uneven : whether the arms differ by more than chance explains.
+    kind, feature, widest : the gap to report. It is in a feature's "mean", in its "spread", or in the
+        prognostic score, "risk". The last two see curves and interactions that means miss.
     """
 
     gaps: Floats
     uneven: bool
-
-    @property
-    def widest(self) -> int:
-        return int(np.abs(self.gaps).argmax())
+    kind: str
+    feature: int
+    widest: float
 
 
 def raw_balance(fit: Fit) -> Balance:
-    """Within strata. The propensity is tested too, since it sees curves and interactions that means miss."""
+    """Within strata, whose baseline hazards absorb any difference between them."""
     cohort = fit.cohort
     totals = np.maximum(np.bincount(cohort.strata, cohort.weights), 1e-300)
-    share = (np.bincount(cohort.strata, cohort.weights * cohort.treated) / totals)[cohort.strata]
-    found = _balance(cohort, share)
-    log_odds = logit(fit.nuisance.held_out.propensity)
-    log_odds = log_odds - (np.bincount(cohort.strata, cohort.weights * log_odds) / totals)[cohort.strata]
-    gap, z = _gap(cohort, share, log_odds)
-    # One-sided: with nothing to find, a held-out propensity leans away from her own arm.
-    return Balance(found.gaps, found.uneven or bool(gap > LARGE_GAP and z > -ndtri(FALSE_ALARMS / 2)))
+    return _balance(
+        fit, (np.bincount(cohort.strata, cohort.weights * cohort.treated) / totals)[cohort.strata]
+    )
 
 
 def weighted_balance(fit: Fit) -> Balance:
     """Under overlap weights, which are how the adjusted method compares the arms."""
-    return _balance(fit.cohort, fit.nuisance.held_out.propensity)
+    return _balance(fit, fit.nuisance.held_out.propensity)
 
 
-def _balance(cohort: Cohort, propensity: Floats) -> Balance:
-    gaps, z = np.array([_gap(cohort, propensity, column) for column in cohort.x.T]).T
-    beyond_chance = np.abs(z) > -ndtri(FALSE_ALARMS / (2 * len(z)))
-    return Balance(gaps, bool((beyond_chance & (np.abs(gaps) > LARGE_GAP)).any()))
+def _balance(fit: Fit, propensity: Floats) -> Balance:
+    cohort = fit.cohort
+    score = fit.nuisance.held_out.log_hazard(np.average(cohort.treated, weights=cohort.weights))
+    means = np.array([_gap(cohort, propensity, column) for column in cohort.x.T])
+    spreads = np.array([_gap(cohort, propensity, np.abs(column)) for column in cohort.x.T])
+    risk = _gap(cohort, propensity, score)
+    kinds = {"mean": means, "spread": spreads, "risk": np.array([risk])}
+    uneven = [kind for kind, found in kinds.items() if _counts(*found.T, FALSE_ALARMS / len(kinds)).any()]
+    kind = uneven[0] if uneven else "mean"
+    feature = int(np.abs(kinds[kind][:, 0]).argmax())
+    return Balance(means[:, 0], bool(uneven), kind, feature, float(abs(kinds[kind][feature, 0])))
+
+
+def _counts(gaps: Floats, z: Floats, level: float) -> Flags:
+    return (np.abs(gaps) > LARGE_GAP) & (np.abs(z) > -ndtri(level / (2 * len(z))))
 
 
 def _gap(cohort: Cohort, propensity: Floats, values: Floats) -> tuple[float, float]:

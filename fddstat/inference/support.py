@@ -6,24 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat.arrays import Flags, Floats
 from fddstat.estimators.fit import Fit
-from fddstat.geometry.kernels import reference_distances
+from fddstat.inference.cells import cell_of, gather_cells
+from fddstat.inference.memo import once
 from fddstat.inference.patients import Patients
 from fddstat.inference.unusual import Crowd, crowd
-from fddstat.parallel import blocks, single_threaded_blas
+from fddstat.parallel import single_threaded_blas
 
 EXTREME_PROPENSITY = 0.05
 LEAST_NEARBY_EVENTS = 5
-MOST_CELLS = 256
 
-# Each completes "Unsupported, because ...".
 REASONS = {
-    "propensity": "patients like them almost always get the same arm",
+    "propensity": "similar patients almost always get the same arm",
     "events": "an arm has too few events among similar patients",
-    "unusual": "their covariates are unlike those of the other patients",
-    "disconnected": "they lie in a small piece of the graph, cut off from the rest",
-    "one_arm": "their neighbourhood is mostly in one arm",
+    "unusual": "the covariates are unlike those of the training patients",
+    "disconnected": "the patient's piece of the graph is small and cut off",
+    "one_arm": "the neighbourhood is mostly in one arm",
 }
 
 
@@ -45,13 +44,13 @@ def reasons(patients: Patients) -> dict[str, Flags]:
     """For each key of `REASONS`, the patients that it leaves unsupported."""
     fit, x = patients.fit, patients.x
     with single_threaded_blas():
-        coverage = _coverage(fit)
+        coverage = once(fit, "coverage", lambda: _coverage(fit))
         unusual = coverage.crowd.is_far(x, patients.workers)
         if patients.table is not None:
             unusual |= patients.study.encoder.beyond_range(patients.table)
         few_events, cut_off = patients.estimates.flagged.copy(), np.zeros(len(x), dtype=bool)
         if coverage.few_events.any():
-            few_events |= coverage.few_events[_cell(fit, x)]
+            few_events |= coverage.few_events[cell_of(fit, x)]
         if coverage.cut_off.any():
             cut_off = coverage.cut_off[fit.metric.diffusion.walk.nearest(x)]
         return {
@@ -79,30 +78,11 @@ def _coverage(fit: Fit) -> _Coverage:
     return _Coverage(crowd(fit.cohort.x, rng), _few_events(fit), _cut_off(fit))
 
 
-def _cell(fit: Fit, x: Floats) -> Ints:
-    """The nearest of the first anchors, which are a random draw of the training patients."""
-    walk = fit.metric.diffusion.walk
-    anchors, weights = walk.anchors[:MOST_CELLS], walk.weights[:MOST_CELLS]
-    # Ties go to the first anchor, not to rounding, which varies with the size of the batch.
-    order = 1e-9 * np.arange(len(anchors))
-    return np.concatenate(
-        [(reference_distances(x[rows], anchors, weights) + order).argmin(axis=1) for rows in blocks(len(x))]
-    )
-
-
 def _few_events(fit: Fit) -> Flags:
-    """Around each anchor, gather the nearest cells until they hold a neighbourhood's events."""
-    cohort = fit.cohort
-    coordinates = fit.metric.transform(fit.metric.diffusion.walk.anchors[:MOST_CELLS])
-    count, died = len(coordinates), cohort.event > 0
-    slot = 2 * _cell(fit, cohort.x[died]) + cohort.treated[died].astype(np.intp)
-    events = np.bincount(slot, minlength=2 * count).reshape(count, 2)
-    distance = reference_distances(coordinates, coordinates, np.ones_like(coordinates))
-    order = np.argsort(distance, axis=1)
-    size = died.sum() if fit.is_constant else min(fit.extent.size, died.sum())
-    last = (events.sum(axis=1)[order].cumsum(axis=1) >= size).argmax(axis=1)
-    edge = distance[np.arange(count), order[np.arange(count), last]]
-    return ((distance <= edge[:, None] + 1e-9) @ events).min(axis=1) < LEAST_NEARBY_EVENTS
+    died = fit.cohort.event > 0
+    cell, treated = cell_of(fit, fit.cohort.x[died]), fit.cohort.treated[died]
+    events = gather_cells(fit, cell).totals(cell, np.column_stack([treated, 1 - treated]))
+    return events.min(axis=1) < LEAST_NEARBY_EVENTS
 
 
 def _cut_off(fit: Fit) -> Flags:

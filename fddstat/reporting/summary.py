@@ -43,8 +43,7 @@ def summary(patients: Patients) -> str:
             + ("a concern, see the verdict." if check.concern else check.message)
             for check in found.checks
         ],
-        "Notes on the data": [note.message for note in patients.study.notes]
-        or ["Nothing was imputed, recoded or left out."],
+        "Notes on the data": [note.message for note in patients.study.notes] or ["None."],
     }
     return Text("\n\n".join("\n".join([title, *map(_item, items)]) for title, items in sections.items()))
 
@@ -65,7 +64,7 @@ def _data(patients: Patients) -> list[str]:
     roles = study.roles
     outcome = f"the outcome is {listed([roles.event])}"
     if cohort.time is not None:
-        outcome += f", with follow-up in {listed([roles.time or ''])} up to {cohort.time.max():.4g}"
+        outcome += f", with follow-up in {listed([roles.time or ''])} up to {cohort.time.max():.6g}"
     items = [f"{counted(len(cohort), 'patient')}, {counted(int(cohort.event.sum()), 'event')}; {outcome}."]
     for arm, role in ((1, "Treated"), (0, "Control")):
         rows = cohort.treated == arm
@@ -123,8 +122,8 @@ def _support(patients: Patients) -> list[str]:
     against = reasons(patients)
     share = float(np.mean(~np.any(list(against.values()), axis=0)))
     causes = [
-        f"For {counted(int(flags.sum()), 'patient')}, {REASONS[name]}."
+        f"Unsupported, {counted(int(flags.sum()), 'patient')}: {REASONS[name]}."
         for name, flags in against.items()
         if flags.any()
     ]
-    return [" ".join([f"The data support the estimates of {share_text(share)} of patients.", *causes])]
+    return [f"The data support the estimates of {share_text(share)} of patients.", *causes]

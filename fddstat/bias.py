@@ -1,0 +1,175 @@
+"""The bias of a log hazard ratio that ignores differences in risk, in a randomised trial.
+
+These are Theorems 2 and 3 of Cloninger (arXiv:1610.10025), for a normal prognostic score. A fitted
+model's `bias()` applies them to each patient's neighbourhood. All four functions share their parameters,
+which `exact_limit` describes, and broadcast arrays as numpy does.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.checks import check_choice
+from fddstat.errors import InputError
+from fddstat.inference import limits
+from fddstat.inference.limits import ESTIMATORS, MOST_VARIANCE, WIDEST_ALPHA, Trials
+from fddstat.parallel import blocks
+
+__all__ = ["corrected", "exact_limit", "taylor", "taylor_bound"]
+
+
+def exact_limit(
+    alpha: Any,
+    variance: Any,
+    hazard: Any,
+    estimator: str = "cox",
+    *,
+    treated_share: Any = 0.5,
+    follow_up: Any = None,
+) -> float | Floats:
+    """The value that the estimate tends to as the trial grows. Less `alpha`, it is the bias.
+
+    Parameters
+    ----------
+    alpha : float or array
+        The true log hazard ratio.
+    variance : float or array
+        The variance of the prognostic log hazard, from 0 to 9.
+    hazard : float or array
+        The cumulative hazard at the end of the trial, of a control with the mean prognostic score.
+    estimator : {"cox", "moments", "events_alone"}
+        The partial likelihood; events over exposure; or the arms' shares of events, with no times.
+    treated_share : float or array
+        The share of patients treated. Only "cox" depends on it.
+    follow_up : sequence of float, optional
+        Censoring, as fractions of `hazard`: an equal share of the patients is followed to each.
+        By default everyone is followed to the end, as "events_alone" requires.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> round(exact_limit(-0.7, variance=0.25, hazard=1.5), 4)
+    -0.6325
+    """
+    return _apply(limits.exact_limit, "alpha", alpha, variance, hazard, estimator, treated_share, follow_up)
+
+
+def taylor(
+    alpha: Any,
+    variance: Any,
+    hazard: Any,
+    estimator: str = "cox",
+    *,
+    treated_share: Any = 0.5,
+    follow_up: Any = None,
+) -> float | Floats:
+    """The bias, limit less `alpha`, to first order in `variance`. Past a variance of 0.25 it errs either way.
+
+    The parameters are those of `exact_limit`.
+
+    Examples
+    --------
+    >>> taylor([-0.7, 0.7], variance=0.09, hazard=0.5, estimator="moments").round(4).tolist()
+    [0.0099, -0.0172]
+    """
+    return _apply(limits.taylor, "alpha", alpha, variance, hazard, estimator, treated_share, follow_up)
+
+
+def taylor_bound(
+    alpha: Any,
+    variance: Any,
+    hazard: Any,
+    estimator: str = "cox",
+    *,
+    treated_share: Any = 0.5,
+    follow_up: Any = None,
+) -> float | Floats:
+    """About twice the size of the bias. Being an expansion itself, it can be exceeded.
+
+    For "moments" it is the bound of Theorem 2. The paper has none for the other estimators: theirs is
+    twice the size of `taylor`. The parameters are those of `exact_limit`.
+
+    Examples
+    --------
+    >>> round(taylor_bound(-0.7, variance=0.09, hazard=0.5, estimator="moments"), 4)
+    0.0205
+    """
+    return _apply(limits.taylor_bound, "alpha", alpha, variance, hazard, estimator, treated_share, follow_up)
+
+
+def corrected(
+    estimate: Any,
+    variance: Any,
+    hazard: Any,
+    estimator: str = "cox",
+    *,
+    treated_share: Any = 0.5,
+    follow_up: Any = None,
+) -> float | Floats:
+    """The log hazard ratio whose `exact_limit` is `estimate`. It stops at -20 and 20.
+
+    The other parameters are those of `exact_limit`.
+
+    Examples
+    --------
+    >>> round(corrected(-0.6325, variance=0.25, hazard=1.5), 3)
+    -0.7
+    """
+    return _apply(
+        limits.corrected, "estimate", estimate, variance, hazard, estimator, treated_share, follow_up
+    )
+
+
+def _apply(
+    function: Callable[[Floats, Trials], Floats],
+    name: str,
+    alpha: Any,
+    variance: Any,
+    hazard: Any,
+    estimator: str,
+    share: Any,
+    follow_up: Any,
+) -> float | Floats:
+    check_choice("estimator", estimator, ESTIMATORS)
+    ends = np.sort(_numbers("follow_up", 1.0 if follow_up is None else follow_up, 1e-12, 1).ravel())
+    if not len(ends) or (estimator == "events_alone" and follow_up is not None):
+        raise InputError(
+            "follow_up= needs at least one fraction, and estimator='events_alone', which assumes equal "
+            "follow-up, takes none. Leave it out."
+        )
+    given = [
+        _numbers(name, alpha, -WIDEST_ALPHA, WIDEST_ALPHA),
+        _numbers("variance", variance, 0, MOST_VARIANCE),
+        _numbers("hazard", hazard, 1e-12, 1e6),
+        _numbers("treated_share", share, 1e-6, 1 - 1e-6),
+    ]
+    try:
+        arrays = np.broadcast_arrays(*given)
+    except ValueError:
+        raise InputError(
+            f"{name}, variance, hazard and treated_share have shapes {[each.shape for each in given]}, "
+            "which do not broadcast. Give single numbers, or arrays of one shape."
+        ) from None
+    values, variances, hazards, shares = (array.ravel() for array in arrays)
+    trials = Trials(estimator, variances, hazards, shares, ends)
+    parts = [function(values[rows], trials.take(rows)) for rows in blocks(len(values), trials.block_rows)]
+    result = np.concatenate(parts).reshape(arrays[0].shape) + 0.0
+    return result if result.ndim else float(result)
+
+
+def _numbers(name: str, given: Any, low: float, high: float) -> Floats:
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or an array of numbers.") from None
+    outside = ~((values >= low) & (values <= high))
+    if outside.any():
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {values[outside][0]:g}.")
+    return values

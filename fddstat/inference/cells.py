@@ -1,0 +1,47 @@
+"""Coarse neighbourhoods that cost one pass: each patient takes that of her nearest anchor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.estimators.fit import Fit
+from fddstat.geometry.kernels import reference_distances
+from fddstat.parallel import blocks
+
+MOST_CELLS = 256
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`near[a, b]` says that the patients of cell b are in the neighbourhood of anchor a."""
+
+    near: Flags
+
+    def totals(self, cell: Ints, values: Floats) -> Floats:
+        """The sum of each column of per-patient values, over each anchor's neighbourhood."""
+        return self.near @ np.column_stack([np.bincount(cell, column, len(self.near)) for column in values.T])
+
+
+def cell_of(fit: Fit, x: Floats) -> Ints:
+    """The nearest of the first anchors, which are a random draw of the training patients."""
+    walk = fit.metric.diffusion.walk
+    anchors, weights = walk.anchors[:MOST_CELLS], walk.weights[:MOST_CELLS]
+    # Ties go to the first anchor, not to rounding, which varies with the size of the batch.
+    order = 1e-9 * np.arange(len(anchors))
+    return np.concatenate(
+        [(reference_distances(x[rows], anchors, weights) + order).argmin(axis=1) for rows in blocks(len(x))]
+    )
+
+
+def gather_cells(fit: Fit, event_cells: Ints) -> Cells:
+    """Around each anchor, the cells nearest in diffusion distance, until they hold a neighbourhood's events."""
+    coordinates = fit.metric.transform(fit.metric.diffusion.walk.anchors[:MOST_CELLS])
+    distance = reference_distances(coordinates, coordinates, np.ones_like(coordinates))
+    order, anchors = np.argsort(distance, axis=1), np.arange(len(coordinates))
+    size = len(event_cells) if fit.is_constant else min(fit.extent.size, len(event_cells))
+    last = (np.bincount(event_cells, minlength=len(anchors))[order].cumsum(axis=1) >= size).argmax(axis=1)
+    edge = np.full(len(anchors), np.inf) if fit.is_constant else distance[anchors, order[anchors, last]]
+    return Cells(distance <= edge[:, None] + 1e-9)
