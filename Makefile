@@ -10,7 +10,7 @@ demo: .venv/has-core
 	$(BIN)/fddstat demo
 
 test: .venv/has-test
-	$(SERIAL) $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	$(SERIAL) $(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

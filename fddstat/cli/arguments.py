@@ -99,7 +99,9 @@ READER: Flags = {
 }
 VALIDATION: Flags = {
     "splits": _flag("N", "Random splits of the training patients, when there is no FILE.", type=int),
-    "random_state": _flag("SEED", "Seed for the splits. Default: 0.", type=int),
+    "threshold": _flag("N", "How far from zero an estimate must be to recommend an arm.", type=float),
+    "horizon": _flag("TIME", "The time up to which the value of the rule is measured.", type=float),
+    "level": EFFECTS["level"],
 }
 KEYWORDS = frozenset(
     name

@@ -23,7 +23,7 @@ def read_rds(stream: IO[bytes], *, encoding: str | None, value_labels: bool) -> 
         parsed = rdata.parser.parse_data(stream.read(), extension=".rds")
 
         def convert(node: Any) -> Any:
-            # Classes are left to `_column`. The library would merge columns that share a name.
+            # Classes are left to `r_column`. The library would merge columns that share a name.
             default = encoding or parsed.extra.encoding or "utf-8"
             return rdata.conversion.convert(node, constructor_dict={}, default_encoding=default)
 
@@ -37,7 +37,7 @@ def read_rds(stream: IO[bytes], *, encoding: str | None, value_labels: bool) -> 
         nodes = parsed.object.value
         check_shape(len(convert(nodes[0])) if nodes else 0, len(names))
         columns = [
-            _column(name, convert(node), attributes(node), value_labels)
+            r_column(name, convert(node), attributes(node), value_labels)
             for name, node in zip(names, nodes, strict=True)
         ]
         if len({len(column) for column in columns}) > 1:
@@ -45,7 +45,8 @@ def read_rds(stream: IO[bytes], *, encoding: str | None, value_labels: bool) -> 
         return join_columns(names, columns)
 
 
-def _column(name: str, values: Any, attributes: dict[str, Any], value_labels: bool) -> pd.Series:
+def r_column(name: str, values: Any, attributes: dict[str, Any], value_labels: bool) -> pd.Series:
+    """An R vector as the pandas column that its class and other attributes call for."""
     if isinstance(values, list | dict) or np.ndim(values) != 1:
         raise InputError(f"Column {name!r} is a list or a matrix. In R, split it into plain columns.")
     classes = set(attributes.get("class", ()))
