@@ -10,20 +10,24 @@ from fddstat.estimators.trial import Trial
 from fddstat.inference.memo import once
 from fddstat.inference.regression import regress
 from fddstat.inference.results import Coefficient, EffectTest, check_level
+from fddstat.tables.cohort import Cohort
 
 
 def average_effect(fit: Fit, level: float = 0.95) -> EffectTest:
     """The same for both methods and both estimators, since it rests on the nuisance models alone."""
     check_level(level)
-    cohort = fit.cohort
-    if cohort.cluster is not None and any(np.ptp(cohort.cluster[cohort.treated == w]) == 0 for w in (0, 1)):
-        raise InputError(
-            "All the patients of one arm are in a single cluster, so the treatment's effect cannot be told "
-            "from that cluster's. This needs at least two clusters in each arm: check cluster=."
-        )
+    check_clusters(fit.cohort)
     return once(fit, "average effect", lambda: common_effect(fit.trial, fit.settings.ties)).test(level)
 
 
 def common_effect(trial: Trial, ties: str) -> Coefficient:
     """The coefficient of the trial's contrast, beside its offset."""
     return regress(trial, ties, trial.contrast)
+
+
+def check_clusters(cohort: Cohort) -> None:
+    if cohort.cluster is not None and any(np.ptp(cohort.cluster[cohort.treated == w]) == 0 for w in (0, 1)):
+        raise InputError(
+            "All the patients of one arm are in a single cluster, so the treatment's effect cannot be told "
+            "from that cluster's. This needs at least two clusters in each arm: check cluster=."
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -62,7 +63,8 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
     fold = assign_folds(cohort, SEQUENTIAL_FOLDS, np.random.default_rng([settings.random_state, SEQUENCE]))
     if not can_personalise(cohort.take(fold < SEQUENTIAL_FOLDS - 1)):
         events, in_treated = int(cohort.event.sum()), int(cohort.event @ cohort.treated)
-        overall, each = (-(-least * SEQUENTIAL_FOLDS // (SEQUENTIAL_FOLDS - 1)) + 1 for least in _LEAST)
+        learning = 1 - 1 / SEQUENTIAL_FOLDS
+        overall, each = (math.ceil(least / learning) + 1 for least in (LEAST_EVENTS, LEAST_ARM_EVENTS))
         spread = "" if cohort.cluster is None else ", spread over the clusters"
         raise InputError(
             f"Too few events to test on held-out patients: there are {events - in_treated} among controls and "
@@ -70,9 +72,6 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
             "The average effect needs fewer."
         )
     return fold
-
-
-_LEAST = (LEAST_EVENTS, LEAST_ARM_EVENTS)
 
 
 def training_rows(cohort: Cohort, allowed: Flags, rng: np.random.Generator) -> Ints:

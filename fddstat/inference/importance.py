@@ -1,0 +1,116 @@
+"""Which covariates the estimates depend on, found by giving patients another's value of each in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from fddstat.arrays import Floats, Ints
+from fddstat.errors import InputError
+from fddstat.estimators.fit import Fit
+from fddstat.inference.memo import once
+from fddstat.inference.patients import Patients
+from fddstat.inference.refits import IMPORTANCE, NO_SPREAD
+from fddstat.inference.support import supported
+from fddstat.parallel import Workers, blocks, single_threaded_blas
+
+PROBES = 600
+# Past this many covariates, a pass with fewer probes picks those that get them all.
+MOST_IN_FULL = 25
+LEAST_PROBES = 12
+NEARBY_PROBES = 30
+_CELLS_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class _Probes:
+    """Patients' features, and half the squared change in each one's estimate, a column for each covariate."""
+
+    x: Floats
+    variance: Floats
+
+
+def importance(patients: Patients) -> pd.DataFrame:
+    """The standard deviation of the log hazard ratio that each covariate accounts for, with the rest fixed."""
+    fit, workers = patients.fit, patients.workers
+    if patients.table is None:
+        probes = _training_probes(fit, workers)
+    elif len(patients.x):
+        # In an order of their own, so that the order of the rows does not matter.
+        order = np.argsort(patients.x @ _rng(fit).random(patients.x.shape[1]), kind="stable")
+        probes = _probe(fit, patients.x[order[_draw(np.ones(len(order)), _rng(fit))]], workers)
+    else:
+        raise InputError("Importance is an average over patients, and the new data have no rows. Give some.")
+    found = _by_name(patients, np.sqrt(probes.variance.mean(axis=0, keepdims=True)))
+    frame = pd.DataFrame({"covariate": list(found), "importance": np.concatenate(list(found.values()))})
+    return frame.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
+
+
+def local_importance(patients: Patients) -> pd.DataFrame:
+    """The same, among the training patients nearest to each patient in the embedding."""
+    fit = patients.fit
+    probes = _training_probes(fit, patients.workers)
+    local = np.zeros((len(patients.x), probes.variance.shape[1]))
+    if len(local) and probes.variance.any():
+        with single_threaded_blas():
+            # Rounded, so that ties between probes do not turn on the size of the batch.
+            tree = KDTree(fit.metric.transform(probes.x).round(9))
+            for rows in blocks(len(local)):
+                nearest = tree.query(fit.metric.transform(patients.x[rows]).round(9), NEARBY_PROBES)[1]
+                local[rows] = np.sqrt(sum(probes.variance[column] for column in nearest.T) / NEARBY_PROBES)
+    columns = _by_name(patients, local)
+    renamed = "supported"
+    while renamed in columns:
+        renamed += " (covariate)"
+    named = {renamed if name == "supported" else name: values for name, values in columns.items()}
+    return patients.frame(named | {"supported": supported(patients)})
+
+
+def _by_name(patients: Patients, values: Floats) -> dict[str, Floats]:
+    """Covariates that were left out of the fit get zeros."""
+    encoder = patients.study.encoder
+    kept = dict(zip(encoder.names, values.T, strict=True))
+    return {name: kept.get(name, np.zeros(len(values))) for name in (*encoder.given, *encoder.names)}
+
+
+def _training_probes(fit: Fit, workers: Workers) -> _Probes:
+    cohort = fit.cohort
+    return once(fit, "importance", lambda: _probe(fit, cohort.x[_draw(cohort.weights, _rng(fit))], workers))
+
+
+def _rng(fit: Fit, stream: int = 0) -> np.random.Generator:
+    return np.random.default_rng([fit.settings.random_state, IMPORTANCE, stream])
+
+
+def _draw(weights: Floats, rng: np.random.Generator) -> Ints:
+    """A systematic sample in proportion to the weights, shuffled."""
+    places = (np.arange(PROBES) + rng.uniform(0.001, 0.999)) / PROBES * weights.sum()
+    return rng.permutation(np.searchsorted(np.cumsum(weights), places))
+
+
+def _probe(fit: Fit, x: Floats, workers: Workers) -> _Probes:
+    cohort = fit.cohort
+    donors = cohort.x[_draw(cohort.weights, _rng(fit, 1))]
+    covariates = np.arange(cohort.source.max() + 1)
+    variance = np.zeros((PROBES, len(covariates)))
+    with single_threaded_blas():
+        if len(covariates) > MOST_IN_FULL:
+            few = max(PROBES * MOST_IN_FULL // len(covariates) // 2, LEAST_PROBES)
+            variance[:] = _changes(fit, x[:few], donors[:few], covariates, workers).mean(axis=0)
+            covariates = np.argsort(-variance[0], kind="stable")[:MOST_IN_FULL]
+        variance[:, covariates] = _changes(fit, x, donors, covariates, workers)
+    return _Probes(x, variance)
+
+
+def _changes(fit: Fit, x: Floats, donors: Floats, covariates: Ints, workers: Workers) -> Floats:
+    """All the features of one covariate are swapped together, so a factor keeps a valid level."""
+    before, changes = fit.effect.predict(x, workers), []
+    for part in blocks(len(covariates), max(_CELLS_AT_ONCE // x.size, 1)):
+        swapped = np.where((fit.cohort.source == covariates[part, None])[:, None], donors, x)
+        after = fit.effect.predict(swapped.reshape(-1, x.shape[1]), workers)
+        changes.append(after.reshape(-1, len(x)) - before)
+    change = np.concatenate(changes).T
+    return np.where(np.abs(change) > NO_SPREAD, change**2 / 2, 0.0)

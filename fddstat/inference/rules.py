@@ -1,0 +1,111 @@
+"""Conditions on covariates in their own units, and their wording."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fddstat.arrays import Flags, Floats, Ints
+
+MOST_BINS = 20
+
+# For each covariate that a rule mentions, the bins that it allows.
+Rule = Mapping[int, Flags]
+
+
+@dataclass(frozen=True)
+class Bins:
+    """A covariate cut into bins. The last bin is for missing values.
+
+    A number has `cuts`, each the top of a bin. `labels` names the bins where each is one value or level.
+    """
+
+    name: str
+    cuts: Floats | None
+    labels: tuple[str, ...]
+    ordered: bool
+    has_missing: bool
+
+    @property
+    def count(self) -> int:
+        return 1 + (len(self.labels) if self.cuts is None else len(self.cuts) + 1)
+
+    def codes(self, column: pd.Series) -> Ints:
+        if self.cuts is None:
+            return np.where(column.isna(), self.count - 1, column.cat.codes)
+        return np.where(column.isna(), self.count - 1, np.searchsorted(self.cuts, column.to_numpy()))
+
+    def describe(self, allowed: Flags) -> str:
+        present, missing = np.flatnonzero(allowed[:-1]), self.has_missing and allowed[-1]
+        if not len(present):
+            return f"{self.name} is missing"
+        if len(present) == self.count - 1:
+            return f"{self.name} is not missing"
+        return f"{self.name} {self._condition(present)}{' or missing' if missing else ''}"
+
+    def _condition(self, present: Ints) -> str:
+        if self.cuts is None or (self.labels and len(present) == 1):
+            others = [label for code, label in enumerate(self.labels) if code not in present]
+            if len(present) > max(3, len(others)) and not self.has_missing:
+                return f"is not {_either(others)}"
+            return f"is {_either([self.labels[code] for code in present])}"
+        limits = []
+        if present[0] > 0:
+            limits.append(f"above {_number(self.cuts[present[0] - 1])}")
+        if present[-1] < len(self.cuts):
+            limits.append(f"at most {_number(self.cuts[present[-1]])}")
+        return " but ".join(limits)
+
+
+def bin_covariate(column: pd.Series) -> Bins:
+    """Cuts are round numbers, so that a rule's wording is the rule itself."""
+    name, has_missing = str(column.name), bool(column.isna().any())
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Bins(name, None, tuple(column.cat.categories), bool(column.cat.ordered), has_missing)
+    seen = np.sort(column.dropna().to_numpy())
+    distinct = np.unique(seen)
+    few = len(distinct) <= MOST_BINS
+    if few:
+        lows, highs = distinct[:-1], distinct[1:]
+    else:
+        # Any number within a third of a bin of the quantile will do.
+        centres = np.arange(1, MOST_BINS)
+        lows, highs = (seen[((centres + side / 3) / MOST_BINS * len(seen)).astype(int)] for side in (-1, 1))
+    cuts = np.unique([_roundest(low, high) for low, high in zip(lows, highs, strict=True)])
+    labels = tuple(_number(value) for value in distinct) if few else ()
+    return Bins(name, cuts[cuts < seen[-1]], labels, True, has_missing)
+
+
+def describe(rule: Rule, bins: Sequence[Bins]) -> str:
+    return ", and ".join(bins[j].describe(allowed) for j, allowed in rule.items()) or "everyone"
+
+
+def members(rule: Rule, bins: Sequence[Bins], covariates: pd.DataFrame) -> Flags:
+    inside = np.ones(len(covariates), dtype=bool)
+    for j, allowed in rule.items():
+        inside &= allowed[bins[j].codes(covariates.iloc[:, j])]
+    return inside
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number with the fewest digits from `low` up to, but not including, `high`."""
+    if low <= 0 < high:
+        return 0.0
+    if low < high:
+        coarsest = -int(np.floor(np.log10(max(abs(low), abs(high)))))
+        for digits in range(coarsest, coarsest + 16):
+            for target in (low / 2 + high / 2, low):
+                if low <= (candidate := round(float(target), digits)) < high:
+                    return candidate
+    return float(low)
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.15g}"
+
+
+def _either(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} or {words[-1]}"

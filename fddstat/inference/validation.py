@@ -1,0 +1,254 @@
+"""Do a model's recommendations hold for patients it has not seen?"""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fddstat.api import load
+from fddstat.arrays import Floats
+from fddstat.checks import check_number, check_whole
+from fddstat.errors import InputError
+from fddstat.estimators.fit import LEAST_ARM_EVENTS
+from fddstat.estimators.folds import assign_folds
+from fddstat.estimators.nuisance import fit_nuisance
+from fddstat.estimators.settings import Settings
+from fddstat.estimators.trial import Trial, adjusted_trial
+from fddstat.inference import recommendation, refits
+from fddstat.inference.average import check_clusters
+from fddstat.inference.calibration import calibration_table
+from fddstat.inference.heterogeneity import calibration_slope
+from fddstat.inference.patients import Patients
+from fddstat.inference.refits import Forecasts
+from fddstat.inference.results import check_level
+from fddstat.inference.support import supported
+from fddstat.inference.validation_result import NULL_HYPOTHESIS, Validation
+from fddstat.inference.value import LEAST_CHANCE, arm_outcomes, choose_horizon, value_tables
+from fddstat.model import LocalHazardRatio
+from fddstat.parallel import single_threaded_blas
+from fddstat.tables.cohort import Cohort
+from fddstat.tables.columns import as_frame
+from fddstat.tables.notes import Note, counted, issue_warnings
+from fddstat.tables.study import outside_cohort
+
+MOST_SPLITS = 10_000
+_SPLIT_COLUMNS = {
+    "split": int,
+    "patients": int,
+    "events": int,
+    "logrank_p": float,
+    "estimate": float,
+    "p_value": float,
+}
+_SplitRow = tuple[int, int, int, float, float, float]
+
+
+def validate(
+    model: LocalHazardRatio | str | os.PathLike[str],
+    outside: pd.DataFrame | None = None,
+    *,
+    splits: int = 20,
+    threshold: float = 0.5,
+    horizon: float | None = None,
+    level: float = 0.95,
+) -> Validation:
+    """Test a model's recommendations on patients it has not seen.
+
+    The null hypothesis is that patients who get the recommended arm do no better than like patients who
+    get the other. A treatment that helps everyone rejects it too: `gain` says whether the rule beats
+    treating everyone. Without `outside`, the model is refitted on earlier folds to advise each later one.
+
+    Parameters
+    ----------
+    model : LocalHazardRatio, or the path of a saved one
+        Its `random_state`, `n_jobs` and `progress` apply here too.
+    outside : DataFrame, optional
+        Another cohort, with the training table's columns. The model is then tested as it is.
+    splits : int
+        Random 80/20 splits, each a refit, for the spread of the paper's log-rank test. Nothing else
+        depends on them, so 0 is allowed. They are not used with `outside`.
+    threshold : float
+        A patient is Neutral if her estimate is within this many standard deviations of no effect.
+    horizon : float, optional
+        A rule's value is event-free time up to here. By default, a tenth of each arm is still followed.
+    level : float
+        Coverage of the intervals.
+
+    Returns
+    -------
+    Validation
+        Print it for a summary. Its tables are plain frames.
+
+    Examples
+    --------
+    >>> import fddstat
+    >>> study = fddstat.datasets.simulate("pocket")
+    >>> model = fddstat.fit(
+    ...     study.train, time="time", event="event", treatment="treated", covariates=study.covariates
+    ... )
+    >>> fddstat.validate(model, study.test).p_value < 0.05
+    True
+    """
+    check_whole("splits", splits, 0, MOST_SPLITS)
+    check_number("threshold", threshold, 0, closed=True)
+    check_level(level)
+    training = _fitted(model)._patients()
+    fit, workers, ties = training.fit, training.workers, training.fit.settings.ties
+    cohort = fit.cohort if outside is None else _outside_cohort(training, outside)
+    horizon = choose_horizon(cohort, horizon)
+    with single_threaded_blas():
+        if outside is None:
+            nuisance, whole = fit.nuisance, fit.trial
+            forecasts = refits.sequential_forecasts(fit, workers)
+        else:
+            nuisance = fit_nuisance(cohort, ties, workers)
+            whole = adjusted_trial(cohort, nuisance)
+            forecasts = Forecasts.of_one_model(np.arange(len(cohort)), fit.effect.predict(cohort.x, workers))
+        trial, advice = whole.take(forecasts.rows), recommendation.advise(forecasts, threshold)
+        tested, propensity = trial.cohort, nuisance.held_out.propensity[forecasts.rows]
+        _check_comparable(tested, advice, threshold)
+        if outside is None:
+            task = partial(_run_split, whole, fit.settings, threshold)
+            found = [row for row in workers.run(task, range(splits), "Splits") if row is not None]
+            notes = _held_out_notes(len(cohort) - len(tested), splits - len(found))
+        else:
+            found, notes = [_split_row(0, trial, ties, advice)], _outside_notes(training, cohort, outside)
+        effect = recommendation.advice_effect(trial, ties, advice).test(level, "below")
+        outcomes = arm_outcomes(cohort, nuisance, horizon)[:, forecasts.rows]
+        value, gain = value_tables(tested, outcomes, forecasts.estimate < 0, level)
+        return Validation(
+            null_hypothesis=NULL_HYPOTHESIS,
+            p_value=effect.p_value,
+            effect=effect,
+            slope=calibration_slope(trial, ties, forecasts).test(level, "above"),
+            groups=recommendation.group_table(tested, advice),
+            curves=recommendation.curve_table(tested, advice, propensity, level),
+            splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
+            value=value,
+            gain=gain,
+            calibration=calibration_table(trial, ties, forecasts, level),
+            source="held-out folds" if outside is None else "outside cohort",
+            patients=len(tested),
+            events=int(tested.event.sum()),
+            threshold=float(threshold),
+            horizon=horizon,
+            arms=training.study.arms,
+            notes=(*notes, *_design_notes(tested, propensity)),
+        )
+
+
+def _fitted(model: Any) -> LocalHazardRatio:
+    if isinstance(model, str | os.PathLike):
+        return load(model)
+    if not isinstance(model, LocalHazardRatio):
+        raise InputError(
+            f"validate takes a fitted model or the path of a saved one, not {type(model).__name__}. "
+            "Call fddstat.fit first."
+        )
+    return model
+
+
+def _outside_cohort(training: Patients, outside: pd.DataFrame) -> Cohort:
+    cohort = outside_cohort(training.study, outside)
+    in_treated = int(cohort.event @ cohort.treated)
+    in_control = int(cohort.event.sum()) - in_treated
+    if min(in_control, in_treated) < LEAST_ARM_EVENTS:
+        raise InputError(
+            f"The outside cohort has too few events: {in_control} among controls and {in_treated} among the "
+            f"treated. Validation needs at least {LEAST_ARM_EVENTS} in each arm."
+        )
+    check_clusters(cohort)
+    return cohort
+
+
+def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
+    if recommendation.can_compare(tested, advice):
+        return
+    remedy = "Lower threshold=, so that fewer are Neutral." if threshold else "It needs more patients."
+    raise InputError(
+        f"Validation needs patients in both the Recommended and the Anti-recommended group, with "
+        f"{recommendation.LEAST_ADVISED_EVENTS} events between them, and there are "
+        f"{int(tested.event[advice != 0].sum())}. {remedy}"
+    )
+
+
+def _run_split(whole: Trial, settings: Settings, threshold: float, number: int) -> _SplitRow | None:
+    cohort, rng = whole.cohort, np.random.default_rng([settings.random_state, refits.SPLITS, number])
+    held = assign_folds(cohort, 5, rng) == rng.integers(5)
+    train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held)
+    if not refits.has_events_in_both_arms(cohort, train):
+        return None
+    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, (train, test)))
+    trial, advice = whole.take(test), recommendation.advise(forecasts, threshold)
+    if not recommendation.can_compare(trial.cohort, advice):
+        return None
+    return _split_row(number, trial, settings.ties, advice)
+
+
+def _split_row(number: int, trial: Trial, ties: str, advice: Floats) -> _SplitRow:
+    cohort = trial.cohort
+    found = recommendation.advice_effect(trial, ties, advice).test(0.95, "below")
+    logrank = recommendation.logrank_p(cohort, advice)
+    return number + 1, len(cohort), int(cohort.event.sum()), logrank, found.estimate, found.p_value
+
+
+def _held_out_notes(untested: int, skipped: int) -> list[str]:
+    notes = [
+        f"The rules tested were learnt from part of the data, and the final model from all of it. "
+        f"{counted(untested, 'patient')} served only for training."
+    ]
+    if skipped:
+        notes.append(
+            f"Left out {counted(skipped, 'split')} with an empty group or under "
+            f"{recommendation.LEAST_ADVISED_EVENTS} events to compare."
+        )
+    return notes
+
+
+def _outside_notes(training: Patients, cohort: Cohort, outside: pd.DataFrame) -> list[str]:
+    notes = []
+    if shared := _shared_patients(training.fit.cohort, cohort):
+        notes.append(
+            f"The outside cohort has {counted(shared, 'row')} equal to training rows. If they are the same "
+            "patients, these results are optimistic: remove them, or validate without an outside cohort."
+        )
+        issue_warnings([Note("suspect", "", notes[0], warning=True)])
+    rows = Patients(training.study, training.fit, training.workers, as_frame(outside))
+    if unsupported := int(np.count_nonzero(~supported(rows))):
+        notes.append(
+            f"The training data do not support an estimate for {counted(unsupported, 'row')} of the outside "
+            "table, which are tested with the rest. The model's effects() flags them."
+        )
+    return notes
+
+
+def _shared_patients(training: Cohort, outside: Cohort) -> int:
+    """Rows in both, or 0 if coarse data explain that many by chance."""
+    known, new = (
+        pd.util.hash_pandas_object(
+            pd.DataFrame(each.x, copy=False).assign(time=each.time, event=each.event, arm=each.treated),
+            index=False,
+        )
+        for each in (training, outside)
+    )
+    # A new patient matches a training row about as often as a training patient matches another.
+    by_chance = known.duplicated(keep=False).mean() * len(new)
+    shared = int(new.isin(known).sum())
+    return shared if shared > 2 * by_chance + 3 else 0
+
+
+def _design_notes(tested: Cohort, propensity: Floats) -> list[str]:
+    if tested.propensity is not None:
+        return []
+    notes = ["Unless treatment was randomised, all this assumes that the covariates hold every confounder."]
+    extreme = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
+    if extreme >= 0.01:
+        notes.append(
+            f"{extreme:.0%} of the patients almost always get the same arm. For them the value of a rule "
+            "rests on the outcome model, whose error the intervals leave out."
+        )
+    return notes
