@@ -13,7 +13,7 @@ from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.tables import columns
 from fddstat.tables.columns import Labelled
-from fddstat.tables.limits import check_levels
+from fddstat.tables.limits import MAX_LEVELS, check_levels
 from fddstat.tables.notes import Note, listed
 
 # With more distinct numbers than this, text is a measurement with stray entries, and not a set of codes.
@@ -60,6 +60,9 @@ def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
         )
     if column.dtype.kind == "c":
         raise InputError(f"Covariate {name!r} holds complex numbers. Give real ones.")
+    if reason := _why_long_text_is_useless(column):
+        notes.append(_left_out(name, reason))
+        return None
     remarks: list[Note] = []
     if column.dtype.kind == "b":
         covariate = Covariate(name, columns.read_numbers(column, "covariate"), ("False", "True"))
@@ -70,12 +73,37 @@ def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
     else:
         covariate = _from_labels(column, remarks)
     if reason := _why_useless(covariate):
-        notes.append(Note("left_out", name, f"Covariate {name!r} was left out: {reason}.", warning=True))
+        notes.append(_left_out(name, reason))
         return None
     if covariate.is_factor:
         check_levels(name, len(covariate.levels))
     notes.extend(remarks + _doubts_about_levels(covariate))
     return covariate
+
+
+def _left_out(name: str, reason: str) -> Note:
+    return Note("left_out", name, f"Covariate {name!r} was left out: {reason}.", warning=True)
+
+
+def _why_long_text_is_useless(column: pd.Series) -> str | None:
+    """Spot a large table's identifiers without cleaning and sorting every one of them."""
+    if len(column) < 10 * MAX_LEVELS or pd.api.types.infer_dtype(column) != "string":
+        return None
+    distinct = column.dropna().unique()
+    sample = [columns.label_of(cell) for cell in distinct[:: len(distinct) // 200 + 1]]
+    if len(distinct) <= MAX_LEVELS or any(map(_could_be_a_measurement, sample)):
+        return None
+    return _why_an_identifier(len(distinct), int(column.count()))
+
+
+def _could_be_a_measurement(label: str) -> bool:
+    return bool(_NEARLY_A_NUMBER.fullmatch(label)) and not _PADDED_CODE.fullmatch(label)
+
+
+def _why_an_identifier(distinct: int, rows: int) -> str | None:
+    if distinct == rows >= 10 or (distinct > 30 and 2 * distinct >= rows):
+        return f"with {distinct:,} distinct values in {rows:,} rows, it looks like an identifier"
+    return None
 
 
 def _from_labels(column: pd.Series, notes: list[Note]) -> Covariate:
@@ -120,10 +148,8 @@ def _why_useless(covariate: Covariate) -> str | None:
             return "it is constant where it is not missing. If a blank means no, fill the blanks in"
         return "it is constant"
     if covariate.is_factor:
-        distinct = len(covariate.levels)
-        if distinct == len(seen) >= 10 or (distinct > 30 and 2 * distinct >= len(seen)):
-            return f"with {distinct:,} distinct values in {len(seen):,} rows, it looks like an identifier"
-    elif not covariate.levels and _is_serial_number(covariate.name, seen, high - low):
+        return _why_an_identifier(len(covariate.levels), len(seen))
+    if not covariate.levels and _is_serial_number(covariate.name, seen, high - low):
         return "its values are whole numbers that never repeat, so it looks like an identifier or row number"
     return None
 

@@ -36,6 +36,13 @@ def test_a_useless_column_is_left_out(trial, door, values, reason):
         door(trial.assign(z=values), "z")
 
 
+def test_in_a_long_table_distinct_text_is_an_identifier_unless_it_is_numbers(trial, door):
+    numbers = pd.Series(np.random.default_rng(3).normal(size=10_000)).astype(str)
+    data = pd.concat([trial] * 50, ignore_index=True).assign(code="P" + numbers, lab=numbers)
+    with pytest.warns(FddstatWarning, match="'code'.*10,000 distinct values"):
+        assert door(data, ["code", "lab"]).encoder.names == ("lab",)
+
+
 def test_distinct_whole_numbers_are_a_measurement_unless_named_as_an_identifier(trial, door):
     large = RNG.choice(10**7, 200, replace=False)
     data = trial.assign(income=large, patient_id=large, grid=np.linspace(0, 1, 200))
