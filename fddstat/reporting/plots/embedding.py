@@ -1,0 +1,83 @@
+"""The patients as a map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba, to_rgba_array
+
+from fddstat.arrays import Floats
+from fddstat.inference.patients import Patients
+from fddstat.reporting.plots import style
+from fddstat.reporting.plots.columns import Drawable, drawable
+from fddstat.reporting.plots.sample import sample
+from fddstat.reporting.plots.text import arm_names, legend, shorten
+
+
+def embedding(ax: Axes, patients: Patients, by: Any = None) -> None:
+    drawn = sample(patients)
+    entries: list[tuple[Artist, str]] = []
+    title = ""
+    if by is None:
+        scale = style.effect_colours(drawn.estimates.value)
+        colours = scale.to_rgba(drawn.estimates.value)
+        style.effect_bar(ax, scale, arm_names(patients.study))
+    else:
+        column = drawable(drawn.column(by) if isinstance(by, str) else drawn.given(by), len(style.LEVELS))
+        colours = _colours(ax, column, entries)
+        title = shorten(column.name, 36) if column.levels else ""
+
+    points, trusted = _points(ax, patients.fit.metric.transform(drawn.x), drawn.remark), drawn.supported
+    ax.scatter(*points[trusted].T, c=colours[trusted], **style.dots(len(points)))
+    if not trusted.all():
+        ax.scatter(*points[~trusted].T, c=colours[~trusted], **style.crosses(len(points)))
+        entries.append((style.key("x"), "unsupported patient"))
+    if entries:
+        legend(ax, entries, title=title)
+    ax.set(xticks=[], yticks=[])
+    style.tidy(ax)
+
+
+def _points(ax: Axes, coordinates: Floats, remark: str) -> Floats:
+    """The first two coordinates, shaken where patients would hide each other."""
+    rng = np.random.default_rng(0)
+    points = np.zeros((len(coordinates), 2))
+    points[:, : coordinates.shape[1]] = coordinates[:, :2]
+    spans = np.ptp(points, axis=0)
+    flat = (spans < 1e-9) & (len(points) > 1)
+    stacked = len(np.unique(points.round(9), axis=0)) < len(points) / 2
+    if stacked:
+        points += rng.normal(0, 0.015, points.shape) * spans
+    points[:, flat] = rng.uniform(size=(len(points), int(flat.sum())))
+    labels = [
+        "Random spread, to show every patient"
+        if flat[axis]
+        else f"Diffusion coordinate {axis + 1}" + (", jittered" if stacked else "")
+        for axis in (0, 1)
+    ]
+    ax.set(xlabel=f"{labels[0]}\nclose patients are alike{remark}", ylabel=labels[1])
+    return points
+
+
+def _colours(ax: Axes, column: Drawable, entries: list[tuple[Artist, str]]) -> Floats:
+    known = np.isfinite(column.values)
+    colours = np.tile(to_rgba(style.PALE), (len(known), 1))
+    if column.levels:
+        colours[known] = to_rgba_array(style.LEVELS)[column.values[known].astype(int)]
+        pairs = zip(column.levels, style.LEVELS, strict=False)
+        entries += [(style.key("o", colour), shorten(level, 18)) for level, colour in pairs]
+    else:
+        # A wild value would leave everyone else one colour.
+        low, high = np.quantile(column.values[known], [0.01, 0.99])
+        if low == high:
+            low, high = column.values[known].min(), column.values[known].max()
+        scale = ScalarMappable(Normalize(low, high), "viridis")
+        colours[known] = scale.to_rgba(column.values[known])
+        style.colour_bar(ax, scale, shorten(column.name, 34))
+    if not known.all():
+        entries.append((style.key("o", style.PALE), "missing"))
+    return colours

@@ -1,0 +1,116 @@
+"""The patients that a plot draws: all of them, or a fixed random sample of a large study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.errors import InputError
+from fddstat.estimators.estimates import Estimates
+from fddstat.estimators.nuisance import Risks
+from fddstat.inference.memo import once
+from fddstat.inference.patients import Patients
+from fddstat.inference.support import supported
+from fddstat.tables.columns import has_column, select
+
+MOST_DRAWN = 5000
+
+
+@dataclass(frozen=True)
+class Sample(Patients):
+    """Some rows of `whole`. Training patients keep their held-out estimates and their support."""
+
+    whole: Patients
+    rows: Ints
+
+    @cached_property
+    def x(self) -> Floats:
+        return self.whole.x[self.rows]
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return _take(self.whole.estimates, self.rows)
+
+    @cached_property
+    def risks(self) -> Risks:
+        return _take(self.whole.risks, self.rows)
+
+    @cached_property
+    def strata(self) -> Ints:
+        return self.whole.strata[self.rows]
+
+    @cached_property
+    def supported(self) -> Flags:
+        if self.whole.table is not None:
+            return supported(self)
+        return once(self.fit, "supported", lambda: supported(self.whole))[self.rows]
+
+    @property
+    def remark(self) -> str:
+        """For an axis label: says so if this is not everyone."""
+        return "" if len(self.rows) == len(self.whole.x) else f" (a sample of {len(self.rows):,})"
+
+    def column(self, name: str) -> pd.Series:
+        """A covariate as the model read it, or another column that is at hand."""
+        study, table = self.study, self.table
+        assert table is not None
+        if self.whole.table is None:
+            return select(_with_outcomes(table, self), [name])[0]
+        if has_column(study.covariates, name):
+            trained = select(study.covariates, [name])[0]
+            place = [each.strip().casefold() for each in study.encoder.names].index(name.strip().casefold())
+            place = study.encoder.names.index(name) if name in study.encoder.names else place
+            values: Any = list(study.encoder.read(table))[place]
+            if isinstance(trained.dtype, pd.CategoricalDtype):
+                values = pd.Categorical.from_codes(
+                    np.nan_to_num(values, nan=-1).astype(int), dtype=trained.dtype
+                )
+            return pd.Series(values, name=name)
+        return select(table, [name])[0]
+
+    def given(self, values: Any) -> pd.Series:
+        """A user's value for each patient, in the order of the input."""
+        whole, count = self.whole, len(self.whole.x)
+        if np.ndim(values) != 1:
+            raise InputError("by= takes the name of a column, or one value for each patient.")
+        column = pd.Series(values)
+        if whole.table is None and len(column) == count + whole.study.rows_left_out:
+            column = column.iloc[whole.study.input_rows]
+        if len(column) != count:
+            raise InputError(f"by= has {len(column):,} values for {count:,} patients. Give one for each.")
+        if whole.table is None:
+            return column.iloc[np.argsort(whole.study.position, kind="stable")[self.rows]]
+        return column.iloc[self.rows]
+
+
+def sample(patients: Patients, most: int = MOST_DRAWN) -> Sample:
+    """In random order, so that no kind of patient is always drawn on top."""
+    count = len(patients.x)
+    if not count:
+        raise InputError("There are no patients to draw. Give new= at least one row.")
+    rows = np.random.default_rng(patients.fit.settings.random_state).permutation(count)[:most]
+    table = patients.study.covariates if patients.table is None else patients.table
+    return Sample(patients.study, patients.fit, patients.workers, table.iloc[rows], patients, rows)
+
+
+def _take(arrays: Any, rows: Ints) -> Any:
+    return type(arrays)(**{name: v[rows] if np.ndim(v) else v for name, v in vars(arrays).items()})
+
+
+def _with_outcomes(table: pd.DataFrame, drawn: Sample) -> pd.DataFrame:
+    study, cohort, rows = drawn.study, drawn.fit.cohort, drawn.rows
+    table = table.copy()
+    table[study.roles.treatment] = pd.Categorical.from_codes(
+        cohort.treated[rows].astype(int), pd.Index(study.arms)
+    )
+    table[study.roles.event] = pd.Categorical.from_codes(
+        cohort.event[rows].astype(int), pd.Index(["no event", "event"])
+    )
+    if cohort.time is not None:
+        table[study.roles.time] = cohort.time[rows]
+    return table

@@ -1,0 +1,147 @@
+"""What the plots share: colours, and an axis of effects that says which side is benefit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
+
+from fddstat.arrays import Floats
+from fddstat.reporting.plots.text import literal, shorten
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BENEFIT, HARM, TREATED, CONTROL = "#0072b2", "#d55e00", "#009e73", "#4d4d4d"
+LEVELS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+INK, GREY, PALE = "#222222", "#767676", "#d4d4d4"
+EFFECTS = LinearSegmentedColormap.from_list(
+    "effects", ["#03396c", "#3b93c9", "#dcdcdc", "#ec8a3c", "#8a2f00"], N=255
+)
+# The least span of an axis or a colour bar, in log hazard ratio, so that trifles do not fill it.
+LEAST_REACH = 0.4
+
+
+@dataclass(frozen=True)
+class Scale:
+    """One of `effects`' scales. `helps` is the sign of a benefit."""
+
+    label: str
+    helps: int = -1
+    is_ratio: bool = False
+    least_reach: float = LEAST_REACH
+
+    @property
+    def null(self) -> float:
+        return 1.0 if self.is_ratio else 0.0
+
+
+def effect_scale(name: str, arms: tuple[str, str], horizon: float | None = None) -> Scale:
+    control, treated = (shorten(arm, 16) for arm in arms)
+    if name in ("hr", "log_hr"):
+        what = "Hazard ratio" if name == "hr" else "Log hazard ratio"
+        return Scale(f"{what}\n{treated} vs {control}", is_ratio=name == "hr")
+    when = "" if horizon is None else f" by time {horizon:g}"
+    what = {"rmst": "Event-free time gained", "survival": "Gain in survival"}.get(name, "Change in risk")
+    least = 0.02 * (horizon if name == "rmst" and horizon else 1)
+    return Scale(
+        f"{what}{when}\n{treated} minus {control}", -1 if name == "risk_difference" else 1, False, least
+    )
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def effect_axis(ax: Axes, which: Literal["x", "y"], scale: Scale, values: Floats) -> None:
+    """Scale one axis to hold `values`, with a line at no effect and each side of it named."""
+    ends = np.log(np.clip(values, 1e-4, 1e4)) if scale.is_ratio else values
+    low, high = min(float(ends.min()), 0.0), max(float(ends.max()), 0.0)
+    span = max(high - low, scale.least_reach)
+    # Each side keeps room for its name.
+    low, high = min(low - 0.05 * span, -0.4 * span), max(high + 0.05 * span, 0.4 * span)
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    if scale.is_ratio:
+        ax.set(**{f"{which}scale": "log", f"{which}lim": np.exp([low, high])})
+        axis.set_major_locator(ticker.FixedLocator(ratio_ticks(low, high).tolist()))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_locator(ticker.NullLocator())
+    else:
+        ax.set(**{f"{which}lim": (low, high)})
+    literal(axis.set_label_text(scale.label))
+    (ax.axvline if which == "x" else ax.axhline)(scale.null, color=GREY, linewidth=0.9, zorder=1.5)
+    for side in (-1, 1):
+        word, colour = ("benefit", BENEFIT) if side == scale.helps else ("harm", HARM)
+        words = f"← {word}" if side < 0 else f"{word} →"
+        style: dict[str, Any] = {
+            "textcoords": "offset points",
+            "color": colour,
+            "fontsize": "small",
+            "ha": "right" if side < 0 else "left",
+            "rotation_mode": "anchor",
+        }
+        if which == "x":
+            place = ("data", "axes fraction")
+            ax.annotate(words, (scale.null, 1), (4 * side, 2), xycoords=place, va="bottom", **style)
+        else:
+            place = ("axes fraction", "data")
+            ax.annotate(words, (1, scale.null), (3, 4 * side), xycoords=place, va="top", rotation=90, **style)
+    tidy(ax)
+
+
+def ratio_ticks(low: float, high: float) -> Floats:
+    """Round ratios between two log ratios: the finest set that stays apart."""
+    ladders = (
+        np.array([0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6, 2]),
+        np.array([0.25, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3, 4]),
+        np.array([0.1, 0.15, 0.25, 0.33, 0.5, 0.7, 1, 1.5, 2, 3, 4, 7, 10]),
+        np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]),
+        np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000]),
+        10.0 ** np.arange(-8, 9),
+        100.0 ** np.arange(-4, 5),
+    )
+    for ladder in ladders:
+        ticks = ladder[(np.log(ladder) >= low - 1e-9) & (np.log(ladder) <= high + 1e-9)]
+        if np.diff(np.log(ticks)).min(initial=np.inf) >= (high - low) / 8:
+            return ticks
+    return np.ones(1)
+
+
+def effect_colours(log_ratios: Floats) -> ScalarMappable:
+    """Blue for benefit and orange for harm, with no effect at the centre."""
+    reach = max(float(np.quantile(np.abs(log_ratios), 0.99)), LEAST_REACH)
+    return ScalarMappable(Normalize(-reach, reach), EFFECTS)
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
+    bar = ax.figure.colorbar(colours, ax=ax, fraction=0.05, pad=0.03, aspect=28)
+    bar.ax.spines[:].set_visible(False)
+    literal(bar.ax.set_ylabel(label))
+    return bar
+
+
+def effect_bar(ax: Axes, colours: ScalarMappable, arms: tuple[str, str]) -> None:
+    label = effect_scale("hr", arms).label.replace("\n", ", ")
+    bar = colour_bar(ax, colours, f"{label}\n← benefit          harm →")
+    bar.ax.yaxis.label.set_fontsize("small")
+    ticks = ratio_ticks(*colours.get_clim())
+    bar.set_ticks(np.log(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
+
+
+def dots(count: int) -> dict[str, Any]:
+    """The style of a dot a patient. As pixels, they keep a file small and hold no patient's numbers."""
+    return {"s": float(np.clip(700 / np.sqrt(count), 9, 36)), "linewidths": 0, "rasterized": True}
+
+
+def crosses(count: int) -> dict[str, Any]:
+    """The style of unsupported patients."""
+    return dots(count) | {"marker": "x", "linewidths": 0.7}
+
+
+def key(marker: str, colour: str = GREY) -> Line2D:
+    return Line2D([], [], marker=marker, color=colour, linestyle="", markersize=5)
