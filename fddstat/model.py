@@ -59,7 +59,7 @@ class LocalHazardRatio(BaseEstimator):
         Options of the embedding and its neighbourhoods.
     folds : int
         Folds for the held-out estimates.
-    readings : sequence of {"local", "spectral", "trend"}
+    readings : sequence of {"local", "spectral", "oblique", "subgroup", "trend"}
         The readings that the adjusted method blends.
     one_arm_share : float, optional
         Also call a patient unsupported where more than this share of her neighbourhood is in one

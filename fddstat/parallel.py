@@ -115,16 +115,21 @@ class Workers:
         return results
 
     def over_blocks(
-        self, function: Callable[[slice], Result], count: int, size: int = BLOCK_ROWS
+        self,
+        function: Callable[[slice], Result],
+        count: int,
+        size: int = BLOCK_ROWS,
+        label: str | None = None,
     ) -> Iterator[Result]:
         """Small tasks on shared arrays: always on this machine's threads, with results in order."""
         threads = self._threads() if count > size else 1
-        if threads == 1:
-            yield from map(function, blocks(count, size))
-            return
         pool = ThreadPoolExecutor(threads)
+        results = (pool.map if threads > 1 else map)(function, blocks(count, size))
         try:
-            yield from pool.map(function, blocks(count, size))
+            with (self if label else SERIAL).bar(label or "", -(-count // size)) as advance:
+                for result in results:
+                    yield result
+                    advance()
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -1,70 +1,111 @@
-"""The adjusted method: each fold learns a metric and reads the effect on it; the readings are blended."""
+"""The adjusted method: each fold learns a metric and reads the effect on it, and the readings are blended."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from fddstat.arrays import Floats, Ints
+from fddstat.estimators.blending import blend_shares
 from fddstat.estimators.estimates import Estimates, by_patient
+from fddstat.estimators.readings import Member, fit_member
 from fddstat.estimators.settings import Settings
-from fddstat.estimators.smooth import Smooth, SmoothRegression
 from fddstat.estimators.trial import Trial
-from fddstat.geometry.metric import Metric, learn_metric
-from fddstat.geometry.weights import grade, score_weigher
-from fddstat.parallel import SERIAL, Workers
+from fddstat.geometry.metric import Metric, draw_references, embed, normalised
+from fddstat.parallel import SERIAL, Workers, blocks, single_threaded_blas
 
 
 @dataclass(frozen=True)
 class Blend:
-    """The effect is `level` plus the readings, each a departure from the constant effect, times `shares`."""
+    """The effect is `level` plus the readings, averaged over the folds' `members`, times `shares`.
 
-    members: tuple[Smooth, ...]
+    `heterogeneity` is the posterior chance that patients differ. With no members, the effect is constant.
+    """
+
+    members: tuple[Member, ...]
     level: float
     level_variance: float
     names: tuple[str, ...]
     shares: Floats
+    heterogeneity: float
 
     def readings(self, x: Floats, workers: Workers = SERIAL) -> Floats:
         """Each reading's own estimate, a column for each of `names`."""
-        return self.predict(x)[:, None][:, : len(self.names)]
-
-    def predict(self, x: Floats, workers: Workers = SERIAL) -> Floats:
-        if not self.members:
-            return np.full(len(x), self.level)
-        return self.level + self.shares[0] * (
-            np.mean([m.predict(x) for m in self.members], axis=0) - self.level
+        return (
+            self.level
+            + self._average(lambda member, part: member.read(part, self.names), x, workers)[
+                :, : len(self.names)
+            ]
         )
 
+    def predict(self, x: Floats, workers: Workers = SERIAL) -> Floats:
+        if not self.shares.any():
+            return np.full(len(x), self.level)
+        return self.level + (self.readings(x, workers) - self.level) @ self.shares
+
     def estimate(self, x: Floats, workers: Workers = SERIAL) -> Estimates:
-        variance = self.level_variance + sum(m.variance(x) for m in self.members[:1]) + np.zeros(len(x))
-        return Estimates(self.predict(x), np.sqrt(variance), np.zeros(len(x), dtype=bool))
+        return self.combine(
+            self._average(lambda member, part: member.read(part, self.names, variance=True), x, workers)
+        )
+
+    def combine(self, found: Floats) -> Estimates:
+        """Estimates from a column for each reading, and a last one for the posterior variance.
+
+        That variance is a Gaussian process's, so it covers what smoothing hides as well as noise. The
+        readings' disagreement with the blend allows for the choice of model. Both are scaled down once
+        the evidence is against any heterogeneity.
+        """
+        readings, variance = found[:, :-1], found[:, -1]
+        departure = readings @ self.shares
+        variance = variance + ((readings - departure[:, None]) ** 2).mean(axis=1)
+        variance = self.level_variance + min(1.0, 2.5 * self.heterogeneity) * variance
+        return Estimates(self.level + departure, np.sqrt(variance), np.zeros(len(found), dtype=bool))
+
+    def _average(self, read: Callable[[Member, Floats], Floats], x: Floats, workers: Workers) -> Floats:
+        if not self.members:
+            return np.zeros((len(x), len(self.names) + 1))
+
+        def block(rows: slice) -> Floats:
+            return np.mean([read(member, x[rows]) for member in self.members], axis=0)
+
+        with single_threaded_blas():
+            return np.concatenate(list(workers.over_blocks(block, len(x), label="Estimates")))
 
 
-def fit_constant(trial: Trial) -> Blend:
-    return Blend((), *trial.constant_effect(), (), np.empty(0))
+def fit_constant(trial: Trial, settings: Settings) -> Blend:
+    return Blend((), *trial.constant_effect(), settings.readings, np.zeros(len(settings.readings)), 0.0)
 
 
 def fit_blend(trial: Trial, settings: Settings, fold: Ints, workers: Workers) -> tuple[Blend, Estimates]:
-    members = workers.run(partial(_member, trial, fold), range(fold.max() + 1), "Folds")
-    x = trial.cohort.x
-    level, variance = trial.constant_effect()
-    held = by_patient(fold, [m.predict(x[fold == k]) for k, m in enumerate(members)]) - level
-    score, information = trial.scores(level)
-    share = np.clip(score @ held / (information @ held**2 + 1), 0, 1)
-    blend = Blend(tuple(members), level, variance, ("trend",), np.array([share]))
-    whole = blend.estimate(x)
-    return blend, Estimates(level + share * held, whole.std_error, whole.flagged)
+    """The blend, and each training patient's estimate from the member that did not see her."""
+    fitted = workers.run(partial(_fit_fold, trial, settings, fold), range(fold.max() + 1), "Folds")
+    found = by_patient(fold, [held_out for _, held_out in fitted])
+    shares, chance = blend_shares(trial, found[:, :-1])
+    level, variance = trial.constant_effect(found[:, :-1] @ shares)
+    blend = Blend(tuple(member for member, _ in fitted), level, variance, settings.readings, shares, chance)
+    return blend, blend.combine(found)
 
 
-def _member(trial: Trial, fold: Ints, number: int) -> Smooth:
-    part = trial.take(fold != number)
-    return SmoothRegression(part.cohort.x, part.cohort.source, [part.contrast], part.likelihood).smooths()[0]
+def _fit_fold(trial: Trial, settings: Settings, fold: Ints, number: int) -> tuple[Member, Floats]:
+    member = fit_member(
+        trial.take(fold != number), settings, np.random.default_rng([settings.random_state, number])
+    )
+    x = trial.cohort.x[fold == number]
+    return member, np.concatenate(
+        [member.read(x[rows], settings.readings, variance=True) for rows in blocks(len(x))]
+    )
 
 
-def common_metric(trial: Trial, blend: Blend, settings: Settings) -> Metric:
-    cohort, geometry = trial.cohort, settings.geometry
-    weigh = score_weigher(grade(cohort.x), *trial.scores(blend.level), geometry.bins)
-    return learn_metric(cohort.x, weigh, cohort.event, geometry, np.random.default_rng(settings.random_state))
+def common_metric(x: Floats, blend: Blend, settings: Settings) -> Metric:
+    """One embedding from the folds' average weights, and the folds' average change in each round."""
+    geometry, members = settings.geometry, blend.members
+    references = draw_references(len(x), geometry, np.random.default_rng(settings.random_state))
+    anchors = x[references.anchors]
+    weights = sum((member.weights_at(anchors) for member in members), np.zeros(anchors.shape))
+    rounds = max((len(member.changes) for member in members), default=0)
+    changes = [np.mean([m.changes[k] for m in members if k < len(m.changes)]) for k in range(rounds)]
+    diffusion = embed(x, references, normalised(weights, geometry.ridge / 10), geometry, first=not rounds)
+    return Metric(diffusion, np.array(changes, dtype=float))

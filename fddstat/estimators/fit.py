@@ -95,7 +95,7 @@ def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers = SERIAL) ->
         fold = _folds(cohort, settings)
         effect, held_out = _fit_effect(cohort, nuisance, settings, fold, workers)
         if isinstance(effect, Blend):
-            metric = common_metric(adjusted_trial(cohort, nuisance), effect, settings)
+            metric = common_metric(cohort.x, effect, settings)
         else:
             metric = effect.metric
             held_out = held_out_plain(effect, fold, workers) if can_personalise(cohort) else None
@@ -127,5 +127,5 @@ def _fit_effect(
         return fit_plain(cohort, nuisance.exposure, settings), None
     trial = adjusted_trial(cohort, nuisance)
     if not can_personalise(cohort) or fold.max() == 0:
-        return fit_constant(trial), None
+        return fit_constant(trial, settings), None
     return fit_blend(trial, settings, fold, workers)

@@ -85,9 +85,7 @@ def fit_nuisance(cohort: Cohort, ties: str, workers: Workers) -> Nuisance:
             expected = risk_sets.exposure(predictor) * np.exp(predictor)
             return weights * (cohort.event - expected), weights * expected
 
-        regression = SmoothRegression(
-            cohort.x, cohort.source, multipliers, partial_likelihood, workers, steps=6
-        )
+        regression = SmoothRegression(cohort.x, cohort.source, multipliers, partial_likelihood, workers)
         risks = Risks(propensity, *regression.held_out())
         predictor = risks.log_hazard(cohort.treated)
         baseline, exposure = risk_sets.baseline(predictor), risk_sets.exposure(predictor)
@@ -105,9 +103,7 @@ def _fit_propensity(cohort: Cohort, weights: Floats, workers: Workers) -> tuple[
     start = float(logit(np.clip(np.average(target, weights=weights), LEAST_PROPENSITY, 1 - LEAST_PROPENSITY)))
     likelihood = StratumLevels(lambda log_odds: logistic(target, log_odds), weights, cohort.strata, start)
     regression = SmoothRegression(cohort.x, cohort.source, [np.ones(len(cohort))], likelihood, workers)
-    smooth = regression.smooths()[0]
-    shifted = np.concatenate([smooth.coefficients[:1] + start, smooth.coefficients[1:]])
-    smooth = Smooth(smooth.terms, shifted, smooth.covariance)
+    smooth = regression.smooths()[0].shifted(start)
     if cohort.propensity is not None:
         return smooth, cohort.propensity
     return smooth, _probability(regression.held_out()[0] + likelihood.levels[cohort.strata])

@@ -5,83 +5,101 @@ Terms compete for a fixed number of places, so nothing changes abruptly with the
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
-from fddstat.estimators.terms import BEND, LINE, PRODUCT, TermMaker, Terms
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.estimators.terms import CONSTANT, LINE, PRODUCT, TermMaker, Terms
 from fddstat.parallel import blocks
 
 MOST_LINES = 300
-MOST_BENT = 10
-MOST_PRODUCTS = 55
-NO_FEATURES = np.empty(0, dtype=np.int64)
+# Bends, steps and products together.
+MOST_CURVES = 60
+# Curves are sought among this many features.
+MOST_CURVED_FEATURES = 200
 
 
-def straight_terms(maker: TermMaker, x: Floats, score: Floats) -> Terms:
-    """Lines alone: all of them, or those that the per-patient scores ask for most."""
-    return maker.make(_best(_line_evidence(x, score), MOST_LINES), NO_FEATURES, NO_FEATURES)
+@dataclass(frozen=True)
+class Screened:
+    """The terms kept, and those left out with the score and information that each would have alone."""
+
+    kept: Terms
+    rejected: Terms
+    evidence: Floats
 
 
-def curved_terms(
-    maker: TermMaker, x: Floats, source: Ints, score: Floats, current: Terms, strength: Floats
-) -> Terms:
-    """The next set of terms. `strength` is the squared z of each current one, `score` what they leave."""
-    line = _line_evidence(x, score) + _by_feature(current, strength, LINE, x.shape[1])
-    lines = _best(line, MOST_LINES)
-    bend = _by_feature(current, strength, BEND, x.shape[1])
-    bendable = lines[maker.can_bend[lines]]
-    if len(bendable) > MOST_BENT:
-        bend += _bend_evidence(maker.make(NO_FEATURES, bendable, NO_FEATURES), x, score)
-    # A covariate that matters already is likelier to bend, or to interact.
-    credit = np.minimum(line + bend, 16) / 4
-    first, second = np.triu_indices(len(lines))
-    allowed = np.where(
-        first == second, maker.can_bend[lines][first], source[lines][first] != source[lines][second]
-    )
-    first, second = first[allowed], second[allowed]
-    pairs = np.column_stack([lines[first], lines[second]])
-    if len(pairs) > MOST_PRODUCTS:
-        evidence = np.zeros((x.shape[1], x.shape[1]))
-        is_product = current.kind == PRODUCT
-        evidence[current.first[is_product], current.second[is_product]] = strength[is_product]
-        priority = evidence[tuple(pairs.T)] + _product_evidence(x, lines, score)[first, second]
-        pairs = pairs[_best(priority + credit[pairs].sum(axis=1), MOST_PRODUCTS)]
-    return maker.make(lines, bendable[_best((bend + credit)[bendable], MOST_BENT)], pairs)
+def screen(
+    maker: TermMaker,
+    x: Floats,
+    score: Floats,
+    information: Floats,
+    current: Terms | None = None,
+    strength: Floats | None = None,
+) -> Screened:
+    """The next set of terms: lines alone at first, and then curves too.
+
+    `strength` is the squared z of each `current` term, and `score` is what those terms leave.
+    """
+    lines = maker.lines()
+    evidence = np.array([score @ x, np.einsum("i,ij,ij->j", information, x, x) + 1e-6])
+    priority = _priority(lines, evidence, current, strength)
+    keep = _best(priority, MOST_LINES)
+    candidates = [lines]
+    if current is not None and strength is not None:
+        features = np.flatnonzero(_best(priority, MOST_CURVED_FEATURES))
+        shapes, products = maker.shapes(features), maker.products(features)
+        curves = Terms.join([shapes, products])
+        curve_evidence = np.hstack(
+            [
+                _evidence(shapes, x, score, information),
+                _product_evidence(products, features, x, score, information),
+            ]
+        )
+        curve_priority = _priority(curves, curve_evidence, current, strength)
+        # A covariate that matters already is likelier to bend, or to interact.
+        np.maximum.at(priority, shapes.first, curve_priority[: len(shapes)])
+        credit = np.clip(priority - 3, 0, 12) / 4
+        curve_priority += credit[curves.first] + credit[curves.second]
+        candidates.append(curves)
+        evidence = np.hstack([evidence, curve_evidence])
+        keep = np.concatenate([keep, _best(curve_priority, MOST_CURVES)])
+    terms = Terms.join(candidates)
+    return Screened(Terms.join([maker.constant(), terms.take(keep)]), terms.take(~keep), evidence[:, ~keep])
 
 
-def is_exhaustive(features: int) -> bool:
-    """Whether the budgets have room for every term."""
-    return features <= MOST_BENT and features * (features + 1) <= 2 * MOST_PRODUCTS
+def _best(priority: Floats, count: int) -> Flags:
+    chosen = np.zeros(len(priority), dtype=bool)
+    # Rounded, so that terms which tie but for rounding are taken in order.
+    chosen[np.argsort(-priority.round(7), kind="stable")[:count]] = True
+    return chosen
 
 
-def _best(priority: Floats, count: int) -> Ints:
-    return np.sort(np.argsort(-priority, kind="stable")[:count])
+def _priority(terms: Terms, evidence: Floats, current: Terms | None, strength: Floats | None) -> Floats:
+    priority = evidence[0] ** 2 / evidence[1]
+    if current is not None and strength is not None:
+        _, here, there = np.intersect1d(terms.key, current.key, assume_unique=True, return_indices=True)
+        priority[here] += strength[there]
+    return priority
 
 
-def _by_feature(terms: Terms, values: Floats, kind: int, features: int) -> Floats:
-    result = np.zeros(features)
-    np.maximum.at(result, terms.first[terms.kind == kind], values[terms.kind == kind])
-    return result
-
-
-def _line_evidence(x: Floats, score: Floats) -> Floats:
-    return (score @ x) ** 2 / (np.einsum("i,ij,ij->j", score**2, x, x) + 1e-12)
-
-
-def _bend_evidence(bends: Terms, x: Floats, score: Floats) -> Floats:
-    total, spread = np.zeros((2, len(bends)))
+def _evidence(terms: Terms, x: Floats, score: Floats, information: Floats) -> Floats:
+    evidence = np.zeros((2, len(terms)))
     for rows in blocks(len(x)):
-        columns = bends.columns(x[rows], score[rows])
-        total += columns.sum(axis=1)
-        spread += np.einsum("ij,ij->i", columns, columns)
-    return _by_feature(bends, total**2 / (spread + 1e-12), BEND, x.shape[1])
+        columns = terms.columns(x[rows])
+        evidence[0] += columns @ score[rows]
+        evidence[1] += np.square(columns, out=columns) @ information[rows]
+    return evidence + [[0], [1e-6]]
 
 
-def _product_evidence(x: Floats, features: Ints, score: Floats) -> Floats:
-    total, spread = np.zeros((2, len(features), len(features)))
+def _product_evidence(
+    products: Terms, features: Ints, x: Floats, score: Floats, information: Floats
+) -> Floats:
+    evidence = np.zeros((2, len(features), len(features)))
     for rows in blocks(len(x)):
         part = x[rows][:, features]
-        total += (part.T * score[rows]) @ part
-        squares = part**2 * np.abs(score[rows])[:, None]
-        spread += squares.T @ squares
-    return total**2 / (spread + 1e-12)
+        evidence[0] += (part.T * score[rows]) @ part
+        squares = part**2 * np.sqrt(information[rows])[:, None]
+        evidence[1] += squares.T @ squares
+    first, second = np.searchsorted(features, [products.first, products.second])
+    return evidence[:, first, second] + [[0], [1e-6]]

@@ -8,7 +8,7 @@ from fddstat.checks import check_choice, check_number, check_whole
 from fddstat.errors import InputError
 from fddstat.geometry.options import Geometry
 
-READINGS = ("local", "spectral", "trend")
+READINGS = ("local", "spectral", "oblique", "subgroup", "trend")
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ multiplier: 1 for prognosis, or the centred treatment for an effect.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fddstat.arrays import Floats, Ints
-from fddstat.estimators.screening import curved_terms, is_exhaustive, straight_terms
+from fddstat.estimators.screening import Screened, screen
 from fddstat.estimators.shrinkage import Prior
-from fddstat.estimators.terms import TermMaker, Terms
+from fddstat.estimators.terms import CONSTANT, TermMaker, Terms
 from fddstat.parallel import SERIAL, Workers, blocks
 
 # From the linear predictor to each patient's score and expected information.
@@ -35,6 +35,12 @@ class Smooth:
     def predict(self, x: Floats) -> Floats:
         return np.concatenate([self.coefficients @ self.terms.columns(x[rows]) for rows in blocks(len(x))])
 
+    def gradient(self, x: Floats) -> Floats:
+        return self.terms.gradient(x, self.coefficients)
+
+    def shifted(self, constant: float) -> Smooth:
+        return replace(self, coefficients=self.coefficients + constant * (self.terms.kind == CONSTANT))
+
     def variance(self, x: Floats) -> Floats:
         columns = (self.terms.columns(x[rows]) for rows in blocks(len(x)))
         return np.concatenate([np.einsum("ij,ij->j", self.covariance @ part, part) for part in columns])
@@ -51,18 +57,21 @@ class SmoothRegression:
         likelihood: Likelihood,
         workers: Workers = SERIAL,
         *,
-        steps: int = 4,
+        steps: Sequence[int] = (2, 2, 3),
     ) -> None:
         self._x, self._source, self._multipliers = x, source, multipliers
         self._likelihood, self._workers = likelihood, workers
         self._prior: Prior | None = None
         self._move_to(np.zeros(len(x)))
-        maker = TermMaker(x)
-        self._fit([straight_terms(maker, x, self._score * m) for m in multipliers], steps // 2)
-        for count in [steps] if is_exhaustive(x.shape[1]) else [steps // 2, steps - 1]:
+        maker = TermMaker(x, source)
+        earlier: list[tuple[Terms, Floats] | tuple[()]] = [()] * len(multipliers)
+        for count in steps:
+            parts = zip(multipliers, earlier, strict=True)
+            self._fit(
+                [screen(maker, x, self._score * m, self._information * m**2, *e) for m, e in parts], count
+            )
             strengths = self._by_part(self._coefficients**2 / (self._root**2).sum(axis=0))
-            parts = zip(multipliers, self._parts, strengths, strict=True)
-            self._fit([curved_terms(maker, x, source, self._score * m, t, z) for m, t, z in parts], count)
+            earlier = list(zip(self._parts, strengths, strict=True))
 
     def smooths(self) -> list[Smooth]:
         roots = (root.T for root in self._by_part(self._root.T))
@@ -87,10 +96,10 @@ class SmoothRegression:
 
         return np.hstack(list(self._workers.over_blocks(block, len(self._x))))
 
-    def _fit(self, parts: list[Terms], steps: int) -> None:
-        self._parts = parts
+    def _fit(self, screened: list[Screened], steps: int) -> None:
+        self._parts = parts = [part.kept for part in screened]
         self._edges = np.cumsum([len(terms) for terms in parts])
-        self._prior = Prior(parts, self._source, self._prior)
+        self._prior = Prior(screened, self._source, self._prior)
         for _ in range(steps):
             gram, moment = np.zeros((self._edges[-1],) * 2), np.zeros(self._edges[-1])
             for block_gram, block_moment in self._workers.over_blocks(self._normal_equations, len(self._x)):

@@ -1,26 +1,31 @@
-"""The columns of a smooth regression: lines, bends and products of the features."""
+"""The columns of a smooth regression: lines, bends, steps and products of the features."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numba
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Flags, Floats, Ints
 
-CONSTANT, LINE, BEND, PRODUCT = range(4)
-KNOT_QUANTILES = (0.15, 0.38, 0.62, 0.85)
-CENTRING_SAMPLE = 4000
+CONSTANT, LINE, BEND, PRODUCT, STEP = range(5)
+BEND_QUANTILES = (0.25, 0.5, 0.75)
+STEP_QUANTILES = (0.12, 0.3, 0.5, 0.7, 0.88)
+STEP_WIDTH = 0.35
+SHAPE_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Column k is `raw - centre[k] - slope[k] * x[first[k]]`.
+    """Column k is `raw - centre[k] - slope[k] * u`, where u is `x[first[k]]`.
 
-    By `kind`, raw is 1, `x[first]`, `abs(x[first] - knot)` or `x[first] * x[second]`.
+    By `kind`, raw is 1, u, `abs(u - knot)`, `u * x[second]`, or a soft step from -1 to 1 at the knot.
+    `key` tells a term from every other on the same table.
     """
 
+    key: Ints
     kind: Ints
     first: Ints
     second: Ints
@@ -30,6 +35,13 @@ class Terms:
 
     def __len__(self) -> int:
         return len(self.kind)
+
+    @classmethod
+    def join(cls, parts: Sequence[Terms]) -> Terms:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def take(self, chosen: Flags) -> Terms:
+        return Terms(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def columns(self, x: Floats, multiplier: Floats | None = None, out: Floats | None = None) -> Floats:
         """An array with a row per term and a column per patient."""
@@ -41,8 +53,22 @@ class Terms:
         )
         return out
 
+    def gradient(self, x: Floats, coefficients: Floats) -> Floats:
+        """The slope of a sum of the terms along each feature, a row per patient."""
+        u, v = x[:, self.first], x[:, self.second]
+        gap = u - self.knot
+        slopes = [np.ones_like(u), np.sign(gap), v, STEP_WIDTH**2 * (gap**2 + STEP_WIDTH**2) ** -1.5]
+        along_first = (
+            np.select([self.kind == kind for kind in (LINE, BEND, PRODUCT, STEP)], slopes) - self.slope
+        )
+        features = np.arange(x.shape[1])
+        to_first, to_second = (
+            coefficients[:, None] * (f[:, None] == features) for f in (self.first, self.second)
+        )
+        return along_first @ to_first + (u * (self.kind == PRODUCT)) @ to_second
 
-@numba.njit(cache=True, nogil=True, boundscheck=False)
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _fill(
     out: Floats,
     features: Floats,
@@ -63,6 +89,10 @@ def _fill(
         elif kind[k] == PRODUCT:
             for i in range(len(u)):
                 row[i] = (u[i] * v[i] - centre - slope * u[i]) * multiplier[i]
+        elif kind[k] == STEP:
+            for i in range(len(u)):
+                gap = u[i] - knot
+                row[i] = (gap / np.sqrt(gap * gap + STEP_WIDTH**2) - centre - slope * u[i]) * multiplier[i]
         else:
             constant, gain = (1.0, 0.0) if kind[k] == CONSTANT else (-centre, 1.0)
             for i in range(len(u)):
@@ -72,27 +102,51 @@ def _fill(
 class TermMaker:
     """Makes centred terms for one table. Bends and squares lose their straight part."""
 
-    def __init__(self, x: Floats) -> None:
-        self._sample = x[:: -(-len(x) // CENTRING_SAMPLE)]
-        ordered = np.sort(self._sample, axis=0)
-        self._knots = ordered[(np.array(KNOT_QUANTILES) * len(ordered)).astype(int)]
-        self._range = ordered[0], ordered[-1]
-        self.can_bend = (np.diff(ordered, axis=0) > 0).sum(axis=0) > 1
+    def __init__(self, x: Floats, source: Ints) -> None:
+        self._sample, self._source = x[:: -(-len(x) // SHAPE_SAMPLE)], source
+        self._ordered = np.sort(self._sample, axis=0)
+        self._mean = self._sample.mean(axis=0)
+        self._can_bend = (np.diff(self._ordered, axis=0) > 0).sum(axis=0) > 1
 
-    def make(self, lines: Ints, bends: Ints, products: Ints) -> Terms:
-        """A constant, then terms for these features and these pairs of features."""
-        rows = [(CONSTANT, 0, 0, 0.0), *((LINE, j, j, 0.0) for j in lines)]
-        for j in bends:
-            inside = {knot for knot in self._knots[:, j] if self._range[0][j] < knot < self._range[1][j]}
-            rows += [(BEND, j, j, knot) for knot in sorted(inside)]
-        rows += [(PRODUCT, i, j, 0.0) for i, j in products]
-        table = np.array(rows, dtype=float).T
-        kind, first, second = table[:3].astype(np.int64, order="C")
-        terms = Terms(kind, first, second, table[3].copy(), np.zeros(len(rows)), np.zeros(len(rows)))
-        raw, mean = terms.columns(self._sample), self._sample.mean(axis=0)
-        centred = self._sample - mean
-        covariance = (raw @ centred)[np.arange(len(rows)), first]
-        slope = covariance / np.maximum((centred**2).sum(axis=0)[first], 1e-12)
-        slope[(kind < BEND) | (first != second)] = 0
-        centre = np.where(kind == CONSTANT, 0, raw.mean(axis=1) - slope * mean[first])
-        return replace(terms, centre=centre, slope=slope)
+    def constant(self) -> Terms:
+        return self._terms(CONSTANT, np.zeros(1, dtype=np.int64))
+
+    def lines(self) -> Terms:
+        return replace(self._terms(LINE, np.arange(len(self._mean))), centre=self._mean)
+
+    def shapes(self, features: Ints) -> Terms:
+        """Each curve in one of these features."""
+        features = features[self._can_bend[features]]
+        knotted = (
+            self._knotted(kind, shares, features)
+            for kind, shares in ((BEND, BEND_QUANTILES), (STEP, STEP_QUANTILES))
+        )
+        terms = Terms.join([self._terms(PRODUCT, features), *knotted])
+        raw = terms.columns(self._sample)
+        centred = np.ascontiguousarray((self._sample - self._mean).T)[terms.first]
+        slope = np.einsum("ij,ij->i", raw, centred) / np.einsum("ij,ij->i", centred, centred)
+        slope[terms.kind == STEP] = 0
+        return replace(terms, centre=raw.mean(axis=1) - slope * self._mean[terms.first], slope=slope)
+
+    def products(self, features: Ints) -> Terms:
+        """Each product of two of these features, unless they encode one covariate."""
+        first, second = np.nonzero(np.triu(self._source[features][:, None] != self._source[features]))
+        part = self._sample[:, features]
+        terms = self._terms(PRODUCT, features[first], features[second])
+        return replace(terms, centre=(part.T @ part)[first, second] / len(part))
+
+    def _knotted(self, kind: int, shares: Sequence[float], features: Ints) -> Terms:
+        ordered = self._ordered[:, features]
+        knots = ordered[(np.array(shares) * len(ordered)).astype(int)]
+        usable = (np.diff(knots, axis=0, prepend=ordered[:1]) > 0) & (knots < ordered[-1])
+        number, column = np.nonzero(usable)
+        terms = self._terms(kind, features[column])
+        return replace(terms, key=terms.key + number, knot=knots[usable])
+
+    def _terms(self, kind: int, first: Ints, second: Ints | None = None) -> Terms:
+        first = first.astype(np.int64)
+        second = first if second is None else second.astype(np.int64)
+        key = ((kind * len(self._mean) + first) * len(self._mean) + second) * len(STEP_QUANTILES)
+        return Terms(
+            key, np.full(len(first), kind, dtype=np.int64), first, second, *np.zeros((3, len(first)))
+        )

@@ -43,12 +43,15 @@ class Walk:
     def parts(self, points: Floats) -> tuple[Floats, Floats]:
         """Squared distances to the anchors, and the log of the kernel's determinant factor."""
         if self.kernel == "symmetric":
-            return symmetric_parts(points, self.weights[self.nearest(points)], self.anchors, self.weights)
+            distance, scale = symmetric_parts(
+                points, self.weights[self.nearest(points)], self.anchors, self.weights
+            )
+            return distance, np.log(np.maximum(scale, 1e-300))
         log_scale = 0.5 * np.log(self.weights).sum(axis=1)
         return reference_distances(points, self.anchors, self.weights), log_scale - log_scale.max()
 
-    def step(self, points: Floats) -> tuple[Floats, Floats]:
-        """Transition probabilities, and the log of each point's degree."""
+    def affinity(self, points: Floats) -> tuple[Floats, Floats]:
+        """The kernel with each row divided by its largest entry, and the log of that entry."""
         if self.kernel == "correlation":
             root = np.sqrt(self.weights[0])
             cosine = positive_correlation(points * root, self.anchors * root)
@@ -58,16 +61,15 @@ class Walk:
             distance *= -1 / self.bandwidth
             log_kernel = thinned(distance, self.neighbours, self.threshold)
             log_kernel += log_scale
-        peak = log_kernel.max(axis=1, keepdims=True)
-        log_kernel -= peak
-        kernel = np.exp(log_kernel, out=log_kernel)
-        total = kernel.sum(axis=1, keepdims=True)
-        kernel *= 1 / total
-        return kernel, (peak + np.log(total))[:, 0]
+        peak = log_kernel.max(axis=1)
+        log_kernel -= peak[:, None]
+        return np.exp(log_kernel, out=log_kernel), peak
 
     def average(self, points: Floats, values: Floats) -> Floats:
         """Values at the anchors, averaged over one step from each point."""
-        return np.concatenate([self.step(points[rows])[0] @ values for rows in blocks(len(points))])
+        table = np.column_stack([values, np.ones(len(values))])
+        totals = np.concatenate([self.affinity(points[rows])[0] @ table for rows in blocks(len(points), 512)])
+        return (totals[:, :-1] / totals[:, -1:]).reshape(len(points), *values.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,15 @@ def make_walk(kernel: str, sample: Floats, anchors: Floats, weights: Floats, geo
 
 def diffusion_map(walk: Walk, sample: Floats, geometry: Geometry) -> DiffusionMap:
     """Solve the walk's eigenproblem on training points alone. A dense map's sample is its anchors."""
-    step, log_degree = walk.step(sample)
-    degree = np.exp(log_degree - log_degree.max())
+    kernel, log_peak = walk.affinity(sample)
+    peak = np.exp(log_peak - log_peak.max())
     if geometry.dense:
-        links = step * degree[:, None]
-        links = np.maximum(links, links.T)
+        kernel *= peak[:, None]
+        links = np.maximum(kernel, kernel.T)
     else:
-        step *= np.sqrt(degree)[:, None]
-        links = step.T @ step
+        # Algorithm 2's A'A, before the anchors' own degrees are divided out.
+        kernel *= np.sqrt(peak / kernel.sum(axis=1))[:, None]
+        links = kernel.T @ kernel
     mass = np.maximum(links.sum(axis=1), 1e-200)
     root = np.sqrt(mass)
     links /= root

@@ -8,12 +8,19 @@ import numpy as np
 from fddstat.arrays import Floats
 
 
+def squared_distances(points: Floats, others: Floats) -> Floats:
+    left = np.column_stack([points, np.einsum("ij,ij->i", points, points), np.ones(len(points))])
+    right = np.column_stack([-2 * others, np.ones(len(others)), np.einsum("ij,ij->i", others, others)])
+    distances = left @ right.T
+    return np.abs(distances, out=distances)
+
+
 def reference_distances(points: Floats, anchors: Floats, weights: Floats) -> Floats:
     """Squared distance from each point to each anchor, in the anchor's own weights."""
     left = np.hstack([points * points, points, np.ones((len(points), 1))])
     right = np.hstack([weights, -2 * weights * anchors, (weights * anchors**2).sum(axis=1, keepdims=True)])
     distances = left @ right.T
-    return np.maximum(distances, 0, out=distances)
+    return np.abs(distances, out=distances)
 
 
 def positive_correlation(points: Floats, anchors: Floats) -> Floats:
@@ -27,7 +34,7 @@ def positive_correlation(points: Floats, anchors: Floats) -> Floats:
 def symmetric_parts(
     points: Floats, point_weights: Floats, anchors: Floats, anchor_weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Theorem 1's kernel as (distance, log_scale): it equals exp(log_scale - distance / bandwidth).
+    """Theorem 1's kernel as (distance, scale): it equals scale * exp(-distance / bandwidth).
 
     The kernel is scaled to a unit diagonal. That keeps it positive semi-definite, and keeps the
     determinant from overflowing.
@@ -38,7 +45,7 @@ def symmetric_parts(
         np.ascontiguousarray(anchors.T),
         np.ascontiguousarray(1 / anchor_weights.T),
     )
-    return distance, 0.5 * np.log(np.maximum(scale, 1e-300))
+    return distance, np.sqrt(scale, out=scale)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

@@ -14,7 +14,7 @@ from fddstat.geometry.tree import partition_tree
 from fddstat.geometry.weights import Weigher, point_weights
 
 # The eigenproblem depends on the spread of the points alone, which this many describe well.
-EIGEN_SAMPLE = 2000
+EIGEN_SAMPLE = 1000
 # An eigenproblem holds about six square matrices of this side: 3 GiB.
 MOST_REFERENCES = 8000
 

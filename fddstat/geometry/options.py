@@ -68,16 +68,16 @@ class Geometry:
     threshold: float = 0.0
     diffusion_time: float = 0.5
     dimensions: int = 12
-    landmarks: int | None = 200
+    landmarks: int | None = 160
     dense: bool = False
     tree: str = "top_down"
     depth: int = 4
     folder_size: float = 40.0
     bins: int = 3
     decay: float = 0.5
-    ridge: float = 0.03
+    ridge: float = 0.02
     rounds: int = 3
-    tolerance: float = 0.02
+    tolerance: float = 0.1
     neighbourhood_size: float | None = None
     radius: float | None = None
 

@@ -37,17 +37,15 @@ def grade_totals(grades: Ints, rows: Ints, values: Floats) -> Floats:
     return totals
 
 
-def bin_of_grade(information: Floats, bins: int) -> Ints:
-    """Join each covariate's grades into bins of about equal information."""
-    total = np.maximum(information.sum(axis=1, keepdims=True), 1e-300)
-    middle = (np.cumsum(information, axis=1) - information / 2) / total
-    # Counts of events often land exactly on an edge; the nudge keeps rounding from deciding.
-    return np.minimum((middle * bins + 1e-9).astype(np.intp), bins - 1)
-
-
-def _bin_totals(by_grade: Floats, bin_index: Ints, bins: int) -> Floats:
-    flat = (bin_index + bins * np.arange(len(by_grade))[:, None]).ravel()
-    return np.bincount(flat, by_grade.ravel(), bins * len(by_grade)).reshape(-1, bins).astype(float)
+@numba.njit(cache=True, nogil=True)
+def bins_of_grades(information: Floats, bins: int) -> Ints:
+    """Join one covariate's grades into bins of about equal information."""
+    index, total, below = np.empty(GRADES, np.int64), information.sum() + 1e-300, 0.0
+    for g in range(GRADES):
+        # Counts of events often land exactly on an edge; the nudge keeps rounding from deciding.
+        index[g] = min(int((below + information[g] / 2) / total * bins + 1e-9), bins - 1)
+        below += information[g]
+    return index
 
 
 def set_function_weigher(grades: Ints, function: GroupFunction, information: Floats, bins: int) -> Weigher:
@@ -55,11 +53,11 @@ def set_function_weigher(grades: Ints, function: GroupFunction, information: Flo
 
     def weigh(rows: Ints) -> Floats:
         by_grade = grade_totals(grades, rows, information)
-        bin_index = bin_of_grade(by_grade, bins)
-        sizes = _bin_totals(by_grade, bin_index, bins)
-        weights = np.zeros(len(sizes))
-        for j, size in enumerate(sizes):
-            member, filled = bin_index[j, grades[rows, j]], np.flatnonzero(size > 0)
+        weights = np.zeros(len(by_grade))
+        for j, held in enumerate(by_grade):
+            index = bins_of_grades(held, bins)
+            member, size = index[grades[rows, j]], np.bincount(index, held)
+            filled = np.flatnonzero(size > 0)
             values = function(Groups.of([rows[member == b] for b in filled]))
             defined = np.isfinite(values)
             if defined.sum() > 1:
@@ -76,28 +74,30 @@ def score_weigher(grades: Ints, score: Floats, information: Floats, bins: int) -
     From the variance between bins it subtracts what noise alone would give to the luckiest of the
     covariates. Three numbers of bins are averaged, so that no one edge decides.
     """
-    counts = (max(bins - 1, 2), bins, bins + 1)
-    luck = np.sqrt(np.log(max(grades.shape[1], 2)))
+    return lambda rows: _denoised(grades, rows, score, information, bins)
 
-    def weigh(rows: Ints) -> Floats:
-        own_score, own_information = score[rows], information[rows]
-        total = own_information.sum()
-        if total <= 0:
-            return np.zeros(grades.shape[1])
-        level = own_score.sum() / total
-        dispersion = ((own_score - level * own_information) ** 2).sum() / total
-        held = grade_totals(grades, rows, information)
-        gained = grade_totals(grades, rows, score) - level * held
-        excess = np.zeros(grades.shape[1])
-        for count in counts:
-            bin_index = bin_of_grade(held, count)
-            sizes = _bin_totals(held, bin_index, count)
-            between = (_bin_totals(gained, bin_index, count) ** 2 / np.maximum(sizes, 1e-9)).sum(axis=1)
-            freedom = np.maximum((sizes > 0).sum(axis=1) - 1, 1)
-            excess += np.maximum(between - dispersion * (freedom + 1.4 * luck * np.sqrt(freedom)), 0)
-        return excess / (len(counts) * total)
 
-    return weigh
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _denoised(grades: Ints, rows: Ints, score: Floats, information: Floats, bins: int) -> Floats:
+    held, gained = grade_totals(grades, rows, information), grade_totals(grades, rows, score)
+    total = held[0].sum() + 1e-300
+    level, dispersion = gained[0].sum() / total, 0.0
+    for i in rows:
+        dispersion += (score[i] - level * information[i]) ** 2 / total
+    luck, excess = 1.4 * np.sqrt(np.log(max(len(held), 2))), np.zeros(len(held))
+    for j in range(len(held)):
+        for count in (max(bins - 1, 2), bins, bins + 1):
+            index, sizes, sums = bins_of_grades(held[j], count), np.zeros(count), np.zeros(count)
+            for g in range(GRADES):
+                sizes[index[g]] += held[j, g]
+                sums[index[g]] += gained[j, g] - level * held[j, g]
+            between, freedom = 0.0, -1
+            for b in range(count):
+                if sizes[b] > 0:
+                    between, freedom = between + sums[b] ** 2 / sizes[b], freedom + 1
+            if freedom > 0:
+                excess[j] += max(between - dispersion * (freedom + luck * np.sqrt(freedom)), 0) / (3 * total)
+    return excess
 
 
 def point_weights(tree: Ints, weigh: Weigher, decay: float, points: Ints) -> Floats:

@@ -22,7 +22,8 @@ def multiscale(patients: Patients) -> pd.DataFrame:
         )
         for scale in SCALES
     ]
-    return patients.frame(decomposition(np.full(len(x), overall), by_scale, patients.estimates.value))
+    terms = decomposition(np.full(len(x), overall), by_scale, patients.estimates.value)
+    return patients.frame(terms)
 
 
 def readings(patients: Patients) -> pd.DataFrame:

@@ -1,0 +1,129 @@
+"""Ridge regression of the effect on the eigenfunctions of a kernel: a Gaussian process on landmarks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import logsumexp, softmax
+
+from fddstat.arrays import Floats
+from fddstat.geometry.diffusion import Walk
+from fddstat.geometry.kernels import squared_distances, symmetric_parts
+from fddstat.parallel import blocks
+
+# The prior variances of the effect over which the fit is averaged.
+VARIANCES = np.geomspace(1e-3, 10, 17)
+# How far a point looks for its own weights, in squared distance.
+WEIGHT_BANDWIDTH = 0.3
+# Small enough that a block of the kernel stays in the processor's cache.
+BLOCK_ROWS = 512
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Distances to the anchors: after multiplying by `rotation`, or else under Theorem 1.
+
+    There a point takes its weights from the anchors that `walk` leads to, and `weights` are the
+    anchors' own, found the same way.
+    """
+
+    anchors: Floats
+    rotation: Floats | None = None
+    walk: Walk | None = None
+    weights: Floats | None = None
+
+    def parts(self, x: Floats) -> tuple[Floats, Floats | None]:
+        """The distance to each anchor, and Theorem 1's determinant factor where it is not one."""
+        if self.walk is None or self.weights is None:
+            squares = squared_distances(x @ self.rotation, self.anchors @ self.rotation)
+            return np.sqrt(squares, out=squares), None
+        squares, scale = symmetric_parts(
+            x, self.walk.average(x, self.walk.weights), self.anchors, self.weights
+        )
+        squares *= 2
+        return np.sqrt(squares, out=squares), scale
+
+
+def local_kernel(anchors: Floats, weights: Floats) -> Kernel:
+    walk = Walk("reference", anchors, weights, WEIGHT_BANDWIDTH, None, 0.0)
+    return Kernel(anchors, None, walk, walk.average(anchors, weights))
+
+
+def matern(distance: Floats, scale: Floats | None, length: float) -> Floats:
+    """Matern's kernel of order 3/2. It mixes Gaussian kernels of every bandwidth, so Theorem 1 holds for it."""
+    reach = distance * (-1 / length)
+    kernel = np.exp(reach)
+    kernel *= np.subtract(1, reach, out=reach)
+    return kernel if scale is None else np.multiply(kernel, scale, out=kernel)
+
+
+@dataclass(frozen=True)
+class Spectral:
+    """The effect is `(kernel(x) - centre) @ coefficients`, plus a constant."""
+
+    kernel: Kernel
+    length: float
+    centre: Floats
+    coefficients: Floats
+    covariance: Floats
+    prior_variance: float
+    whitening: Floats
+
+    def values(self, x: Floats) -> Floats:
+        """The kernel between each point and the anchors, which `mean` and `variance` take."""
+        return matern(*self.kernel.parts(x), self.length)
+
+    def mean(self, values: Floats) -> Floats:
+        return values @ self.coefficients - self.centre @ self.coefficients
+
+    def variance(self, values: Floats) -> Floats:
+        white, centred = values @ self.whitening, values - self.centre
+        # What the landmarks cannot express keeps its prior variance.
+        unexplained = np.maximum(1 - np.einsum("ij,ij->i", white, white), 0)
+        explained = np.maximum(np.einsum("ij,ij->i", centred @ self.covariance, centred), 0)
+        return explained + self.prior_variance * unexplained
+
+    def gradient(self, x: Floats) -> Floats:
+        """The effect's slope along each feature. Only for a kernel without local weights."""
+        assert self.kernel.rotation is not None
+        pull = np.exp(self.kernel.parts(x)[0] * (-1 / self.length)) * self.coefficients
+        away = pull.sum(axis=1)[:, None] * x - pull @ self.kernel.anchors
+        return away @ (self.kernel.rotation @ self.kernel.rotation.T) / -(self.length**2)
+
+
+def fit_spectral(
+    kernel: Kernel, x: Floats, score: Floats, information: Floats, lengths: Sequence[float]
+) -> Spectral:
+    """The evidence picks the length scale, and weighs the prior variances. `score` must sum to zero."""
+    count = len(kernel.anchors)
+    grams, (sums, moments) = np.zeros((len(lengths), count, count)), np.zeros((2, len(lengths), count))
+    for rows in blocks(len(x), BLOCK_ROWS):
+        distance, scale = kernel.parts(x[rows])
+        root = np.sqrt(information[rows])[:, None]
+        for k, length in enumerate(lengths):
+            values = matern(distance, scale, length)
+            sums[k] += information[rows] @ values
+            moments[k] += score[rows] @ values
+            values *= root
+            grams[k] += values.T @ values
+    among_anchors, candidates = kernel.parts(kernel.anchors), []
+    for length, gram, total, moment in zip(lengths, grams, sums, moments, strict=True):
+        prior = matern(*among_anchors, length) + 1e-5 * np.eye(count)
+        whitening = lapack.dtrtri(np.linalg.cholesky(prior).T, lower=0)[0]
+        centre = total / information.sum()
+        power, axes = np.linalg.eigh(whitening.T @ (gram - np.outer(centre, total)) @ whitening)
+        power, functions = np.maximum(power, 0), whitening @ axes
+        signal, spread = moment @ functions, 1 / (power + 1 / VARIANCES[:, None])
+        evidence = (spread @ signal**2 - np.log1p(VARIANCES[:, None] * power).sum(axis=1)) / 2
+        belief = softmax(evidence)
+        spread = belief @ spread
+        fitted = (
+            functions @ (spread * signal),
+            (functions * spread) @ functions.T,
+            float(belief @ VARIANCES),
+        )
+        candidates.append((logsumexp(evidence), Spectral(kernel, length, centre, *fitted, whitening)))
+    return max(candidates, key=lambda candidate: round(candidate[0], 6))[1]
