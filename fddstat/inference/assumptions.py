@@ -17,7 +17,7 @@ from fddstat.tables.notes import counted, listed
 
 MOST_WITHOUT_OVERLAP = 0.05
 FEW_EVENTS = 30
-FEW_CLUSTERS = 30
+FEW_CLUSTERS = 20
 DRIFT_LEVEL = 0.05
 # In a huge study any drift is significant. One below this, in log hazard ratio, changes no decision.
 LEAST_DRIFT = 0.1

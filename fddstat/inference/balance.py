@@ -51,18 +51,19 @@ def weighted_balance(fit: Fit) -> Balance:
 
 def _balance(fit: Fit, propensity: Floats) -> Balance:
     cohort = fit.cohort
-    score = fit.nuisance.held_out.log_hazard(np.average(cohort.treated, weights=cohort.weights))
+    score = fit.nuisance.held_out.log_hazard(float(np.average(cohort.treated, weights=cohort.weights)))
     means = np.array([_gap(cohort, propensity, column) for column in cohort.x.T])
     spreads = np.array([_gap(cohort, propensity, np.abs(column)) for column in cohort.x.T])
     risk = _gap(cohort, propensity, score)
     kinds = {"mean": means, "spread": spreads, "risk": np.array([risk])}
-    uneven = [kind for kind, found in kinds.items() if _counts(*found.T, FALSE_ALARMS / len(kinds)).any()]
+    uneven = [kind for kind, found in kinds.items() if _counts(found, FALSE_ALARMS / len(kinds)).any()]
     kind = uneven[0] if uneven else "mean"
     feature = int(np.abs(kinds[kind][:, 0]).argmax())
     return Balance(means[:, 0], bool(uneven), kind, feature, float(abs(kinds[kind][feature, 0])))
 
 
-def _counts(gaps: Floats, z: Floats, level: float) -> Flags:
+def _counts(found: Floats, level: float) -> Flags:
+    gaps, z = found.T
     return (np.abs(gaps) > LARGE_GAP) & (np.abs(z) > -ndtri(level / (2 * len(z))))
 
 

@@ -22,7 +22,8 @@ class Cells:
 
     def totals(self, cell: Ints, values: Floats) -> Floats:
         """The sum of each column of per-patient values, over each anchor's neighbourhood."""
-        return self.near @ np.column_stack([np.bincount(cell, column, len(self.near)) for column in values.T])
+        by_cell = np.column_stack([np.bincount(cell, column, len(self.near)) for column in values.T])
+        return self.near.astype(float) @ by_cell
 
 
 def cell_of(fit: Fit, x: Floats) -> Ints:
@@ -37,10 +38,15 @@ def cell_of(fit: Fit, x: Floats) -> Ints:
 
 
 def gather_cells(fit: Fit, event_cells: Ints) -> Cells:
-    """Around each anchor, the cells nearest in diffusion distance, until they hold a neighbourhood's events."""
-    coordinates = fit.metric.transform(fit.metric.diffusion.walk.anchors[:MOST_CELLS])
-    distance = reference_distances(coordinates, coordinates, np.ones_like(coordinates))
-    order, anchors = np.argsort(distance, axis=1), np.arange(len(coordinates))
+    """Around each anchor, the nearest cells that hold a neighbourhood's events.
+
+    Distance is in the anchor's own weights. Diffusion distance would not do: it levels off, so that a
+    patient in a sparse tail can seem nearest to the crowded centre.
+    """
+    walk = fit.metric.diffusion.walk
+    points = walk.anchors[:MOST_CELLS]
+    distance = reference_distances(points, points, walk.weights[:MOST_CELLS]).T
+    order, anchors = np.argsort(distance, axis=1), np.arange(len(points))
     size = len(event_cells) if fit.is_constant else min(fit.extent.size, len(event_cells))
     last = (np.bincount(event_cells, minlength=len(anchors))[order].cumsum(axis=1) >= size).argmax(axis=1)
     edge = np.full(len(anchors), np.inf) if fit.is_constant else distance[anchors, order[anchors, last]]

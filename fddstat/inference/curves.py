@@ -45,7 +45,8 @@ def survival_curves(patients: Patients, times: Any) -> pd.DataFrame:
         patients.in_input_order(np.exp(-baseline * np.exp(hazards.log_hazard(arm))[:, None])).ravel()
         for arm in (0, 1)
     )
-    flags = patients.frame({"supported": supported(patients)})
+    has_events = np.bincount(patients.fit.cohort.strata, patients.fit.cohort.event) > 0
+    flags = patients.frame({"supported": supported(patients) & has_events[patients.strata]})
     patient = np.repeat(np.arange(count), len(grid))
     columns = {"patient": patient, "time": np.tile(grid, count), "control": control, "treated": treated}
     frame = pd.DataFrame(columns | {"supported": flags["supported"].to_numpy()[patient]}, copy=False)
@@ -73,8 +74,8 @@ def check_within_follow_up(patients: Patients, time: float, name: str) -> None:
     usable = Context(prec=6, rounding=ROUND_DOWN).plus(Decimal(repr(end)))
     raise InputError(
         f"{name}={time!r} is past the end of follow-up{where}, where nothing is known. "
-        f"The largest usable one is {float(usable):g}"
-        + (", unless that stratum's patients are left out." if where else ".")
+        f"The largest usable one is {float(usable):g}: give that or less"
+        + (", or leave out that stratum's patients." if where else ".")
     )
 
 

@@ -127,7 +127,7 @@ def _log_marginal_hazard(alpha: Floats, trials: Trials) -> Floats:
 
 
 def _event_times(alpha: Floats, trials: Trials) -> tuple[Floats, Floats, Floats, Floats]:
-    """Times for quadrature; at each, all events, the treated's events, and the log odds among those at risk."""
+    """Times for quadrature, and at each: all events, treated events, and the arms' log odds at risk."""
     # Even steps in log(1 + time / scale) follow the early deaths of the frail, and a long tail too.
     scale = (0.5 * np.exp(-np.maximum(alpha, 0) - 2 * np.sqrt(trials.variance)))[:, None]
     edges = np.log1p(np.outer(trials.hazard, np.append(0, trials.follow_up)) / scale)

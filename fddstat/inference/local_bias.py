@@ -104,7 +104,7 @@ def _table(fit: Fit, weights: Floats) -> Floats:
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     errors = np.random.default_rng(fit.settings.random_state).standard_normal((DRAWS, len(root))) @ root
     # The spread of risk is read between the arms, where the fit knows it best.
-    risks, share = fit.nuisance.held_out, np.average(cohort.treated, weights=cohort.weights)
+    risks, share = fit.nuisance.held_out, float(np.average(cohort.treated, weights=cohort.weights))
     score = risks.log_hazard(share)
     control = risks.log_hazard(0.0) + (np.log(fit.nuisance.exposure) if cohort.time is None else 0)
     table = np.empty((len(cohort), 2 * (DRAWS + 2) + 3))
@@ -117,7 +117,7 @@ def _table(fit: Fit, weights: Floats) -> Floats:
 
 
 def _describe(totals: Floats, average: Floats) -> tuple[Floats, ...]:
-    """From sums of `_table`: the variance and the gap between arms, fitted and missed; the level; the share."""
+    """The variance, fitted and missed; likewise the gap between arms; the level; the share treated."""
     # A trace of everyone, so that an empty arm or neighbourhood gets the cohort's values.
     totals = totals + 1e-9 * average
     treated, control, rest = np.split(totals, [DRAWS + 2, 2 * (DRAWS + 2)], axis=1)

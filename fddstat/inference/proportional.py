@@ -92,7 +92,8 @@ class TimeScores:
         efficient, left = parts[1] - slope * parts[0], information[2] - slope * information[1]
         if left < 1e-6 * information[0]:
             return Score(np.zeros(self._units), 0.0)
-        return Score(efficient if self._cluster is None else np.bincount(self._cluster, efficient), left)
+        by_unit = efficient if self._cluster is None else np.bincount(self._cluster, efficient).astype(float)
+        return Score(by_unit, float(left))
 
     @property
     def _units(self) -> int:

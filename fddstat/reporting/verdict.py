@@ -109,5 +109,7 @@ def _worries(patients: Patients, found: tuple[Check, ...]) -> tuple[str, ...]:
     # Poor overlap already says so for its own patients.
     if unsupported - overlap.concern * overlap.statistic > MANY_UNSUPPORTED:
         worries.append(f"The data do not support an estimate for {share_text(unsupported)} of patients.")
-    worries += [note.message for note in patients.study.notes if note.kind == "suspect"]
+    # Few clusters have a check of their own.
+    suspect = (note for note in patients.study.notes if note.kind == "suspect")
+    worries += [note.message for note in suspect if note.column != patients.study.roles.cluster]
     return tuple(worries)
