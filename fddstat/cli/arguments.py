@@ -98,8 +98,8 @@ READER: Flags = {
     "value_labels": _switch("Read labelled codes of Stata, SPSS and R as their labels. On by default."),
 }
 VALIDATION: Flags = {
-    "splits": _flag("N", "Random splits of the training patients, when there is no FILE.", type=int),
-    "threshold": _flag("N", "How far from zero an estimate must be to recommend an arm.", type=float),
+    "splits": _flag("N", "Random 80/20 splits, each a refit, when there is no FILE. Default: 20.", type=int),
+    "threshold": _flag("N", "Neutral is within this many standard deviations of no effect.", type=float),
     "horizon": _flag("TIME", "The time up to which the value of the rule is measured.", type=float),
     "level": EFFECTS["level"],
 }
