@@ -1,17 +1,194 @@
-"""Plots of a fitted model, on matplotlib."""
+"""Plots of a fitted model and of its validation, on matplotlib.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes. Blue is benefit and orange is
+harm. `new` is a table of new patients; by default the plot is of the training patients, held out. Of a large
+study, a fixed random sample is drawn, and the plot says so.
+
+Examples
+--------
+>>> import fddstat
+>>> from matplotlib.figure import Figure
+>>> study = fddstat.datasets.simulate("pocket", 600)
+>>> model = fddstat.fit(
+...     study.train, time="time", event="event", treatment="treated", covariates=study.covariates
+... )
+>>> left, right = Figure(figsize=(11, 4), layout="constrained").subplots(1, 2)
+>>> fddstat.plot.embedding(model, ax=left) is left
+True
+>>> fddstat.plot.effects(model, ax=right).get_yscale()
+'log'
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
-from fddstat.reporting.plots import embedding as _embedding
+from matplotlib.axes import Axes
+
+from fddstat.errors import InputError
+from fddstat.inference.patients import Patients
+from fddstat.inference.validation_result import Validation
+from fddstat.model import LocalHazardRatio
+from fddstat.reporting.plots import curves, drivers, estimates, groups, patient_map, tree_bars, trust
+from fddstat.reporting.plots.groups import checked_validation
+
+__all__ = [
+    "balance",
+    "bias",
+    "calibration",
+    "covariate",
+    "effects",
+    "embedding",
+    "importance",
+    "kaplan_meier",
+    "local_weights",
+    "multiscale",
+    "overlap",
+    "pockets",
+    "survival",
+    "tree",
+    "validation",
+]
 
 
-def embedding(model: Any, by: Any = None, *, new: Any = None, ax: Any = None) -> Any:
-    """A map of the patients, coloured by the estimate or by a column."""
-    if ax is None:
-        from matplotlib import pyplot
+def embedding(
+    model: LocalHazardRatio,
+    by: Any = None,
+    *,
+    new: Any = None,
+    coordinates: tuple[int, int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A map of the patients in two diffusion coordinates. Unsupported patients are crosses.
 
-        ax = pyplot.subplots(layout="constrained")[1]
-    _embedding.embedding(ax, model._patients(new), by)
+    Parameters
+    ----------
+    model : LocalHazardRatio
+    by : str or array, optional
+        What the colours show, in place of the estimate: a covariate, the treatment, the event, the time, a
+        column of `new`, or one value for each patient in the order of the input.
+    new : DataFrame, optional
+    coordinates : pair of int, optional
+        Counted from 1. By default, the two that spread the training patients most.
+    ax : Axes, optional
+    """
+    return _on(ax, patient_map.embedding, _patients(model, new), by, coordinates)
+
+
+def effects(
+    model: LocalHazardRatio,
+    *,
+    new: Any = None,
+    scale: str = "hr",
+    horizon: float | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Patients' estimates in order, with their intervals. The options are those of `model.effects`."""
+    return _on(ax, estimates.sorted_effects, _patients(model, new), scale, horizon, level)
+
+
+def covariate(
+    model: LocalHazardRatio,
+    name: str,
+    *,
+    new: Any = None,
+    scale: str = "hr",
+    horizon: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Patients' estimates against the covariate `name`, or any column of `new`, with their running median.
+
+    Other covariates are not held fixed, so a trend may belong to one that goes with this one.
+    """
+    return _on(ax, estimates.against_covariate, _patients(model, new), name, scale, horizon)
+
+
+def importance(model: LocalHazardRatio, *, new: Any = None, top: int = 12, ax: Axes | None = None) -> Axes:
+    """The `top` rows of `model.importance`, as bars. They are a finding only if patients differ."""
+    return _on(ax, drivers.overall, _patients(model, new), top)
+
+
+def local_weights(model: LocalHazardRatio, *, new: Any = None, top: int = 12, ax: Axes | None = None) -> Axes:
+    """`model.local_importance` of the `top` covariates, from the patients who benefit most to the least."""
+    return _on(ax, drivers.local, _patients(model, new), top)
+
+
+def tree(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
+    """The partition tree of the embedding. Each group shows the geometric mean of its hazard ratios."""
+    return _on(ax, tree_bars.tree, _patients(model))
+
+
+def multiscale(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = None) -> Axes:
+    """The running sum of `model.multiscale`: a line for each patient, from everyone's effect to her own."""
+    return _on(ax, estimates.scales, _patients(model, new))
+
+
+def pockets(model: LocalHazardRatio, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """`model.pockets` as a forest plot."""
+    return _on(ax, groups.forest, _patients(model), level)
+
+
+def bias(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = None) -> Axes:
+    """The size of `model.bias`, of its bound and of the imbalance, against the prognostic variance."""
+    return _on(ax, trust.bias, _patients(model, new))
+
+
+def overlap(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
+    """The chance of treatment in each arm, with the ranges that leave a patient unsupported."""
+    return _on(ax, trust.overlap, _patients(model))
+
+
+def balance(model: LocalHazardRatio, *, top: int = 12, ax: Axes | None = None) -> Axes:
+    """The `top` widest standardised differences between the arms, before and after adjustment."""
+    return _on(ax, trust.balance, _patients(model), top)
+
+
+def kaplan_meier(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
+    """Each arm's Kaplan-Meier curve, as observed and balanced by the propensity, with numbers at risk."""
+    return _on(ax, curves.arms, _patients(model))
+
+
+def survival(model: LocalHazardRatio, patient: Any, *, ax: Axes | None = None) -> Axes:
+    """One patient's survival curve under each arm. `patient` is a frame of one row, a Series or a dict."""
+    return _on(ax, curves.one_patient, _patients(model, patient))
+
+
+def calibration(result: Validation, *, ax: Axes | None = None) -> Axes:
+    """Observed against predicted hazard ratios, from the result of `fddstat.validate`."""
+    return _on(ax, groups.calibration, checked_validation(result))
+
+
+def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
+    """Survival by whether a patient got the recommended arm, from the result of `fddstat.validate`.
+
+    The curves have numbers at risk. With no times, bars show the share with the event.
+    """
+    return _on(ax, curves.validation, checked_validation(result))
+
+
+def _patients(model: LocalHazardRatio, new: Any = None) -> Patients:
+    if not isinstance(model, LocalHazardRatio):
+        raise InputError(
+            f"This plot takes a fitted model, not {type(model).__name__}. Call fddstat.fit or fddstat.load first."
+        )
+    return model._patients(new)
+
+
+def _on(ax: Axes | None, draw: Callable[..., None], *arguments: Any) -> Axes:
+    if ax is not None:
+        if not isinstance(ax, Axes):
+            raise InputError(f"ax= takes one matplotlib Axes, not {type(ax).__name__}.")
+        draw(ax, *arguments)
+        return ax
+    from matplotlib import pyplot
+
+    figure, ax = pyplot.subplots(figsize=(6, 4.4), layout="constrained")
+    try:
+        draw(ax, *arguments)
+    except BaseException:
+        # Or a notebook would show an empty panel beside the error.
+        pyplot.close(figure)
+        raise
     return ax

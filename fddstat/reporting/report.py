@@ -3,26 +3,69 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
-from jinja2 import Environment, PackageLoader
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from fddstat.errors import InputError
 from fddstat.files import atomic_write
 from fddstat.inference.patients import Patients
-from fddstat.reporting.figures import picture
-from fddstat.reporting.plots.embedding import embedding
+from fddstat.inference.validation_result import Validation
+from fddstat.reporting.blocks import Section, attempt
+from fddstat.reporting.plots.groups import checked_validation
+from fddstat.reporting.plots.text import arm_names, shorten
+from fddstat.reporting.sections import benefit, closing, opening, trust
 from fddstat.reporting.verdict import verdict
+from fddstat.tables.notes import counted, listed
 
 
 def write_report(
-    patients: Patients, path: str | os.PathLike[str], *, validation: Any, list_patients: bool
+    patients: Patients, path: str | os.PathLike[str], *, validation: Validation | None, list_patients: bool
 ) -> None:
-    template = Environment(loader=PackageLoader("fddstat.reporting"), autoescape=True).get_template(
-        "report.html"
-    )
-    with atomic_write(path) as file:
-        file.write(
-            template.render(
-                verdict=verdict(patients), map=picture(lambda ax: embedding(ax, patients))
-            ).encode()
+    """`patients` are the training patients. An earlier file stays whole unless this succeeds."""
+    if validation is not None and tuple(checked_validation(validation).arms) != patients.study.arms:
+        raise InputError(
+            f"The validation is of another model: its arms are {listed(validation.arms)}, and this model's are "
+            f"{listed(patients.study.arms)}. Call fddstat.validate on this model."
         )
+    # Anything else may be a table of new patients, and must not be taken as leave to list the training ones.
+    if not isinstance(list_patients, bool | np.bool_):
+        raise InputError(f"patients= is True or False, not {type(list_patients).__name__}.")
+    # Opened first, so that a bad path is refused before the work.
+    with atomic_write(path) as file:
+        file.write(_page(patients, _sections(patients, validation, list_patients)).encode(errors="replace"))
+
+
+def _sections(patients: Patients, validation: Validation | None, list_patients: bool) -> list[Section]:
+    found = verdict(patients)
+    parts = [
+        ("verdict", "Verdict", opening.verdict(found, validation)),
+        ("data", "The data", opening.data(patients)),
+        ("average", "The average effect", opening.average(patients, found)),
+        ("benefit", "Who benefits", benefit.who_benefits(patients, found)),
+        ("trust", "How far to trust it", trust.checks(patients, found)),
+    ]
+    if validation is not None:
+        parts.append(("validation", "Validation", trust.validation(validation)))
+    parts.append(("methods", "Methods", closing.methods(patients, found, validation)))
+    if list_patients:
+        parts.append(("patients", "Individual patients", closing.patient_list(patients, found)))
+    return [
+        Section(anchor, title, attempt("The rest of this section", blocks)) for anchor, title, blocks in parts
+    ]
+
+
+def _page(patients: Patients, sections: list[Section]) -> str:
+    environment = Environment(
+        loader=PackageLoader("fddstat.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    cohort = patients.fit.cohort
+    control, treated = (shorten(name, 60) for name in arm_names(patients.study))
+    size = f"{counted(len(cohort), 'patient')}, {counted(int(cohort.event.sum()), 'event')}"
+    return environment.get_template("report.html").render(
+        treated=treated, control=control, size=size, sections=sections
+    )

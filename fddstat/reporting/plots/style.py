@@ -23,7 +23,7 @@ INK, GREY, PALE = "#222222", "#767676", "#d4d4d4"
 EFFECTS = LinearSegmentedColormap.from_list(
     "effects", ["#03396c", "#3b93c9", "#dcdcdc", "#ec8a3c", "#8a2f00"], N=255
 )
-# The least span of an axis or a colour bar, in log hazard ratio, so that trifles do not fill it.
+# The least span of an axis, in log hazard ratio, so that trifles do not fill it.
 LEAST_REACH = 0.4
 
 
@@ -58,7 +58,15 @@ def tidy(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def effect_axis(ax: Axes, which: Literal["x", "y"], scale: Scale, values: Floats) -> None:
+def effect_axis(
+    ax: Axes,
+    which: Literal["x", "y"],
+    scale: Scale,
+    values: Floats,
+    *,
+    sides: bool = True,
+    most_ticks: int = 7,
+) -> None:
     """Scale one axis to hold `values`, with a line at no effect and each side of it named."""
     ends = np.log(np.clip(values, 1e-4, 1e4)) if scale.is_ratio else values
     low, high = min(float(ends.min()), 0.0), max(float(ends.max()), 0.0)
@@ -68,14 +76,14 @@ def effect_axis(ax: Axes, which: Literal["x", "y"], scale: Scale, values: Floats
     axis = ax.xaxis if which == "x" else ax.yaxis
     if scale.is_ratio:
         ax.set(**{f"{which}scale": "log", f"{which}lim": np.exp([low, high])})
-        axis.set_major_locator(ticker.FixedLocator(ratio_ticks(low, high).tolist()))
+        axis.set_major_locator(ticker.FixedLocator(ratio_ticks(low, high, most_ticks).tolist()))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         axis.set_minor_locator(ticker.NullLocator())
     else:
         ax.set(**{f"{which}lim": (low, high)})
     literal(axis.set_label_text(scale.label))
     (ax.axvline if which == "x" else ax.axhline)(scale.null, color=GREY, linewidth=0.9, zorder=1.5)
-    for side in (-1, 1):
+    for side in (-1, 1) if sides else ():
         word, colour = ("benefit", BENEFIT) if side == scale.helps else ("harm", HARM)
         words = f"← {word}" if side < 0 else f"{word} →"
         style: dict[str, Any] = {
@@ -94,7 +102,7 @@ def effect_axis(ax: Axes, which: Literal["x", "y"], scale: Scale, values: Floats
     tidy(ax)
 
 
-def ratio_ticks(low: float, high: float) -> Floats:
+def ratio_ticks(low: float, high: float, most: int = 7) -> Floats:
     """Round ratios between two log ratios: the finest set that stays apart."""
     ladders = (
         np.array([0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6, 2]),
@@ -107,14 +115,14 @@ def ratio_ticks(low: float, high: float) -> Floats:
     )
     for ladder in ladders:
         ticks = ladder[(np.log(ladder) >= low - 1e-9) & (np.log(ladder) <= high + 1e-9)]
-        if np.diff(np.log(ticks)).min(initial=np.inf) >= (high - low) / 8:
+        if np.diff(np.log(ticks)).min(initial=np.inf) >= (high - low) / (most + 1):
             return ticks
     return np.ones(1)
 
 
 def effect_colours(log_ratios: Floats) -> ScalarMappable:
     """Blue for benefit and orange for harm, with no effect at the centre."""
-    reach = max(float(np.quantile(np.abs(log_ratios), 0.99)), LEAST_REACH)
+    reach = max(float(np.quantile(np.abs(log_ratios), 0.99)), np.log(2))
     return ScalarMappable(Normalize(-reach, reach), EFFECTS)
 
 
@@ -145,3 +153,9 @@ def crosses(count: int) -> dict[str, Any]:
 
 def key(marker: str, colour: str = GREY) -> Line2D:
     return Line2D([], [], marker=marker, color=colour, linestyle="", markersize=5)
+
+
+def say(ax: Axes, words: str) -> None:
+    """In place of a plot that has nothing to show."""
+    ax.text(0.5, 0.5, words, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_axis_off()

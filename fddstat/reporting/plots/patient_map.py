@@ -11,6 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 
 from fddstat.arrays import Floats
+from fddstat.checks import check_whole
+from fddstat.errors import InputError
 from fddstat.inference.patients import Patients
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
@@ -18,8 +20,10 @@ from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import arm_names, legend, shorten
 
 
-def embedding(ax: Axes, patients: Patients, by: Any = None) -> None:
+def embedding(ax: Axes, patients: Patients, by: Any = None, coordinates: Any = None) -> None:
     drawn = sample(patients)
+    embedded = patients.fit.metric.transform(drawn.x)
+    chosen = _widest(patients) if coordinates is None else _checked(coordinates, embedded.shape[1])
     entries: list[tuple[Artist, str]] = []
     title = ""
     if by is None:
@@ -31,7 +35,7 @@ def embedding(ax: Axes, patients: Patients, by: Any = None) -> None:
         colours = _colours(ax, column, entries)
         title = shorten(column.name, 36) if column.levels else ""
 
-    points, trusted = _points(ax, patients.fit.metric.transform(drawn.x), drawn.remark), drawn.supported
+    points, trusted = _points(ax, embedded, chosen, drawn.remark), drawn.supported
     ax.scatter(*points[trusted].T, c=colours[trusted], **style.dots(len(points)))
     if not trusted.all():
         ax.scatter(*points[~trusted].T, c=colours[~trusted], **style.crosses(len(points)))
@@ -42,13 +46,29 @@ def embedding(ax: Axes, patients: Patients, by: Any = None) -> None:
     style.tidy(ax)
 
 
-def _points(ax: Axes, coordinates: Floats, remark: str) -> Floats:
-    """The first two coordinates, shaken where patients would hide each other."""
+def _widest(patients: Patients) -> list[int]:
+    """The two coordinates that spread most training patients. An early one may set apart just a few."""
+    x = patients.fit.cohort.x
+    embedded = patients.fit.metric.transform(x[:: max(len(x) // 2000, 1)])
+    spread = np.abs(embedded - np.median(embedded, axis=0)).mean(axis=0)
+    return sorted(np.argsort(-spread, kind="stable")[:2].tolist())
+
+
+def _checked(coordinates: Any, count: int) -> list[int]:
+    if np.shape(coordinates) != (2,):
+        raise InputError(f"coordinates= takes two numbers, such as (1, 2), not {coordinates!r}.")
+    for number in coordinates:
+        check_whole("Each of coordinates=", number, 1, count)
+    return [number - 1 for number in coordinates]
+
+
+def _points(ax: Axes, embedded: Floats, chosen: list[int], remark: str) -> Floats:
+    """The chosen coordinates, shaken where patients would hide each other."""
     rng = np.random.default_rng(0)
-    points = np.zeros((len(coordinates), 2))
-    points[:, : coordinates.shape[1]] = coordinates[:, :2]
+    points = np.zeros((len(embedded), 2))
+    points[:, : len(chosen)] = embedded[:, chosen]
     spans = np.ptp(points, axis=0)
-    flat = (spans < 1e-9) & (len(points) > 1)
+    flat = np.arange(2) >= len(chosen)
     stacked = len(np.unique(points.round(9), axis=0)) < len(points) / 2
     if stacked:
         points += rng.normal(0, 0.015, points.shape) * spans
@@ -56,7 +76,7 @@ def _points(ax: Axes, coordinates: Floats, remark: str) -> Floats:
     labels = [
         "Random spread, to show every patient"
         if flat[axis]
-        else f"Diffusion coordinate {axis + 1}" + (", jittered" if stacked else "")
+        else f"Diffusion coordinate {chosen[axis] + 1}" + (", jittered" if stacked else "")
         for axis in (0, 1)
     ]
     ax.set(xlabel=f"{labels[0]}\nclose patients are alike{remark}", ylabel=labels[1])

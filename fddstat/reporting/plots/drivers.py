@@ -1,0 +1,64 @@
+"""Which covariates the estimates depend on: overall, and from patient to patient."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from fddstat.checks import check_whole
+from fddstat.inference.importance import importance, local_importance
+from fddstat.inference.patients import Patients
+from fddstat.reporting.plots import style
+from fddstat.reporting.plots.sample import sample
+from fddstat.reporting.plots.text import name_rows, shorten
+
+_CONSTANT = "Every patient has the same estimate,\nso no covariate drives it."
+_BANDS = 40
+
+
+def overall(ax: Axes, patients: Patients, top: int) -> None:
+    ranked, remark = _ranked(patients, top)
+    if not ranked["importance"].any():
+        style.say(ax, _CONSTANT)
+        return
+    bars = ax.barh(range(len(ranked)), ranked["importance"], 0.65, color="#5b6f95")
+    ax.bar_label(
+        bars, fmt="%.2f" if ranked["importance"].max() >= 0.1 else "%.3f", padding=3, fontsize="small"
+    )
+    name_rows(ax, [shorten(name, 18) for name in ranked["covariate"]])
+    ax.set(xlabel="Importance: the SD of the log hazard\nratio due to the covariate", ylabel=remark)
+    ax.set_xlim(0, 1.2 * ranked["importance"].max())
+    ax.locator_params(axis="x", nbins=4)
+    style.tidy(ax)
+
+
+def local(ax: Axes, patients: Patients, top: int) -> None:
+    ranked, remark = _ranked(patients, top)
+    drawn = sample(patients)
+    # By position, since a covariate may be called "supported".
+    names = list(dict.fromkeys((*patients.study.encoder.given, *patients.study.encoder.names)))
+    weights = local_importance(drawn).iloc[:, [names.index(name) for name in ranked["covariate"]]].to_numpy()
+    if not weights.any():
+        style.say(ax, _CONSTANT)
+        return
+    order = np.argsort(drawn.estimates.value, kind="stable")
+    bands = np.array([weights[rows].mean(axis=0) for rows in np.array_split(order, min(_BANDS, len(order)))])
+    colours = ScalarMappable(Normalize(0, bands.max()), "Purples")
+    edges = np.linspace(0, 1, len(bands) + 1), np.arange(len(ranked) + 1) - 0.5
+    ax.pcolormesh(*edges, bands.T, norm=colours.norm, cmap=colours.cmap, rasterized=True)
+    ax.hlines(edges[1][1:-1], 0, 1, "white", linewidth=1.5)
+    style.colour_bar(ax, colours, "Importance nearby\n(SD of log hazard ratio)")
+    name_rows(ax, [shorten(name, 14) for name in ranked["covariate"]])
+    ax.set_xticks([0, 1], ["most benefit", "least"])
+    for label, side in zip(ax.get_xticklabels(), ("left", "right"), strict=True):
+        label.set(ha=side)
+    ax.set(xlabel=f"Patients, by their estimate\n{drawn.remark}".strip(), ylabel=remark)
+
+
+def _ranked(patients: Patients, top: int) -> tuple[pd.DataFrame, str]:
+    check_whole("top", top, 1)
+    table = importance(patients)
+    return table.head(top), f"The top {top} of {len(table):,} covariates" if len(table) > top else ""

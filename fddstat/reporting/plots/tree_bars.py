@@ -1,0 +1,80 @@
+"""The partition tree, as nested bars."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from fddstat.arrays import Floats, Ints
+from fddstat.geometry.tree import partition_tree
+from fddstat.inference.patients import Patients
+from fddstat.parallel import single_threaded_blas
+from fddstat.reporting.plots import style
+from fddstat.reporting.plots.text import arm_names, literal, shorten
+from fddstat.reporting.verdict import ratio_text
+
+_POINTS = 8.5
+
+
+def tree(ax: Axes, patients: Patients) -> None:
+    fit, estimate = patients.fit, patients.estimates.value
+    with single_threaded_blas():
+        levels = partition_tree(fit.metric.transform(fit.cohort.x), fit.cohort.event, fit.settings.geometry)
+    colours = style.effect_colours(estimate)
+    # The root needs no name, so it is narrower.
+    lefts = np.append(0, np.arange(len(levels)) + 0.55)
+    width, height = 0.9 * 72 * ax.bbox.size / ax.figure.dpi
+    letters = int(width / lefts[-1] / (0.6 * _POINTS))
+    above, starts = np.zeros_like(levels[0]), np.zeros(1)
+    for depth, level in enumerate(levels):
+        sizes = np.bincount(level)
+        means, shares = np.bincount(level, estimate) / sizes, sizes / len(level)
+        parent = above[np.unique(level, return_index=True)[1]]
+        starts = _stacked(shares, np.lexsort((means, parent, starts[parent])))
+        faces = colours.to_rgba(means)
+        span = lefts[depth + 1] - lefts[depth]
+        ax.bar(
+            lefts[depth], shares, span, starts, align="edge", color=faces, edgecolor="white", linewidth=1.2
+        )
+        for folder, trait in enumerate(_traits(patients, level, above, parent)):
+            lines = [shorten(trait, letters)] if trait and letters >= 7 else []
+            lines = [*lines, ratio_text(means[folder])][: int(shares[folder] * height / (1.25 * _POINTS))]
+            if lines and letters >= 5:
+                place = lefts[depth] + span / 2, starts[folder] + shares[folder] / 2
+                ink = "white" if faces[folder, :3] @ [0.3, 0.59, 0.11] < 0.5 else "black"
+                literal(ax.text(*place, "\n".join(lines), ha="center", va="center", color=ink, size=_POINTS))
+        above = level
+    ax.set_xticks((lefts[:-1] + lefts[1:]) / 2, ["all", *map(str, range(1, len(levels)))])
+    remark = "↑ ↓ what most sets a group apart" if len(levels) > 1 else "(too few events to split)"
+    ax.set(
+        xlim=(0, lefts[-1]), ylim=(1, 0), xlabel=f"Level of the tree\n{remark}", ylabel="Share of patients"
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.spines[:].set_visible(False)
+    ax.tick_params(axis="x", length=0)
+    style.effect_bar(ax, colours, arm_names(patients.study))
+
+
+def _stacked(shares: Floats, order: Ints) -> Floats:
+    starts = np.empty(len(shares))
+    starts[order] = np.cumsum(shares[order]) - shares[order]
+    return starts
+
+
+def _traits(patients: Patients, level: Ints, above: Ints, parent: Ints) -> list[str]:
+    """For each folder, the feature in which it differs most from its parent; nothing if it is its parent."""
+    x, names = patients.fit.cohort.x, patients.study.encoder.feature_names
+    sizes, parent_sizes = np.bincount(level), np.bincount(above)[parent]
+    gaps = np.column_stack(
+        [
+            (np.bincount(level, column) / sizes - np.bincount(above, column)[parent] / parent_sizes)
+            / max(column.std(), 1e-9)
+            for column in x.T
+        ]
+    )
+    widest = np.abs(gaps).argmax(axis=1)
+    return [
+        f"{'↑' if gap[feature] > 0 else '↓'} {names[feature]}" if is_part else ""
+        for gap, feature, is_part in zip(gaps, widest, sizes < parent_sizes, strict=True)
+    ]

@@ -1,0 +1,139 @@
+"""Who benefits. Nobody and nothing is ranked unless there is evidence that patients differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from decimal import ROUND_DOWN, Context
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fddstat.inference.assumptions import p_text, share_text
+from fddstat.inference.effects import effects
+from fddstat.inference.importance import importance
+from fddstat.inference.patients import Patients
+from fddstat.inference.pockets import pockets
+from fddstat.inference.value import choose_horizon
+from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure, height_for
+from fddstat.reporting.plots import drivers, estimates, groups, patient_map, tree_bars
+from fddstat.reporting.plots.text import shorten
+from fddstat.reporting.sections.wording import arms_text, ratio_interval
+from fddstat.reporting.verdict import LEVEL, Verdict, ratio_text
+
+TOP = 8
+DRIVERS_DRAWN = 2
+
+
+def who_benefits(patients: Patients, found: Verdict) -> Iterator[Block]:
+    yield Paragraph(found.heterogeneity, "answer")
+    if not found.differs:
+        yield Paragraph(
+            "So this report ranks no patients and no covariates, and names no subgroup: any such pattern could "
+            "be chance. Even with one hazard ratio for everyone, the absolute effect of treatment depends on a "
+            "patient's own risk of the event."
+        )
+        return
+    yield from _estimates(patients)
+    yield from attempt("The subgroups", _pockets(patients))
+    yield from attempt("What drives the effect", _drivers(patients))
+
+
+def _estimates(patients: Patients) -> Iterator[Block]:
+    table = effects(patients, "log_hr", None, LEVEL)
+    table = table[table["supported"]]
+    control, treated = arms_text(patients.study)
+    if len(table):
+        low, high = np.quantile(table["estimate"], [0.1, 0.9])
+        yield Paragraph(
+            f"Each patient has an estimated hazard ratio of {treated} to {control}, from a fit that held that "
+            f"patient out. Among patients whose estimates the data support, the middle 80% run from {ratio_text(low)} "
+            f"to {ratio_text(high)}. The {LEVEL:.0%} interval shows benefit for "
+            f"{share_text((table['upper'] < 0).mean())} and harm for {share_text((table['lower'] > 0).mean())}."
+        )
+    yield figure(
+        "Each patient's hazard ratio",
+        "Patients run from most benefit, on the left, to least. Where the shaded interval crosses the line at "
+        "1, the data cannot say whether treatment helps or harms.",
+        lambda ax: estimates.sorted_effects(ax, patients, "hr", None, LEVEL),
+    )
+
+    def risks(ax: Axes) -> None:
+        horizon = choose_horizon(patients.fit.cohort, None)
+        # Two digits, rounded down so as to stay within follow-up.
+        horizon = horizon and float(Context(prec=2, rounding=ROUND_DOWN).create_decimal(repr(float(horizon))))
+        estimates.sorted_effects(ax, patients, "risk_difference", horizon, LEVEL)
+
+    yield figure(
+        "Each patient's change in risk",
+        "The same, as the change that treatment makes to the chance of the event. A value of -0.1 means 10 "
+        "fewer events for every 100 such patients treated.",
+        risks,
+    )
+
+
+def _pockets(patients: Patients) -> Iterator[Block]:
+    table = pockets(patients, LEVEL)
+    if len(table) == 1:
+        yield Paragraph(
+            "No simple rule on the covariates splits the patients into subgroups that respond differently."
+        )
+        return
+    yield Table(
+        "Subgroups that respond alike (pockets). Each was found in some patients and measured in others, and the "
+        "p-values allow for the number of subgroups",
+        ["Subgroup", "Patients", f"Hazard ratio ({LEVEL:.0%} interval)", "Finding"],
+        [
+            [
+                row["description"],
+                f"{row['patients']:,}",
+                ratio_interval(row["estimate"], row["lower"], row["upper"]),
+                f"{row['verdict']}, {p_text(row['p_value'])}"
+                + (
+                    f"; {share_text(1 - row['supported_share'])} unsupported"
+                    if row["supported_share"] < 0.8
+                    else ""
+                ),
+            ]
+            for row in table.to_dict("records")
+        ],
+    )
+    yield figure(
+        "The effect in each subgroup",
+        "Each mark is a subgroup's hazard ratio, and its line is the interval. Left of 1 treatment helps. Grey "
+        "subgroups are unclear.",
+        lambda ax: groups.forest(ax, patients, LEVEL),
+        max(height_for(len(table), 0.72), 3.6),
+    )
+
+
+def _drivers(patients: Patients) -> Iterator[Block]:
+    ranked = importance(patients)
+    if len(ranked) > 1:
+        yield figure(
+            "What the estimates depend on",
+            "The longer the bar, the more a patient's estimate moves with that covariate. This describes the "
+            "model: it does not show that the covariate causes the difference.",
+            lambda ax: drivers.overall(ax, patients, TOP),
+        )
+    leading = ranked[ranked["importance"] > ranked["importance"].max() / 4]
+    for name in leading["covariate"].head(DRIVERS_DRAWN):
+        yield figure(
+            f"The effect by {shorten(name, 60)}",
+            "Each dot is a patient, and black marks the median. The scatter about it comes from the other "
+            "covariates and from chance.",
+            partial(estimates.against_covariate, patients=patients, name=name, scale="hr", horizon=None),
+        )
+    yield figure(
+        "A map of the patients",
+        "Patients lie close together when they are alike in the covariates that matter for the effect; the "
+        "axes have no units. Blue patients are estimated to benefit, and orange ones to be harmed.",
+        lambda ax: patient_map.embedding(ax, patients),
+    )
+    yield figure(
+        "The map, divided into groups",
+        "From left to right, the patients are split into ever smaller groups. Each box has its patients' "
+        "typical hazard ratio, and the covariate that is most raised (↑) or lowered (↓) in it. These are "
+        "descriptions, not tested subgroups.",
+        lambda ax: tree_bars.tree(ax, patients),
+    )

@@ -1,0 +1,133 @@
+"""The methods, and the list of patients."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+
+import fddstat
+from fddstat.inference.effects import effects
+from fddstat.inference.patients import Patients
+from fddstat.inference.validation_result import Validation
+from fddstat.reporting.blocks import Block, Paragraph, Table
+from fddstat.reporting.sections.wording import arms_text, ratio_interval
+from fddstat.reporting.verdict import LEVEL, Verdict
+from fddstat.tables.notes import counted, listed
+
+MOST_LISTED = 10_000
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "statsmodels", "numba")
+
+
+def methods(patients: Patients, found: Verdict, validation: Validation | None) -> Iterator[Block]:
+    sentences = [*_estimation(patients), *_design(patients), *_testing(found, validation)]
+    yield Paragraph(" ".join(sentences))
+    settings = vars(patients.fit.settings).copy()
+    geometry = vars(settings.pop("geometry"))
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    yield Table(
+        "Settings and versions",
+        [],
+        [
+            ["Model", ", ".join(f"{name}={value!r}" for name, value in settings.items())],
+            ["Embedding", ", ".join(f"{name}={value!r}" for name, value in geometry.items())],
+            [
+                "Report written with",
+                f"fddstat {fddstat.__version__}, Python {platform.python_version()}, {libraries}",
+            ],
+        ],
+        is_text=True,
+    )
+
+
+def patient_list(patients: Patients, found: Verdict) -> Iterator[Block]:
+    table = effects(patients, "log_hr", None, LEVEL)
+    if not found.differs:
+        yield Paragraph(
+            "Patients have not been shown to differ, so the differences below may be chance.", "absent"
+        )
+    title = "Each patient, under the row's label and in the order of the data"
+    if len(table) > MOST_LISTED:
+        title += (
+            f". These are the first {MOST_LISTED:,} of {len(table):,}: the model's effects() gives them all"
+        )
+    rows = table.head(MOST_LISTED)[["estimate", "lower", "upper", "supported"]].itertuples(name=None)
+    yield Table(
+        title,
+        ["Row", f"Hazard ratio ({LEVEL:.0%} interval)", "Supported"],
+        [
+            [str(label), ratio_interval(value, low, high), "yes" if trusted else "no"]
+            for label, value, low, high, trusted in rows
+        ],
+    )
+
+
+def _estimation(patients: Patients) -> Iterator[str]:
+    fit, names = patients.fit, patients.study.encoder.names
+    settings, cohort, (control, treated) = fit.settings, fit.cohort, arms_text(patients.study)
+    yield (
+        f"We estimated the hazard ratio of {treated} to {control} in {counted(len(cohort), 'patient')} with "
+        f"{counted(int(cohort.event.sum()), 'event')}, given {counted(len(names), 'covariate')} ({listed(names, 30)}), "
+        f"with fddstat {fddstat.__version__}, which implements function-driven diffusion (Cloninger, Function Driven "
+        "Diffusion for Personalized Counterfactual Inference, arXiv:1610.10025)."
+    )
+    if cohort.time is None:
+        estimator = "a complementary log-log model of the event, assuming equal follow-up"
+    elif settings.estimator == "cox":
+        estimator = f"Cox's partial likelihood, with {settings.ties.capitalize()}'s rule for ties"
+    else:
+        estimator = "the method of moments on events and exposure"
+    if fit.is_constant:
+        yield f"Events were too few to tell patients apart, so one effect was estimated, by {estimator}."
+    else:
+        yield (
+            "Patients were embedded by a diffusion map that weights each covariate by how much the effect varies "
+            f"with it, and effects were estimated among similar patients by {estimator}."
+        )
+    if settings.method == "plain":
+        yield "Patients' estimates were not adjusted for confounding or prognosis (the plain method)."
+    else:
+        yield (
+            "Confounding and prognosis were first taken out by centring the treatment and by a prognostic offset "
+            "(Gao and Hastie, arXiv:2103.04277)."
+        )
+    if not fit.is_constant:
+        blend = f"Readings of the effect ({', '.join(settings.readings)}) were blended on held-out patients. "
+        yield (blend if settings.method == "adjusted" else "") + (
+            f"Each patient's estimate was cross-fitted over {fit.fold.max() + 1} folds (seed "
+            f"{settings.random_state}). Intervals for patients aim at their coverage on average, not for each one."
+        )
+
+
+def _design(patients: Patients) -> Iterator[str]:
+    study, roles = patients.study, patients.study.roles
+    known = patients.fit.cohort.propensity is not None
+    yield f"The chance of treatment was {'known' if known else 'estimated from the covariates'}."
+    if roles.weights is not None:
+        yield f"Sampling weights came from {listed([roles.weights])}."
+    if roles.strata:
+        yield f"Each stratum of {listed(roles.strata)} had its own baseline hazard."
+    if roles.cluster is not None:
+        yield f"Errors were robust to clustering by {listed([roles.cluster])}, and each cluster stayed in one fold."
+    if any(note.kind == "imputed" for note in study.notes):
+        yield "Missing covariates were imputed by the median, or kept as a level of their own."
+    if study.rows_left_out:
+        yield f"We left out {counted(study.rows_left_out, 'row')} in other arms or of zero weight."
+
+
+def _testing(found: Verdict, validation: Validation | None) -> Iterator[str]:
+    if found.average_effect is not None:
+        yield "The average effect is the best constant log hazard ratio, adjusted for the covariates."
+    if found.heterogeneity_test is not None:
+        yield (
+            "Heterogeneity was tested, one-sided, by the slope of held-out effects on the estimates, with models "
+            "trained on earlier folds alone."
+        )
+    if found.differs:
+        yield "Subgroups were sought in one part of the patients and measured in the rest, with Holm's correction."
+    if validation is not None:
+        where = "an outside cohort" if validation.source == "outside cohort" else "held-out folds"
+        yield (
+            f"Recommendations were validated on {where} ({counted(validation.patients, 'patient')}), with estimates "
+            f"within {validation.threshold:g} standard deviations of no effect counted as neutral."
+        )

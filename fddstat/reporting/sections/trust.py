@@ -1,0 +1,147 @@
+"""How far to trust the estimates: the checks, and validation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fddstat.inference.assumptions import p_text, share_text
+from fddstat.inference.patients import Patients
+from fddstat.inference.support import REASONS, reasons
+from fddstat.inference.validation_result import Validation
+from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, figure
+from fddstat.reporting.plots import curves, groups, patient_map, trust
+from fddstat.reporting.sections.wording import interval, number, ratio_interval
+from fddstat.reporting.verdict import Verdict
+from fddstat.tables.notes import counted
+
+TOP = 10
+_RULES = {"model": "Follow the model", "treat all": "Treat everyone", "treat none": "Treat no one"}
+
+
+def checks(patients: Patients, found: Verdict) -> Iterator[Block]:
+    fit = patients.fit
+    yield Table(
+        "Checks of what the estimates rest on",
+        ["Check", "Result"],
+        [
+            [
+                check.check.replace("_", " ").capitalize(),
+                ("Concern. " if check.concern else "") + check.message,
+            ]
+            for check in found.checks
+        ],
+        is_text=True,
+    )
+    against = reasons(patients)
+    share = float(np.mean(~np.any(list(against.values()), axis=0)))
+    yield Paragraph(
+        f"The data support the estimates of {share_text(share)} of patients. An unsupported patient still gets "
+        "an estimate, but it is borrowed from other patients and should not guide a decision."
+    )
+    causes = [
+        f"{counted(int(flags.sum()), 'patient')}: {REASONS[name]}."
+        for name, flags in against.items()
+        if flags.any()
+    ]
+    if causes:
+        yield Bullets("Why patients are unsupported", causes)
+    if np.ptp(patients.risks.propensity) > 0:
+        yield figure(
+            "Overlap of the arms",
+            "Treated patients are above the line and controls below. The arms can be compared where both have "
+            "bars. In the shaded ends, nearly everyone gets the same arm.",
+            lambda ax: trust.overlap(ax, patients),
+        )
+    adjusted = " Filled dots are what is left after adjustment." if fit.settings.method == "adjusted" else ""
+    yield figure(
+        "Balance of the arms",
+        f"Open dots show how far the arms differ in each covariate.{adjusted} Left of the dotted line, a gap is small.",
+        lambda ax: trust.balance(ax, patients, TOP),
+    )
+    if fit.is_constant:
+        return
+    yield figure(
+        "Bias from differences in risk",
+        "Similar patients still differ in risk, which pulls an estimate towards no effect (bias, with its "
+        "approximate bound) or favours the healthier arm (gap). Each patient has a mark of each kind. A size of "
+        "0.05 moves a hazard ratio by about 5%.",
+        lambda ax: trust.bias(ax, patients),
+    )
+    if not found.differs:
+        yield figure(
+            "The arms on a map of the patients",
+            "Patients lie close together when the model finds them alike; the axes have no units. Where both "
+            "colours mix, the arms can be compared. Clusters here are no evidence of a difference in response.",
+            lambda ax: patient_map.embedding(ax, patients, patients.study.roles.treatment),
+        )
+
+
+def validation(result: Validation) -> Iterator[Block]:
+    effect, level = result.effect, f"{100 * result.effect.level:g}%"
+    where = "an outside cohort" if result.source == "outside cohort" else "patients held out from the fit"
+    yield Paragraph(result.verdict, "answer")
+    yield Paragraph(
+        f"The recommendations were tested on {where}: {counted(result.patients, 'patient')} with "
+        f"{counted(result.events, 'event')}. The hazard ratio of getting the recommended arm to getting the other "
+        f"is {ratio_interval(effect.estimate, effect.lower, effect.upper)}, one-sided {p_text(result.p_value)}. "
+        "A treatment that helps everyone passes this test too, so the table compares the model with simpler rules."
+    )
+    outcome = (
+        "Chance of no event"
+        if result.horizon is None
+        else f"Mean event-free time up to {number(result.horizon)}"
+    )
+    gains = {
+        row["over"]: interval(row["estimate"], row["lower"], row["upper"])
+        for row in result.gain.to_dict("records")
+    }
+    yield Table(
+        f"{outcome} under each rule, with {level} intervals. Higher is better",
+        ["Rule", "Treated", "Outcome", "The model's gain over it"],
+        [
+            [
+                _RULES[row["rule"]],
+                share_text(row["treated_share"]),
+                interval(row["value"], row["lower"], row["upper"]),
+                gains.get(row["rule"], ""),
+            ]
+            for row in result.value.to_dict("records")
+        ],
+    )
+    how = (
+        "The higher curve does better. Solid lines are as observed, and dotted ones are balanced for the covariates."
+        if len(result.curves)
+        else "The shorter bar does better. The bars are not balanced for the covariates."
+    )
+    yield figure(
+        "Outcome by whether the advice was met",
+        "Recommended patients got the arm that the model favours, and anti-recommended ones got the other. For "
+        f"neutral ones it favours neither. {how}",
+        lambda ax: curves.validation(ax, result),
+        4.2,
+    )
+    slope = result.slope
+    fitted = (
+        f"The slope is {interval(slope.estimate, slope.lower, slope.upper)}, where 1 is ideal and 0 is no signal."
+        if slope.std_error
+        else "The predictions are constant, so there is no slope."
+    )
+    yield figure(
+        "Predicted and observed effects",
+        "Patients are grouped by their prediction. If the predictions are right, each group's interval meets "
+        f"the dashed line. Below 1 is benefit on both axes. {fitted}",
+        lambda ax: groups.calibration(ax, result),
+        4.2,
+    )
+    notes = list(result.notes)
+    if result.source != "outside cohort" and len(result.splits):
+        p_values = result.splits["p_value"]
+        notes.append(
+            f"Over {counted(len(p_values), 'random split')}, each tested on a fifth of the patients, the median is "
+            f"{p_text(p_values.median())}, and {(p_values < 0.05).sum():,} had p under 0.05. Splits share patients, "
+            "so they show how much the result varies and add no evidence."
+        )
+    if notes:
+        yield Bullets("Notes on the validation", notes)
