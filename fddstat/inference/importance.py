@@ -34,7 +34,7 @@ class _Probes:
 
 
 def importance(patients: Patients) -> pd.DataFrame:
-    """The standard deviation of the log hazard ratio that each covariate accounts for, with the rest fixed."""
+    """The standard deviation of the estimate that each covariate accounts for, with the rest fixed."""
     fit, workers = patients.fit, patients.workers
     if patients.table is None:
         probes = _training_probes(fit, workers)

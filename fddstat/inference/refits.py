@@ -67,9 +67,9 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
         overall, each = (math.ceil(least / learning) + 1 for least in (LEAST_EVENTS, LEAST_ARM_EVENTS))
         spread = "" if cohort.cluster is None else ", spread over the clusters"
         raise InputError(
-            f"Too few events to test on held-out patients: there are {events - in_treated} among controls and "
-            f"{in_treated} among the treated. That needs about {overall}, with {each} in each arm{spread}. "
-            "The average effect needs fewer."
+            f"Too few events to test on held-out patients: there are {events - in_treated} among controls "
+            f"and {in_treated} among the treated. That needs about {overall}, with {each} in each "
+            f"arm{spread}. The average effect needs fewer."
         )
     return fold
 

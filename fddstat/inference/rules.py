@@ -74,6 +74,9 @@ def bin_covariate(column: pd.Series) -> Bins:
         # Any number within a third of a bin of the quantile will do.
         centres = np.arange(1, MOST_BINS)
         lows, highs = (seen[((centres + side / 3) / MOST_BINS * len(seen)).astype(int)] for side in (-1, 1))
+        # Among tied values, so will any number short of the next value.
+        following = np.minimum(np.searchsorted(distinct, lows, side="right"), len(distinct) - 1)
+        highs = np.maximum(highs, distinct[following])
     cuts = np.unique([_roundest(low, high) for low, high in zip(lows, highs, strict=True)])
     labels = tuple(_number(value) for value in distinct) if few else ()
     return Bins(name, cuts[cuts < seen[-1]], labels, True, has_missing)
@@ -104,7 +107,7 @@ def _roundest(low: float, high: float) -> float:
 
 
 def _number(value: float) -> str:
-    return f"{value + 0.0:.15g}"
+    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def _either(words: Sequence[str]) -> str:

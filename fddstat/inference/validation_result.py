@@ -39,7 +39,7 @@ class Validation:
         `estimate` and `p_value`. Splits share patients, so these describe spread and are not evidence.
     value : DataFrame
         `rule`, `treated_share`, `value`, `std_error`, `lower` and `upper`, for the model's rule, "treat all"
-        and "treat none". The value is event-free time up to `horizon`, or with no times the chance of no event.
+        and "treat none". The value is event-free time up to `horizon`, or else the chance of no event.
     gain : DataFrame
         The rule's gain `over` each rival: `estimate`, `std_error`, `lower`, `upper`, one-sided `p_value`.
     calibration : DataFrame

@@ -1,0 +1,110 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fddstat
+from benchmarks import inference_designs as designs
+from benchmarks.inference_studies import COLUMNS
+from benchmarks.running import fit_study
+from fddstat.datasets import simulate
+from fddstat.inference import refits
+from fddstat.inference.heterogeneity import calibration_slope, heterogeneity_test
+from fddstat.inference.refits import Forecasts
+from fddstat.parallel import SERIAL
+
+
+@pytest.fixture(scope="module")
+def study():
+    return simulate("regional", 2000, n_test=0)
+
+
+@pytest.fixture(scope="module")
+def model(study):
+    return fit_study(study, folds=3)
+
+
+def slope_on(model, estimate, batch=None):
+    batch = np.zeros(len(estimate), int) if batch is None else batch
+    return calibration_slope(model.fit_.trial, "efron", Forecasts(np.arange(len(estimate)), estimate, batch))
+
+
+def test_it_finds_a_varying_effect(model):
+    found = model.heterogeneity_test()
+    assert found.p_value < 1e-4
+    assert 0.5 < found.estimate < 2
+
+
+def test_the_slope_is_one_on_the_truth_and_the_test_is_one_sided(model, study):
+    truth = study.train_truth["log_hr"].to_numpy()[np.argsort(model.study_.position)]
+    found = slope_on(model, truth)
+    assert abs(found.estimate - 1) < 3 * found.std_error < 0.4
+    assert slope_on(model, 3 - truth / 2).estimate == pytest.approx(-2 * found.estimate)
+    assert slope_on(model, -truth).test(0.95, "above").p_value > 0.999
+
+
+def test_noise_is_rejected_at_about_the_stated_rate(model):
+    rng = np.random.default_rng(0)
+    tests = [slope_on(model, rng.normal(size=2000)) for _ in range(150)]
+    assert np.std([test.estimate / test.std_error for test in tests]) == pytest.approx(1, abs=0.15)
+
+
+def test_levels_that_differ_between_refits_are_not_heterogeneity(model):
+    batch = (model.study_.covariates["x2"].to_numpy() > 0).astype(int)
+    found = slope_on(model, batch.astype(float), batch).test(0.95, "above")
+    assert (found.estimate, found.p_value) == (0, 1)
+
+
+def test_constant_estimates_give_zero_and_one(model):
+    class Flat:
+        def predict(self, x, workers):
+            return np.full(len(x), -0.3)
+
+    found = heterogeneity_test(replace(model.fit_, effect=Flat()))
+    assert (found.estimate, found.p_value) == (0, 1)
+
+
+@pytest.fixture
+def splits(monkeypatch):
+    seen = []
+
+    def record(cohort, settings, split):
+        seen.append(split)
+        return np.zeros(len(split[1]))
+
+    monkeypatch.setattr(refits, "forecast", record)
+    return seen
+
+
+def test_refits_see_only_earlier_folds_and_whole_clusters(model, splits):
+    cluster = np.arange(2000) // 20
+    fit = replace(model.fit_, cohort=replace(model.fit_.cohort, cluster=cluster))
+    assert len(set(refits.sequential_forecasts(fit, SERIAL).rows)) == 1500
+    known = set(cluster[splits[-1][0]])
+    for train, test in reversed(splits):
+        assert set(cluster[train]) == known
+        assert not known & set(cluster[test])
+        known |= set(cluster[test])
+
+
+def test_a_huge_cohort_gets_one_refit_on_a_sample(model, splits, monkeypatch):
+    monkeypatch.setattr(refits, "MOST_PATIENTS", 200)
+    monkeypatch.setattr(refits, "MOST_EVENTS", 50)
+    refits.sequential_forecasts(replace(model.fit_), SERIAL)
+    [(train, test)] = splits
+    assert 150 < len(train) < 250 and len(test) == 1500
+    assert not set(train) & set(test)
+
+
+@pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [(60, {}, "Too few events.*about 55"), (200, {"cluster": "ward"}, "at least 8.*there are 5.*strata=")],
+)
+def test_too_little_to_hold_out_is_refused(rows, options, message):
+    table = designs.randomised(0, n=rows).table.assign(ward=np.arange(rows) % 5)
+    model = fddstat.fit(table, **COLUMNS, covariates=["x1"], folds=2, n_jobs=1, **options)
+    for call in (model.heterogeneity_test, lambda: fddstat.validate(model)):
+        with pytest.raises(fddstat.InputError, match=message):
+            call()
+    assert model.pockets()["description"].tolist() == ["everyone"]
