@@ -1,10 +1,11 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
+VIGNETTE_ARGS ?= --quick
 BIN := .venv/bin
 # One thread for BLAS, so that the test workers do not compete for cores.
 SERIAL := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint check-r docs check-wheel
+.PHONY: demo test lint check-r docs docs-full check-wheel
 
 demo: .venv/has-core
 	$(BIN)/fddstat demo
@@ -19,6 +20,13 @@ lint: .venv/has-dev
 
 check-r: .venv/has-core
 	RETICULATE_PYTHON="$(CURDIR)/$(BIN)/python" bash r_bridge/check.sh
+
+docs: .venv/has-docs
+	$(BIN)/python vignettes/render.py $(VIGNETTE_ARGS)
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs site
+
+docs-full:
+	$(MAKE) docs VIGNETTE_ARGS=
 
 check-wheel: .venv/has-dev
 	bash .ci/check-wheel "$(CURDIR)/$(BIN)/python"

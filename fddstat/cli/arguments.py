@@ -56,6 +56,7 @@ COLUMNS: Flags = {
     "covariates": _several("COLUMN", "Columns measured before treatment."),
     "all_covariates": {"action": "store_true", "help": "Use every column that no other flag names."},
     "exclude": _several("COLUMN", "Columns for --all-covariates to leave out, such as other outcomes."),
+    "categorical": _several("COLUMN", "Covariates whose numbers are codes, such as a centre's."),
     "event_value": _flag("VALUE", "The value that marks the event. All others count as censored."),
     "treated": _flag("VALUE", "The value that marks the treated arm."),
     "control": _flag("VALUE", "The value that marks the control arm."),

@@ -44,9 +44,11 @@ def fit(options: Options) -> None:
         raise InputError("exclude= goes with all_covariates=. Leave those columns out of covariates=.")
     targets = _targets(options, "effects.csv", "model.fdd", "report.html")
     table = _read(options)
-    for role in ("covariates", "exclude", "strata"):
+    for role in ("covariates", "exclude", "categorical", "strata"):
         if role in options:
             options[role] = _split_at_commas(table, options[role])
+    for position in locate(table, options.pop("categorical", [])):
+        table[table.columns[position]] = table.iloc[:, position].astype("category")
     if options.pop("all_covariates", False):
         options["covariates"] = _other_columns(table, options, options.pop("exclude", []))
     keywords = _pick(options, arguments.COLUMNS, arguments.DESIGN, arguments.METHOD, arguments.WORK)
@@ -63,7 +65,7 @@ def fit(options: Options) -> None:
 
 
 def predict(options: Options) -> None:
-    out = None if options.get("out", "-") == "-" else Path(options["out"]).expanduser()
+    out = None if options.get("out", "-") in ("-", "/dev/stdout") else Path(options["out"]).expanduser()
     check_outputs([out] if out else [], _inputs(options))
     model = _load(options)
     table = _read(options)

@@ -11,12 +11,17 @@ from fddstat.cli.arguments import KEYWORDS, flag_of
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = "|".join(sorted(KEYWORDS))
 _COMPOUNDS = "|".join(sorted(name for name in KEYWORDS if "_" in name))
+_PHRASES = {
+    "(index ": "(data row ",
+    "make the column categorical": "name the column with --categorical",
+    "leave the cell empty": "leave the cell empty, or name the value with --missing",
+}
 # Quoted text comes first and is left alone: it is the user's own.
 _PYTHON = re.compile(
     rf"{_QUOTED}"
     rf"|(?<![\w-])(?P<keyword>{_NAMES})=(?P<value>{_QUOTED}|-?\w+(?:\.\d+)?)?"
     rf"|(?P<bare>^(?:{_NAMES})(?= must )|(?<![\w-])(?:{_COMPOUNDS})\b)"
-    r"|(?P<rows>(?<=\()index )"
+    rf"|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})"
 )
 
 
@@ -36,8 +41,8 @@ def in_flags(message: str) -> str:
 
 
 def _reword(found: re.Match[str]) -> str:
-    if found["rows"]:
-        return "data row "
+    if found["phrase"]:
+        return _PHRASES[found["phrase"]]
     keyword, value = found["keyword"] or found["bare"], found["value"]
     if keyword is None:
         return found[0]

@@ -95,6 +95,18 @@ def test_flags_reach_the_model(run, file, trial, tmp_path):
     pd.testing.assert_frame_equal(effects[RESULTS], model.effects(scale="hr", level=0.8))
 
 
+@pytest.mark.usefixtures("no_report")
+def test_codes_and_stray_words_are_settled_by_flags(run, fitted, trial, tmp_path):
+    coded = trial.assign(site=trial["site"].map({"Bern": 1, "Köln": 2, "Oslo": 3}))
+    coded.to_csv(tmp_path / "coded.csv", index=False, na_rep="n.d.")
+    command = ["fit", tmp_path / "coded.csv", *FIT, "--id", "id", "--out", tmp_path]
+    refusal = run(*command).err
+    assert "--missing" in refusal
+    assert "--categorical" in refusal
+    run(*command, "--missing", "n.d.", "--categorical", "site")
+    pd.testing.assert_frame_equal(read_csv(tmp_path / "effects.csv"), read_csv(fitted / "effects.csv"))
+
+
 RESPELT = {
     "European": lambda table: table.to_csv(index=False, sep=";", decimal=",", na_rep=".").encode("cp1252"),
     "titled": lambda table: ("Trial 12\n\n" + table.to_csv(index=False, sep="\t") + "\t\t\n").encode(
