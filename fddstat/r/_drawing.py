@@ -1,0 +1,46 @@
+"""The plots of `fddstat.plot` for the R package: as pixels for R's own device, or as a file."""
+
+from __future__ import annotations
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from fddstat import plot
+from fddstat.checks import check_choice, check_number
+from fddstat.files import atomic_write
+
+_FILE_TYPES = (".png", ".pdf", ".svg")
+_MOST_INCHES = 100
+_DPI = 200
+_MOST_PIXELS = 3000
+
+
+def draw(subject: Any, which: str, options: Any, width: float, height: float, path: str | None) -> Any:
+    """Draw one plot of a model or a validation. Without a path, return its pixels, row by row."""
+    check_number("width", width, 0, _MOST_INCHES)
+    check_number("height", height, 0, _MOST_INCHES)
+    if path is not None:
+        check_choice("The ending of the file's name", Path(path).suffix.lower(), _FILE_TYPES)
+    function, options = getattr(plot, which), dict(options)
+    known = [name for name in list(inspect.signature(function).parameters)[1:] if name != "ax"]
+    for name in options:
+        check_choice(f"An option of the plot {which!r}", name, [*known, "file", "width", "height"])
+    if isinstance(options.get("by"), pd.DataFrame):
+        options["by"] = options["by"].iloc[:, 0]
+    dpi = min(_DPI, _MOST_PIXELS / max(width, height))
+    figure = Figure((width, height), dpi=dpi, layout="constrained", facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    function(subject, ax=figure.add_subplot(), **options)
+    if path is not None:
+        with atomic_write(path) as file:
+            figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=dpi)
+        return None
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    return {"rgba": pixels.tobytes(), "height": pixels.shape[0], "width": pixels.shape[1]}

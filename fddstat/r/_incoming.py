@@ -1,0 +1,72 @@
+"""R's vectors and data frames as pandas objects. Both bridges describe them in the same plain form.
+
+A vector is a mapping with `type` (R's typeof), `data` (little-endian bytes, or for text the position of
+each cell in `labels`) and `attributes`. A frame has `names`, `columns` and `rows`.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fddstat.errors import FddstatWarning, InputError
+from fddstat.tables.codings import read_arms
+from fddstat.tables.formats import join_columns
+from fddstat.tables.formats_rds import r_column
+
+INTEGER_NA = np.iinfo(np.int32).min
+# The attributes that change what a column means.
+ATTRIBUTES = ("class", "levels", "units", "na_values", "na_range")
+
+
+def read_values(vector: Mapping[str, Any]) -> Any:
+    """The cells alone: an array, masked or None where R has NA."""
+    if vector["type"] == "double":
+        return np.frombuffer(vector["data"], "<f8").copy()
+    whole = np.frombuffer(vector["data"], "<i4").astype(np.int64)
+    absent = whole == INTEGER_NA
+    if vector["type"] == "character":
+        return np.array([None, *vector["labels"]], dtype=object)[np.where(absent, 0, whole)]
+    return np.ma.masked_array(whole != 0 if vector["type"] == "logical" else whole, absent)
+
+
+def read_column(name: str, vector: Mapping[str, Any]) -> pd.Series:
+    """A column, as it would be read from an RDS file. Labelled values are their codes, as in `coxph`."""
+    attributes = {key: read_values(value) for key, value in dict(vector["attributes"]).items()}
+    column = r_column(name, read_values(vector), attributes, False)
+    return column.astype(bool) if column.dtype == "boolean" and not column.hasnans else column
+
+
+def read_frame(frame: Mapping[str, Any]) -> pd.DataFrame:
+    """A data frame, indexed by its row names."""
+    names = list(frame["names"])
+    index = pd.Index(read_column("row names", frame["rows"]).to_numpy())
+    if not names:
+        return pd.DataFrame(index=index)
+    columns = [read_column(name, column) for name, column in zip(names, frame["columns"], strict=True)]
+    return join_columns(names, columns).set_axis(index)
+
+
+def default_control(treatment: pd.Series) -> str | None:
+    """R's reference level, for a factor of two arms whose labels do not say which is the control."""
+    if not isinstance(treatment.dtype, pd.CategoricalDtype):
+        return None
+    levels = treatment.cat.remove_unused_categories().cat.categories
+    if len(levels) != 2:
+        return None
+    first = str(levels[0])
+    try:
+        treated, _, (control, _) = read_arms(pd.Series(levels), None, None, [])
+    except InputError:
+        return first
+    if treated[0]:
+        message = (
+            f"The first level of {treatment.name!r} is {first!r}, but {control!r} was taken as the control, "
+            "as its label suggests. Settle it with control=."
+        )
+        warnings.warn(message, FddstatWarning, stacklevel=3)
+    return None

@@ -1,0 +1,70 @@
+"""The embedded R, reached through rpy2's low-level interface, which converts nothing by itself."""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import warnings
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+from fddstat.errors import FddstatWarning, InputError
+
+
+class MissingRError(InputError, ImportError):
+    """R or rpy2 cannot be loaded."""
+
+
+@functools.cache
+def rinterface() -> Any:
+    """The module `rpy2.rinterface`, with R running."""
+    try:
+        import rpy2.rinterface as interface
+
+        interface.initr()
+    except Exception as error:
+        # Without R, or beside the wrong R, rpy2 raises several kinds of error.
+        raise MissingRError(
+            f"fddstat.r needs R and rpy2, which could not be loaded ({type(error).__name__}: {error}). "
+            "Install R with its package survival, and put it on the PATH or name it in R_HOME. Then run "
+            "pip install '.[r]' in fddstat's source folder, or pip install 'rpy2>=3.5.17,<3.6'."
+        ) from error
+    return interface
+
+
+@functools.cache
+def _support() -> Any:
+    """An R environment with the functions of support.R."""
+    interface = rinterface()
+    environment = interface.baseenv["new.env"](parent=interface.baseenv)
+    code = (files("fddstat.r") / "support.R").read_text(encoding="utf-8")
+    interface.baseenv["eval"](interface.parse(code), environment)
+    return environment
+
+
+def call_r(name: str, *arguments: Any) -> Any:
+    """Call a function of support.R. R's errors and warnings become Python's."""
+    support = _support()
+    value, failure, cautions = support["guarded"](support[name], rinterface().ListSexpVector(arguments))
+    for message in cautions:
+        warnings.warn(f"R warned: {message}", FddstatWarning, stacklevel=3)
+    if len(failure):
+        raise InputError(failure[0])
+    return value
+
+
+def lend_to_r(function: Callable[..., Any]) -> Any:
+    """An R function that calls a Python one. It lives until exit: R may hold it anywhere."""
+    kept = [rinterface().rternalize(function)]
+    # Calling a freed one aborts the process, and one that outlives rpy2 prints a traceback.
+    atexit.register(kept.clear)
+    return kept[0]
+
+
+def is_r_object(value: Any) -> bool:
+    return isinstance(value, rinterface().Sexp)
+
+
+def strings(texts: Any) -> Any:
+    return rinterface().StrSexpVector(list(texts))

@@ -1,0 +1,137 @@
+"""What the R package calls, through reticulate. Only bytes, plain lists and a model's handle pass."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+import fddstat
+from fddstat.checks import check_choice
+from fddstat.errors import FddstatWarning, InputError
+from fddstat.inference.validation_result import Validation
+from fddstat.model import LocalHazardRatio, ModelState
+from fddstat.r._incoming import default_control, read_frame
+from fddstat.r._interrupts import python_takes_interrupts
+from fddstat.r._outgoing import write
+from fddstat.r._wording import in_r_terms
+from fddstat.storage import state_from_bytes, state_to_bytes
+
+# Raised with each change that the other side must know of. The R package holds the same number.
+PROTOCOL = 1
+
+
+def call(operation: str, model: LocalHazardRatio | None, arguments: Any) -> dict[str, Any]:
+    """Run one operation. Failures and warnings come back as text, so that R shows no traceback."""
+    reply: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FddstatWarning)
+        try:
+            with python_takes_interrupts():
+                result = _run(operation, model, {name: _read(item) for name, item in dict(arguments).items()})
+                if isinstance(result, LocalHazardRatio):
+                    reply["model"], result = result, _describe(result)
+                reply["value"] = write(result)
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
+        except InputError as error:
+            reply["refusal"] = in_r_terms(str(error))
+        except MemoryError:
+            reply["failure"] = "Python ran out of memory. Use fewer patients or covariates."
+        except Exception as error:
+            reply["failure"] = f"fddstat failed unexpectedly ({type(error).__name__}: {error})."
+    reply["warnings"] = list(dict.fromkeys(in_r_terms(str(warning.message)) for warning in caught))
+    return reply
+
+
+def _read(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        if value.get("type") == "frame":
+            return read_frame(value)
+        return {name: _read(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_read(item) for item in value]
+    # R users write 10 for 10L.
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
+def _run(operation: str, model: LocalHazardRatio | None, arguments: dict[str, Any]) -> Any:
+    if model is None:
+        return _WITHOUT_MODEL[operation](**arguments)
+    if operation in _WITH_MODEL:
+        return _WITH_MODEL[operation](model, **arguments)
+    result = getattr(model, operation)(**arguments)
+    # R names the patients itself. A model saved from Python may have a named index, which is no result.
+    if isinstance(result, pd.DataFrame) and result.index.names == model.study_.index.names:
+        return result.reset_index(drop=True)
+    return result
+
+
+def _describe(model: LocalHazardRatio) -> dict[str, Any]:
+    study, settings = model.study_, model.fit_.settings
+    return {
+        "n": len(study.cohort),
+        "nevent": int(study.cohort.event.sum()),
+        "ntreated": int(study.cohort.treated.sum()),
+        "arms": study.arms,
+        "method": settings.method,
+        "estimator": settings.estimator,
+        "covariates": study.encoder.names,
+        "roles": study.roles,
+        "rows": study.input_rows + 1,
+        "row_names": study.index.to_flat_index(),
+        "left_out": study.rows_left_out,
+    }
+
+
+def _fit(data: pd.DataFrame, treatment: str, options: Any, **roles: Any) -> LocalHazardRatio:
+    options = dict(options)
+    known = [*inspect.signature(LocalHazardRatio).parameters, "event_value", "treated", "control"]
+    for name in options:
+        check_choice("An option", name, known)
+    if options.get("treated") is None and options.get("control") is None:
+        options["control"] = default_control(data[treatment])
+    return fddstat.fit(data, treatment=treatment, **roles, **options)
+
+
+def _restore(state: bytearray, parallel: Any) -> LocalHazardRatio:
+    model = LocalHazardRatio._from_state(state_from_bytes(state, ModelState))
+    return model.set_params(**dict(parallel))
+
+
+def _validate(model: LocalHazardRatio, **options: Any) -> dict[str, Any]:
+    result = fddstat.validate(model, **options)
+    return {"result": result, "text": in_r_terms(str(result)), "state": state_to_bytes(result)}
+
+
+def _validation(state: bytearray | None) -> Validation | None:
+    return None if state is None else state_from_bytes(state, Validation)
+
+
+def _report(model: LocalHazardRatio, path: str, validation: bytearray | None, patients: bool) -> None:
+    model.report(path, validation=_validation(validation), patients=patients)
+
+
+def _plot(subject: Any, **arguments: Any) -> Any:
+    from fddstat.r._drawing import draw
+
+    return draw(subject, **arguments)
+
+
+_WITHOUT_MODEL: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "restore": _restore,
+    "load": fddstat.load,
+    "plot_validation": lambda state, **arguments: _plot(_validation(state), **arguments),
+}
+# Any other operation is a method of the model.
+_WITH_MODEL: dict[str, Callable[..., Any]] = {
+    "plot": _plot,
+    "validate": _validate,
+    "report": _report,
+    "state": lambda model: state_to_bytes(model._state()),
+    "summary": lambda model: in_r_terms(str(model.summary())),
+}

@@ -1,0 +1,111 @@
+# Making a fit: from a formula, or from a model file.
+
+fdd <- function(formula, data, treatment, weights, subset,
+                na.action = stats::na.pass, # nolint: object_name_linter.
+                cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
+                method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
+                ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...) {
+  call <- match.call()
+  caller <- parent.frame()
+  if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
+    refuse("formula must have a response and covariates, as in Surv(time, event) ~ age + nodes.")
+  }
+  data <- if (!missing(data)) as_table(data, "data")
+  # substitute() sees through the dots of a wrapper, where match.call() gives ..1.
+  expressions <- Filter(Negate(is_absent), list(
+    treatment = substitute(treatment), weights = substitute(weights), cluster = substitute(cluster),
+    propensity = substitute(propensity), subset = substitute(subset)
+  ))
+  design <- read_design(formula, data, expressions, caller, event_value, na.action)
+  options <- list(
+    treated = treated, control = control, event_value = design$event_value,
+    method = one_of(method, c("adjusted", "plain"), "method"),
+    estimator = one_of(estimator, c("auto", "cox", "moments"), "estimator"),
+    ties = one_of(ties, c("efron", "breslow"), "ties"),
+    random_state = random_state, n_jobs = n_jobs, ...
+  )
+  check_named(options)
+  made <- exchange("fit", NULL, c(list(data = design$frame, options = options), design$roles))
+  new_fdd(made, list(
+    call = call,
+    formula = design$formula,
+    design = design$terms,
+    model = design$frame,
+    na.action = attr(design$frame, "na.action"),
+    parallel = options[intersect(names(options), c("n_jobs", "progress"))]
+  ))
+}
+
+is_absent <- function(expression) {
+  is.name(expression) && !nzchar(as.character(expression))
+}
+
+check_named <- function(options) {
+  if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
+    refuse("Every further argument must be named.")
+  }
+}
+
+read_design <- function(formula, data, expressions, caller, event_value, na_action) {
+  env <- lapply(expressions, argument_env, data, caller, formula)
+  roles <- setdiff(names(expressions), "subset")
+  given <- Map(column_argument, expressions[roles], roles, list(data), env[roles])
+  given <- Filter(Negate(is.null), given)
+  if (is.null(given$treatment)) refuse("Name the column of arms, as in treatment = \"hormon\".")
+  known <- given$propensity$value
+  if (length(known) == 1) given$propensity <- NULL
+  design <- training_table(formula, data, given, event_value)
+  if (length(known) == 1) design$roles$propensity <- known
+  subset <- if (!is.null(expressions$subset)) evaluate(expressions$subset, data, env$subset)
+  design$frame <- apply_na_action(take_subset(design$frame, subset), na_action)
+  design
+}
+
+# The model is kept as the bytes of a model file, so that saveRDS() needs no help.
+new_fdd <- function(made, fields) {
+  facts <- made$value
+  facts$row_names <- as_row_names(facts$row_names)
+  names(facts$arms) <- c("control", "treated")
+  state <- exchange("state", made$model, list())$value
+  cache <- remember_model(new.env(parent = emptyenv()), made$model)
+  structure(c(fields, facts, list(state = state, cache = cache)), class = "fdd")
+}
+
+file_path <- function(file) {
+  check_string(file, "file")
+  path.expand(file)
+}
+
+fdd_save <- function(fit, file) {
+  ask(fit, "save", path = file_path(file))
+  computed <- Filter(function(term) term$is_computed, c(needed_terms(fit), fit$design$strata))
+  if (length(computed)) {
+    caution(
+      "A model file holds no formula, so new data for it need the columns ",
+      quoted(unlist(lapply(computed, `[[`, "names"))), ". model.frame(fit, data = newdata) computes them. ",
+      "To keep the formula, use saveRDS()."
+    )
+  }
+  invisible(file)
+}
+
+fdd_load <- function(file) {
+  made <- exchange("load", NULL, list(path = file_path(file)))
+  roles <- made$value$roles
+  plain_term <- function(name) {
+    list(label = name, call = as.name(name), names = name, needs = name, is_computed = FALSE, is_relative = FALSE)
+  }
+  response <- as.name(roles$event)
+  if (!is.null(roles$time)) response <- call("Surv", as.name(roles$time), response)
+  columns <- Filter(is.character, roles[c("treatment", "weights", "cluster", "propensity")])
+  strata <- lapply(roles$strata, function(name) call("strata", as.name(name)))
+  terms <- sum_of(c(lapply(roles$covariates, as.name), strata))
+  new_fdd(made, list(
+    formula = stats::as.formula(call("~", response, terms), env = globalenv()),
+    design = c(
+      lapply(roles[c("covariates", "strata")], lapply, plain_term),
+      list(outcome = c(roles$time, roles$event), roles = lapply(columns, as.name))
+    ),
+    parallel = list()
+  ))
+}

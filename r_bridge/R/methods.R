@@ -1,0 +1,91 @@
+# The methods that R's models have.
+
+print.fdd <- function(x, ...) {
+  if (!is.null(x[["call"]])) cat("Call:", utils::head(deparse(x$call), 10), "", sep = "\n")
+  count <- function(number) format(number, big.mark = ",")
+  lines <- c(
+    paste0("Log hazard ratio of ", quoted(x$arms[["treated"]]), " to ", quoted(x$arms[["control"]]), " in ",
+           quoted(x$roles$treatment), ", for each patient. Below zero, treatment helps."),
+    paste0(count(x$n), " patients, ", count(x$ntreated), " treated, with ", count(x$nevent), " events."),
+    if (x$left_out) paste0(count(x$left_out), " rows in other arms or of zero weight were left out."),
+    if (!is.null(x$na.action)) paste0(stats::naprint(x$na.action), "."),
+    paste0("Covariates: ", toString(x$covariates, width = 300), "."),
+    paste0("Method: ", x$method, ", with the ", x$estimator, " estimator."),
+    "summary() says whether patients differ, and how far to trust the estimates."
+  )
+  cat(strwrap(lines, exdent = 2), sep = "\n")
+  invisible(x)
+}
+
+summary.fdd <- function(object, ...) {
+  check_no_dots(...)
+  parts <- list(
+    call = object[["call"]],
+    text = ask(object, "summary"),
+    n = object$n,
+    nevent = object$nevent,
+    na.action = object$na.action
+  )
+  structure(parts, class = "summary.fdd")
+}
+
+print.summary.fdd <- function(x, ...) {
+  if (!is.null(x[["call"]])) cat("Call:", utils::head(deparse(x$call), 10), "", sep = "\n")
+  cat(x$text, if (!is.null(x$na.action)) paste0("(", stats::naprint(x$na.action), ")"), sep = "\n")
+  invisible(x)
+}
+
+nobs.fdd <- function(object, ...) {
+  object$n
+}
+
+formula.fdd <- function(x, ...) {
+  x$formula
+}
+
+getCall.fdd <- function(x, ...) {
+  if (is.null(x[["call"]])) refuse("A fit from a model file has no call to repeat. Fit it again with fdd().")
+  x$call
+}
+
+model.frame.fdd <- function(formula, data = NULL, ...) {
+  check_no_dots(...)
+  if (!is.null(data)) return(new_table(formula, data, strata = TRUE))
+  if (is.null(formula[["model"]])) refuse("A fit from a model file has no model frame. Give the data.")
+  formula$model[formula$rows, , drop = FALSE]
+}
+
+# "lp" and "risk" are predict.coxph()'s names for the first two scales.
+effect_scale <- function(type) {
+  scales <- c("log_hr", "hr", "rmst", "survival", "risk_difference")
+  aliases <- c(lp = "log_hr", link = "log_hr", risk = "hr")
+  if (is.character(type) && length(type) == 1 && type %in% names(aliases)) return(aliases[[type]])
+  one_of(type, scales, "type")
+}
+
+effects_of <- function(fit, table, type, horizon, level) {
+  effects <- ask(fit, "effects", new = table, scale = effect_scale(type), horizon = horizon, level = level)
+  by_patient(effects, fit, table)
+}
+
+# nolint start: object_name_linter.
+predict.fdd <- function(object, newdata = NULL, type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
+                        se.fit = FALSE, interval = c("none", "confidence"), level = 0.95, horizon = NULL,
+                        na.action = stats::na.pass, ...) {
+  # nolint end
+  check_no_dots(...)
+  check_flag(se.fit, "se.fit")
+  with_interval <- one_of(interval, c("none", "confidence"), "interval") == "confidence"
+  table <- new_table(object, newdata, strata = !is.null(horizon))
+  if (!is.null(table)) table <- apply_na_action(table, na.action)
+  needs_errors <- se.fit || with_interval || effect_scale(type) != "log_hr" || !is.null(horizon)
+  effects <- if (needs_errors) {
+    effects_of(object, table, type, horizon, level)
+  } else {
+    by_patient(data.frame(estimate = ask(object, "predict", new = table)), object, table)
+  }
+  column <- function(name) stats::setNames(effects[[name]], row.names(effects))
+  fit <- column("estimate")
+  if (with_interval) fit <- cbind(fit = fit, lwr = column("lower"), upr = column("upper"))
+  if (se.fit) list(fit = fit, se.fit = column("std_error")) else fit
+}

@@ -1,0 +1,50 @@
+# Validation, on held-out folds or on an outside cohort.
+
+fdd_validate <- function(fit, newdata = NULL, splits = 20, threshold = 0.5, horizon = NULL, level = 0.95) {
+  outside <- if (!is.null(newdata)) outside_table(fit, newdata)
+  reply <- ask(
+    fit, "validate",
+    outside = outside, splits = splits, threshold = threshold, horizon = horizon, level = level
+  )
+  result <- reply$result
+  result$effect <- as_htest(
+    result$effect, fit, "log hazard ratio", "The recommended arm against the other", "less"
+  )
+  result$slope <- as_htest(result$slope, fit, "slope", "Calibration of the estimates", "greater")
+  result$notes <- as.character(result$notes)
+  structure(result, text = reply$text, state = reply$state, class = "fdd_validation")
+}
+
+print.fdd_validation <- function(x, ...) {
+  cat(attr(x, "text"), sep = "\n")
+  invisible(x)
+}
+
+# The bytes from which Python rebuilds a validation.
+validation_state <- function(validation) {
+  if (is.null(validation)) return(NULL)
+  if (!inherits(validation, "fdd_validation")) refuse("validation must be a result of fdd_validate().")
+  attr(validation, "state")
+}
+
+# Other patients with their outcomes and arms, under the names that the model knows.
+outside_table <- function(fit, newdata) {
+  table <- new_table(fit, newdata, strata = TRUE)
+  newdata <- as_table(newdata, "newdata")
+  env <- formula_env(fit$formula)
+  roles <- fit$design$roles
+  absent <- setdiff(c(fit$design$outcome, all.vars(roles$treatment)), names(newdata))
+  if (length(absent)) {
+    refuse("newdata has no column ", quoted(absent), ". Validation needs each patient's outcome and arm.")
+  }
+  outcome <- if (is.null(fit[["call"]])) {
+    lapply(newdata[fit$design$outcome], function(values) bare_column(without_labels(values)))
+  } else {
+    read_response(fit$formula[[2]], newdata, env, fit$design$event_value)$columns
+  }
+  # Python warns of weights, clusters and propensities that are not there.
+  roles <- Filter(function(role) all(all.vars(role) %in% names(newdata)), roles)
+  column <- function(role) single_column(evaluate(role, newdata, env), column_label(role), nrow(newdata))
+  columns <- c(list(outcome), unname(lapply(roles, column)), list(c(table)))
+  new_frame(merge_columns(columns), attr(newdata, "row.names"))
+}

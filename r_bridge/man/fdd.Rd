@@ -1,0 +1,74 @@
+\name{fdd}
+\alias{fdd}
+\alias{fddstat}
+\alias{fddstat-package}
+\title{Estimate Each Patient's Treatment Effect}
+\description{
+Estimates each patient's log hazard ratio of treated to control, from a trial or a cohort. Below
+zero, treatment helps. The Python package of the same name does the computing: see
+\code{\link{fdd_setup}}.
+}
+\usage{
+fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
+    cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
+    method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
+    ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...)
+}
+\arguments{
+  \item{formula}{The response is \code{Surv(time, event)}, or a 0/1 column where there are no times.
+    The terms are covariates measured before treatment, \code{strata()} and \code{cluster()}.}
+  \item{data}{A data frame with a row for each patient.}
+  \item{treatment}{The column of arms: its name, with or without quotes, or an expression.}
+  \item{weights}{Sampling weights, given in the same ways. Rescaling them changes nothing.}
+  \item{subset}{The rows to use: a condition, or row numbers or names. A row whose condition is NA is
+    left out.}
+  \item{na.action}{By default missing covariates are imputed, and a missing outcome or arm is an
+    error. \code{na.omit}, \code{na.exclude} and \code{na.fail} work as usual.}
+  \item{cluster}{Groups of patients who are not independent; the same as a \code{cluster()} term.}
+  \item{propensity}{The known probability of treatment: one number, or a column. By default it is
+    estimated.}
+  \item{treated, control}{The values of \code{treatment} that mark the two arms. Rows in other arms
+    are left out.}
+  \item{event_value}{The value of the status that marks the event. Every other value counts as
+    censored.}
+  \item{method}{\code{"adjusted"} takes out confounding and prognosis first. \code{"plain"} suits only
+    randomised trials with weak prognosis.}
+  \item{estimator}{The local estimator. \code{"auto"} is Cox when there are times, and moments
+    otherwise.}
+  \item{ties}{The rule for tied event times.}
+  \item{random_state}{The seed for folds and landmarks. \code{set.seed} has no effect on a fit.}
+  \item{n_jobs}{The number of threads; -1 is every core. The result does not depend on it.}
+  \item{\dots}{Further options of the Python model: \code{folds}, \code{readings},
+    \code{one_arm_share}, \code{progress}, and \code{geometry}, a named list such as
+    \code{list(dimensions = 6)}.}
+}
+\details{
+A dot stands for every column but those of the response, treatment, weights, propensity, strata and
+cluster. The treatment is never a covariate, and is dropped if the formula lists it. Terms such as
+\code{log(x)}, \code{poly(x, 2)} and \code{scale(x)} are repeated on new data with their training
+constants. Interactions, offsets and penalised terms are errors: the method finds interactions and
+shapes itself.
+
+The control is the arm whose label says so, such as 0, \code{FALSE}, \code{"no"} or
+\code{"placebo"}. Otherwise it is a factor's first level in use; for other types, give
+\code{treated}.
+
+Errors have the class \code{fddstat_error}, with \code{fddstat_input_error} for input that cannot be
+used and \code{fddstat_python_error} for a faulty set-up. Warnings have the class
+\code{fddstat_warning}.
+}
+\value{
+An object of class \code{"fdd"}, with the components \code{call}, \code{formula}, \code{n},
+\code{nevent}, \code{arms} and \code{covariates}; the others are internal. It holds the training
+patients' data, and survives \code{saveRDS}. See \code{\link{summary.fdd}},
+\code{\link{predict.fdd}} and \code{\link{plot.fdd}}.
+}
+\examples{
+fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
+summary(fit)
+
+# Two of three arms, with a factor, gaps and strata.
+fdd(Surv(time, status) ~ age + log1p(nodes) + factor(differ) + strata(sex),
+    data = colon, subset = etype == 2,
+    treatment = "rx", treated = "Lev+5FU", control = "Obs")
+}

@@ -1,0 +1,32 @@
+\name{fdd_importance}
+\alias{fdd_importance}
+\alias{fdd_pockets}
+\title{What Drives the Effect, and Who Responds}
+\description{
+\code{fdd_importance} ranks the covariates by how much of the variation in the estimates is due to
+each. \code{fdd_pockets} finds groups who respond alike, each with an effect from patients who
+played no part in finding it. A ranking is no finding unless \code{\link{fdd_heterogeneity_test}}
+shows that patients differ.
+}
+\usage{
+fdd_importance(fit, newdata = NULL, local = FALSE)
+fdd_pockets(fit, level = 0.95)
+}
+\arguments{
+  \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
+  \item{newdata}{A data frame of new patients, whose columns are matched by name. \code{NULL} means
+    the training patients, each estimated without her own fold.}
+  \item{local}{Whether to give the importance near each patient.}
+  \item{level}{The coverage of the intervals.}
+}
+\value{
+Data frames. \code{fdd_importance}: \code{covariate} and \code{importance}, or with \code{local} a
+row for each patient and a column for each covariate. \code{fdd_pockets}: a row for each group, with
+its \code{description}, \code{verdict}, \code{hazard_ratio}, the log hazard ratio's \code{estimate},
+\code{lower} and \code{upper}, and its counts.
+}
+\examples{
+fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
+fdd_importance(fit)
+fdd_pockets(fit)
+}

@@ -1,0 +1,40 @@
+\name{fdd_setup}
+\alias{fdd_setup}
+\title{Install or Pick the Python Package}
+\description{
+Run this once. With \code{source}, it installs the Python package into a virtual environment of its
+own. With \code{python} alone, it picks a Python that already has it. Later sessions remember the
+choice. If the environment variable \env{RETICULATE_PYTHON} names a Python that has fddstat, this
+step is not needed.
+}
+\usage{
+fdd_setup(source = NULL, python = NULL,
+          folder = file.path(tools::R_user_dir("fddstat", "data"), "venv"))
+}
+\arguments{
+  \item{source}{The folder that holds fddstat's \file{pyproject.toml}, a wheel, or the URL of its git
+    repository.}
+  \item{python}{A Python 3.11 or later, or the folder of a virtual environment. With \code{source},
+    the one from which to make the environment.}
+  \item{folder}{Where to make the environment.}
+}
+\details{
+Python starts at the first call that needs it, and R can start only one. \env{RETICULATE_PYTHON} and
+\code{reticulate::use_python} take precedence over this choice, which is kept in
+\code{tools::R_user_dir("fddstat", "config")}.
+}
+\value{
+The path of the Python, invisibly.
+}
+\examples{
+\dontshow{
+before <- Sys.getenv("R_USER_CONFIG_DIR")
+Sys.setenv(R_USER_CONFIG_DIR = tempdir())
+}
+# Remember the Python that this session uses.
+fdd_setup(python = reticulate::py_config()$python)
+\dontshow{Sys.setenv(R_USER_CONFIG_DIR = before)}
+\dontrun{
+fdd_setup(source = "~/fddstat")
+}
+}

@@ -1,0 +1,35 @@
+\name{fdd_validate}
+\alias{fdd_validate}
+\alias{print.fdd_validation}
+\title{Validate the Recommendations}
+\description{
+Tests whether patients who got the arm that the model recommends did better than like patients who
+got the other, using patients that the model had not seen.
+}
+\usage{
+fdd_validate(fit, newdata = NULL, splits = 20, threshold = 0.5, horizon = NULL,
+             level = 0.95)
+}
+\arguments{
+  \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
+  \item{newdata}{An outside cohort, with outcomes and arms. \code{NULL} uses the held-out folds of the
+    training patients.}
+  \item{splits}{The number of further random splits, which show how much results vary. Each is a new
+    fit.}
+  \item{threshold}{How far from zero an estimate must be to count as a recommendation, in standard
+    deviations of the estimates.}
+  \item{horizon}{The time up to which a rule's value is counted.}
+  \item{level}{The coverage of the intervals.}
+}
+\value{
+A list of class \code{"fdd_validation"}, which prints as a summary and has a
+\code{\link[=plot.fdd]{plot}} method. \code{p_value} tests \code{null_hypothesis}. \code{effect} and
+\code{slope} are \code{"htest"} objects. \code{groups}, \code{curves}, \code{splits}, \code{value},
+\code{gain} and \code{calibration} are data frames.
+}
+\examples{
+fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
+result <- fdd_validate(fit, splits = 0)
+result
+result$value
+}

@@ -1,0 +1,36 @@
+\name{plot.fdd}
+\alias{plot.fdd}
+\alias{plot.fdd_validation}
+\title{Plot a Fit or a Validation}
+\description{
+Python draws the plot, and the current graphics device shows it as an image. For vector graphics,
+give a \code{file}.
+}
+\usage{
+\method{plot}{fdd}(x, which = "effects", newdata = NULL, ..., by = NULL, type = NULL,
+     file = NULL, width = NULL, height = NULL)
+
+\method{plot}{fdd_validation}(x, which = c("validation", "calibration"), ...,
+     file = NULL, width = NULL, height = NULL)
+}
+\arguments{
+  \item{x}{A fit, or the result of \code{\link{fdd_validate}}.}
+  \item{which}{For a fit: \code{"effects"}, \code{"embedding"}, \code{"covariate"},
+    \code{"importance"}, \code{"local_weights"}, \code{"tree"}, \code{"multiscale"},
+    \code{"pockets"}, \code{"bias"}, \code{"overlap"}, \code{"balance"} or \code{"survival"}.}
+  \item{newdata}{New patients; one row for \code{"survival"}.}
+  \item{\dots}{Options of the plot: \code{name}, the covariate for \code{"covariate"}; \code{horizon};
+    \code{level}; \code{top}, the most covariates to show.}
+  \item{by}{What colours the embedding: a column's name, or a value for each patient.}
+  \item{type}{The scale, as in \code{\link{predict.fdd}}. By default, the hazard ratio.}
+  \item{file}{A PNG, PDF or SVG file to write, in place of drawing on the device.}
+  \item{width, height}{The size in inches. By default, the device's, or 7 by 5 for a file.}
+}
+\value{
+\code{x}, invisibly.
+}
+\examples{
+fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
+plot(fit)
+plot(fit, "embedding", by = "age")
+}

@@ -1,0 +1,35 @@
+\name{summary.fdd}
+\alias{summary.fdd}
+\alias{print.fdd}
+\alias{print.summary.fdd}
+\alias{nobs.fdd}
+\alias{formula.fdd}
+\alias{model.frame.fdd}
+\title{Describe a Fit}
+\description{
+\code{summary} gives the verdict in plain words, then the data, the average effect and the checks.
+\code{print} describes the fit without starting Python. \code{update} works as for other models.
+}
+\usage{
+\method{summary}{fdd}(object, ...)
+\method{print}{fdd}(x, ...)
+\method{nobs}{fdd}(object, ...)
+\method{formula}{fdd}(x, ...)
+\method{model.frame}{fdd}(formula, data = NULL, ...)
+}
+\arguments{
+  \item{object, x, formula}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
+  \item{data}{New patients, whose computed covariates are wanted.}
+  \item{\dots}{Not used.}
+}
+\value{
+\code{summary}: a list whose \code{text} is printed. \code{nobs}: the number of patients used, where
+\code{coxph} counts events. \code{formula}: the formula, with any dot written out.
+\code{model.frame}: the columns as the Python model sees them.
+}
+\examples{
+fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
+fit
+nobs(fit)
+formula(update(fit, . ~ . - pgr))
+}

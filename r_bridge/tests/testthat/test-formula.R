@@ -1,0 +1,103 @@
+test_that("a dot leaves out the response, treatment, weights, strata and cluster", {
+  wide <- cbind(trial, w = 2, site = 1:2, family = 1:50, unwanted = 1)
+  fit <- quick(Surv(time, status) ~ . - unwanted + strata(site) + cluster(family), wide, "arm", weights = w)
+  expect_equal(fit$covariates, c("age", "nodes", "grade"))
+  expect_equal(deparse1(formula(fit)[[3]]), "age + nodes + grade + strata(site) + cluster(family)")
+  expect_equal(fit$roles[c("weights", "strata", "cluster")], list(weights = "w", strata = "site", cluster = "family"))
+  other <- quick(Surv(time, status) ~ age + nodes + grade + survival::strata(site), wide, arm, cluster = "family")
+  expect_same_fit(fit, other)
+})
+
+test_that("the treatment may be a string, a bare name or an expression, and is never a covariate", {
+  grade <- "arm"
+  expect_same_fit(fdd(usual, trial, grade), base_fit)
+  expect_same_fit(quick(Surv(time, status) ~ factor(arm) + age + nodes + grade, trial, arm))
+  expect_same_fit(quick(usual, trial, arm == 1))
+  expect_refusal(quick(Surv(time, status) ~ age + I(arm * age), trial, "arm"), "uses 'arm'")
+  expect_refusal(quick(Surv(time, status) ~ age + log(time), trial, "arm"), "uses 'time'")
+  expect_refusal(quick(usual, trial), "Name the column of arms")
+  expect_refusal(quick(usual, trial, "drug"), "names 'drug'")
+})
+
+test_that("terms keep their training constants on new data", {
+  fit <- quick(Surv(time, status) ~ poly(age, 2) + splines::ns(nodes, 2) + scale(age), trial, "arm")
+  columns <- with(trial, data.frame(time, status, arm, poly(age, 2), splines::ns(nodes, 2), s = scale(age)))
+  by_hand <- quick(Surv(time, status) ~ ., columns, "arm")
+  expect_same_fit(fit, by_hand)
+  expect_equal(expect_silent(predict(fit, trial[7, ])), predict(by_hand, columns)[7], tolerance = 1e-8)
+  expect_length(predict(fit, trial[0, ]), 0)
+  expect_false(is.na(predict(fit, data.frame(age = NA, nodes = NA))))
+  file <- withr::local_tempfile()
+  expect_warning(fdd_save(fit, file), "holds no formula", class = "fddstat_warning")
+  expect_equal(predict(fdd_load(file), model.frame(fit, data = trial[1:3, ])), predict(fit, trial[1:3, ]))
+})
+
+test_that("a term that R cannot repeat on new data is warned of", {
+  cutoff <- 3
+  fit <- quick(Surv(time, status) ~ I(age > median(age)) + I(nodes > cutoff), trial, "arm")
+  expect_warning(predict(fit, trial[1:3, ]), "median.*depends on the other rows", class = "fddstat_warning")
+})
+
+test_that("a variable outside the data is never reused for new patients", {
+  score <- trial$age
+  fit <- quick(Surv(time, status) ~ score + nodes + grade, trial, "arm")
+  expect_same_fit(fit)
+  expect_refusal(predict(fit, trial), "no column 'score'")
+  expect_same_fit(with(trial, fdd(Surv(time, status) ~ age + nodes + grade, treatment = arm)), base_fit)
+})
+
+test_that("unsupported terms are named, with a remedy", {
+  for (term in expression(age * nodes, age:nodes, (age + nodes)^2, offset(age), pspline(age), tt(age), "age")) {
+    expect_refusal(quick(eval(bquote(Surv(time, status) ~ grade + .(term))), trial, "arm"), "is not supported\\. .")
+  }
+  expect_refusal(quick(Surv(time, status) ~ 1, trial, "arm"), "no covariates")
+  expect_refusal(quick(~age, trial, "arm"), "must have a response")
+  expect_refusal(quick(Surv(time, status) ~ agee, trial, "arm"), "agee")
+  expect_refusal(quick(Surv(time, status) ~ age + cluster(nodes), trial, "arm", cluster = grade), "more than one")
+})
+
+test_that("the status follows Surv()", {
+  expect_same_fit(quick(usual, transform(trial, status = status + 1), "arm"))
+  flagged <- transform(trial, CNSR = 1 - status, cause = ifelse(status == 1, 1, c(0, 2)))
+  expect_same_fit(expect_silent(quick(update(usual, Surv(time, 1 - CNSR) ~ .), flagged, "arm")))
+  expect_warning(quick(update(usual, Surv(time, CNSR) ~ .), flagged, "arm"), "event_value=0")
+  expect_same_fit(quick(update(usual, Surv(time, CNSR) ~ .), flagged, "arm", event_value = 0))
+  expect_refusal(quick(Surv(time, cause) ~ age, flagged, "arm", na.action = na.omit), "'0', '1', '2'.*event_value")
+  flagged$y <- Surv(trial$time, trial$status)
+  expect_same_fit(quick(y ~ age + nodes + grade, flagged, "arm"))
+})
+
+test_that("other kinds of censoring are refused", {
+  expect_refusal(quick(Surv(time / 2, time, status) ~ age, trial, "arm"), "'counting'.*Give Surv\\(time, event\\)")
+  expect_refusal(quick(Surv(time / 2, time, type = "interval2") ~ age, trial, "arm"), "'interval'")
+  expect_refusal(quick(Surv(time, status, type = "left") ~ age, trial, "arm"), "'left'")
+  expect_refusal(quick(Surv(time, factor(status)) ~ age, trial, "arm"), "factor.*event_value")
+})
+
+test_that("a 0/1 response is the event alone", {
+  early <- transform(trial, died = time < 0.5)
+  fit <- quick(died ~ age + nodes, early, "arm")
+  expect_equal(fit$estimator, "moments")
+  expect_equal(fit$nevent, sum(early$died))
+  expect_true(all(abs(predict(fit, type = "risk_difference")) < 1))
+  expect_refusal(fdd_curves(fit, early), "fit again with Surv\\(time, event\\)")
+  expect_refusal(quick(time ~ age, trial, "arm"), "not 0 and 1")
+})
+
+test_that("odd names stay data", {
+  odd <- c("age (years)", "`); stop('ran'); (`", "gr\u00e4de \"\u03b1\"")
+  data <- setNames(trial, c("follow up", "it's", "the `arm`", odd))
+  fit <- quick(Surv(`follow up`, `it's`) ~ ., data, "the `arm`")
+  expect_equal(fit$covariates, odd)
+  expect_equal(predict(fit, data), predict(quick_fit, trial))
+  expect_setequal(fdd_importance(fit)$covariate, odd)
+  expect_refusal(quick(usual, cbind(trial, age = 1), "arm"), "two columns named 'age'")
+})
+
+test_that("update refits, also after a dot", {
+  fit <- fdd(Surv(time, status) ~ ., trial, "arm", method = "plain")
+  smaller <- update(fit, . ~ . - grade, subset = age > 40)
+  expect_equal(smaller$covariates, c("age", "nodes"))
+  expect_equal(smaller$method, "plain")
+  expect_equal(nobs(smaller), sum(trial$age > 40))
+})

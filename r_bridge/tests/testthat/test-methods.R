@@ -1,0 +1,116 @@
+test_that("predict gives each scale, with errors and intervals", {
+  new <- trial[1:4, ]
+  plain <- predict(base_fit, new, se.fit = TRUE)
+  expect_equal(plain$fit, predict(base_fit, new, type = "lp"))
+  expect_equal(predict(base_fit, new, type = "risk"), exp(plain$fit))
+  margin <- qnorm(0.95) * plain$se.fit
+  expect_equal(
+    predict(base_fit, new, interval = "confidence", level = 0.9),
+    cbind(fit = plain$fit, lwr = plain$fit - margin, upr = plain$fit + margin)
+  )
+  curves <- fdd_curves(base_fit, new, times = 1)
+  expect_equal(curves$patient, 1:4)
+  expect_equal(unname(predict(base_fit, new, "survival", horizon = 1)), curves$treated - curves$control)
+  expect_refusal(predict(base_fit, new, "rmst"), "type='rmst' needs a time")
+  expect_refusal(predict(base_fit, new, "terms"), "type must be one of")
+  expect_refusal(predict(base_fit, new_data = new), "Unused argument 'new_data'")
+})
+
+test_that("print and summary describe the fit", {
+  expect_output(print(base_fit), paste0("300 patients, ", sum(trial$arm), " treated, with ", sum(trial$status)))
+  expect_output(print(summary(base_fit)), "Call:.*Verdict")
+  expect_refusal(fdd_pockets(lm(age ~ nodes, trial)), "Expected a fit from fdd")
+})
+
+test_that("results are plain data frames", {
+  expect_identical(class(fdd_assumptions(base_fit)), "data.frame")
+  expect_equal(fdd_importance(base_fit)$covariate[1], "age")
+  expect_equal(row.names(fdd_importance(base_fit, trial[5:6, ], local = TRUE)), c("5", "6"))
+  expect_lt(fdd_heterogeneity_test(base_fit)$p.value, 0.01)
+})
+
+test_that("broom's verbs work", {
+  average <- fdd_average_effect(base_fit, 0.9)
+  tidied <- broom::tidy(base_fit, conf.int = TRUE, conf.level = 0.9, exponentiate = TRUE)
+  expect_equal(c(tidied$conf.low[1], tidied$conf.high[1]), exp(c(average$conf.int)))
+  expect_equal(tidied$estimate[2], unname(fdd_heterogeneity_test(base_fit)$estimate))
+  expect_equal(broom::glance(base_fit)$p.value, average$p.value)
+  expect_equal(broom::augment(base_fit)$.fitted, unname(predict(base_fit)))
+  expect_equal(broom::augment(base_fit, newdata = trial[7:8, ])$.fitted, unname(predict(base_fit, trial[7:8, ])))
+  older <- quick(usual, trial, "arm", subset = age > 40)
+  expect_equal(is.na(broom::augment(older, trial)$.fitted), trial$age <= 40)
+  expect_refusal(broom::augment(base_fit, trial[1:9, ]), "use newdata")
+})
+
+test_that("broom's tables survive too few events for the heterogeneity test", {
+  expect_warning(few <- quick(usual, trial[1:30, ], "arm"), "Too few events")
+  expect_warning(tidied <- broom::tidy(few, conf.int = TRUE), "heterogeneity test is NA")
+  expect_equal(is.na(tidied$conf.high), c(FALSE, TRUE))
+})
+
+test_that("in a formula, fdd_embed follows the formula's data and then newdata", {
+  held <- trial[101:200, ]
+  new <- trial[201:300, ]
+  held$z <- fdd_embed(base_fit, held, 2)
+  new$z <- fdd_embed(base_fit, new, 2)
+  expected <- coxph(Surv(time, status) ~ arm * z, held)
+  for (term in expression(fdd_embed(base_fit)[, 1:2, drop = FALSE], fdd_embed(base_fit, held, 2))) {
+    cox <- coxph(eval(bquote(Surv(time, status) ~ arm * .(term))), held)
+    expect_equal(unname(coef(cox)), unname(coef(expected)))
+    expect_equal(predict(cox, new), predict(expected, new))
+    expect_equal(predict(cox, new[3, ], "expected"), predict(expected, new[3, ], "expected"))
+  }
+  expect_equal(
+    survdiff(Surv(time, status) ~ I(fdd_embed(base_fit)[, 1] > 0), held)$chisq,
+    survdiff(Surv(time, status) ~ I(z[, 1] > 0), held)$chisq
+  )
+  expect_warning(lm(time ~ fdd_embed(base_fit, new), held), "differ from the data of the formula")
+  expect_refusal(lm(time ~ fdd_embed(base_fit), held["time"]), "needs 'age', 'nodes', 'grade'")
+  expect_refusal(fdd_embed(base_fit, dimensions = 99), "from 1 to")
+  expect_identical(class(fdd_embed(base_fit, held)), c("matrix", "array"))
+})
+
+validation <- fdd_validate(quick_fit, splits = 2)
+
+test_that("a validation holds data frames and tests, and prints", {
+  expect_equal(nrow(validation$splits), 2)
+  expect_equal(validation$effect$p.value, validation$p_value)
+  expect_lt(validation$effect$estimate, 0)
+  expect_output(print(validation), "recommend")
+  expect_refusal(fdd_validate(quick_fit, trial[-1]), "no column 'time'")
+})
+
+test_that("every plot draws on R's device", {
+  file <- withr::local_tempfile(fileext = ".pdf")
+  withr::with_pdf(file, compress = FALSE, width = 3, height = 2, {
+    margins <- par("mar")
+    for (which in setdiff(model_plots, c("covariate", "survival"))) plot(base_fit, which, width = 5, height = 4)
+    plot(base_fit, "covariate", name = "age", type = "rmst", horizon = 1)
+    plot(base_fit, "survival", trial[1, ])
+    plot(base_fit, "embedding", cbind(trial, site = c("a", NA)), by = "site")
+    plot(validation)
+    plot(validation, "calibration")
+    expect_equal(par("mar"), margins)
+  })
+  content <- readBin(file, "raw", file.size(file))
+  expect_length(grepRaw("/ColorSpace 5 0 R", content, fixed = TRUE, all = TRUE), length(model_plots) + 3)
+})
+
+test_that("a plot can be a file, and faulty options are named", {
+  file <- withr::local_tempfile(fileext = ".svg")
+  plot(base_fit, file = file)
+  expect_match(readLines(file), "benefit", all = FALSE)
+  expect_refusal(plot(base_fit, "pie"), "which must be one of")
+  expect_refusal(plot(base_fit, colour = "red", file = file), "not 'colour'")
+  expect_refusal(plot(base_fit, file = "plot.bmp"), "'.png', '.pdf', '.svg'")
+})
+
+test_that("the report is written, with the validation if given", {
+  files <- replicate(2, tempfile(fileext = ".html"))
+  fdd_report(quick_fit, files[1])
+  fdd_report(quick_fit, files[2], validation)
+  mentions <- function(file) any(grepl("Anti-recommended", readLines(file, warn = FALSE), fixed = TRUE))
+  expect_equal(unname(vapply(files, mentions, NA)), c(FALSE, TRUE))
+  expect_refusal(fdd_report(quick_fit, file.path(files[1], "report.html")), "report.html")
+  expect_refusal(fdd_report(quick_fit, files[1], validation = 1), "fdd_validate")
+})

@@ -1,0 +1,82 @@
+python <- reticulate::py_config()$python
+
+test_that("a fit read back in a new process predicts, with the Python that fdd_setup picked", {
+  withr::local_envvar(R_USER_CONFIG_DIR = withr::local_tempdir())
+  expect_message(fdd_setup(python = python), "in later sessions too")
+  file <- withr::local_tempfile()
+  fit <- quick(Surv(time, status) ~ poly(age, 2) + grade, trial, "arm")
+  environment(fit$formula) <- globalenv()
+  saveRDS(list(fit = fit, new = trial[1:5, ], expected = predict(fit, trial[1:5, ])), file)
+  output <- run_r(arguments = file, variables = c(RETICULATE_PYTHON = NA), {
+    suppressPackageStartupMessages(library(fddstat))
+    saved <- readRDS(commandArgs(TRUE))
+    invisible(capture.output(print(saved$fit), Surv(1, 1)))
+    writeLines(paste("started:", reticulate::py_available()))
+    writeLines(paste("same:", identical(predict(saved$fit, saved$new), saved$expected)))
+    writeLines(paste("refits:", nobs(fdd(Surv(rfstime, status) ~ age, gbsg, "hormon", n_jobs = 2))))
+  })
+  expect_equal(output, c("started: FALSE", "same: TRUE", "refits: 686"))
+})
+
+test_that("a wrong or missing Python is named, with the remedy, and can be put right without a restart", {
+  bare <- withr::local_tempdir()
+  system2(python, shQuote(c("-m", "venv", "--without-pip", bare)))
+  wrong <- c(file.path(bare, "absent"), file.path(bare, "pyvenv.cfg"), python_executable(bare))
+  output <- run_r(arguments = wrong, variables = c(R_USER_CONFIG_DIR = bare), {
+    attempt <- function() {
+      tryCatch(fddstat::fdd(Surv(rfstime, status) ~ age, survival::gbsg, "hormon"), fddstat_python_error = print)
+    }
+    for (python in commandArgs(TRUE)) {
+      Sys.setenv(RETICULATE_PYTHON = python)
+      attempt()
+    }
+    writeLines(paste("started:", reticulate::py_available()))
+    Sys.unsetenv("RETICULATE_PYTHON")
+    reticulate::use_python(python, required = TRUE)
+    invisible(attempt())
+  })
+  expect_length(output, 5)
+  expect_match(output[1], "absent', which does not exist.*fdd_setup")
+  expect_match(output[2], "pyvenv.cfg', which does not run as Python.*fdd_setup")
+  expect_match(output[3], "which does not have the Python package fddstat.*fdd_setup")
+  expect_equal(output[4], "started: FALSE")
+  expect_match(output[5], "cannot load fddstat.*fdd_setup.*restart R")
+})
+
+test_that("fdd_setup installs from a path or a git URL, never by name", {
+  withr::local_envvar(R_USER_CONFIG_DIR = withr::local_tempdir())
+  withr::local_dir(withr::local_tempdir())
+  expect_refusal(fdd_setup("fddstat"), "neither a path that exists nor a git URL")
+  expect_refusal(fdd_setup(), "Give source or python")
+  expect_equal(pip_requirement("."), normalizePath("."))
+  expect_equal(pip_requirement("https://example.org/a/b"), "git+https://example.org/a/b")
+  expect_equal(pip_requirement("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
+  writeLines("mine", "notes.txt")
+  expect_refusal(fdd_setup(".", folder = "."), "not a virtual environment")
+  expect_error(fdd_setup(python = "absent"), "'absent' does not exist", class = "fddstat_python_error")
+  expect_length(chosen_python(), 0)
+})
+
+test_that("Ctrl-C stops Python's work, and the session goes on", {
+  skip_on_os("windows")
+  before <- predict(base_fit, trial)
+  is_interrupted <- function(work) {
+    tryCatch(interrupt = function(condition) TRUE, {
+      system(sprintf("(sleep 0.5; kill -INT %d) &", Sys.getpid()))
+      force(work)
+      FALSE
+    })
+  }
+  for (attempt in 1:3) expect_true(is_interrupted(fdd_validate(base_fit, splits = 1000)))
+  expect_equal(predict(base_fit, trial), before)
+  expect_true(is_interrupted(Sys.sleep(20)))
+})
+
+test_that("a foreign or damaged model is refused", {
+  file <- withr::local_tempfile()
+  saveRDS(base_fit$state, file)
+  expect_refusal(fdd_load(file), "not an fddstat model file.*fdd_save\\(\\)")
+  damaged <- unserialize(serialize(base_fit, NULL))
+  damaged$state <- damaged$state[1:1000]
+  expect_refusal(predict(damaged), "truncated or damaged")
+})

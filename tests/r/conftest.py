@@ -1,0 +1,33 @@
+import os
+
+import numpy as np
+import pytest
+
+import fddstat
+from fddstat import r
+
+
+@pytest.fixture(scope="session")
+def with_r():
+    try:
+        r.evaluate("NULL")
+    except ImportError:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs R and the extra r (rpy2)")
+
+
+@pytest.fixture(scope="session")
+def rotterdam():
+    """The cohort, with gaps in an ordered factor, an integer and a logical."""
+    bank = fddstat.datasets.load_rotterdam()
+    row = np.arange(len(bank))
+    return bank.assign(
+        pgr=bank["pgr"].mask(row % 9 == 0),
+        size=bank["size"].mask(row % 11 == 0),
+        meno=bank["meno"].astype("boolean").mask(row % 13 == 0),
+    )
+
+
+@pytest.fixture(scope="session")
+def model(rotterdam):
+    covariates = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]
+    return fddstat.fit(rotterdam, time="time", event="event", treatment="hormon", covariates=covariates)

@@ -1,0 +1,59 @@
+"""The Python half of the R package's wire. The package's own tests cover both halves together."""
+
+import signal
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fddstat.r import _wire
+from fddstat.r._outgoing import write
+from fddstat.r._wording import in_r_terms
+
+
+def is_plain(value):
+    if type(value) in (dict, list):
+        return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+    return type(value) in (str, int, bool, bytearray)
+
+
+def test_any_result_is_bytes_and_plain_lists():
+    @dataclass
+    class Result:
+        table: pd.DataFrame
+        parts: tuple
+
+    table = pd.DataFrame({"n": [1, 2**40], "g": pd.Categorical(["a", None]), "t": [("x", "y"), None]})
+    written = write(Result(table.rename_axis("id"), (np.eye(2), np.float32(1), np.True_, None, b"x", ())))
+    assert is_plain(written)
+    frame = written["values"][0]
+    assert frame["names"] == ["id", "n", "g", "t"]
+    assert [column["type"] for column in frame["values"]] == ["integer", "double", "factor", "character"]
+
+
+@pytest.mark.parametrize(
+    ("python", "expected"),
+    [
+        ("See model.pockets() or fddstat.validate.", "See fdd_pockets() or fdd_validate."),
+        ("Use effects(scale='hr').", "Use fdd_effects(type='hr')."),
+        (
+            "A patient's 'scale=' and \"it's save()\" in covariates=.",
+            "A patient's 'scale=' and \"it's save()\" in the formula.",
+        ),
+        ("None of the effects (all small) is biased.", "None of the effects (all small) is biased."),
+    ],
+)
+def test_messages_are_reworded_but_for_the_users_text(python, expected):
+    assert in_r_terms(python) == expected
+
+
+@pytest.mark.parametrize(
+    ("fault", "key"),
+    [(lambda: 1 / 0, "failure"), (lambda: signal.raise_signal(signal.SIGINT), "interrupted")],
+)
+def test_no_exception_reaches_r(monkeypatch, fault, key):
+    before = signal.getsignal(signal.SIGINT)
+    monkeypatch.setitem(_wire._WITHOUT_MODEL, "fault", fault)
+    assert _wire.call("fault", None, []).keys() == {key, "warnings"}
+    assert signal.getsignal(signal.SIGINT) is before
