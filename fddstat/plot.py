@@ -67,7 +67,7 @@ def embedding(
     model : LocalHazardRatio
     by : str or array, optional
         What the colours show, in place of the estimate: a covariate, the treatment, the event, the time, a
-        column of `new`, or one value for each patient in the order of the input.
+        column of `new`, or a value for each patient (a Series on the input's index, or an array).
     new : DataFrame, optional
     coordinates : pair of int, optional
         Counted from 1. By default, the two that spread the training patients most.
@@ -98,7 +98,7 @@ def covariate(
     horizon: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Patients' estimates against the covariate `name`, or any column of `new`, with their running median.
+    """Patients' estimates against the covariate `name`, or any column of `new`, with their running average.
 
     Other covariates are not held fixed, so a trend may belong to one that goes with this one.
     """
@@ -171,7 +171,8 @@ def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
 def _patients(model: LocalHazardRatio, new: Any = None) -> Patients:
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
-            f"This plot takes a fitted model, not {type(model).__name__}. Call fddstat.fit or fddstat.load first."
+            f"This plot takes a fitted model, not {type(model).__name__}. Call fddstat.fit or fddstat.load "
+            "first."
         )
     return model._patients(new)
 

@@ -14,11 +14,12 @@ from matplotlib.axes import Axes
 from fddstat.reporting.plots.text import BrowserFigure
 
 # Narrow, so that the text is still legible when the picture is shrunk to a phone's width.
-WIDTH, HEIGHT = 4.7, 3.6
+WIDTH, HEIGHT = 4.6, 3.7
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "fddstat",
-    "font.size": 10.5,
+    "font.size": 11,
+    "axes.labelsize": 10.5,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "axes.edgecolor": "#767676",
     "xtick.labelsize": 10,

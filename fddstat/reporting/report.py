@@ -25,8 +25,8 @@ def write_report(
     """`patients` are the training patients. An earlier file stays whole unless this succeeds."""
     if validation is not None and tuple(checked_validation(validation).arms) != patients.study.arms:
         raise InputError(
-            f"The validation is of another model: its arms are {listed(validation.arms)}, and this model's are "
-            f"{listed(patients.study.arms)}. Call fddstat.validate on this model."
+            f"The validation is of another model: its arms are {listed(validation.arms)}, and this model's "
+            f"are {listed(patients.study.arms)}. Call fddstat.validate on this model."
         )
     # Anything else may be a table of new patients, and must not be taken as leave to list the training ones.
     if not isinstance(list_patients, bool | np.bool_):
@@ -39,7 +39,7 @@ def write_report(
 def _sections(patients: Patients, validation: Validation | None, list_patients: bool) -> list[Section]:
     found = verdict(patients)
     parts = [
-        ("verdict", "Verdict", opening.verdict(found, validation)),
+        ("verdict", "Verdict", opening.verdict(patients, found, validation)),
         ("data", "The data", opening.data(patients)),
         ("average", "The average effect", opening.average(patients, found)),
         ("benefit", "Who benefits", benefit.who_benefits(patients, found)),

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fddstat.errors import InputError
 from fddstat.inference.curves import follow_up_end, survival_curves
+from fddstat.inference.effects import effects
 from fddstat.inference.patients import Patients
 from fddstat.inference.recommendation import MOST_CURVE_POINTS, curve_table
 from fddstat.inference.validation_result import Validation
@@ -75,19 +76,12 @@ def one_patient(ax: Axes, patients: Patients) -> None:
     ):
         (line,) = ax.plot(curves["time"], curves[column], dashes, color=colour, linewidth=1.8)
         entries.append((line, shorten(name, 18)))
-    value, error = patients.estimates.value[0], patients.estimates.std_error[0]
-    margin = 1.959964 * error
-    ax.fill_between(
-        curves["time"],
-        curves["treated"],
-        curves["control"],
-        color=style.BENEFIT if value < 0 else style.HARM,
-        alpha=0.12,
-        linewidth=0,
+    value, lower, upper = effects(patients, "log_hr", None, LEVEL)[["estimate", "lower", "upper"]].iloc[0]
+    title = (
+        f"Hazard ratio {ratio_text(value)} ({LEVEL:.0%} interval {ratio_text(lower)} to {ratio_text(upper)})"
     )
-    title = f"Hazard ratio {ratio_text(value)} (95% interval {ratio_text(value - margin)} to {ratio_text(value + margin)})"
     if not curves["supported"].iloc[0]:
-        title += "\nUnsupported: the data cannot speak for this patient"
+        title += "\nThe data do not support this estimate"
     legend(ax, entries, title=title).get_title().set_fontsize("small")
     _survival_axes(ax, float(curves["time"].max()), _time_label(patients))
 
@@ -135,7 +129,7 @@ def _kaplan_meier(ax: Axes, curves: pd.DataFrame, looks: Looks, time_label: str)
     legend(
         ax,
         [*entries, (Line2D([], [], color=style.INK, linestyle=":"), "balanced")],
-        3 if len(groups) < 3 else 2,
+        2,
     )
     _survival_axes(ax, float(curves["time"].max()), time_label)
     # With rare events, the whole range would flatten the curves.

@@ -17,6 +17,8 @@ from fddstat.reporting.plots.text import name_rows, shorten
 
 _CONSTANT = "Every patient has the same estimate,\nso no covariate drives it."
 _BANDS = 40
+# So that trifles do not fill the plot.
+_LEAST_SCALE = 0.1
 
 
 def overall(ax: Axes, patients: Patients, top: int) -> None:
@@ -30,7 +32,7 @@ def overall(ax: Axes, patients: Patients, top: int) -> None:
     )
     name_rows(ax, [shorten(name, 18) for name in ranked["covariate"]])
     ax.set(xlabel="Importance: the SD of the log hazard\nratio due to the covariate", ylabel=remark)
-    ax.set_xlim(0, 1.2 * ranked["importance"].max())
+    ax.set_xlim(0, 1.2 * max(ranked["importance"].max(), _LEAST_SCALE))
     ax.locator_params(axis="x", nbins=4)
     style.tidy(ax)
 
@@ -46,7 +48,7 @@ def local(ax: Axes, patients: Patients, top: int) -> None:
         return
     order = np.argsort(drawn.estimates.value, kind="stable")
     bands = np.array([weights[rows].mean(axis=0) for rows in np.array_split(order, min(_BANDS, len(order)))])
-    colours = ScalarMappable(Normalize(0, bands.max()), "Purples")
+    colours = ScalarMappable(Normalize(0, max(bands.max(), _LEAST_SCALE)), "Purples")
     edges = np.linspace(0, 1, len(bands) + 1), np.arange(len(ranked) + 1) - 0.5
     ax.pcolormesh(*edges, bands.T, norm=colours.norm, cmap=colours.cmap, rasterized=True)
     ax.hlines(edges[1][1:-1], 0, 1, "white", linewidth=1.5)

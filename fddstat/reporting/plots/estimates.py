@@ -22,11 +22,11 @@ from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
 from fddstat.reporting.plots.sample import Sample, sample
 from fddstat.reporting.plots.text import arm_names, legend, literal, name_rows, shorten
-from fddstat.tables.notes import counted
 
 MOST_LEVELS = 12
+MOST_INTERVALS = 100
 MOST_PATHS = 300
-_BAND, _UNSUPPORTED_BAND, _DOT = "#a9c7dd", "#e8d9a8", "#6f9fc4"
+_BAND, _UNSUPPORTED_BAND, _DOT = "#8fb8d6", "#dcc170", "#6f9fc4"
 
 
 def sorted_effects(ax: Axes, patients: Patients, scale: str, horizon: float | None, level: float) -> None:
@@ -34,29 +34,26 @@ def sorted_effects(ax: Axes, patients: Patients, scale: str, horizon: float | No
     table = _effects(drawn, scale, horizon, level).sort_values("estimate", kind="stable")
     count, trusted = len(table), table["supported"].to_numpy()
     place = (np.arange(count) + 0.5) / count
-    # Unsupported intervals go behind, since they are the widest.
-    for rows, colour in ((~trusted, _UNSUPPORTED_BAND), (trusted, _BAND)):
-        ends = table.loc[rows, "lower"], table.loc[rows, "upper"]
-        ax.vlines(
-            place[rows], *ends, colour, linewidth=np.clip(330 / count, 0.35, 4), rasterized=True, zorder=1
-        )
+    # More would merge, and show only the widest.
+    shown = np.linspace(0, count - 1, min(count, MOST_INTERVALS)).round().astype(int)
+    ends = table[["lower", "upper"]].to_numpy()[shown]
+    colours = np.where(trusted[shown], _BAND, _UNSUPPORTED_BAND).tolist()
+    ax.vlines(place[shown], *ends.T, colours, linewidth=min(170 / len(shown), 5), rasterized=True, zorder=1)
     look: dict[str, Any] = (
         {"linewidth": 2} if count > 60 else {"linestyle": "", "marker": "o", "markersize": 4}
     )
     (line,) = ax.plot(place, table["estimate"], color=style.INK, rasterized=True, **look)
     entries = [(line, "estimate"), (Patch(color=_BAND), f"{100 * level:g}% interval")]
-    if not trusted.all():
+    if not trusted[shown].all():
         entries.append((Patch(color=_UNSUPPORTED_BAND), "unsupported"))
     legend(ax, entries, 3)
-    ax.set(xlim=(0, 1), xlabel=f"Patients, in order of their estimate{drawn.remark}")
+    remark = f"\n(intervals for {len(shown)} of {len(patients.x):,})" if len(shown) < count else ""
+    ax.set(xlim=(0, 1), xlabel=f"Patients, in order of their estimate{remark}")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     # A few very wide intervals may run off the plot, or they would flatten the rest.
-    ends = (
-        np.quantile(table["lower"], 0.01, method="lower"),
-        np.quantile(table["upper"], 0.99, method="higher"),
-    )
+    reach = np.quantile(ends[:, 0], 0.02, method="nearest"), np.quantile(ends[:, 1], 0.98, method="nearest")
     axis = style.effect_scale(scale, arm_names(patients.study), horizon)
-    style.effect_axis(ax, "y", axis, np.append(table["estimate"], ends))
+    style.effect_axis(ax, "y", axis, np.append(table["estimate"], reach))
 
 
 def against_covariate(ax: Axes, patients: Patients, name: str, scale: str, horizon: float | None) -> None:
@@ -68,8 +65,8 @@ def against_covariate(ax: Axes, patients: Patients, name: str, scale: str, horiz
     estimate, trusted = table["estimate"].to_numpy(), table["supported"].to_numpy()
     axis = style.effect_scale(scale, arm_names(patients.study), horizon)
     draw = _by_level if column.levels else _by_number
-    middle, remark = draw(ax, column, estimate, trusted)
-    entries = [(style.key("o", _DOT), "patient"), (middle, "median")]
+    middle, remark = draw(ax, column, estimate, trusted, axis)
+    entries = [(style.key("o", _DOT), "patient"), (middle, "average")]
     key = legend(ax, entries if trusted.all() else [*entries, (style.key("x"), "unsupported")], 3)
     label = shorten(column.name, 34) + remark + (f"\n{drawn.remark.strip()}" if drawn.remark else "")
     literal((ax.yaxis if column.levels else ax.xaxis).label, label)
@@ -89,7 +86,7 @@ def scales(ax: Axes, patients: Patients) -> None:
         LineCollection(lines, colors=colours.to_rgba(paths[:, -1]), linewidths=width, rasterized=True)
     )
     ax.plot(0, np.exp(paths[0, 0]), "o", color=style.INK, markersize=5)
-    ax.set_xticks(steps, ["every-\none", "wide", "middle", "close", "final\nestimate"])
+    ax.set_xticks(steps, ["all", "wide", "middle", "close", "final\nestimate"])
     ax.set(xlim=(-0.2, steps[-1] + 0.2), xlabel=f"Neighbourhood: a line a patient{drawn.remark}")
     ax.grid(axis="x", color="#ececec")
     ax.set_axisbelow(True)
@@ -107,27 +104,39 @@ def _scatter(ax: Axes, x: Floats, y: Floats, trusted: Flags) -> None:
     ax.scatter(x[trusted], y[trusted], color=_DOT, alpha=0.7, **style.dots(len(x)))
 
 
-def _by_level(ax: Axes, column: Drawable, estimate: Floats, trusted: Flags) -> tuple[Artist, str]:
+def _averages(estimate: Floats, group: Floats, scale: style.Scale) -> pd.Series:
+    """Ratios are averaged as logarithms."""
+    means = pd.Series(np.log(estimate) if scale.is_ratio else estimate).groupby(group).mean()
+    return means.map(np.exp) if scale.is_ratio else means
+
+
+def _by_level(
+    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.Scale
+) -> tuple[Artist, str]:
     levels = [*column.levels, "(missing)"] if np.isnan(column.values).any() else list(column.levels)
     row = np.nan_to_num(column.values, nan=len(column.levels))
     _scatter(ax, estimate, row + np.random.default_rng(0).uniform(-0.28, 0.28, len(row)), trusted)
-    medians = pd.Series(estimate).groupby(row).median()
-    ax.vlines(medians, medians.index - 0.38, medians.index + 0.38, style.INK, linewidth=2.2, zorder=3)
+    means = _averages(estimate, row, scale)
+    ax.vlines(means, means.index - 0.38, means.index + 0.38, style.INK, linewidth=2.2, zorder=3)
     name_rows(ax, [shorten(level, 16) for level in levels])
     return ax.plot([], [], color=style.INK, linewidth=2.2)[0], ""
 
 
-def _by_number(ax: Axes, column: Drawable, estimate: Floats, trusted: Flags) -> tuple[Artist, str]:
+def _by_number(
+    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.Scale
+) -> tuple[Artist, str]:
     values = column.values
     low, high = np.nanquantile(values, [0.01, 0.99])
     # One wild value would squeeze everyone else into a line.
     reach = high - low or np.inf
     shown = (values >= low - reach) & (values <= high + reach)
     _scatter(ax, values[shown], estimate[shown], trusted[shown])
-    points = pd.DataFrame({"x": values[shown], "y": estimate[shown]})
-    bins = int(np.clip(len(points) // 40, 1, 20))
-    medians = points.groupby((points["x"].rank() - 0.5) * bins // len(points)).median()
-    (line,) = ax.plot(medians["x"], medians["y"], ".-", color=style.INK, linewidth=1.8)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
-    hidden = int((~shown).sum())
-    return line, f"\n({counted(hidden, 'missing or extreme value')} not shown)" if hidden else ""
+    x = pd.Series(values[shown])
+    group = ((x.rank() - 0.5) * np.clip(len(x) // 60, 1, 15) // len(x)).to_numpy()
+    means = _averages(estimate[shown], group, scale)
+    (line,) = ax.plot(x.groupby(group).median(), means, ".-", color=style.INK, linewidth=1.8)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    missing = int(np.isnan(values).sum())
+    counts = {"missing": missing, "far out": int((~shown).sum()) - missing}
+    hidden = " and ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    return line, f"\n({hidden}, not shown)" if hidden else ""

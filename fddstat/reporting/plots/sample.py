@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from fddstat.estimators.nuisance import Risks
 from fddstat.inference.memo import once
 from fddstat.inference.patients import Patients
 from fddstat.inference.support import supported
-from fddstat.tables.columns import has_column, select
+from fddstat.tables.columns import has_column, locate, select
 
 MOST_DRAWN = 5000
 
@@ -62,10 +63,9 @@ class Sample(Patients):
         if self.whole.table is None:
             return select(_with_outcomes(table, self), [name])[0]
         if has_column(study.covariates, name):
-            trained = select(study.covariates, [name])[0]
-            place = [each.strip().casefold() for each in study.encoder.names].index(name.strip().casefold())
-            place = study.encoder.names.index(name) if name in study.encoder.names else place
-            values: Any = list(study.encoder.read(table))[place]
+            (place,) = locate(study.covariates, [name])
+            trained = study.covariates.iloc[:, place]
+            values: Any = next(islice(study.encoder.read(table), place, None))
             if isinstance(trained.dtype, pd.CategoricalDtype):
                 values = pd.Categorical.from_codes(
                     np.nan_to_num(values, nan=-1).astype(int), dtype=trained.dtype
@@ -74,12 +74,15 @@ class Sample(Patients):
         return select(table, [name])[0]
 
     def given(self, values: Any) -> pd.Series:
-        """A user's value for each patient, in the order of the input."""
+        """A user's value for each patient, matched by its index or else in the order of the input."""
         whole, count = self.whole, len(self.whole.x)
         if np.ndim(values) != 1:
             raise InputError("by= takes the name of a column, or one value for each patient.")
         column = pd.Series(values)
-        if whole.table is None and len(column) == count + whole.study.rows_left_out:
+        index = whole.study.index if whole.table is None else whole.table.index
+        if isinstance(values, pd.Series) and column.index.is_unique and index.isin(column.index).all():
+            column = column.loc[index]
+        elif whole.table is None and len(column) == count + whole.study.rows_left_out:
             column = column.iloc[whole.study.input_rows]
         if len(column) != count:
             raise InputError(f"by= has {len(column):,} values for {count:,} patients. Give one for each.")

@@ -18,7 +18,8 @@ from fddstat.reporting.plots.text import literal, shorten
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BENEFIT, HARM, TREATED, CONTROL = "#0072b2", "#d55e00", "#009e73", "#4d4d4d"
-LEVELS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+# Blue and orange come last, since elsewhere they mean benefit and harm.
+LEVELS = (CONTROL, TREATED, "#cc79a7", "#e69f00", "#56b4e9", HARM, BENEFIT)
 INK, GREY, PALE = "#222222", "#767676", "#d4d4d4"
 EFFECTS = LinearSegmentedColormap.from_list(
     "effects", ["#03396c", "#3b93c9", "#dcdcdc", "#ec8a3c", "#8a2f00"], N=255
@@ -135,7 +136,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
 
 def effect_bar(ax: Axes, colours: ScalarMappable, arms: tuple[str, str]) -> None:
     label = effect_scale("hr", arms).label.replace("\n", ", ")
-    bar = colour_bar(ax, colours, f"{label}\n← benefit          harm →")
+    bar = colour_bar(ax, colours, f"{label}\n← benefit\u2003\u2003\u2003harm →")
     bar.ax.yaxis.label.set_fontsize("small")
     ticks = ratio_ticks(*colours.get_clim())
     bar.set_ticks(np.log(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])

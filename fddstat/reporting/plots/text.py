@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from fddstat.tables.columns import meaning_of, number_in
 from fddstat.tables.study import Study
@@ -20,6 +23,22 @@ from fddstat.tables.study import Study
 
 class BrowserFigure(Figure):
     """A figure whose text a browser will set, so that it needs no font on this machine."""
+
+
+class _BoxLabel(Text):
+    """Shows the first of its wordings that fits its box, whose size is known only when it is drawn."""
+
+    box: Bbox
+    wordings: Sequence[str]
+
+    def draw(self, renderer: RendererBase) -> None:
+        room = np.abs(self.box.transformed(self.get_transform()).size)
+        for words in self.wordings:
+            if (literal(self, words).get_window_extent(renderer).size <= room * [0.93, 0.97]).all():
+                break
+        else:
+            self.set_text("")
+        super().draw(renderer)
 
 
 def shorten(text: str, most: int = 22) -> str:
@@ -34,7 +53,10 @@ def shorten(text: str, most: int = 22) -> str:
 
 
 def wrap(text: str, most: int, lines: int) -> str:
-    """Broken between words into at most `lines` lines."""
+    """Broken into at most `lines` lines: between clauses if they fit, or else between words."""
+    clauses = text.replace(", and ", ",\nand ").split("\n")
+    if len(clauses) <= lines and max(map(_width, clauses)) <= most:
+        return "\n".join(clauses)
     done = [""]
     for word in text.split():
         if done[-1] and len(done) < lines and _width(f"{done[-1]} {word}") > most:
@@ -60,7 +82,8 @@ def literal(text: Text, words: str | None = None) -> Text:
     own = _letters(str(font_manager.findfont(text.get_fontproperties())))
     in_browser = isinstance(text.figure, BrowserFigure)
     shown = []
-    for letter in text.get_text() if words is None else words:
+    words = text.get_text() if words is None else words
+    for letter in words:
         is_control = unicodedata.category(letter) in ("Cc", "Cs", "Cn")
         if letter == "\n" or (ord(letter) in own and not is_control):
             shown.append(letter)
@@ -68,9 +91,21 @@ def literal(text: Text, words: str | None = None) -> Text:
         family = None if is_control else _family_with(letter)
         if family is not None and family not in families:
             families.append(family)
-        shown.append(letter if family or (in_browser and not is_control) else f"<U+{ord(letter):04X}>")
-    text.set(text="".join(shown), fontfamily=families, parse_math=False, usetex=False)
+        shown.append(letter if family or (in_browser and not is_control) else f"\\u{ord(letter):04x}")
+    # Code points take more room than the letters were given.
+    lines = zip("".join(shown).split("\n"), words.split("\n"), strict=True)
+    words = "\n".join(
+        new if new == old else shorten(new, max(int(_width(old)) + 6, 20)) for new, old in lines
+    )
+    text.set(text=words, fontfamily=families, parse_math=False, usetex=False)
     return text
+
+
+def label_box(ax: Axes, box: Bbox, wordings: Sequence[str], **style: Any) -> None:
+    """Centre in a box of the data the first of `wordings` that fits."""
+    label = _BoxLabel(*box.get_points().mean(axis=0), ha="center", va="center", in_layout=False, **style)
+    label.box, label.wordings = box, wordings
+    ax.add_artist(label)
 
 
 def name_rows(ax: Axes, names: Sequence[str], **style: Any) -> None:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import Bbox
 
 from fddstat.arrays import Floats, Ints
 from fddstat.geometry.tree import partition_tree
 from fddstat.inference.patients import Patients
 from fddstat.parallel import single_threaded_blas
 from fddstat.reporting.plots import style
-from fddstat.reporting.plots.text import arm_names, literal, shorten
+from fddstat.reporting.plots.text import arm_names, label_box, shorten
 from fddstat.reporting.verdict import ratio_text
-
-_POINTS = 8.5
 
 
 def tree(ax: Axes, patients: Patients) -> None:
@@ -24,8 +23,6 @@ def tree(ax: Axes, patients: Patients) -> None:
     colours = style.effect_colours(estimate)
     # The root needs no name, so it is narrower.
     lefts = np.append(0, np.arange(len(levels)) + 0.55)
-    width, height = 0.9 * 72 * ax.bbox.size / ax.figure.dpi
-    letters = int(width / lefts[-1] / (0.6 * _POINTS))
     above, starts = np.zeros_like(levels[0]), np.zeros(1)
     for depth, level in enumerate(levels):
         sizes = np.bincount(level)
@@ -38,12 +35,9 @@ def tree(ax: Axes, patients: Patients) -> None:
             lefts[depth], shares, span, starts, align="edge", color=faces, edgecolor="white", linewidth=1.2
         )
         for folder, trait in enumerate(_traits(patients, level, above, parent)):
-            lines = [shorten(trait, letters)] if trait and letters >= 7 else []
-            lines = [*lines, ratio_text(means[folder])][: int(shares[folder] * height / (1.25 * _POINTS))]
-            if lines and letters >= 5:
-                place = lefts[depth] + span / 2, starts[folder] + shares[folder] / 2
-                ink = "white" if faces[folder, :3] @ [0.3, 0.59, 0.11] < 0.5 else "black"
-                literal(ax.text(*place, "\n".join(lines), ha="center", va="center", color=ink, size=_POINTS))
+            box = Bbox.from_bounds(lefts[depth], starts[folder], span, shares[folder])
+            ink = "white" if faces[folder, :3] @ [0.3, 0.59, 0.11] < 0.5 else "black"
+            label_box(ax, box, _wordings(trait, ratio_text(means[folder])), color=ink, fontsize="small")
         above = level
     ax.set_xticks((lefts[:-1] + lefts[1:]) / 2, ["all", *map(str, range(1, len(levels)))])
     remark = "↑ ↓ what most sets a group apart" if len(levels) > 1 else "(too few events to split)"
@@ -54,6 +48,12 @@ def tree(ax: Axes, patients: Patients) -> None:
     ax.spines[:].set_visible(False)
     ax.tick_params(axis="x", length=0)
     style.effect_bar(ax, colours, arm_names(patients.study))
+
+
+def _wordings(trait: str, ratio: str) -> list[str]:
+    """From the fullest to the shortest."""
+    names = [shorten(trait, most) for most in (30, 20, 15, 12, 10, 9, 8, 7, 6)] if trait else []
+    return [*(f"{name}\n{ratio}" for name in names), *(f"{name}: {ratio}" for name in names), ratio]
 
 
 def _stacked(shares: Floats, order: Ints) -> Floats:

@@ -17,7 +17,7 @@ from fddstat.reporting.plots import style
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import arm_names, legend, literal, name_rows, shorten
 
-MOST_BIASES = 1500
+MOST_BIASES = 2000
 _ZONE = "#f3ead0"
 # One half falls in the middle of a bin, so that a trial's arms make one bar each.
 _BINS = 41

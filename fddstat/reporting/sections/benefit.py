@@ -18,7 +18,7 @@ from fddstat.inference.value import choose_horizon
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure, height_for
 from fddstat.reporting.plots import drivers, estimates, groups, patient_map, tree_bars
 from fddstat.reporting.plots.text import shorten
-from fddstat.reporting.sections.wording import arms_text, ratio_interval
+from fddstat.reporting.sections.wording import arms_text, ratio_interval, support_remark
 from fddstat.reporting.verdict import LEVEL, Verdict, ratio_text
 
 TOP = 8
@@ -29,9 +29,9 @@ def who_benefits(patients: Patients, found: Verdict) -> Iterator[Block]:
     yield Paragraph(found.heterogeneity, "answer")
     if not found.differs:
         yield Paragraph(
-            "So this report ranks no patients and no covariates, and names no subgroup: any such pattern could "
-            "be chance. Even with one hazard ratio for everyone, the absolute effect of treatment depends on a "
-            "patient's own risk of the event."
+            "So this report ranks no patients and no covariates, and names no subgroup: any such pattern "
+            "could be chance. Even with one hazard ratio for everyone, the absolute effect of treatment "
+            "depends on a patient's own risk of the event."
         )
         return
     yield from _estimates(patients)
@@ -46,15 +46,16 @@ def _estimates(patients: Patients) -> Iterator[Block]:
     if len(table):
         low, high = np.quantile(table["estimate"], [0.1, 0.9])
         yield Paragraph(
-            f"Each patient has an estimated hazard ratio of {treated} to {control}, from a fit that held that "
-            f"patient out. Among patients whose estimates the data support, the middle 80% run from {ratio_text(low)} "
-            f"to {ratio_text(high)}. The {LEVEL:.0%} interval shows benefit for "
-            f"{share_text((table['upper'] < 0).mean())} and harm for {share_text((table['lower'] > 0).mean())}."
+            f"Each patient has an estimated hazard ratio of {treated} to {control}, from a fit that held "
+            "that patient out. Among patients whose estimates the data support, the middle 80% run from "
+            f"{ratio_text(low)} to {ratio_text(high)}. The {LEVEL:.0%} interval shows benefit for "
+            f"{share_text((table['upper'] < 0).mean())} and harm for "
+            f"{share_text((table['lower'] > 0).mean())}."
         )
     yield figure(
         "Each patient's hazard ratio",
-        "Patients run from most benefit, on the left, to least. Where the shaded interval crosses the line at "
-        "1, the data cannot say whether treatment helps or harms.",
+        "Patients run from most benefit, on the left, to least. Where the shaded interval crosses the line "
+        "at 1, the data cannot say whether treatment helps or harms.",
         lambda ax: estimates.sorted_effects(ax, patients, "hr", None, LEVEL),
     )
 
@@ -76,32 +77,27 @@ def _pockets(patients: Patients) -> Iterator[Block]:
     table = pockets(patients, LEVEL)
     if len(table) == 1:
         yield Paragraph(
-            "No simple rule on the covariates splits the patients into subgroups that respond differently."
+            "No subgroups are named: the search found no simple rule that separates the patients."
         )
         return
     yield Table(
-        "Subgroups that respond alike (pockets). Each was found in some patients and measured in others, and the "
-        "p-values allow for the number of subgroups",
+        "Subgroups that respond alike (pockets). Each was found in some patients and measured in others, "
+        "and the p-values allow for the number of subgroups",
         ["Subgroup", "Patients", f"Hazard ratio ({LEVEL:.0%} interval)", "Finding"],
         [
             [
                 row["description"],
                 f"{row['patients']:,}",
                 ratio_interval(row["estimate"], row["lower"], row["upper"]),
-                f"{row['verdict']}, {p_text(row['p_value'])}"
-                + (
-                    f"; {share_text(1 - row['supported_share'])} unsupported"
-                    if row["supported_share"] < 0.8
-                    else ""
-                ),
+                f"{row['verdict']} ({p_text(row['p_value'])}){support_remark(row['supported_share'])}",
             ]
             for row in table.to_dict("records")
         ],
     )
     yield figure(
         "The effect in each subgroup",
-        "Each mark is a subgroup's hazard ratio, and its line is the interval. Left of 1 treatment helps. Grey "
-        "subgroups are unclear.",
+        "Each mark is a subgroup's hazard ratio, and its line is the interval. Left of 1 treatment helps. "
+        "Grey subgroups are unclear once the number of subgroups is allowed for, even if the line misses 1.",
         lambda ax: groups.forest(ax, patients, LEVEL),
         max(height_for(len(table), 0.72), 3.6),
     )
@@ -120,7 +116,7 @@ def _drivers(patients: Patients) -> Iterator[Block]:
     for name in leading["covariate"].head(DRIVERS_DRAWN):
         yield figure(
             f"The effect by {shorten(name, 60)}",
-            "Each dot is a patient, and black marks the median. The scatter about it comes from the other "
+            "Each dot is a patient, and black marks the average. The scatter about it comes from the other "
             "covariates and from chance.",
             partial(estimates.against_covariate, patients=patients, name=name, scale="hr", horizon=None),
         )

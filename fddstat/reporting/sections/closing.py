@@ -67,9 +67,10 @@ def _estimation(patients: Patients) -> Iterator[str]:
     settings, cohort, (control, treated) = fit.settings, fit.cohort, arms_text(patients.study)
     yield (
         f"We estimated the hazard ratio of {treated} to {control} in {counted(len(cohort), 'patient')} with "
-        f"{counted(int(cohort.event.sum()), 'event')}, given {counted(len(names), 'covariate')} ({listed(names, 30)}), "
-        f"with fddstat {fddstat.__version__}, which implements function-driven diffusion (Cloninger, Function Driven "
-        "Diffusion for Personalized Counterfactual Inference, arXiv:1610.10025)."
+        f"{counted(int(cohort.event.sum()), 'event')}, given {counted(len(names), 'covariate')} "
+        f"({listed(names, 30)}), with fddstat {fddstat.__version__}, which implements function-driven "
+        "diffusion (Cloninger, Function Driven Diffusion for Personalized Counterfactual Inference, "
+        "arXiv:1610.10025)."
     )
     if cohort.time is None:
         estimator = "a complementary log-log model of the event, assuming equal follow-up"
@@ -81,21 +82,22 @@ def _estimation(patients: Patients) -> Iterator[str]:
         yield f"Events were too few to tell patients apart, so one effect was estimated, by {estimator}."
     else:
         yield (
-            "Patients were embedded by a diffusion map that weights each covariate by how much the effect varies "
-            f"with it, and effects were estimated among similar patients by {estimator}."
+            "Patients were embedded by a diffusion map that weights each covariate by how much the effect "
+            f"varies with it, and effects were estimated among similar patients by {estimator}."
         )
     if settings.method == "plain":
         yield "Patients' estimates were not adjusted for confounding or prognosis (the plain method)."
     else:
         yield (
-            "Confounding and prognosis were first taken out by centring the treatment and by a prognostic offset "
-            "(Gao and Hastie, arXiv:2103.04277)."
+            "Confounding and prognosis were first taken out by centring the treatment and by a prognostic "
+            "offset (Gao and Hastie, arXiv:2103.04277)."
         )
     if not fit.is_constant:
         blend = f"Readings of the effect ({', '.join(settings.readings)}) were blended on held-out patients. "
         yield (blend if settings.method == "adjusted" else "") + (
             f"Each patient's estimate was cross-fitted over {fit.fold.max() + 1} folds (seed "
-            f"{settings.random_state}). Intervals for patients aim at their coverage on average, not for each one."
+            f"{settings.random_state}). Intervals for patients aim at their coverage on average, not for "
+            "each one."
         )
 
 
@@ -108,7 +110,7 @@ def _design(patients: Patients) -> Iterator[str]:
     if roles.strata:
         yield f"Each stratum of {listed(roles.strata)} had its own baseline hazard."
     if roles.cluster is not None:
-        yield f"Errors were robust to clustering by {listed([roles.cluster])}, and each cluster stayed in one fold."
+        yield f"Errors were robust to clusters of {listed([roles.cluster])}, each kept within one fold."
     if any(note.kind == "imputed" for note in study.notes):
         yield "Missing covariates were imputed by the median, or kept as a level of their own."
     if study.rows_left_out:
@@ -120,14 +122,14 @@ def _testing(found: Verdict, validation: Validation | None) -> Iterator[str]:
         yield "The average effect is the best constant log hazard ratio, adjusted for the covariates."
     if found.heterogeneity_test is not None:
         yield (
-            "Heterogeneity was tested, one-sided, by the slope of held-out effects on the estimates, with models "
-            "trained on earlier folds alone."
+            "Heterogeneity was tested, one-sided, by the slope of held-out effects on the estimates, with "
+            "models trained on earlier folds alone."
         )
     if found.differs:
-        yield "Subgroups were sought in one part of the patients and measured in the rest, with Holm's correction."
+        yield "Subgroups were sought in some patients and measured in the rest, with Holm's correction."
     if validation is not None:
         where = "an outside cohort" if validation.source == "outside cohort" else "held-out folds"
         yield (
-            f"Recommendations were validated on {where} ({counted(validation.patients, 'patient')}), with estimates "
-            f"within {validation.threshold:g} standard deviations of no effect counted as neutral."
+            f"Recommendations were validated on {where} ({counted(validation.patients, 'patient')}), with "
+            f"estimates within {validation.threshold:g} standard deviations of no effect counted as neutral."
         )

@@ -10,12 +10,13 @@ import pandas as pd
 from fddstat.arrays import Flags
 from fddstat.inference.assumptions import p_text, share_text
 from fddstat.inference.patients import Patients
+from fddstat.inference.pockets import pockets
 from fddstat.inference.validation_result import Validation
-from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, figure
+from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, attempt, figure
 from fddstat.reporting.plots import curves
 from fddstat.reporting.plots.text import arm_names, shorten
-from fddstat.reporting.sections.wording import arms_text, number, ratio_interval
-from fddstat.reporting.verdict import Verdict
+from fddstat.reporting.sections.wording import arms_text, number, ratio_interval, support_remark
+from fddstat.reporting.verdict import LEVEL, Verdict
 from fddstat.tables.notes import counted, listed
 
 MOST_COVARIATES = 30
@@ -25,10 +26,12 @@ MOST_NOTES = 40
 LEAST_NAMED = 5
 
 
-def verdict(found: Verdict, validation: Validation | None) -> Iterator[Block]:
+def verdict(patients: Patients, found: Verdict, validation: Validation | None) -> Iterator[Block]:
     answers = [found.average, found.heterogeneity]
     for answer in answers if found.differs else reversed(answers):
         yield Paragraph(answer, "answer")
+    if found.differs:
+        yield from attempt("The subgroups", _clear_subgroups(patients))
     if validation is not None:
         yield Paragraph(f"Validation ({validation.source}): {validation.verdict}", "answer")
     if found.worries:
@@ -44,12 +47,12 @@ def data(patients: Patients) -> Iterator[Block]:
     follow_up = (
         "There are no follow-up times: only whether it happened is known."
         if cohort.time is None
-        else f"Follow-up is in the units of {listed([roles.time or ''])}, and runs to {number(cohort.time.max())}."
+        else f"Follow-up, in {listed([roles.time or ''])}, runs to {number(cohort.time.max())}."
     )
     yield Paragraph(
-        f"The study has {counted(len(cohort), 'patient')}. The treated arm is {treated} and the control arm is "
-        f"{control}. The event is recorded in {listed([roles.event])}, and is taken to be something to avoid. "
-        f"{follow_up}"
+        f"The study has {counted(len(cohort), 'patient')}. The treated arm is {treated} and the control arm "
+        f"is {control}. The event is recorded in {listed([roles.event])}, and is taken to be something to "
+        f"avoid. {follow_up}"
     )
     arms = cohort.treated == 1, cohort.treated == 0
     rows = [
@@ -90,12 +93,24 @@ def average(patients: Patients, found: Verdict) -> Iterator[Block]:
     if patients.fit.cohort.time is not None:
         yield figure(
             "Survival in each arm",
-            "The higher curve does better. Solid lines are the arms as observed, with 95% bands. Dotted lines "
-            "weight the arms to be alike in their covariates, which is the fairer comparison unless treatment "
-            "was randomised.",
+            "The higher curve does better. Solid lines are the arms as observed, with 95% bands. Dotted "
+            "lines weight the arms to be alike in their covariates, which is the fairer comparison unless "
+            "treatment was randomised.",
             lambda ax: curves.arms(ax, patients),
             4.0,
         )
+
+
+def _clear_subgroups(patients: Patients) -> Iterator[Block]:
+    table = pockets(patients, LEVEL)
+    items = [
+        f"{row['verdict'].capitalize()} for the {counted(row['patients'], 'patient')} with "
+        f"{row['description']}: hazard ratio {ratio_interval(row['estimate'], row['lower'], row['upper'])}."
+        + support_remark(row["supported_share"])
+        for row in table[table["verdict"] != "unclear"].to_dict("records")
+    ]
+    if items and len(table) > 1:
+        yield Bullets("Subgroups with a clear effect", items, "answer")
 
 
 def _count(flags: Flags, arm: Flags) -> str:

@@ -36,28 +36,28 @@ def checks(patients: Patients, found: Verdict) -> Iterator[Block]:
     )
     against = reasons(patients)
     share = float(np.mean(~np.any(list(against.values()), axis=0)))
-    yield Paragraph(
-        f"The data support the estimates of {share_text(share)} of patients. An unsupported patient still gets "
-        "an estimate, but it is borrowed from other patients and should not guide a decision."
-    )
+    yield Paragraph(f"The data support the estimates of {share_text(share)} of patients.")
     causes = [
         f"{counted(int(flags.sum()), 'patient')}: {REASONS[name]}."
         for name, flags in against.items()
         if flags.any()
     ]
     if causes:
-        yield Bullets("Why patients are unsupported", causes)
+        yield Bullets(
+            "Unsupported estimates are borrowed from other patients, and should guide no decision", causes
+        )
     if np.ptp(patients.risks.propensity) > 0:
         yield figure(
             "Overlap of the arms",
-            "Treated patients are above the line and controls below. The arms can be compared where both have "
-            "bars. In the shaded ends, nearly everyone gets the same arm.",
+            "Treated patients are above the line and controls below. The arms can be compared where both "
+            "have bars. In the shaded ends, nearly everyone gets the same arm.",
             lambda ax: trust.overlap(ax, patients),
         )
     adjusted = " Filled dots are what is left after adjustment." if fit.settings.method == "adjusted" else ""
     yield figure(
         "Balance of the arms",
-        f"Open dots show how far the arms differ in each covariate.{adjusted} Left of the dotted line, a gap is small.",
+        f"Open dots show how far the arms differ in each covariate.{adjusted} Left of the dotted line, a "
+        "gap is small.",
         lambda ax: trust.balance(ax, patients, TOP),
     )
     if fit.is_constant:
@@ -65,15 +65,16 @@ def checks(patients: Patients, found: Verdict) -> Iterator[Block]:
     yield figure(
         "Bias from differences in risk",
         "Similar patients still differ in risk, which pulls an estimate towards no effect (bias, with its "
-        "approximate bound) or favours the healthier arm (gap). Each patient has a mark of each kind. A size of "
-        "0.05 moves a hazard ratio by about 5%.",
+        "approximate bound) or favours the healthier arm (gap). Each patient has a mark of each kind. A "
+        "size of 0.05 moves a hazard ratio by about 5%.",
         lambda ax: trust.bias(ax, patients),
     )
     if not found.differs:
         yield figure(
             "The arms on a map of the patients",
-            "Patients lie close together when the model finds them alike; the axes have no units. Where both "
-            "colours mix, the arms can be compared. Clusters here are no evidence of a difference in response.",
+            "Patients lie close together when the model finds them alike; the axes have no units. Where "
+            "both colours mix, the arms can be compared. Clusters here are no evidence of a difference in "
+            "response.",
             lambda ax: patient_map.embedding(ax, patients, patients.study.roles.treatment),
         )
 
@@ -84,9 +85,10 @@ def validation(result: Validation) -> Iterator[Block]:
     yield Paragraph(result.verdict, "answer")
     yield Paragraph(
         f"The recommendations were tested on {where}: {counted(result.patients, 'patient')} with "
-        f"{counted(result.events, 'event')}. The hazard ratio of getting the recommended arm to getting the other "
-        f"is {ratio_interval(effect.estimate, effect.lower, effect.upper)}, one-sided {p_text(result.p_value)}. "
-        "A treatment that helps everyone passes this test too, so the table compares the model with simpler rules."
+        f"{counted(result.events, 'event')}. The hazard ratio of getting the recommended arm to getting the "
+        f"other is {ratio_interval(effect.estimate, effect.lower, effect.upper)}, one-sided "
+        f"{p_text(result.p_value)}. A treatment that helps everyone passes this test too, so the table "
+        "compares the model with simpler rules."
     )
     outcome = (
         "Chance of no event"
@@ -111,20 +113,22 @@ def validation(result: Validation) -> Iterator[Block]:
         ],
     )
     how = (
-        "The higher curve does better. Solid lines are as observed, and dotted ones are balanced for the covariates."
+        "The higher curve does better. Solid lines are as observed, and dotted ones are balanced for the "
+        "covariates."
         if len(result.curves)
         else "The shorter bar does better. The bars are not balanced for the covariates."
     )
     yield figure(
-        "Outcome by whether the advice was met",
-        "Recommended patients got the arm that the model favours, and anti-recommended ones got the other. For "
-        f"neutral ones it favours neither. {how}",
+        "Outcome by recommendation",
+        "Recommended patients got the arm that the model favours, and anti-recommended ones got the other. "
+        f"For neutral ones it favours neither. {how}",
         lambda ax: curves.validation(ax, result),
         4.2,
     )
     slope = result.slope
     fitted = (
-        f"The slope is {interval(slope.estimate, slope.lower, slope.upper)}, where 1 is ideal and 0 is no signal."
+        f"The slope is {interval(slope.estimate, slope.lower, slope.upper)}, where 1 is ideal and 0 is no "
+        "signal."
         if slope.std_error
         else "The predictions are constant, so there is no slope."
     )
@@ -139,9 +143,9 @@ def validation(result: Validation) -> Iterator[Block]:
     if result.source != "outside cohort" and len(result.splits):
         p_values = result.splits["p_value"]
         notes.append(
-            f"Over {counted(len(p_values), 'random split')}, each tested on a fifth of the patients, the median is "
-            f"{p_text(p_values.median())}, and {(p_values < 0.05).sum():,} had p under 0.05. Splits share patients, "
-            "so they show how much the result varies and add no evidence."
+            f"Over {counted(len(p_values), 'random split')}, each tested on a fifth of the patients, the "
+            f"median is {p_text(p_values.median())}, and {(p_values < 0.05).sum():,} had p under 0.05. "
+            "Splits share patients, so they show how much the result varies and add no evidence."
         )
     if notes:
         yield Bullets("Notes on the validation", notes)

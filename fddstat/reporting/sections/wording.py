@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+from fddstat.inference.assumptions import share_text
 from fddstat.reporting.plots.text import arm_names
 from fddstat.reporting.verdict import ratio_text
 from fddstat.tables.notes import listed
 from fddstat.tables.study import Study
+
+WELL_SUPPORTED = 0.8
 
 
 def arms_text(study: Study) -> tuple[str, str]:
@@ -30,3 +33,8 @@ def interval(estimate: float, lower: float, upper: float) -> str:
 def number(value: float) -> str:
     """Three significant digits or every whole one."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:z.3g}"
+
+
+def support_remark(share: float) -> str:
+    """For a group of patients, of whom `share` are supported."""
+    return f" The data support {share_text(share)} of them." if share < WELL_SUPPORTED else ""

@@ -1,0 +1,257 @@
+import base64
+import html
+import json
+import os
+import re
+import shutil
+import sys
+import warnings
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+import fddstat
+from fddstat import InputError
+from fddstat.reporting.sections import closing
+
+MARKER, SITE = "<script>console.error(1)</script>", "$x$ 年齢 कि" + "W" * 90
+ARMS = ("_плацебо", "<b>$new$")
+SECTIONS = ["Verdict", "The data", "The average effect", "Who benefits", "How far to trust it"]
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage"
+)
+
+
+def trial(n, spread):
+    rng = np.random.default_rng(5)
+    marker, treated = rng.normal(size=n), rng.integers(2, size=n)
+    time = rng.exponential(100 / np.exp(treated * (-0.5 - spread * np.sign(marker))))
+    columns = {
+        MARKER: marker,
+        SITE: rng.choice(["<img src=x>", "$y$", "_z\x07"], n),
+        "time": np.minimum(time, 200),
+        "died": time < 200,
+        "arm": np.array(ARMS)[treated],
+        "centre": [f"secret-centre-{code}" for code in rng.integers(40, size=n)],
+        "weight": rng.uniform(1, 2, n),
+        "region": rng.integers(2, size=n),
+    }
+    return pd.DataFrame(columns, index=[f"secret-{row}" for row in range(n)])
+
+
+def fit(table, **options):
+    roles = {"time": "time", "event": "died", "treatment": "arm", "covariates": [MARKER, SITE]}
+    return fddstat.fit(table, treated=ARMS[1], n_jobs=1, **roles | options)
+
+
+def written(model, folder, **options):
+    model.report(folder / "report.html", **options)
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def section(page, anchor):
+    inside = re.search(f'<section id="{anchor}">(.*?)</section>', page, re.S)[1]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", inside)).split())
+
+
+def pictures(page):
+    return [base64.b64decode(data).decode() for data in re.findall('src="data:image/svg[^,]*,([^"]*)', page)]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(trial(700, 1.2))
+
+
+@pytest.fixture(scope="module")
+def validation(model):
+    return fddstat.validate(model, splits=1)
+
+
+@pytest.fixture(scope="module")
+def page(model, validation, tmp_path_factory):
+    return written(model, tmp_path_factory.mktemp("report"), validation=validation)
+
+
+@pytest.fixture(scope="module")
+def small():
+    with pytest.warns(fddstat.FddstatWarning, match="Too few events"):
+        return fit(trial(40, 0))
+
+
+def test_sections_come_in_order_with_the_models_numbers(page, model):
+    assert re.findall("<h2>(.*)</h2>", page) == [*SECTIONS, "Validation", "Methods"]
+    assert f"Hazard ratio {np.exp(model.average_effect().estimate):.2f} (" in section(page, "average")
+    best = model.pockets().iloc[0]
+    assert f"{best['description']}: hazard ratio {best['hazard_ratio']:.2f}" in section(page, "verdict")
+    table = trial(700, 1.2)
+    assert "Patients {} {} ".format(*table["arm"].value_counts()[list(ARMS[::-1])]) in section(page, "data")
+    assert f"fddstat {fddstat.__version__}" in section(page, "methods")
+    assert "random_state=0" in section(page, "methods")
+
+
+def test_every_figure_says_how_to_read_it(page):
+    captions = re.findall("<figcaption[^>]*>(.*)</figcaption>", page)
+    assert len(captions) == len(pictures(page)) >= 12
+    assert all(len(caption.split()) > 10 for caption in captions)
+
+
+def test_names_stay_text(page):
+    assert "<script" not in page and "<img src=x" not in page and "<b>$" not in page
+    assert MARKER in section(page, "data") and "<img src=x>" in section(page, "data")
+    labels = "\n".join("".join(ElementTree.fromstring(svg).itertext()) for svg in pictures(page))
+    for words in ("<script>", "$x$ 年齢 कि", *ARMS):
+        assert words in labels
+
+
+def test_patients_are_listed_only_when_asked(page, small, tmp_path, monkeypatch):
+    assert "secret" not in page + "".join(pictures(page))
+    monkeypatch.setattr(closing, "MOST_LISTED", 30)
+    listing = section(written(small, tmp_path, patients=True), "patients")
+    assert re.findall(r"secret-\d+", listing) == [f"secret-{row}" for row in range(30)]
+    assert "first 30 of 40" in listing
+
+
+def test_a_loaded_model_writes_the_same_page_without_pyplot(page, model, validation, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    monkeypatch.delattr(matplotlib, "pyplot", raising=False)
+    model.save(tmp_path / "model.fdd")
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True, "figure.facecolor": "black"}):
+        is_same = written(fddstat.load(tmp_path / "model.fdd"), tmp_path, validation=validation) == page
+        assert matplotlib.rcParams["font.size"] == 30
+    assert is_same
+
+
+def test_without_evidence_nothing_is_ranked(tmp_path):
+    design = {"weights": "weight", "strata": "region", "cluster": "centre", "propensity": 0.5}
+    model = fit(trial(400, 0), method="plain", **design)
+    assert model.heterogeneity_test().p_value > 0.05
+    page = written(model, tmp_path)
+    assert section(page, "verdict").startswith("Verdict There is no evidence that patients differ")
+    assert "ranks no patients" in section(page, "benefit")
+    assert not re.search("<(figure|table)", page.split('id="benefit"')[1].split("</section>")[0])
+    assert "secret" not in page + "".join(pictures(page))
+    for words in ("'weight'", "'region'", "'centre'", "was known", "plain method"):
+        assert words in section(page, "methods")
+
+
+def test_events_alone_with_one_covariate(tmp_path):
+    model = fit(trial(700, 1.2), time=None, covariates=[MARKER])
+    page = written(model, tmp_path, validation=fddstat.validate(model, splits=0))
+    assert "equal follow-up" in section(page, "verdict")
+    assert "Chance of no event" in section(page, "validation")
+    assert "change in risk" in section(page, "benefit")
+    assert "cannot be" not in section(page, "benefit") + section(page, "average")
+
+
+def test_what_cannot_be_computed_says_why(tmp_path, small):
+    assert re.search("cannot be tested.*events", section(written(small, tmp_path), "benefit"))
+    table = trial(200, 0)
+    table.loc[table["arm"] == ARMS[0], "centre"] = "one"
+    with warnings.catch_warnings(action="ignore", category=fddstat.FddstatWarning):
+        model = fit(table, cluster="centre")
+    assert re.search("cannot be estimated.*single cluster", section(written(model, tmp_path), "average"))
+
+
+def test_a_failure_leaves_the_earlier_report_whole(small, validation, tmp_path, monkeypatch):
+    path = tmp_path / "report.html"
+    path.write_text("earlier")
+    for target in (tmp_path, tmp_path / "absent" / "report.html"):
+        with pytest.raises(InputError, match="Cannot write"):
+            small.report(target)
+    with pytest.raises(InputError, match=r"fddstat\.validate"):
+        small.report(path, validation=True)
+    with pytest.raises(InputError, match="another model"):
+        small.report(path, validation=replace(validation, arms=("a", "b")))
+    with pytest.raises(InputError, match="True or False"):
+        small.report(path, patients=trial(3, 0))
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fddstat.reporting.blocks.picture", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        small.report(path)
+    assert path.read_text() == "earlier"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    driver = shutil.which("chromedriver")
+    if not (chromium and driver):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+            "Needs chromium and chromedriver on PATH."
+        )
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in FLAGS.split() + ["--no-sandbox"] * is_root:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+UNDRAWN = """
+return [...document.querySelectorAll("figure")].filter(figure => {
+  const image = figure.querySelector("img");
+  if (!image || !image.naturalWidth || image.width < 280) return true;
+  const context = new OffscreenCanvas(200, 200).getContext("2d");
+  context.drawImage(image, 0, 0, 200, 200);
+  const middle = new Uint32Array(context.getImageData(50, 20, 120, 140).data.buffer);
+  return new Set(middle).size < 5;
+}).length
+"""
+
+
+def faults(browser, page, folder, width):
+    path = folder / "page.html"
+    path.write_text(page, encoding="utf-8")
+    screen = {"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get("about:blank")
+    for log in ("browser", "performance"):
+        browser.get_log(log)
+    browser.get(path.as_uri())
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    urls = [
+        each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"
+    ]
+    found = {
+        "console": browser.get_log("browser"),
+        "request": [url for url in urls if url != path.as_uri() and not url.startswith("data:")],
+        "figure": browser.execute_script(UNDRAWN),
+        "scrolling": browser.execute_script("return document.documentElement.scrollWidth") > width,
+    }
+    return {kind for kind, fault in found.items() if fault}
+
+
+@pytest.mark.parametrize("width", [320, 1200])
+def test_the_page_is_sound_in_chromium(browser, page, tmp_path, width):
+    assert faults(browser, page, tmp_path, width) == set()
+    assert browser.execute_script("return [document.images.length, document.scripts.length]") == [
+        len(pictures(page)),
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fault", "old", "new"),
+    [
+        ("console", "<main>", "<script>console.error('broken')</script><main>"),
+        ("request", "<main>", '<img src="absent.png"><main>'),
+        ("figure", ";base64,", ";base64,AAAA"),
+        ("scrolling", "<main>", '<main style="width: 400px">'),
+    ],
+)
+def test_the_browser_check_finds_each_fault(browser, page, tmp_path, fault, old, new):
+    assert fault in faults(browser, page.replace(old, new, 1), tmp_path, 320)
