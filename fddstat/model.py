@@ -261,7 +261,10 @@ class LocalHazardRatio(BaseEstimator):
         return patients.in_input_order(self.fit_.metric.transform(patients.x))
 
     def multiscale(self, new: Any = None) -> pd.DataFrame:
-        """The estimate as a sum: `overall`, what each smaller neighbourhood adds, and `remainder`."""
+        """The estimate as a sum: `overall`, what each smaller neighbourhood adds, and `remainder`.
+
+        `attrs["unsupported"]` holds the positions of the patients that `effects` marks as unsupported.
+        """
         return multiscale(self._patients(new))
 
     def reading_estimates(self, new: Any) -> pd.DataFrame:

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 # Fixed, not derived from the number of threads, so that sums are always taken in one order.
 BLOCK_ROWS = 1024
+# Seconds before a bar appears unasked, so that quick work shows none.
+PROGRESS_DELAY = 1.0
 
 _task = threading.local()
 _abandoned: set[str] = set()
@@ -96,7 +98,7 @@ class Workers:
             return
         from tqdm import tqdm
 
-        with tqdm(total=total, desc=label, leave=False, delay=0 if self.progress else 1) as bar:
+        with tqdm(total=total, desc=label, leave=False, delay=0 if self.progress else PROGRESS_DELAY) as bar:
             yield bar.update
 
     def run(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:

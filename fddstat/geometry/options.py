@@ -72,9 +72,9 @@ class Geometry:
     dense: bool = False
     tree: str = "top_down"
     depth: int = 4
-    folder_size: float = 40.0
+    folder_size: float = 60.0
     bins: int = 3
-    decay: float = 0.5
+    decay: float = 1.0
     ridge: float = 0.02
     rounds: int = 3
     tolerance: float = 0.1

@@ -9,6 +9,7 @@ from fddstat.errors import InputError
 from fddstat.estimators.adjusted import Blend
 from fddstat.geometry.neighbourhoods import SCALES, decomposition
 from fddstat.inference.patients import Patients
+from fddstat.inference.support import supported
 
 
 def multiscale(patients: Patients) -> pd.DataFrame:
@@ -23,7 +24,7 @@ def multiscale(patients: Patients) -> pd.DataFrame:
         for scale in SCALES
     ]
     terms = decomposition(np.full(len(x), overall), by_scale, patients.estimates.value)
-    return patients.frame(terms)
+    return _flagged(patients, patients.frame(terms))
 
 
 def readings(patients: Patients) -> pd.DataFrame:
@@ -34,4 +35,10 @@ def readings(patients: Patients) -> pd.DataFrame:
         dict(zip(blend.names, blend.readings(patients.x, patients.workers).T, strict=True))
     )
     frame.attrs["shares"] = dict(zip(blend.names, blend.shares.tolist(), strict=True))
+    return _flagged(patients, frame)
+
+
+def _flagged(patients: Patients, frame: pd.DataFrame) -> pd.DataFrame:
+    """The flag is kept out of the columns, so that a row can be summed."""
+    frame.attrs["unsupported"] = tuple(np.flatnonzero(~patients.in_input_order(supported(patients))).tolist())
     return frame
