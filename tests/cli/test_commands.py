@@ -249,7 +249,7 @@ def test_validate_on_an_outside_cohort(run, fitted, trial, tmp_path):
         0,
         f"{fddstat.validate(fddstat.load(fitted / 'model.fdd'), outside)}\n",
     )
-    assert "Anti-recommended" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "an outside cohort: 300 patients" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_demo(run, tmp_path, monkeypatch):
