@@ -9,13 +9,13 @@ import pandas as pd
 
 from fddstat.arrays import Flags, Ints
 from fddstat.estimators.fit import can_personalise, fit_predictor
-from fddstat.estimators.folds import assign_folds
 from fddstat.estimators.settings import Settings
 from fddstat.estimators.trial import adjusted_trial
 from fddstat.inference.average import check_clusters, common_effect
 from fddstat.inference.memo import once
 from fddstat.inference.patients import Patients
-from fddstat.inference.refits import LEAST_CLUSTERS, POCKETS, training_rows
+from fddstat.inference.refits import LEAST_CLUSTERS, POCKETS, blind_folds, training_rows
+from fddstat.inference.regression import independent_units
 from fddstat.inference.results import Coefficient, check_level
 from fddstat.inference.rule_tree import Evidence, find_rules
 from fddstat.inference.rules import Bins, Rule, bin_covariate, describe, members
@@ -79,7 +79,7 @@ def _find_and_measure(patients: Patients) -> list[Pocket]:
     fit, covariates = patients.fit, patients.study.covariates
     cohort, settings = fit.cohort, fit.settings
     rng = np.random.default_rng([settings.random_state, POCKETS])
-    finding = training_rows(cohort, assign_folds(cohort, FOLDS, rng) < FINDING_FOLDS, rng)
+    finding = training_rows(cohort, blind_folds(cohort, FOLDS, rng) < FINDING_FOLDS, rng)
     unit = np.arange(len(cohort)) if cohort.cluster is None else cohort.cluster
     held_out = ~np.isin(unit, unit[finding])
     bins = [bin_covariate(covariates.iloc[:, j]) for j in range(covariates.shape[1])]
@@ -111,5 +111,5 @@ def _evidence(cohort: Cohort, settings: Settings, covariates: pd.DataFrame, bins
         bins,
         np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32),
         np.column_stack([guide, score, information, *events, np.ones(len(cohort))]),
-        np.arange(len(cohort)) if cohort.cluster is None else cohort.cluster,
+        independent_units(cohort),
     )

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
-from fddstat.estimators.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, can_personalise, fit_predictor
+from fddstat.estimators.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_predictor
 from fddstat.estimators.folds import assign_folds
 from fddstat.estimators.settings import Settings
 from fddstat.inference.memo import once
@@ -19,6 +18,8 @@ from fddstat.tables.cohort import Cohort
 
 SEQUENTIAL_FOLDS = 4
 LEAST_CLUSTERS = 2 * SEQUENTIAL_FOLDS
+# Enough that the last refit, on three folds, can nearly always tell patients apart.
+TEST_EVENTS, TEST_ARM_EVENTS = LEAST_EVENTS * 3 // 2, LEAST_ARM_EVENTS * 3 // 2
 # A refit learns from a sample once it would have more than both of these.
 MOST_PATIENTS = 20_000
 MOST_EVENTS = 4_000
@@ -60,18 +61,26 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
             f"Testing on held-out clusters needs at least {LEAST_CLUSTERS} of them, and there are {count}. "
             "If they are centres that each have both arms, give them as strata= instead of cluster=."
         )
-    fold = assign_folds(cohort, SEQUENTIAL_FOLDS, np.random.default_rng([settings.random_state, SEQUENCE]))
-    if not can_personalise(cohort.take(fold < SEQUENTIAL_FOLDS - 1)):
-        events, in_treated = int(cohort.event.sum()), int(cohort.event @ cohort.treated)
-        learning = 1 - 1 / SEQUENTIAL_FOLDS
-        overall, each = (math.ceil(least / learning) + 1 for least in (LEAST_EVENTS, LEAST_ARM_EVENTS))
-        spread = "" if cohort.cluster is None else ", spread over the clusters"
+    in_treated = int(cohort.event @ cohort.treated)
+    in_control = int(cohort.event.sum()) - in_treated
+    if in_control + in_treated < TEST_EVENTS or min(in_control, in_treated) < TEST_ARM_EVENTS:
         raise InputError(
-            f"Too few events to test on held-out patients: there are {events - in_treated} among controls "
-            f"and {in_treated} among the treated. That needs about {overall}, with {each} in each "
-            f"arm{spread}. The average effect needs fewer."
+            f"Too few events to test on held-out patients: there are {in_control} among controls and "
+            f"{in_treated} among the treated. That needs {TEST_EVENTS}, with {TEST_ARM_EVENTS} in each arm. "
+            "The average effect needs fewer."
+        )
+    fold = blind_folds(cohort, SEQUENTIAL_FOLDS, np.random.default_rng([settings.random_state, SEQUENCE]))
+    if not has_events_in_both_arms(cohort, fold < SEQUENTIAL_FOLDS - 1):
+        raise InputError(
+            "One arm's events lie in too few clusters to both learn from and test on. "
+            "That needs events in several clusters of each arm: check cluster=."
         )
     return fold
+
+
+def blind_folds(cohort: Cohort, count: int, rng: np.random.Generator) -> Ints:
+    """Folds that ignore the outcomes. Spreading each arm's events evenly would make them agree by design."""
+    return assign_folds(replace(cohort, event=np.zeros(len(cohort))), count, rng)
 
 
 def training_rows(cohort: Cohort, allowed: Flags, rng: np.random.Generator) -> Ints:

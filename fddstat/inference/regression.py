@@ -17,12 +17,14 @@ from fddstat.estimators.local import PENALTY, local_model
 from fddstat.estimators.trial import Trial
 from fddstat.inference.results import Coefficient
 from fddstat.parallel import single_threaded_blas
+from fddstat.tables.cohort import Cohort
 
 # With fewer degrees of freedom a sandwich is often too small, so the model's own variance is its floor.
 STEADY_FREEDOM = 30
 # Less information than this, in events, means that the likelihood has no maximum.
 _NO_INFORMATION = 1e-3
 _MOST_STEPS = 40
+_MATCHED_SET = 12
 
 
 class _Likelihood:
@@ -73,12 +75,25 @@ def regress(trial: Trial, ties: str, term: Floats, beside: Sequence[Floats] = ()
         inverse = np.linalg.inv(information)
         influence = inverse[0] @ scores
         expected = _expected_influence(trial, likelihood, coefficients, inverse)
-        unit = np.arange(len(cohort)) if cohort.cluster is None else cohort.cluster
-        variance, freedom = robust_variance(influence, expected, unit)
+        variance, freedom = robust_variance(influence, expected, independent_units(cohort))
+        if cohort.cluster is not None and cohort.strata.any():
+            variance = max(variance, robust_variance(influence, expected, _matched_sets(cohort))[0])
         freedom = max(min(freedom, cohort.event.sum() - 1), 1.0)
         if freedom < STEADY_FREEDOM or penalty:
             variance = max(variance, inverse[0, 0])
     return Coefficient(float(coefficients[0]), float(np.sqrt(variance)), float(freedom))
+
+
+def independent_units(cohort: Cohort) -> Ints:
+    """A code for each cluster, or else for each matched set or patient."""
+    return _matched_sets(cohort) if cohort.cluster is None else cohort.cluster
+
+
+def _matched_sets(cohort: Cohort) -> Ints:
+    """Patients who alone set a baseline hazard have correlated residuals, so they count as one."""
+    small = np.bincount(cohort.strata)[cohort.strata] <= _MATCHED_SET
+    first = np.searchsorted(cohort.strata, cohort.strata)
+    return np.where(small & cohort.strata.any(), first, np.arange(len(cohort)))
 
 
 def robust_variance(influence: Floats, size: Floats, unit: Ints) -> tuple[float, float]:

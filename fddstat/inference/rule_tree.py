@@ -28,7 +28,7 @@ GUIDE, SCORE, INFORMATION, CONTROL_EVENTS, TREATED_EVENTS, PATIENTS = range(6)
 
 @dataclass(frozen=True)
 class Evidence:
-    """`codes` has each patient's bin, a row for each covariate. `unit` is her cluster, or herself."""
+    """`codes` has each patient's bin, a row for each covariate. Each `unit` is independent of the others."""
 
     bins: Sequence[Bins]
     codes: Ints

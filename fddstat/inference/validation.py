@@ -14,7 +14,6 @@ from fddstat.arrays import Floats
 from fddstat.checks import check_number, check_whole
 from fddstat.errors import InputError
 from fddstat.estimators.fit import LEAST_ARM_EVENTS
-from fddstat.estimators.folds import assign_folds
 from fddstat.estimators.nuisance import fit_nuisance
 from fddstat.estimators.settings import Settings
 from fddstat.estimators.trial import Trial, adjusted_trial
@@ -178,7 +177,7 @@ def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
 
 def _run_split(whole: Trial, settings: Settings, threshold: float, number: int) -> _SplitRow | None:
     cohort, rng = whole.cohort, np.random.default_rng([settings.random_state, refits.SPLITS, number])
-    held = assign_folds(cohort, 5, rng) == rng.integers(5)
+    held = refits.blind_folds(cohort, 5, rng) == rng.integers(5)
     train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held)
     if not refits.has_events_in_both_arms(cohort, train):
         return None

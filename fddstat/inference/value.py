@@ -13,7 +13,7 @@ from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.estimators.nuisance import Nuisance
 from fddstat.inference.recommendation import weighted_survival
-from fddstat.inference.regression import robust_variance
+from fddstat.inference.regression import independent_units, robust_variance
 from fddstat.inference.results import Coefficient
 from fddstat.parallel import blocks
 from fddstat.tables.cohort import Cohort
@@ -85,8 +85,7 @@ def value_tables(
 def _mean(cohort: Cohort, values: Floats) -> Coefficient:
     share = cohort.weights / cohort.weights.sum()
     mean = float(share @ values)
-    unit = np.arange(len(cohort)) if cohort.cluster is None else cohort.cluster
-    variance, freedom = robust_variance(share * (values - mean), share**2, unit)
+    variance, freedom = robust_variance(share * (values - mean), share**2, independent_units(cohort))
     return Coefficient(mean, variance**0.5, freedom)
 
 

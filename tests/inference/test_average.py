@@ -60,6 +60,15 @@ def test_clusters_widen_the_interval_to_the_true_spread():
     assert average_effect(drawn[0]).std_error < 0.6 * error
 
 
+def test_matched_pairs_have_the_error_of_a_stratified_cox_model():
+    table = designs.randomised(3, n=600).table
+    table = table.assign(treated=table.index % 2, pair=table.index // 2)
+    cox = PHReg(table["time"], table[["treated", "x1", "x3"]], table["event"], strata=table["pair"]).fit()
+    assert average_effect(designs.Design(table), strata="pair").std_error == pytest.approx(
+        cox.bse[0], rel=0.1
+    )
+
+
 def test_methods_and_estimators_share_it_and_swapping_the_arms_flips_it():
     table = designs.biased_sample(1, n=500).table
     found = fit(table, weights="weight").average_effect()

@@ -87,6 +87,12 @@ def test_refits_see_only_earlier_folds_and_whole_clusters(model, splits):
         known |= set(cluster[test])
 
 
+def test_the_folds_ignore_the_outcomes(model):
+    cohort, settings = model.fit_.cohort, model.fit_.settings
+    reversed_events = replace(cohort, event=1 - cohort.event[::-1])
+    np.testing.assert_array_equal(*(refits.sequential_folds(c, settings) for c in (cohort, reversed_events)))
+
+
 def test_a_huge_cohort_gets_one_refit_on_a_sample(model, splits, monkeypatch):
     monkeypatch.setattr(refits, "MOST_PATIENTS", 200)
     monkeypatch.setattr(refits, "MOST_EVENTS", 50)
@@ -99,7 +105,10 @@ def test_a_huge_cohort_gets_one_refit_on_a_sample(model, splits, monkeypatch):
 @pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
-    [(60, {}, "Too few events.*about 55"), (200, {"cluster": "ward"}, "at least 8.*there are 5.*strata=")],
+    [
+        (60, {}, "Too few events.*needs 60, with 15"),
+        (200, {"cluster": "ward"}, "at least 8.*there are 5.*strata="),
+    ],
 )
 def test_too_little_to_hold_out_is_refused(rows, options, message):
     table = designs.randomised(0, n=rows).table.assign(ward=np.arange(rows) % 5)

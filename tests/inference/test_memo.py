@@ -10,7 +10,7 @@ from fddstat.inference.memo import once
 
 
 def small_model():
-    table = simulate("pocket", 120, n_test=0).train
+    table = simulate("pocket", 160, n_test=0).train
     return fddstat.fit(
         table, time="time", event="event", treatment="treated", covariates=["x1"], folds=2, n_jobs=1
     )
