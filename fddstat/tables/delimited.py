@@ -10,11 +10,11 @@ from itertools import chain
 from typing import IO
 
 from fddstat.errors import InputError
-from fddstat.tables.delimited_encoding import decoded, find_encoding
+from fddstat.tables.delimited_encoding import decoded, marked_encoding, unmarked_encoding
 from fddstat.tables.limits import MAX_ROWS
 from fddstat.tables.read_cells import MISSING, TextColumn, looks_numeric
 from fddstat.tables.read_layout import HEAD_RECORDS, Record, find_columns
-from fddstat.tables.read_limits import MAX_COLUMNS, MAX_LINE
+from fddstat.tables.read_limits import MAX_COLUMNS, MAX_LINE, MAX_TEXT
 
 # Ties go to the first: a comma is the likeliest to stand within values.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -32,10 +32,11 @@ def read_delimited(
     skip_footer: int | None,
 ) -> tuple[list[TextColumn], str]:
     """The columns of a text file, and the separator between them."""
-    encoding = encoding or find_encoding(stream)
-    with decoded(stream, encoding) as text:
+    encoding = encoding or marked_encoding(stream)
+    # Latin-1 takes any bytes, so the limits are checked before the whole file is tried as UTF-8.
+    with decoded(stream, encoding or "latin-1") as text:
         line_count = _count_lines(text)
-    with decoded(stream, encoding) as text:
+    with decoded(stream, encoding or unmarked_encoding(stream)) as text:
         head = text.readlines(_HEAD_CHARACTERS)
         declared = _DECLARED.fullmatch(head[0]) if head else None
         skipped = max(skip_rows or 0, declared is not None)
@@ -50,7 +51,7 @@ def read_delimited(
 
 def _count_lines(text: IO[str]) -> int:
     """Count the lines in little memory, refusing what is not text or could not be held."""
-    feeds = returns = unfinished = 0
+    feeds = returns = unfinished = size = 0
     while block := text.read(MAX_LINE // 4):
         if "\0" in block:
             line = feeds + block.count("\n", 0, block.index("\0")) + 1
@@ -58,6 +59,8 @@ def _count_lines(text: IO[str]) -> int:
                 f"Line {line} holds zero bytes, so the file is damaged or is not a table. "
                 "Export it again as CSV, or name its encoding with encoding=."
             )
+        if (size := size + len(block)) > MAX_TEXT:
+            raise InputError(f"The text is past the limit of {MAX_TEXT >> 30} GiB. Save it as Parquet.")
         feeds += block.count("\n")
         returns += block.count("\r")
         last_end = max(block.rfind("\n"), block.rfind("\r"))

@@ -32,8 +32,8 @@ _DOUBTFUL = re.compile(
 )
 
 
-def find_encoding(stream: IO[bytes]) -> str:
-    """The encoding that a file marks or shows: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def marked_encoding(stream: IO[bytes]) -> str | None:
+    """The Unicode encoding that a file's first bytes show, if they show one."""
     stream.seek(0)
     start = stream.read(4096)
     for mark, encoding in _MARKS:
@@ -43,7 +43,12 @@ def find_encoding(stream: IO[bytes]) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in start or _undecodable_line(stream, "utf-8") is None:
+    return None
+
+
+def unmarked_encoding(stream: IO[bytes]) -> str:
+    """UTF-8 if the whole file is that, and otherwise Windows-1252."""
+    if _undecodable_line(stream, "utf-8") is None:
         return "utf-8"
     _check_western(stream)
     return "cp1252"

@@ -6,6 +6,7 @@ from fddstat.tables.limits import MAX_CELLS, MAX_COVARIATES, check_table_size
 # A file holds more columns than a model uses.
 MAX_COLUMNS = 2 * MAX_COVARIATES
 MAX_LINE = 1 << 22
+MAX_TEXT = 8 << 30
 # Workbooks and RDS files are parsed whole, so their size must be bounded before their shape is known.
 MAX_UNPACKED_BYTES = 1 << 30
 
