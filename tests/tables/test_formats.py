@@ -45,6 +45,11 @@ def files(tmp_path_factory):
     return {suffix: folder / f"table.{suffix}" for suffix in WRITERS}
 
 
+def assert_same(*tables):
+    """Formats differ in their integer types, and in whether missing text is None or NaN."""
+    pd.testing.assert_frame_equal(*(table.astype({"arm": "string"}) for table in tables), check_dtype=False)
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
@@ -58,7 +63,7 @@ def workbook(path, **sheets):
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_each_format_gives_the_table_whatever_its_name(files, suffix, tmp_path):
     renamed = shutil.copy(files[suffix], tmp_path / "table.csv")
-    pd.testing.assert_frame_equal(read_table(renamed), TABLE, check_dtype=False)
+    assert_same(read_table(renamed), TABLE)
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
@@ -98,7 +103,7 @@ def test_a_truncated_file_is_refused_or_whole(files, suffix, share):
         return
     # A transport file declares no count of rows, so a cut between its records cannot be seen.
     expected = TABLE.head(len(table)) if suffix == "xpt" else TABLE
-    pd.testing.assert_frame_equal(table, expected, check_dtype=False)
+    assert_same(table, expected)
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "rds"])
@@ -113,7 +118,7 @@ def test_damage_to_a_file_with_checksums_is_refused_or_harmless(files, suffix, s
         table = read_table(path)
     except InputError:
         return
-    pd.testing.assert_frame_equal(table, TABLE, check_dtype=False)
+    assert_same(table, TABLE)
 
 
 def test_a_sheet_has_titles_and_typed_cells(tmp_path):
