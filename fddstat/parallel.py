@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import joblib
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -78,6 +79,19 @@ def _run_task(function: Callable[[Item], Result], item: Item, batch: str) -> Res
         _task.batch = outer
 
 
+def _on_dask(
+    client: Any, function: Callable[[Item], Result], items: Sequence[Item], batch: str
+) -> Iterator[Result]:
+    """Tasks on the client of joblib's Dask backend, whose own loop waits for ever if a task kills its workers."""
+    [shared] = client.scatter([function], broadcast=True, hash=False)
+    futures = [client.submit(_run_task, shared, item, batch, pure=False) for item in items]
+    try:
+        for future in futures:
+            yield future.result()
+    finally:
+        client.cancel([*futures, shared])
+
+
 def _is_watched() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
@@ -104,11 +118,16 @@ class Workers:
     def run(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
         """Large, independent tasks: on threads, or on the backend of `joblib.parallel_config`."""
         batch = uuid.uuid4().hex
-        parallel = joblib.Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
+        client = None if self.n_jobs == 1 else getattr(get_active_backend()[0], "client", None)
+        if client is None:
+            parallel = joblib.Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
+            arriving = parallel(joblib.delayed(_run_task)(function, item, batch) for item in items)
+        else:
+            arriving = _on_dask(client, function, items, batch)
         results = []
         try:
             with self.bar(label, len(items)) as advance:
-                for result in parallel(joblib.delayed(_run_task)(function, item, batch) for item in items):
+                for result in arriving:
                     results.append(result)
                     advance()
         except BaseException:

@@ -20,8 +20,9 @@ from fddstat.estimators.terms import CONSTANT, PRODUCT
 
 # By kind of term: constant, line, bend, product, step.
 USUAL_VARIANCE = np.array([100.0, 3e-4, 5e-5, 1.5e-5, 5e-5])
-# How firmly a shared factor is held near one, in degrees of freedom: of a kind, and of a covariate.
-FIRMNESS = np.array([0.4, 0.5])
+# How firmly a shared factor is held near one, in degrees of freedom. A covariate's is multiplied by the
+# log of the number of covariates, since among more of them a larger stroke of luck is expected.
+KIND_FIRMNESS, COVARIATE_FIRMNESS = 0.4, 0.3
 OWN_FACTORS = np.array([1.0, 10.0, 100.0, 1000.0])
 OWN_CHANCES = np.array([1.0, 0.15, 0.03, 0.006])
 WIDEST_FACTOR = 1e4
@@ -50,7 +51,8 @@ class Prior:
             slots.append(slot)
         self._slots = np.hstack(slots)
         self._usual = USUAL_VARIANCE[np.concatenate([terms.kind for terms in (*parts, *rejected)])]
-        self._firmness = np.tile(np.repeat(FIRMNESS, [kinds, covariates]), len(parts))
+        firmness = [KIND_FIRMNESS, COVARIATE_FIRMNESS * np.log(max(covariates, 5))]
+        self._firmness = np.tile(np.repeat(firmness, [kinds, covariates]), len(parts))
         self._factors = np.ones(len(self._firmness)) if earlier is None else earlier._factors
         self._rejected = np.hstack([part.evidence for part in screened])
         self._keys = np.concatenate([terms.key * len(parts) + part for part, terms in enumerate(parts)])

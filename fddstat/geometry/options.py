@@ -63,7 +63,7 @@ class Geometry:
     """
 
     kernel: str = "gaussian"
-    reach: float = 0.1
+    reach: float = 0.25
     neighbours: int | None = None
     threshold: float = 0.0
     diffusion_time: float = 0.5
