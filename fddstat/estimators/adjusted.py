@@ -14,6 +14,7 @@ from fddstat.estimators.estimates import Estimates, by_patient
 from fddstat.estimators.readings import Member, fit_member
 from fddstat.estimators.settings import Settings
 from fddstat.estimators.trial import Trial
+from fddstat.geometry.groups import Groups
 from fddstat.geometry.metric import Metric, draw_references, embed, normalised
 from fddstat.parallel import SERIAL, Workers, blocks, single_threaded_blas
 
@@ -61,7 +62,7 @@ class Blend:
         readings, variance = found[:, :-1], found[:, -1]
         departure = readings @ self.shares
         variance = variance + ((readings - departure[:, None]) ** 2).mean(axis=1)
-        variance = self.level_variance + min(1.0, 2.5 * self.heterogeneity) * variance
+        variance = self.level_variance + min(1.0, 1.6 * self.heterogeneity) * variance
         return Estimates(self.level + departure, np.sqrt(variance), np.zeros(len(found), dtype=bool))
 
     def _average(self, read: Callable[[Member, Floats], Floats], x: Floats, workers: Workers) -> Floats:
@@ -76,7 +77,7 @@ class Blend:
 
 
 def fit_constant(trial: Trial, settings: Settings) -> Blend:
-    return Blend((), *trial.constant_effect(), settings.readings, np.zeros(len(settings.readings)), 0.0)
+    return Blend((), *_level(trial, settings, 0.0), settings.readings, np.zeros(len(settings.readings)), 0.0)
 
 
 def fit_blend(trial: Trial, settings: Settings, fold: Ints, workers: Workers) -> tuple[Blend, Estimates]:
@@ -84,9 +85,20 @@ def fit_blend(trial: Trial, settings: Settings, fold: Ints, workers: Workers) ->
     fitted = workers.run(partial(_fit_fold, trial, settings, fold), range(fold.max() + 1), "Folds")
     found = by_patient(fold, [held_out for _, held_out in fitted])
     shares, chance = blend_shares(trial, found[:, :-1])
-    level, variance = trial.constant_effect(found[:, :-1] @ shares)
+    level, variance = _level(trial, settings, found[:, :-1] @ shares)
     blend = Blend(tuple(member for member, _ in fitted), level, variance, settings.readings, shares, chance)
     return blend, blend.combine(found)
+
+
+def _level(trial: Trial, settings: Settings, departure: Floats | float) -> tuple[float, float]:
+    """The constant to add to the readings, by the chosen estimator, and its variance."""
+    level, variance = trial.constant_effect(departure)
+    if trial.cohort.time is None:
+        return level, variance
+    # Only the partial likelihood knows that the baseline was estimated, which matters in small strata.
+    everyone = Groups.of([np.arange(len(trial.cohort))])
+    by_cox, cox_variance = trial.local_model("cox", settings.ties, departure).fit(everyone, 0.0, robust=True)
+    return float(by_cox[0]) if settings.estimator == "cox" else level, max(variance, float(cox_variance[0]))
 
 
 def _fit_fold(trial: Trial, settings: Settings, fold: Ints, number: int) -> tuple[Member, Floats]:
