@@ -1,4 +1,5 @@
-# Lints every R file under the folder given, by the rules in its .lintr. Hidden and built folders are left out.
+# Lints every R file under the folder given, by the rules in its .lintr.
+# Hidden and built folders are left out.
 
 root <- normalizePath(commandArgs(trailingOnly = TRUE)[1])
 options(lintr.linter_file = file.path(root, ".lintr"))

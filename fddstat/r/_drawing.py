@@ -16,6 +16,7 @@ from fddstat.checks import check_choice, check_number
 from fddstat.files import atomic_write
 
 _FILE_TYPES = (".png", ".pdf", ".svg")
+_R_NAMES = {"new": "newdata", "patient": "newdata", "scale": "type"}
 _MOST_INCHES = 100
 _DPI = 200
 _MOST_PIXELS = 3000
@@ -30,7 +31,8 @@ def draw(subject: Any, which: str, options: Any, width: float, height: float, pa
     function, options = getattr(plot, which), dict(options)
     known = [name for name in list(inspect.signature(function).parameters)[1:] if name != "ax"]
     for name in options:
-        check_choice(f"An option of the plot {which!r}", name, [*known, "file", "width", "height"])
+        choices = [_R_NAMES.get(each, each) for each in (*known, "file", "width", "height")]
+        check_choice(f"An option of the plot {which!r}", _R_NAMES.get(name, name), choices)
     if isinstance(options.get("by"), pd.DataFrame):
         options["by"] = options["by"].iloc[:, 0]
     dpi = min(_DPI, _MOST_PIXELS / max(width, height))

@@ -24,6 +24,7 @@ _CALLS = {
 _PHRASES = {
     "Name the follow-up time with time=": "Give the response as Surv(time, event)",
     "fit again with time=": "fit again with Surv(time, event)",
+    "Fit again with time=": "Fit again with Surv(time, event)",
     "Give time=": "Give the response as Surv(time, event)",
     "Are time= and event= swapped": "Are the arguments of Surv() swapped",
     "Fill in those rows, or remove them from the table": "Fill in those rows, or use na.action = na.omit",
@@ -34,6 +35,7 @@ _PHRASES = {
     "DataFrame": "data frame",
     "covariates=": "the formula",
     "strata=": "strata()",
+    "new=": "newdata",
     "scale=": "type=",
     "(index ": "(row names: ",
     "True or False": "TRUE or FALSE",

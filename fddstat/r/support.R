@@ -72,21 +72,26 @@ survdiff_table <- function(test) {
   )
 }
 
-as_table <- function(result) {
-  if (inherits(result, "coxph")) return(coxph_table(result))
-  if (inherits(result, "survfit")) return(survfit_table(result))
-  if (inherits(result, "survdiff")) return(survdiff_table(result))
-  if (is.data.frame(result)) return(result)
-  if (is.matrix(result)) return(as.data.frame(unclass(result)))
-  if (is.atomic(result) && !is.null(result) && length(dim(result)) < 2) {
-    rows <- if (is.null(names(result))) seq_along(result) else names(result)
-    return(new_frame(list(result), "value", rows))
-  }
+plain_table <- function(result) {
   # Such as the list that predict(se.fit = TRUE) gives.
-  if (!is.object(result) && is.list(result) && !is.null(names(result)) && all(vapply(result, is.atomic, NA))) {
-    return(as.data.frame(result, optional = TRUE))
+  is_columns <- is.vector(result, "list") & !is.null(names(result))
+  if (is.matrix(result)) {
+    as.data.frame(unclass(result))
+  } else if (is_columns) {
+    as.data.frame(result, optional = TRUE)
+  } else if (is.atomic(result) && length(dim(result)) < 2) {
+    new_frame(list(result), "value", if (is.null(names(result))) seq_along(result) else names(result))
+  } else {
+    stop("An R object of class '", class(result)[1], "' has no table. Take its parts in R first.")
   }
-  stop("An R object of class '", class(result)[1], "' has no table. Take its parts in R first.")
+}
+
+as_table <- function(result) {
+  makers <- list(
+    coxph = coxph_table, survfit = survfit_table, survdiff = survdiff_table, data.frame = identity
+  )
+  kind <- intersect(class(result), names(makers))
+  if (length(kind)) makers[[kind[1]]](result) else plain_table(result)
 }
 
 # The names, plain vectors and row names of a result's table. A matrix column gives several.
@@ -113,16 +118,20 @@ named_columns <- function(columns, expressions, given) {
   columns
 }
 
+# A table named in a formula would stand in for the new patients too, at predict().
+checked_table <- function(table, caller, needed) {
+  in_data <- mget(needed, caller, ifnotfound = list(NULL))
+  can_compare <- all(needed %in% names(table), lengths(in_data) > 0)
+  if (can_compare && !identical(lapply(in_data, as.character), lapply(table[needed], as.character))) {
+    warning("This table is not the formula's data. In a formula, give the function no table.", call. = FALSE)
+  }
+  table
+}
+
 # The patients that a registered function was called on.
 patients_of <- function(arguments, expressions, caller, needed, given) {
-  if (length(arguments) == 1 && (is.data.frame(arguments[[1]]) || is.matrix(arguments[[1]]))) {
-    table <- as.data.frame(arguments[[1]])
-    in_data <- mget(needed, caller, ifnotfound = list(NULL))
-    if (all(needed %in% names(table)) && all(lengths(in_data) > 0) &&
-          !identical(lapply(in_data, as.character), lapply(table[needed], as.character))) {
-      warning("This table is not the formula's data. In a formula, give the function no table.", call. = FALSE)
-    }
-    return(table)
+  if (length(arguments) == 1 && length(dim(arguments[[1]])) == 2) {
+    return(checked_table(as.data.frame(arguments[[1]]), caller, needed))
   }
   columns <- if (length(arguments)) {
     named_columns(arguments, expressions, given)

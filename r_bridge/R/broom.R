@@ -1,7 +1,8 @@
 # broom's verbs, registered when the package generics is loaded.
 
 as_tidy <- function(frame) {
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame, .name_repair = "minimal") else frame
+  if (!requireNamespace("tibble", quietly = TRUE)) return(frame)
+  tibble::as_tibble(frame, .name_repair = "minimal")
 }
 
 # Too few events for this test should not cost the user the rest of the table.

@@ -54,7 +54,7 @@ as_columns <- function(value, label, count) {
 # Only the attributes that change a column's meaning.
 bare_column <- function(value) {
   if (inherits(value, "integer64")) {
-    if (!requireNamespace("bit64", quietly = TRUE)) refuse("A column of class integer64 needs the package bit64.")
+    if (!requireNamespace("bit64", quietly = TRUE)) refuse("An integer64 column needs the package bit64.")
     return(as.double(value))
   }
   if (is.factor(value)) {

@@ -26,10 +26,12 @@ check_flag <- function(value, name) {
   if (!isTRUE(value) && !isFALSE(value)) refuse(name, " must be TRUE or FALSE.")
 }
 
+is_string <- function(value) {
+  is.character(value) && length(value) == 1 && !is.na(value) && nzchar(value)
+}
+
 check_string <- function(value, name) {
-  if (!is.character(value) || length(value) != 1 || is.na(value) || !nzchar(value)) {
-    refuse(name, " must be one character string.")
-  }
+  if (!is_string(value)) refuse(name, " must be one character string.")
 }
 
 # A misspelt `newdata` would otherwise give the training patients' results.
@@ -43,7 +45,7 @@ check_no_dots <- function(...) {
 # As match.arg(), with a message that names the argument.
 one_of <- function(value, choices, name) {
   if (identical(value, choices)) return(choices[1])
-  position <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
+  position <- if (is_string(value)) pmatch(value, choices) else NA
   if (is.na(position)) refuse(name, " must be one of ", quoted(choices), ".")
   choices[position]
 }

@@ -7,7 +7,8 @@ fdd_embed <- function(fit, newdata = NULL, dimensions = NULL) {
   given <- !is.null(newdata)
   if (in_formula && !given) newdata <- formula_data(fit, caller)
   if (in_formula && is.null(newdata)) {
-    refuse("Inside a formula, fdd_embed(fit) needs ", quoted(needed_variables(needed_terms(fit))), " in the data.")
+    needed <- quoted(needed_variables(needed_terms(fit)))
+    refuse("Inside a formula, fdd_embed(fit) needs ", needed, " in the formula's data.")
   }
   table <- new_table(fit, newdata)
   coordinates <- by_patient(first_columns(ask(fit, "transform", new = table), dimensions), fit, table)

@@ -10,7 +10,9 @@ fdd <- function(formula, data, treatment, weights, subset,
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
     refuse("formula must have a response and covariates, as in Surv(time, event) ~ age + nodes.")
   }
+  if ("strata" %in% names(call)) refuse("Put the strata in the formula, as in ~ age + strata(site).")
   data <- if (!missing(data)) as_table(data, "data")
+  if (identical(nrow(data), 0L)) refuse("data has no rows. Give a row for each patient.")
   # substitute() sees through the dots of a wrapper, where match.call() gives ..1.
   expressions <- Filter(Negate(is_absent), list(
     treatment = substitute(treatment), weights = substitute(weights), cluster = substitute(cluster),
@@ -93,7 +95,9 @@ fdd_load <- function(file) {
   made <- exchange("load", NULL, list(path = file_path(file)))
   roles <- made$value$roles
   plain_term <- function(name) {
-    list(label = name, call = as.name(name), names = name, needs = name, is_computed = FALSE, is_relative = FALSE)
+    list(
+      label = name, call = as.name(name), names = name, needs = name, is_computed = FALSE, is_relative = FALSE
+    )
   }
   response <- as.name(roles$event)
   if (!is.null(roles$time)) response <- call("Surv", as.name(roles$time), response)

@@ -2,24 +2,20 @@
 
 # An argument such as `weights`, given as a string, a bare column or an expression.
 column_argument <- function(expression, name, data, env) {
-  if (is.null(expression)) return(NULL)
+  # A variable that holds a column's name is taken for that, even if a column has the variable's own name.
   held <- if (is.name(expression)) get0(as.character(expression), env)
-  value <- if (is.character(held) && length(held) == 1 && held %in% names(data)) {
-    held
-  } else {
-    evaluate(expression, data, env)
-  }
-  if (is.null(value)) return(NULL)
-  if (is.character(value) && length(value) == 1 && !identical(nrow(data), 1L)) {
-    check_string(value, name)
-    if (!is.null(data) && !value %in% names(data)) {
-      refuse(name, " names ", quoted(value), ", but the data have no such column.")
-    }
-    expression <- as.name(value)
-    value <- evaluate(expression, data, env)
-  }
+  value <- if (is_string(held) && held %in% names(data)) held else evaluate(expression, data, env)
+  if (is_string(value)) return(named_column(value, name, data, env))
   # do.call() puts the values themselves in the call.
-  list(expression = if (is.language(expression)) expression else as.name(name), value = value)
+  if (!is.language(expression)) expression <- as.name(name)
+  if (!is.null(value)) list(expression = expression, value = value)
+}
+
+named_column <- function(column, name, data, env) {
+  if (!is.null(data) && !column %in% names(data)) {
+    refuse(name, " names ", quoted(column), ", but the data have no such column.")
+  }
+  list(expression = as.name(column), value = evaluate(as.name(column), data, env))
 }
 
 # Where the formula was written, as in coxph(), unless the variable is the caller's own or is not found there.

@@ -43,6 +43,18 @@ formula.fdd <- function(x, ...) {
   x$formula
 }
 
+terms.fdd <- function(x, ...) {
+  terms(x$formula, specials = c("strata", "cluster"))
+}
+
+fitted.fdd <- function(object, ...) {
+  predict(object, ...)
+}
+
+coef.fdd <- function(object, ...) {
+  refuse("The model has no coefficients. See fdd_average_effect(), fdd_importance() and predict().")
+}
+
 getCall.fdd <- function(x, ...) {
   if (is.null(x[["call"]])) refuse("A fit from a model file has no call to repeat. Fit it again with fdd().")
   x$call
@@ -59,7 +71,7 @@ model.frame.fdd <- function(formula, data = NULL, ...) {
 effect_scale <- function(type) {
   scales <- c("log_hr", "hr", "rmst", "survival", "risk_difference")
   aliases <- c(lp = "log_hr", link = "log_hr", risk = "hr")
-  if (is.character(type) && length(type) == 1 && type %in% names(aliases)) return(aliases[[type]])
+  if (is_string(type) && type %in% names(aliases)) return(aliases[[type]])
   one_of(type, scales, "type")
 }
 
@@ -69,7 +81,8 @@ effects_of <- function(fit, table, type, horizon, level) {
 }
 
 # nolint start: object_name_linter.
-predict.fdd <- function(object, newdata = NULL, type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
+predict.fdd <- function(object, newdata = NULL,
+                        type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
                         se.fit = FALSE, interval = c("none", "confidence"), level = 0.95, horizon = NULL,
                         na.action = stats::na.pass, ...) {
   # nolint end

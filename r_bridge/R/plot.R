@@ -2,7 +2,7 @@
 
 model_plots <- c(
   "effects", "embedding", "covariate", "importance", "local_weights", "tree", "multiscale", "pockets",
-  "bias", "overlap", "balance", "survival"
+  "bias", "overlap", "balance", "kaplan_meier", "survival"
 )
 
 plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type = NULL,
@@ -15,7 +15,7 @@ plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type 
   if (which == "covariate" && is.null(options[["name"]])) {
     refuse("Say which covariate to plot, as in name = ", quoted(x$covariates[1]), ".")
   }
-  if (!is.null(table) && which %in% c("tree", "pockets", "overlap", "balance")) {
+  if (!is.null(table) && which %in% c("tree", "pockets", "overlap", "balance", "kaplan_meier")) {
     refuse("The plot ", quoted(which), " describes the training patients. Leave newdata out.")
   }
   options[[if (which == "survival") "patient" else "new"]] <- table
@@ -31,7 +31,7 @@ training_frame <- function(fit) {
 
 # A column's name, or its values as a table of one column.
 colouring <- function(by, label, data) {
-  if (is.character(by) && length(by) == 1) {
+  if (is_string(by)) {
     if (!by %in% colnames(data)) return(by)
     label <- by
     by <- as_table(data, "newdata")[[by]]
@@ -50,7 +50,7 @@ plot.fdd_validation <- function(x, which = c("validation", "calibration"), ...,
 show_plot <- function(draw, which, options, file, width, height) {
   size <- c(7, 5)
   if (is.null(file)) {
-    # The whole figure region, which is one panel under par(mfrow = ). A small one is drawn larger, then shrunk.
+    # One panel under par(mfrow = ). A small one is drawn larger, then shrunk.
     size <- graphics::par("fin")
     size <- size * max(1, c(5.5, 4) / size)
   }

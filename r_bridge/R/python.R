@@ -35,6 +35,14 @@ python_executable <- function(python) {
 
 run_python <- function(python, ...) {
   arguments <- shQuote(c(...))
+  # R puts the system's libraries first, so another Python would load the system's libpython and lose ssl.
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
+    is_system <- grepl("^(/usr)?/lib(64)?(/[^/]*-linux-[^/]*)?/?$", folders)
+    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!is_system], collapse = ":"))
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+  }
   output <- tryCatch(
     suppressWarnings(system2(python, arguments, stdout = TRUE, stderr = TRUE, input = "")),
     error = function(error) structure(conditionMessage(error), status = 1L)

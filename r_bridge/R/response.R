@@ -22,7 +22,9 @@ read_response <- function(response, data, env, event_value) {
       arguments[["event"]] <- event_test(arguments[["event"]], event_value, data, env)
       event_value <- NULL
     }
-    check_status(arguments[["event"]], arguments, data, env)
+    if (identical(intersect(c("time2", "event", "type"), names(arguments)), "event")) {
+      check_status(arguments[["event"]], data, env)
+    }
     response <- as.call(arguments)
   }
   value <- evaluate(response, data, env)
@@ -43,8 +45,7 @@ event_test <- function(event, event_value, data, env) {
 }
 
 # Surv() would turn a third value into NA, and na.omit would then drop the censored patients.
-check_status <- function(event, arguments, data, env) {
-  if (is.null(event) || !is.null(arguments[["time2"]]) || !is.null(arguments[["type"]])) return()
+check_status <- function(event, data, env) {
   status <- evaluate(event, data, env)
   values <- if (is.atomic(status)) sort(unique(status))
   if (is.logical(status) || (is.numeric(status) && (all(values %in% 0:1) || all(values %in% 1:2)))) return()

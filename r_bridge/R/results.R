@@ -7,7 +7,12 @@ fdd_effects <- function(fit, newdata = NULL, type = c("log_hr", "hr", "rmst", "s
 
 patient_results <- function(fit, operation, newdata) {
   table <- new_table(fit, newdata)
-  by_patient(ask(fit, operation, new = table), fit, table)
+  result <- ask(fit, operation, new = table)
+  # Python's positions count from 0, and know nothing of padding.
+  positions <- attr(result, "unsupported")
+  row_names <- if (is.null(table)) fit$row_names else row.names(table)
+  if (!is.null(positions)) attr(result, "unsupported") <- as.character(row_names[as.integer(positions) + 1])
+  by_patient(result, fit, table)
 }
 
 fdd_bias <- function(fit, newdata = NULL) {

@@ -57,6 +57,10 @@ write_argument <- function(value, name) {
     labels <- if (is.null(names(value))) rep(name, length(value)) else names(value)
     return(Map(write_argument, value, labels))
   }
+  write_option(value, name)
+}
+
+write_option <- function(value, name) {
   if (is.factor(value)) value <- as.character(value)
   if (!typeof(value) %in% c("logical", "integer", "double", "character") || anyNA(value)) {
     refuse(name, " must be a number, a string, TRUE or FALSE, and not NA.")

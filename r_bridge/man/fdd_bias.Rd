@@ -21,7 +21,8 @@ fdd_assumptions(fit)
 \value{
 Data frames. \code{fdd_bias}: \code{prognostic_variance}, \code{bias}, \code{taylor_bound},
 \code{imbalance}, \code{corrected}, \code{reliable} and \code{supported}. \code{fdd_multiscale}:
-\code{overall}, a column for each scale, and \code{remainder}. \code{fdd_assumptions}: \code{check},
+\code{overall}, a column for each scale, and \code{remainder};
+its attribute \code{"unsupported"} names the rows that the data do not support. \code{fdd_assumptions}: \code{check},
 \code{statistic}, \code{concern} and \code{message}.
 }
 \examples{

@@ -17,10 +17,12 @@ give a \code{file}.
   \item{x}{A fit, or the result of \code{\link{fdd_validate}}.}
   \item{which}{For a fit: \code{"effects"}, \code{"embedding"}, \code{"covariate"},
     \code{"importance"}, \code{"local_weights"}, \code{"tree"}, \code{"multiscale"},
-    \code{"pockets"}, \code{"bias"}, \code{"overlap"}, \code{"balance"} or \code{"survival"}.}
+    \code{"pockets"}, \code{"bias"}, \code{"overlap"}, \code{"balance"},
+    \code{"kaplan_meier"} or \code{"survival"}.}
   \item{newdata}{New patients; one row for \code{"survival"}.}
   \item{\dots}{Options of the plot: \code{name}, the covariate for \code{"covariate"}; \code{horizon};
-    \code{level}; \code{top}, the most covariates to show.}
+    \code{level};
+    \code{coordinates}, the two for the embedding; \code{top}, the most covariates to show.}
   \item{by}{What colours the embedding: a column's name, or a value for each patient.}
   \item{type}{The scale, as in \code{\link{predict.fdd}}. By default, the hazard ratio.}
   \item{file}{A PNG, PDF or SVG file to write, in place of drawing on the device.}
@@ -31,6 +33,5 @@ give a \code{file}.
 }
 \examples{
 fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
-plot(fit)
 plot(fit, "embedding", by = "age")
 }

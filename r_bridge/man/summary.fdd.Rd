@@ -3,12 +3,15 @@
 \alias{print.fdd}
 \alias{print.summary.fdd}
 \alias{nobs.fdd}
+\alias{fitted.fdd}
+\alias{terms.fdd}
 \alias{formula.fdd}
 \alias{model.frame.fdd}
 \title{Describe a Fit}
 \description{
 \code{summary} gives the verdict in plain words, then the data, the average effect and the checks.
-\code{print} describes the fit without starting Python. \code{update} works as for other models.
+\code{print} describes the fit without starting Python. \code{update}, \code{terms}
+and \code{fitted} work as for other models.
 }
 \usage{
 \method{summary}{fdd}(object, ...)

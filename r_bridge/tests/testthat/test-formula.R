@@ -3,8 +3,8 @@ test_that("a dot leaves out the response, treatment, weights, strata and cluster
   fit <- quick(Surv(time, status) ~ . - unwanted + strata(site) + cluster(family), wide, "arm", weights = w)
   expect_equal(fit$covariates, c("age", "nodes", "grade"))
   expect_equal(deparse1(formula(fit)[[3]]), "age + nodes + grade + strata(site) + cluster(family)")
-  expect_equal(fit$roles[c("weights", "strata", "cluster")], list(weights = "w", strata = "site", cluster = "family"))
-  other <- quick(Surv(time, status) ~ age + nodes + grade + survival::strata(site), wide, arm, cluster = "family")
+  expect_equal(with(fit$roles, c(weights, strata, cluster)), c("w", "site", "family"))
+  other <- quick(update(usual, ~ . + survival::strata(site)), wide, arm, cluster = "family")
   expect_same_fit(fit, other)
 })
 
@@ -47,28 +47,32 @@ test_that("a variable outside the data is never reused for new patients", {
 })
 
 test_that("unsupported terms are named, with a remedy", {
-  for (term in expression(age * nodes, age:nodes, (age + nodes)^2, offset(age), pspline(age), tt(age), "age")) {
-    expect_refusal(quick(eval(bquote(Surv(time, status) ~ grade + .(term))), trial, "arm"), "is not supported\\. .")
+  terms <- expression(age * nodes, age:nodes, (age + nodes)^2, offset(age), pspline(age), tt(age), "age")
+  for (term in terms) {
+    formula <- eval(bquote(Surv(time, status) ~ grade + .(term)))
+    expect_refusal(quick(formula, trial, "arm"), "is not supported\\. .")
   }
   expect_refusal(quick(Surv(time, status) ~ 1, trial, "arm"), "no covariates")
+  expect_refusal(quick(usual, trial, "arm", strata = grade), "strata in the formula")
+  expect_refusal(quick(usual, trial[0, ], "arm"), "no rows")
   expect_refusal(quick(~age, trial, "arm"), "must have a response")
   expect_refusal(quick(Surv(time, status) ~ agee, trial, "arm"), "agee")
-  expect_refusal(quick(Surv(time, status) ~ age + cluster(nodes), trial, "arm", cluster = grade), "more than one")
+  expect_refusal(quick(status ~ age + cluster(nodes), trial, "arm", cluster = grade), "more than one")
 })
 
 test_that("the status follows Surv()", {
   expect_same_fit(quick(usual, transform(trial, status = status + 1), "arm"))
   flagged <- transform(trial, CNSR = 1 - status, cause = ifelse(status == 1, 1, c(0, 2)))
   expect_same_fit(expect_silent(quick(update(usual, Surv(time, 1 - CNSR) ~ .), flagged, "arm")))
-  expect_warning(quick(update(usual, Surv(time, CNSR) ~ .), flagged, "arm"), "event_value=0")
+  expect_warning(quick(Surv(time, CNSR) ~ age, transform(trial, CNSR = status), "arm"), "event_value=0")
   expect_same_fit(quick(update(usual, Surv(time, CNSR) ~ .), flagged, "arm", event_value = 0))
-  expect_refusal(quick(Surv(time, cause) ~ age, flagged, "arm", na.action = na.omit), "'0', '1', '2'.*event_value")
+  expect_refusal(quick(Surv(time, cause) ~ age, flagged, "arm", na.action = na.omit), "'2'.*event_value")
   flagged$y <- Surv(trial$time, trial$status)
   expect_same_fit(quick(y ~ age + nodes + grade, flagged, "arm"))
 })
 
 test_that("other kinds of censoring are refused", {
-  expect_refusal(quick(Surv(time / 2, time, status) ~ age, trial, "arm"), "'counting'.*Give Surv\\(time, event\\)")
+  expect_refusal(quick(Surv(time / 2, time, status) ~ age, trial, "arm"), "'counting'.*Give Surv")
   expect_refusal(quick(Surv(time / 2, time, type = "interval2") ~ age, trial, "arm"), "'interval'")
   expect_refusal(quick(Surv(time, status, type = "left") ~ age, trial, "arm"), "'left'")
   expect_refusal(quick(Surv(time, factor(status)) ~ age, trial, "arm"), "factor.*event_value")

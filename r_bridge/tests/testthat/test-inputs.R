@@ -18,7 +18,7 @@ test_that("a missing outcome or arm is refused, by R's row names", {
 })
 
 test_that("10 works where 10L does", {
-  doubles <- fdd(usual, trial, "arm", folds = 3, random_state = 10, n_jobs = 1, geometry = list(dimensions = 2))
+  doubles <- fdd(usual, trial, "arm", folds = 3, random_state = 10, geometry = list(dimensions = 2))
   integers <- update(doubles, folds = 3L, random_state = 10L, n_jobs = 2L, geometry = list(dimensions = 2L))
   expect_same_fit(doubles, integers)
   expect_equal(ncol(fdd_embed(doubles)), 2)
@@ -50,7 +50,7 @@ test_that("factors go by their labels, whatever their order and unused levels", 
   levelled <- transform(trial, grade = factor(grade, c("unused", "mid", "low", "high")))
   expect_same_fit(quick(usual, levelled, "arm"))
   expect_equal(predict(quick_fit, levelled), predict(quick_fit, trial))
-  expect_refusal(predict(quick_fit, transform(trial, grade = "other")), "never seen in training, 'other'.*Use one of")
+  expect_refusal(predict(quick_fit, transform(trial, grade = "other")), "never seen.*'other'.*Use one of")
 })
 
 test_that("the control is the arm that is evident, or else a factor's first level", {
@@ -111,7 +111,7 @@ test_that("na.action passes by default, and omits, pads or fails on request", {
   expect_equal(padded[!names(padded) %in% c(2, 30)], predict(omitted))
   expect_equal(which(is.na(fdd_embed(excluded)[, 1])), which(is.na(padded)))
   expect_output(print(excluded), "2 observations deleted")
-  expect_equal(is.na(predict(omitted, gappy[1:3, ], na.action = na.exclude)), c("1" = FALSE, "2" = TRUE, "3" = FALSE))
+  expect_equal(which(is.na(predict(omitted, gappy[1:3, ], na.action = na.exclude))), c("2" = 2))
   expect_refusal(quick(usual, gappy, "arm", na.action = na.fail), "missing values")
 })
 

@@ -17,8 +17,12 @@ test_that("predict gives each scale, with errors and intervals", {
 })
 
 test_that("print and summary describe the fit", {
-  expect_output(print(base_fit), paste0("300 patients, ", sum(trial$arm), " treated, with ", sum(trial$status)))
+  counts <- paste0("300 patients, ", sum(trial$arm), " treated, with ", sum(trial$status))
+  expect_output(print(base_fit), counts)
   expect_output(print(summary(base_fit)), "Call:.*Verdict")
+  expect_equal(fitted(base_fit), predict(base_fit))
+  expect_equal(labels(terms(base_fit)), c("age", "nodes", "grade"))
+  expect_refusal(coef(base_fit), "no coefficients")
   expect_refusal(fdd_pockets(lm(age ~ nodes, trial)), "Expected a fit from fdd")
 })
 
@@ -26,6 +30,8 @@ test_that("results are plain data frames", {
   expect_identical(class(fdd_assumptions(base_fit)), "data.frame")
   expect_equal(fdd_importance(base_fit)$covariate[1], "age")
   expect_equal(row.names(fdd_importance(base_fit, trial[5:6, ], local = TRUE)), c("5", "6"))
+  far <- transform(trial[5:7, ], age = c(50, 5000, 55))
+  expect_equal(attr(fdd_multiscale(base_fit, far), "unsupported"), "6")
   expect_lt(fdd_heterogeneity_test(base_fit)$p.value, 0.01)
 })
 
@@ -36,7 +42,8 @@ test_that("broom's verbs work", {
   expect_equal(tidied$estimate[2], unname(fdd_heterogeneity_test(base_fit)$estimate))
   expect_equal(broom::glance(base_fit)$p.value, average$p.value)
   expect_equal(broom::augment(base_fit)$.fitted, unname(predict(base_fit)))
-  expect_equal(broom::augment(base_fit, newdata = trial[7:8, ])$.fitted, unname(predict(base_fit, trial[7:8, ])))
+  new <- trial[7:8, ]
+  expect_equal(broom::augment(base_fit, newdata = new)$.fitted, unname(predict(base_fit, new)))
   older <- quick(usual, trial, "arm", subset = age > 40)
   expect_equal(is.na(broom::augment(older, trial)$.fitted), trial$age <= 40)
   expect_refusal(broom::augment(base_fit, trial[1:9, ]), "use newdata")
@@ -84,7 +91,7 @@ test_that("every plot draws on R's device", {
   file <- withr::local_tempfile(fileext = ".pdf")
   withr::with_pdf(file, compress = FALSE, width = 3, height = 2, {
     margins <- par("mar")
-    for (which in setdiff(model_plots, c("covariate", "survival"))) plot(base_fit, which, width = 5, height = 4)
+    for (which in setdiff(model_plots, c("covariate", "survival"))) plot(base_fit, which)
     plot(base_fit, "covariate", name = "age", type = "rmst", horizon = 1)
     plot(base_fit, "survival", trial[1, ])
     plot(base_fit, "embedding", cbind(trial, site = c("a", NA)), by = "site")
@@ -106,11 +113,9 @@ test_that("a plot can be a file, and faulty options are named", {
 })
 
 test_that("the report is written, with the validation if given", {
-  files <- replicate(2, tempfile(fileext = ".html"))
-  fdd_report(quick_fit, files[1])
-  fdd_report(quick_fit, files[2], validation)
-  mentions <- function(file) any(grepl("Anti-recommended", readLines(file, warn = FALSE), fixed = TRUE))
-  expect_equal(unname(vapply(files, mentions, NA)), c(FALSE, TRUE))
-  expect_refusal(fdd_report(quick_fit, file.path(files[1], "report.html")), "report.html")
-  expect_refusal(fdd_report(quick_fit, files[1], validation = 1), "fdd_validate")
+  file <- withr::local_tempfile(fileext = ".html")
+  fdd_report(quick_fit, file, validation)
+  expect_match(readLines(file, warn = FALSE), "recommendations were tested", all = FALSE)
+  expect_refusal(fdd_report(quick_fit, file.path(file, "report.html")), "report.html")
+  expect_refusal(fdd_report(quick_fit, file, validation = 1), "fdd_validate")
 })

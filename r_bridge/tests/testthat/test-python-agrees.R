@@ -2,8 +2,8 @@ folder <- withr::local_tempdir()
 factor_fit <- quick(Surv(time, status) ~ age + factor(nodes) + grade, trial, "arm")
 fdd_save(factor_fit, file.path(folder, "r.fdd"))
 write.csv(trial, file.path(folder, "trial.csv"), row.names = FALSE)
-status <- system2(reticulate::py_config()$python, shQuote(c(test_path("reference.py"), folder)))
-stopifnot(status == 0)
+reference <- run_python(reticulate::py_config()$python, test_path("reference.py"), folder)
+if (!reference$ok) stop(paste(reference$output, collapse = "\n"))
 
 from_python <- function(...) {
   table <- read.csv(file.path(folder, paste0(paste(..., sep = "-"), ".csv")), check.names = FALSE)
@@ -44,7 +44,8 @@ bank <- within(subset(rotterdam, nodes > 0), {
   meno <- replace(meno == 1, seq_along(meno) %% 13 == 1, NA)
 })
 bank_fit <- fdd(Surv(time, event) ~ age + meno + size + grade + nodes + pgr + er, bank, "hormon")
-outside <- transform(gbsg, time = rfstime, event = status, size = cut(size, c(0, 20, 50, Inf), levels(bank$size)))
+outside <- transform(gbsg, time = rfstime, event = status)
+outside$size <- cut(gbsg$size, c(0, 20, 50, Inf), levels(bank$size))
 
 test_that("Rotterdam gives Python's results, with gaps in an ordered factor, an integer and a logical", {
   expect_all_agree(bank_fit, bank[1:30, ], "rotterdam")

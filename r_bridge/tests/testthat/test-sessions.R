@@ -24,7 +24,8 @@ test_that("a wrong or missing Python is named, with the remedy, and can be put r
   wrong <- c(file.path(bare, "absent"), file.path(bare, "pyvenv.cfg"), python_executable(bare))
   output <- run_r(arguments = wrong, variables = c(R_USER_CONFIG_DIR = bare), {
     attempt <- function() {
-      tryCatch(fddstat::fdd(Surv(rfstime, status) ~ age, survival::gbsg, "hormon"), fddstat_python_error = print)
+      formula <- Surv(rfstime, status) ~ age
+      tryCatch(fddstat::fdd(formula, survival::gbsg, "hormon"), fddstat_python_error = print)
     }
     for (python in commandArgs(TRUE)) {
       Sys.setenv(RETICULATE_PYTHON = python)
@@ -55,6 +56,13 @@ test_that("fdd_setup installs from a path or a git URL, never by name", {
   expect_refusal(fdd_setup(".", folder = "."), "not a virtual environment")
   expect_error(fdd_setup(python = "absent"), "'absent' does not exist", class = "fddstat_python_error")
   expect_length(chosen_python(), 0)
+})
+
+test_that("a Python run from R loads its own libraries, as pip needs", {
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  answer <- run_python(python, "-c", "import ssl, sys; print(sys.version)")
+  expect_equal(answer$output, reticulate::import("sys")$version)
+  expect_equal(Sys.getenv("LD_LIBRARY_PATH"), libraries)
 })
 
 test_that("Ctrl-C stops Python's work, and the session goes on", {
