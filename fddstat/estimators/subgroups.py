@@ -15,7 +15,8 @@ from scipy.special import expit
 from fddstat.arrays import Floats, Ints
 
 MOST_FEATURES = 4
-CELLS = 32
+# The cells along a covariate grow finer as the data can place an edge more exactly.
+FEWEST_CELLS, MOST_CELLS = 32, 128
 EFFECTS = 4
 SWEEPS = 2
 EFFECT_VARIANCE = 1.0
@@ -30,7 +31,9 @@ class Subgroups:
     tables: Floats
 
     def predict(self, x: Floats) -> Floats:
-        return self.tables.ravel()[_entries(_cells(x[:, self.features], self.edges))].sum(axis=0)
+        return self.tables.ravel()[
+            _entries(_cells(x[:, self.features], self.edges), len(self.edges) + 1)
+        ].sum(axis=0)
 
 
 def fit_subgroups(x: Floats, score: Floats, information: Floats, relevance: Floats, rivals: int) -> Subgroups:
@@ -40,17 +43,16 @@ def fit_subgroups(x: Floats, score: Floats, information: Floats, relevance: Floa
         max(2, min(x.shape[1], MOST_FEATURES)),
     )
     chosen = x[:, features]
-    edges = np.sort(chosen, axis=0)[np.arange(1, CELLS) * len(x) // CELLS]
+    side = int(np.clip(3.2 * information.sum() ** 0.4, FEWEST_CELLS, MOST_CELLS))
+    edges = np.sort(chosen, axis=0)[np.arange(1, side) * len(x) // side]
     cells = _cells(chosen, edges)
-    entries = _entries(cells)
+    entries = _entries(cells, side)
     shapes, chances = map(np.array, zip(*map(_shapes, chosen.T, cells, edges.T), strict=True))
     first, second = np.triu_indices(len(features), 1)
     left, right = shapes[first], shapes[second].transpose(0, 2, 1)
 
     def tabulate(values: Floats) -> Floats:
-        return np.array([np.bincount(e % CELLS**2, values, CELLS**2) for e in entries]).reshape(
-            -1, CELLS, CELLS
-        )
+        return np.array([np.bincount(e % side**2, values, side**2) for e in entries]).reshape(-1, side, side)
 
     held, total = tabulate(information), information.sum()
     precision = (
@@ -63,7 +65,7 @@ def fit_subgroups(x: Floats, score: Floats, information: Floats, relevance: Floa
     odds[:, 0, 0] = 0
     odds /= np.sqrt(EFFECT_VARIANCE * precision)
 
-    tables, fitted = np.zeros((EFFECTS, len(first), CELLS, CELLS)), np.zeros((EFFECTS, len(x)))
+    tables, fitted = np.zeros((EFFECTS, len(first), side, side)), np.zeros((EFFECTS, len(x)))
     for k in np.tile(np.arange(EFFECTS), SWEEPS):
         residual = score - information * (fitted.sum(axis=0) - fitted[k])
         gained = left @ tabulate(residual - information * residual.sum() / total) @ right
@@ -83,10 +85,10 @@ def _cells(x: Floats, edges: Floats) -> Ints:
     return np.array([np.searchsorted(edge, column) for edge, column in zip(edges.T, x.T, strict=True)])
 
 
-def _entries(cells: Ints) -> Ints:
+def _entries(cells: Ints, side: int) -> Ints:
     """Each patient's place in the flattened tables, a row per pair."""
     first, second = np.triu_indices(len(cells), 1)
-    return (np.arange(len(first))[:, None] * CELLS + cells[first]) * CELLS + cells[second]
+    return (np.arange(len(first))[:, None] * side + cells[first]) * side + cells[second]
 
 
 def _shapes(values: Floats, cell: Ints, edges: Floats) -> tuple[Floats, Floats]:
@@ -94,15 +96,16 @@ def _shapes(values: Floats, cell: Ints, edges: Floats) -> tuple[Floats, Floats]:
 
     They are: no part in it, a cut, a soft cut, a soft change of sign, and a line.
     """
-    count = np.bincount(cell, minlength=CELLS)
+    side = len(edges) + 1
+    count = np.bincount(cell, minlength=side)
     middle = np.where(
-        count > 0, np.bincount(cell, values, CELLS) / np.maximum(count, 1), np.append(edges, edges[-1])
+        count > 0, np.bincount(cell, values, side) / np.maximum(count, 1), np.append(edges, edges[-1])
     )
-    above = (np.arange(CELLS) >= np.arange(1, CELLS)[:, None]) * 1.0
+    above = (np.arange(side) >= np.arange(1, side)[:, None]) * 1.0
     splits = (count[:-1] > 0) & (np.cumsum(count)[:-1] < len(cell))
     cut = 0.25 * splits / max(splits.sum(), 1)
-    soft = expit(3 * (middle - edges[1::4, None]))
+    soft = expit(3 * (middle - edges[np.arange(1, 16, 2) * side // 16 - 1, None]))
     # A covariate with two values has no use for the soft shapes, which would only split the prior.
     smooth = float(splits.sum() > 1)
-    shapes = np.vstack([np.ones(CELLS), above, 1 - above, soft, 1 - soft, 2 * soft - 1, middle / 2.5])
+    shapes = np.vstack([np.ones(side), above, 1 - above, soft, 1 - soft, 2 * soft - 1, middle / 2.5])
     return shapes, np.concatenate([[1], cut, cut, np.full(3 * len(soft), 0.1 * smooth / len(soft)), [0.2]])
