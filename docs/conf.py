@@ -20,10 +20,12 @@ highlight_language = "none"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = False
+smartquotes = False
 html_theme = "furo"
 html_title = f"fddstat {release}"
 html_static_path = ["_static"]
-html_css_files = ["frames.css"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
 
