@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,23 @@ from fddstat.errors import FddstatWarning, InputError
 from fddstat.estimators.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort
 from fddstat.estimators.settings import READINGS, Settings, resolve_estimator
 from fddstat.geometry.options import Geometry, as_geometry
+from fddstat.inference.assumptions import assumptions
+from fddstat.inference.average import average_effect
+from fddstat.inference.curves import survival_curves
+from fddstat.inference.effects import effects
+from fddstat.inference.heterogeneity import heterogeneity_test
+from fddstat.inference.importance import importance, local_importance
+from fddstat.inference.local_bias import local_bias
 from fddstat.inference.multiscale import multiscale, readings
 from fddstat.inference.patients import Patients
+from fddstat.inference.pockets import pockets
+from fddstat.inference.results import EffectTest
 from fddstat.parallel import Workers
+from fddstat.reporting.report import write_report
+from fddstat.reporting.summary import summary
 from fddstat.storage import write_state
 from fddstat.tables.roles import Roles
 from fddstat.tables.study import Study, prepare, table_from_arrays
-
-if TYPE_CHECKING:
-    from fddstat.inference.results import EffectTest
 
 
 @dataclass(frozen=True)
@@ -169,19 +177,15 @@ class LocalHazardRatio(BaseEstimator):
         level : float
             Coverage of the intervals. It holds on average over patients, not for each one.
         """
-        from fddstat.inference.effects import effects
-
         return effects(self._patients(new), scale, horizon, level)
 
     def survival_curves(self, new: Any, times: Any = None) -> pd.DataFrame:
         """Each patient's chance of being free of the event under each arm, consistent with her estimate.
 
         The frame has a row for each patient and time, on the input's index, with the columns
-        `patient` (her position in `new`), `time`, `control` and `treated`. By default the times are
+        `patient` (her position in `new`), `time`, `control`, `treated` and `supported`. By default the times are
         an even grid over follow-up.
         """
-        from fddstat.inference.curves import survival_curves
-
         return survival_curves(self._patients(new), times)
 
     def bias(self, new: Any = None) -> pd.DataFrame:
@@ -190,50 +194,34 @@ class LocalHazardRatio(BaseEstimator):
         The columns are `prognostic_variance`, `bias`, `taylor_bound`, `imbalance`, `corrected`,
         `reliable` and `supported`.
         """
-        from fddstat.inference.local_bias import local_bias
-
         return local_bias(self._patients(new))
 
     def average_effect(self, level: float = 0.95) -> EffectTest:
         """The best constant log hazard ratio given the covariates, which is not the marginal one."""
-        from fddstat.inference.average import average_effect
-
         return average_effect(self._state().fit, level)
 
     def heterogeneity_test(self, level: float = 0.95) -> EffectTest:
         """The slope of held-out effects on the estimates: 0 for no signal, 1 when calibrated. One-sided."""
-        from fddstat.inference.heterogeneity import heterogeneity_test
-
         return heterogeneity_test(self._state().fit, self._workers(), level)
 
     def importance(self, new: Any = None) -> pd.DataFrame:
         """Which covariates drive the effect: a row for each, most important first."""
-        from fddstat.inference.importance import importance
-
         return importance(self._patients(new))
 
     def local_importance(self, new: Any = None) -> pd.DataFrame:
         """Which covariates drive the effect near each patient: a row for each patient."""
-        from fddstat.inference.importance import local_importance
-
         return local_importance(self._patients(new))
 
     def pockets(self, level: float = 0.95) -> pd.DataFrame:
         """Groups who respond alike, each with an effect from patients who played no part in finding it."""
-        from fddstat.inference.pockets import pockets
-
         return pockets(self._patients(), level)
 
     def assumptions(self) -> pd.DataFrame:
         """Checks of overlap, balance, proportional hazards and the events in each arm."""
-        from fddstat.inference.assumptions import assumptions
-
         return assumptions(self._patients())
 
     def summary(self) -> str:
         """The verdict in plain words, then the data, the average effect and the checks."""
-        from fddstat.reporting.summary import summary
-
         return summary(self._patients())
 
     def report(self, path: str | os.PathLike[str], *, validation: Any = None, patients: bool = False) -> None:
@@ -247,8 +235,6 @@ class LocalHazardRatio(BaseEstimator):
         patients : bool
             Also list individual patients.
         """
-        from fddstat.reporting.report import write_report
-
         write_report(self._patients(), path, validation=validation, list_patients=patients)
 
     def transform(self, new: Any) -> Floats:

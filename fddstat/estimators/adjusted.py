@@ -84,10 +84,13 @@ def fit_blend(trial: Trial, settings: Settings, fold: Ints, workers: Workers) ->
     """The blend, and each training patient's estimate from the member that did not see her."""
     fitted = workers.run(partial(_fit_fold, trial, settings, fold), range(fold.max() + 1), "Folds")
     found = by_patient(fold, [held_out for _, held_out in fitted])
-    shares, chance = blend_shares(trial, found[:, :-1])
-    level, variance = _level(trial, settings, found[:, :-1] @ shares)
-    blend = Blend(tuple(member for member, _ in fitted), level, variance, settings.readings, shares, chance)
+    blend = blend_members(tuple(member for member, _ in fitted), trial, settings, found[:, :-1])
     return blend, blend.combine(found)
+
+
+def blend_members(members: tuple[Member, ...], trial: Trial, settings: Settings, held_out: Floats) -> Blend:
+    shares, chance = blend_shares(trial, held_out)
+    return Blend(members, *_level(trial, settings, held_out @ shares), settings.readings, shares, chance)
 
 
 def _level(trial: Trial, settings: Settings, departure: Floats | float) -> tuple[float, float]:

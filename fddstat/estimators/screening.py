@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
-from fddstat.estimators.terms import CONSTANT, LINE, PRODUCT, TermMaker, Terms
+from fddstat.estimators.terms import TermMaker, Terms
 from fddstat.parallel import blocks
 
 MOST_LINES = 300
