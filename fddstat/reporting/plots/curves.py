@@ -140,7 +140,7 @@ def _kaplan_meier(ax: Axes, curves: pd.DataFrame, looks: Looks, time_label: str)
 def _numbers_at_risk(ax: Axes, groups: list[tuple[pd.DataFrame, str, str]]) -> None:
     """A table beneath the label of the time axis, with a column at each tick."""
     ticks = ax.get_xticks()
-    size = ax.xaxis.label.get_size()
+    size = float(ax.xaxis.label.get_fontsize())
 
     def write(words: str, time: float, row: int, colour: str, *, shift: float = 0) -> None:
         literal(

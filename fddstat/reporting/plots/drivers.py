@@ -50,7 +50,7 @@ def local(ax: Axes, patients: Patients, top: int) -> None:
     bands = np.array([weights[rows].mean(axis=0) for rows in np.array_split(order, min(_BANDS, len(order)))])
     colours = ScalarMappable(Normalize(0, max(bands.max(), _LEAST_SCALE)), "Purples")
     edges = np.linspace(0, 1, len(bands) + 1), np.arange(len(ranked) + 1) - 0.5
-    ax.pcolormesh(*edges, bands.T, norm=colours.norm, cmap=colours.cmap, rasterized=True)
+    ax.pcolormesh(*edges, bands.T, vmin=0, vmax=colours.get_clim()[1], cmap=colours.cmap, rasterized=True)
     ax.hlines(edges[1][1:-1], 0, 1, "white", linewidth=1.5)
     style.colour_bar(ax, colours, "Importance nearby\n(SD of log hazard ratio)")
     name_rows(ax, [shorten(name, 14) for name in ranked["covariate"]])

@@ -38,7 +38,15 @@ def sorted_effects(ax: Axes, patients: Patients, scale: str, horizon: float | No
     shown = np.linspace(0, count - 1, min(count, MOST_INTERVALS)).round().astype(int)
     ends = table[["lower", "upper"]].to_numpy()[shown]
     colours = np.where(trusted[shown], _BAND, _UNSUPPORTED_BAND).tolist()
-    ax.vlines(place[shown], *ends.T, colours, linewidth=min(170 / len(shown), 5), rasterized=True, zorder=1)
+    ax.vlines(
+        place[shown],
+        ends[:, 0],
+        ends[:, 1],
+        colours,
+        linewidth=min(170 / len(shown), 5),
+        rasterized=True,
+        zorder=1,
+    )
     look: dict[str, Any] = (
         {"linewidth": 2} if count > 60 else {"linestyle": "", "marker": "o", "markersize": 4}
     )

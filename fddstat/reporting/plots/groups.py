@@ -22,7 +22,7 @@ def forest(ax: Axes, patients: Patients, level: float) -> None:
     lines = int(np.clip(0.9 * 72 * ax.bbox.height / ax.figure.dpi / len(table) // 11, 1, 6))
     for row, pocket in enumerate(table.to_dict("records")):
         colour, marker = _LOOKS[pocket["verdict"]]
-        ax.hlines(row, *ratios[row, 1:], colour, linewidth=2)
+        ax.hlines(row, ratios[row, 1], ratios[row, 2], colour, linewidth=2)
         ax.plot(ratios[row, 0], row, marker, color=colour, markersize=7)
         figures = [f"{ratio_text(pocket['estimate'])} {pocket['verdict']}"]
         figures.append(f"({ratio_text(pocket['lower'])} to {ratio_text(pocket['upper'])})")

@@ -36,9 +36,10 @@ def embedding(ax: Axes, patients: Patients, by: Any = None, coordinates: Any = N
         title = shorten(column.name, 36) if column.levels else ""
 
     points, trusted = _points(ax, embedded, chosen, drawn.remark), drawn.supported
-    ax.scatter(*points[trusted].T, c=colours[trusted], **style.dots(len(points)))
+    x, y = points.T
+    ax.scatter(x[trusted], y[trusted], c=colours[trusted], **style.dots(len(points)))
     if not trusted.all():
-        ax.scatter(*points[~trusted].T, c=colours[~trusted], **style.crosses(len(points)))
+        ax.scatter(x[~trusted], y[~trusted], c=colours[~trusted], **style.crosses(len(points)))
         entries.append((style.key("x"), "unsupported patient"))
     if entries:
         legend(ax, entries, title=title)

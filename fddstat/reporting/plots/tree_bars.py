@@ -23,7 +23,8 @@ def tree(ax: Axes, patients: Patients) -> None:
     colours = style.effect_colours(estimate)
     # The root needs no name, so it is narrower.
     lefts = np.append(0, np.arange(len(levels)) + 0.55)
-    above, starts = np.zeros_like(levels[0]), np.zeros(1)
+    above = np.zeros_like(levels[0])
+    starts: Floats = np.zeros(1)
     for depth, level in enumerate(levels):
         sizes = np.bincount(level)
         means, shares = np.bincount(level, estimate) / sizes, sizes / len(level)

@@ -110,7 +110,7 @@ def _clear_subgroups(patients: Patients) -> Iterator[Block]:
         for row in table[table["verdict"] != "unclear"].to_dict("records")
     ]
     if items and len(table) > 1:
-        yield Bullets("Subgroups with a clear effect", items, "answer")
+        yield Bullets("Subgroups with a clear effect (95% intervals in brackets)", items, "answer")
 
 
 def _count(flags: Flags, arm: Flags) -> str:

@@ -46,7 +46,8 @@ def checks(patients: Patients, found: Verdict) -> Iterator[Block]:
         yield Bullets(
             "Unsupported estimates are borrowed from other patients, and should guide no decision", causes
         )
-    if np.ptp(patients.risks.propensity) > 0:
+    # In a tiny study, holding a patient out shifts her chance away from her own arm, and fakes a gap.
+    if np.ptp(patients.risks.propensity) > 0 and not fit.is_constant:
         yield figure(
             "Overlap of the arms",
             "Treated patients are above the line and controls below. The arms can be compared where both "
@@ -72,9 +73,9 @@ def checks(patients: Patients, found: Verdict) -> Iterator[Block]:
     if not found.differs:
         yield figure(
             "The arms on a map of the patients",
-            "Patients lie close together when the model finds them alike; the axes have no units. Where "
-            "both colours mix, the arms can be compared. Clusters here are no evidence of a difference in "
-            "response.",
+            "Patients lie close together when the model finds them alike; the axes have no units. Colour "
+            "is the arm, and crosses, if any, are patients whose estimates the data do not support. "
+            "Clusters here are no evidence of a difference in response.",
             lambda ax: patient_map.embedding(ax, patients, patients.study.roles.treatment),
         )
 
@@ -96,7 +97,7 @@ def validation(result: Validation) -> Iterator[Block]:
         else f"Mean event-free time up to {number(result.horizon)}"
     )
     gains = {
-        row["over"]: interval(row["estimate"], row["lower"], row["upper"])
+        row["over"]: interval(row["estimate"], row["lower"], row["upper"]) if row["std_error"] else "none"
         for row in result.gain.to_dict("records")
     }
     yield Table(

@@ -32,7 +32,7 @@ def interval(estimate: float, lower: float, upper: float) -> str:
 
 def number(value: float) -> str:
     """Three significant digits or every whole one."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:z.3g}"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:z.3g}"
 
 
 def support_remark(share: float) -> str:
