@@ -201,7 +201,7 @@ class LocalHazardRatio(BaseEstimator):
         return average_effect(self._state().fit, level)
 
     def heterogeneity_test(self, level: float = 0.95) -> EffectTest:
-        """The slope of held-out effects on the estimates: 0 for no signal, 1 when calibrated. One-sided."""
+        """The slope of held-out effects on the estimates: 0 for no signal, 1 if calibrated. One-sided."""
         return heterogeneity_test(self._state().fit, self._workers(), level)
 
     def importance(self, new: Any = None) -> pd.DataFrame:
@@ -254,7 +254,7 @@ class LocalHazardRatio(BaseEstimator):
         return multiscale(self._patients(new))
 
     def reading_estimates(self, new: Any) -> pd.DataFrame:
-        """The adjusted method's readings, each by itself. `attrs["shares"]` has their weights in the blend."""
+        """The adjusted method's readings, each by itself. `attrs["shares"]` has their blend weights."""
         return readings(self._patients(new))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -286,7 +286,7 @@ class LocalHazardRatio(BaseEstimator):
 
     @classmethod
     def _from_state(cls, state: ModelState) -> LocalHazardRatio:
-        parameters = vars(state.fit.settings) | {"estimator": state.estimator}
+        parameters: dict[str, Any] = vars(state.fit.settings) | {"estimator": state.estimator}
         return cls(**parameters)._adopt(state.study, state.fit)
 
     def _settings(self, timed: bool) -> Settings:

@@ -82,7 +82,7 @@ def _run_task(function: Callable[[Item], Result], item: Item, batch: str) -> Res
 def _on_dask(
     client: Any, function: Callable[[Item], Result], items: Sequence[Item], batch: str
 ) -> Iterator[Result]:
-    """Tasks on the client of joblib's Dask backend, whose own loop waits for ever if a task kills its workers."""
+    """Tasks on the client of joblib's Dask backend, whose own loop hangs if a task kills its workers."""
     [shared] = client.scatter([function], broadcast=True, hash=False)
     futures = [client.submit(_run_task, shared, item, batch, pure=False) for item in items]
     try:
@@ -143,7 +143,7 @@ class Workers:
         label: str | None = None,
     ) -> Iterator[Result]:
         """Small tasks on shared arrays: always on this machine's threads, with results in order."""
-        threads = self._threads() if count > size else 1
+        threads = self.threads if count > size else 1
         pool = ThreadPoolExecutor(threads)
         results = (pool.map if threads > 1 else map)(function, blocks(count, size))
         try:
@@ -154,7 +154,8 @@ class Workers:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _threads(self) -> int:
+    @property
+    def threads(self) -> int:
         if self.n_jobs is None or self.n_jobs > 0:
             return self.n_jobs or 1
         return max(_core_count() + 1 + self.n_jobs, 1)

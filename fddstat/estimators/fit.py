@@ -12,11 +12,12 @@ from fddstat.estimators.adjusted import Blend, common_metric, fit_blend, fit_con
 from fddstat.estimators.estimates import Estimates
 from fddstat.estimators.folds import assign_folds
 from fddstat.estimators.local import LocalModel
+from fddstat.estimators.memory import check_memory
 from fddstat.estimators.nuisance import Nuisance, fit_nuisance
 from fddstat.estimators.plain import Neighbourhoods, fit_plain, held_out_plain
 from fddstat.estimators.settings import Settings
 from fddstat.estimators.trial import Trial, adjusted_trial
-from fddstat.geometry.metric import Metric, reference_count
+from fddstat.geometry.metric import Metric
 from fddstat.geometry.neighbourhoods import Extent, NeighbourIndex, neighbourhood_extent
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
@@ -89,7 +90,7 @@ def can_personalise(cohort: Cohort) -> bool:
 
 
 def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers = SERIAL) -> Fit:
-    reference_count(len(cohort), settings.geometry)
+    check_memory(*cohort.x.shape, settings, workers.threads)
     with single_threaded_blas():
         nuisance = fit_nuisance(cohort, settings.ties, workers)
         fold = _folds(cohort, settings)

@@ -9,7 +9,7 @@ import numpy as np
 from fddstat.arrays import Floats, Ints
 from fddstat.estimators.settings import Settings
 from fddstat.estimators.smooth import Smooth, SmoothRegression
-from fddstat.estimators.spectral import Kernel, Spectral, fit_spectral, local_kernel
+from fddstat.estimators.spectral import LocalKernel, RotatedKernel, Spectral, fit_spectral
 from fddstat.estimators.subgroups import Subgroups, fit_subgroups
 from fddstat.estimators.trial import Trial
 from fddstat.geometry.diffusion import DiffusionMap, Walk
@@ -24,6 +24,7 @@ from fddstat.parallel import blocks
 MOST_FEATURES = 24
 SPECTRAL_ANCHORS = 128
 PILOT_ANCHORS = 80
+SLOPE_SAMPLE = 256
 LENGTHS = (0.4, 0.8, 1.6)
 PILOT_LENGTHS = (0.6, 1.4)
 # The share of a weight that comes from the variance between bins. The rest comes from slopes, which
@@ -71,51 +72,69 @@ class Member:
         return weights
 
 
+@dataclass(frozen=True)
+class Signal:
+    """The effect as a weighted linear problem: each patient's `score` is her information times her effect,
+    plus noise. It is taken around the trend, which spares the other readings their own Newton steps."""
+
+    score: Floats
+    information: Floats
+    level: float
+
+    @classmethod
+    def around(cls, trial: Trial, effect: Floats) -> Signal:
+        score, information = trial.scores(effect)
+        information += 1e-12
+        score += information * effect
+        level = float(score.sum() / information.sum())
+        return cls(score - information * level, information, level)
+
+    def binned(self, x: Floats, geometry: Geometry) -> Weigher:
+        return score_weigher(grade(x), self.score, self.information, geometry.bins)
+
+    def spectral(
+        self, kernel: LocalKernel | RotatedKernel, x: Floats, lengths: tuple[float, ...]
+    ) -> Spectral:
+        return fit_spectral(kernel, x, self.score, self.information, lengths)
+
+
 def fit_member(trial: Trial, settings: Settings, rng: np.random.Generator) -> Member:
     cohort, geometry = trial.cohort, settings.geometry
-    trend = SmoothRegression(
+    regression = SmoothRegression(
         cohort.x, cohort.source, [trial.contrast], trial.likelihood, steps=(1, 1, 2)
-    ).smooths()[0]
+    )
+    [trend] = regression.smooths()
     rough = trend.predict(cohort.x)
-    # The other readings are linear fits around the trend, which spares them their own Newton steps.
-    score, information = trial.scores(rough)
-    information += 1e-12
-    score += information * rough
-    level = score.sum() / information.sum()
-    score -= information * level
-    trend = trend.shifted(-level)
+    signal = Signal.around(trial, rough)
 
+    # First weights, from the trend and the bins, choose the features and shape a pilot fit.
     references = draw_references(len(cohort), geometry, rng)
-    grades = grade(cohort.x)
-    binned = score_weigher(grades, score, information, geometry.bins)(np.arange(len(cohort)))
-    trend_slopes = trend.gradient(cohort.x[references.sample[:256]])
+    binned = signal.binned(cohort.x, geometry)(np.arange(len(cohort)))
+    trend_slopes = trend.gradient(cohort.x[references.sample[:SLOPE_SAMPLE]])
     start = 0.75 * _shares((trend_slopes**2).mean(axis=0)) + 0.25 * _shares(binned)
     features = np.sort(np.argsort(-start.round(12), kind="stable")[:MOST_FEATURES])
     x, start = np.ascontiguousarray(cohort.x[:, features]), start[features]
-
     anchors = x[references.anchors[:SPECTRAL_ANCHORS]]
-    flat = Kernel(anchors[:PILOT_ANCHORS], np.diag(np.sqrt(normalised(start[None], geometry.ridge)[0])))
-    pilot = fit_spectral(flat, x, score, information, PILOT_LENGTHS)
+    stretch = np.diag(np.sqrt(normalised(start[None], geometry.ridge)[0]))
+    pilot = signal.spectral(RotatedKernel(anchors[:PILOT_ANCHORS], stretch), x, PILOT_LENGTHS)
     slopes = np.concatenate([pilot.gradient(x[rows]) for rows in blocks(len(x))])
-    weigh = _weigher(
-        slopes,
-        score_weigher(np.ascontiguousarray(grades[:, features]), score, information, geometry.bins),
-        binned.sum() + 5 / information.sum(),
-    )
+
+    # The second term, five degrees of freedom, keeps bins that show only noise from taking their full share.
+    weigh = _weigher(slopes, signal.binned(x, geometry), binned.sum() + 5 / signal.information.sum())
     weights, changes = _local_weights(x, weigh, cohort.event, references, geometry)
     diffusion = embed(x, references, weights, geometry, first=not geometry.rounds)
-
+    overall = weights.mean(axis=0)
     outer = (_unit_outer(slopes) + _unit_outer(trend_slopes[:, features])) / 2
-    rotation = np.linalg.cholesky((1 - ALIGNED_SHARE) * outer + ALIGNED_SHARE * np.diag(weights.mean(axis=0)))
+    rotation = np.linalg.cholesky((1 - ALIGNED_SHARE) * outer + ALIGNED_SHARE * np.diag(overall + 1e-9))
     return Member(
         features=features,
         walk=diffusion.walk,
         changes=changes,
-        trend=trend,
+        trend=trend.shifted(-signal.level),
         local=_local_fits(trial, settings, diffusion, x, rough),
-        spectral=fit_spectral(local_kernel(anchors, weights[: len(anchors)]), x, score, information, LENGTHS),
-        oblique=fit_spectral(Kernel(anchors[:PILOT_ANCHORS], rotation), x, score, information, PILOT_LENGTHS),
-        subgroup=fit_subgroups(x, score, information, weights.mean(axis=0) + start, cohort.x.shape[1]),
+        spectral=signal.spectral(LocalKernel.of(anchors, weights[: len(anchors)]), x, LENGTHS),
+        oblique=signal.spectral(RotatedKernel(anchors[:PILOT_ANCHORS], rotation), x, PILOT_LENGTHS),
+        subgroup=fit_subgroups(x, signal.score, signal.information, overall + start, cohort.x.shape[1]),
     )
 
 
@@ -154,9 +173,8 @@ def _local_fits(
     rank = min(int(size), len(events) - 1)
     model = trial.local_model(settings.estimator, settings.ties, effect)
     lengths, fits = (coordinates**2).sum(axis=1), []
-    for some in blocks(len(centres), max(1, 400_000 // len(x))):
-        squares = -2 * centres[some] @ coordinates.T
-        squares += lengths
+    for some in blocks(len(centres), max(4, 400_000 // len(x))):
+        squares = lengths - 2 * centres[some] @ coordinates.T
         squares += (centres[some] ** 2).sum(axis=1)[:, None]
         edge = np.partition(squares[:, events], rank, axis=1)[:, rank] * 1.1 + 1e-6
         if extent.radius is not None:

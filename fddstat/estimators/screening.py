@@ -18,6 +18,8 @@ MOST_LINES = 300
 MOST_CURVES = 60
 # Curves are sought among this many features.
 MOST_CURVED_FEATURES = 200
+# No score, and a trace of information, so that a constant column divides safely.
+LEAST_EVIDENCE = np.array([[0], [1e-6]])
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def screen(
     `strength` is the squared z of each `current` term, and `score` is what those terms leave.
     """
     lines = maker.lines()
-    evidence = np.array([score @ x, np.einsum("i,ij,ij->j", information, x, x) + 1e-6])
+    evidence = np.array([score @ x, np.einsum("i,ij,ij->j", information, x, x)]) + LEAST_EVIDENCE
     priority = _priority(lines, evidence, current, strength)
     keep = _best(priority, MOST_LINES)
     candidates = [lines]
@@ -89,7 +91,7 @@ def _evidence(terms: Terms, x: Floats, score: Floats, information: Floats) -> Fl
         columns = terms.columns(x[rows])
         evidence[0] += columns @ score[rows]
         evidence[1] += np.square(columns, out=columns) @ information[rows]
-    return evidence + [[0], [1e-6]]
+    return evidence + LEAST_EVIDENCE
 
 
 def _product_evidence(
@@ -102,4 +104,4 @@ def _product_evidence(
         squares = part**2 * np.sqrt(information[rows])[:, None]
         evidence[1] += squares.T @ squares
     first, second = np.searchsorted(features, [products.first, products.second])
-    return evidence[:, first, second] + [[0], [1e-6]]
+    return evidence[:, first, second] + LEAST_EVIDENCE

@@ -53,10 +53,10 @@ class Prior:
         self._usual = USUAL_VARIANCE[np.concatenate([terms.kind for terms in (*parts, *rejected)])]
         firmness = [KIND_FIRMNESS, COVARIATE_FIRMNESS * np.log(max(covariates, 5))]
         self._firmness = np.tile(np.repeat(firmness, [kinds, covariates]), len(parts))
-        self._factors = np.ones(len(self._firmness)) if earlier is None else earlier._factors
+        self._factors: Floats = np.ones(len(self._firmness)) if earlier is None else earlier._factors
         self._rejected = np.hstack([part.evidence for part in screened])
-        self._keys = np.concatenate([terms.key * len(parts) + part for part, terms in enumerate(parts)])
-        self._variance = 5 * self._usual[: len(self._keys)]
+        self._keys: Ints = np.concatenate([terms.key * len(parts) + part for part, terms in enumerate(parts)])
+        self._variance: Floats = 5 * self._usual[: len(self._keys)]
         if earlier is not None:
             _, here, there = np.intersect1d(
                 self._keys, earlier._keys, assume_unique=True, return_indices=True

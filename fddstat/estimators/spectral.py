@@ -23,23 +23,38 @@ BLOCK_ROWS = 512
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """Distances to the anchors: after multiplying by `rotation`, or else under Theorem 1.
-
-    There a point takes its weights from the anchors that `walk` leads to, and `weights` are the
-    anchors' own, found the same way.
-    """
+class RotatedKernel:
+    """One metric everywhere: plain distance after multiplying by `rotation`."""
 
     anchors: Floats
-    rotation: Floats | None = None
-    walk: Walk | None = None
-    weights: Floats | None = None
+    rotation: Floats
 
-    def parts(self, x: Floats) -> tuple[Floats, Floats | None]:
-        """The distance to each anchor, and Theorem 1's determinant factor where it is not one."""
-        if self.walk is None or self.weights is None:
-            squares = squared_distances(x @ self.rotation, self.anchors @ self.rotation)
-            return np.sqrt(squares, out=squares), None
+    def parts(self, x: Floats) -> tuple[Floats, None]:
+        squares = squared_distances(x @ self.rotation, self.anchors @ self.rotation)
+        return np.sqrt(squares, out=squares), None
+
+
+@dataclass(frozen=True)
+class LocalKernel:
+    """Theorem 1's kernel. Each point takes its weights from the anchors that `walk` leads it to.
+
+    `weights` are the anchors' own, found the same way, which keeps the kernel positive semi-definite.
+    """
+
+    walk: Walk
+    weights: Floats
+
+    @classmethod
+    def of(cls, anchors: Floats, weights: Floats) -> LocalKernel:
+        walk = Walk("reference", anchors, weights, WEIGHT_BANDWIDTH, None, 0.0)
+        return cls(walk, walk.average(anchors, weights))
+
+    @property
+    def anchors(self) -> Floats:
+        return self.walk.anchors
+
+    def parts(self, x: Floats) -> tuple[Floats, Floats]:
+        """The distance to each anchor, and the determinant factor."""
         squares, scale = symmetric_parts(
             x, self.walk.average(x, self.walk.weights), self.anchors, self.weights
         )
@@ -47,13 +62,8 @@ class Kernel:
         return np.sqrt(squares, out=squares), scale
 
 
-def local_kernel(anchors: Floats, weights: Floats) -> Kernel:
-    walk = Walk("reference", anchors, weights, WEIGHT_BANDWIDTH, None, 0.0)
-    return Kernel(anchors, None, walk, walk.average(anchors, weights))
-
-
 def matern(distance: Floats, scale: Floats | None, length: float) -> Floats:
-    """Matern's kernel of order 3/2. It mixes Gaussian kernels of every bandwidth, so Theorem 1 holds for it."""
+    """Matern's kernel of order 3/2. As a mixture of Gaussian kernels, it obeys Theorem 1."""
     reach = distance * (-1 / length)
     kernel = np.exp(reach)
     kernel *= np.subtract(1, reach, out=reach)
@@ -64,7 +74,7 @@ def matern(distance: Floats, scale: Floats | None, length: float) -> Floats:
 class Spectral:
     """The effect is `(kernel(x) - centre) @ coefficients`, plus a constant."""
 
-    kernel: Kernel
+    kernel: RotatedKernel | LocalKernel
     length: float
     centre: Floats
     coefficients: Floats
@@ -88,14 +98,18 @@ class Spectral:
 
     def gradient(self, x: Floats) -> Floats:
         """The effect's slope along each feature. Only for a kernel without local weights."""
-        assert self.kernel.rotation is not None
+        assert isinstance(self.kernel, RotatedKernel)
         pull = np.exp(self.kernel.parts(x)[0] * (-1 / self.length)) * self.coefficients
         away = pull.sum(axis=1)[:, None] * x - pull @ self.kernel.anchors
         return away @ (self.kernel.rotation @ self.kernel.rotation.T) / -(self.length**2)
 
 
 def fit_spectral(
-    kernel: Kernel, x: Floats, score: Floats, information: Floats, lengths: Sequence[float]
+    kernel: RotatedKernel | LocalKernel,
+    x: Floats,
+    score: Floats,
+    information: Floats,
+    lengths: Sequence[float],
 ) -> Spectral:
     """The evidence picks the length scale, and weighs the prior variances. `score` must sum to zero."""
     count = len(kernel.anchors)

@@ -57,7 +57,7 @@ class Trial:
         if self.cohort.cluster is None:
             return level, float(max(score @ score, precision) / precision**2)
         totals = np.bincount(self.cohort.cluster, score)
-        clusters = max(np.count_nonzero(totals), 2)
+        clusters = max(int(np.count_nonzero(totals)), 2)
         return level, float((totals @ totals * clusters / (clusters - 1) + PENALTY) / precision**2)
 
     def local_model(self, estimator: str, ties: str, effect: Floats | float = 0.0) -> LocalModel:

@@ -15,7 +15,8 @@ from fddstat.geometry.weights import Weigher, point_weights
 
 # The eigenproblem depends on the spread of the points alone, which this many describe well.
 EIGEN_SAMPLE = 1000
-# An eigenproblem holds about six square matrices of this side: 3 GiB.
+# An eigenproblem holds about six square matrices, which at this size take 3 GiB.
+BYTES_PER_PAIR = 48
 MOST_REFERENCES = 8000
 
 
@@ -46,8 +47,9 @@ def reference_count(points: int, geometry: Geometry) -> int:
     """The number of anchors, refusing one whose kernel would not fit in memory."""
     count = points if geometry.dense or geometry.landmarks is None else min(points, geometry.landmarks)
     if count > MOST_REFERENCES:
+        needed = BYTES_PER_PAIR * count**2 / 2**30
         raise InputError(
-            f"A kernel on {count:,} reference points needs about {48 * count**2 / 2**30:,.0f} GiB of memory; "
+            f"A kernel on {count:,} reference points needs about {needed:,.0f} GiB of memory; "
             f"the limit is {MOST_REFERENCES:,} points. Use dense=False with landmarks={MOST_REFERENCES} or "
             f"fewer (the default is {Geometry.landmarks})."
         )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fddstat.estimators.smooth import SmoothRegression
-from fddstat.estimators.spectral import Kernel, fit_spectral
+from fddstat.estimators.spectral import RotatedKernel, fit_spectral
 from fddstat.estimators.subgroups import fit_subgroups
 
 
@@ -51,7 +51,7 @@ def test_gradients_match_finite_differences():
     y = surface(x) + noise
     smooth = regress(x, y).smooths()[0]
     rotation = np.random.default_rng(0).normal(size=(4, 4)) / 4
-    spectral = fit_spectral(Kernel(x[:50], rotation), x, y - y.mean(), np.ones(len(x)), [1.0])
+    spectral = fit_spectral(RotatedKernel(x[:50], rotation), x, y - y.mean(), np.ones(len(x)), [1.0])
     for fit, value in ((smooth, smooth.predict), (spectral, lambda at: spectral.mean(spectral.values(at)))):
         slopes = [(value(new + step) - value(new - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
         np.testing.assert_allclose(fit.gradient(new), np.transpose(slopes), atol=1e-5)
