@@ -74,7 +74,7 @@ def main() -> None:
         python, r = np.median(pairs, axis=0)
         low, middle, high = np.quantile(pairs[:, 1] / pairs[:, 0], [0.25, 0.5, 0.75])
         print(
-            f"{kind}: Python {python:.2f} s, R {r:.2f} s, ratio {middle:.3f} (quartiles {low:.3f}, {high:.3f})"
+            f"{kind}: Python {python:.2f} s, R {r:.2f} s, ratio {middle:.2f} (quartiles {low:.2f} {high:.2f})"
         )
 
 

@@ -44,7 +44,10 @@ def to_pandas(result: Any) -> pd.DataFrame:
     names, columns, rows = call_r("table_parts", result)
     described = {"names": list(names), "columns": list(map(_describe, columns)), "rows": _describe(rows)}
     frame = read_frame(described)
-    return frame.reset_index(drop=True) if frame.index.equals(pd.RangeIndex(1, len(frame) + 1)) else frame
+    # R's default row names are numbers in a data frame, and their text in what `predict` returns.
+    numbers = pd.RangeIndex(1, len(frame) + 1)
+    default = numbers if frame.index.dtype.kind == "i" else numbers.astype(str)
+    return frame.reset_index(drop=True) if frame.index.equals(default) else frame
 
 
 def _describe(vector: Any) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def write_vector(column: pd.Series) -> Plain:
         data = _whole(column.to_numpy(dtype=np.int64, na_value=0), absent)
         return {"type": "logical" if kind == "b" else "integer", "data": data}
     if kind in "iufm":
-        numbers = column / pd.Timedelta(days=1) if kind == "m" else column
+        numbers = column.dt.total_seconds() / 86_400 if kind == "m" else column
         return {"type": "double", "data": bytearray(numbers.to_numpy(dtype="<f8", na_value=np.nan).tobytes())}
     positions, distinct = pd.factorize(column.map(_text, na_action="ignore"))
     return {"type": "character", "data": _whole(positions + 1, absent), "labels": list(distinct)}

@@ -20,9 +20,12 @@ class MissingRError(InputError, ImportError):
 def rinterface() -> Any:
     """The module `rpy2.rinterface`, with R running."""
     try:
-        import rpy2.rinterface as interface
+        with warnings.catch_warnings():
+            # R's start-up resets variables such as PWD, which is no concern of the user's.
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            import rpy2.rinterface as interface
 
-        interface.initr()
+            interface.initr()
     except Exception as error:
         # Without R, or beside the wrong R, rpy2 raises several kinds of error.
         raise MissingRError(

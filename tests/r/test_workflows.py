@@ -91,6 +91,7 @@ def test_coxph_on_the_embedding_equals_statsmodels(model, held):
     new = held.sample(5, random_state=0)
     predicted = table("predict(cox, new, reference = 'zero', se.fit = TRUE)", cox=cox, new=new)
     assert_allclose(predicted["fit"], model.transform(new)[:, :3] @ expected.params, atol=1e-8)
+    assert predicted.index.equals(pd.RangeIndex(5))
     curves = table("survfit(cox, new)", cox=cox, new=new)
     last = curves.groupby("curve")["survival"].last()
     assert_allclose(np.diff(np.log(-np.log(last))), np.diff(predicted["fit"]), atol=1e-8)
@@ -100,7 +101,8 @@ def test_survfit_and_survdiff_equal_statsmodels(model, held):
     side = model.transform(held)[:, 0] > 0
     formula = "Surv(time, event) ~ I(fdd_embedding()[, 1] > 0), d"
     test = table(f"survdiff({formula})", d=held)
-    assert_allclose(test[["statistic", "p_value"]].iloc[0], survdiff(held["time"], held["event"], side))
+    expected = survdiff(held["time"], held["event"], side)
+    assert_allclose(test[["statistic", "p_value"]].iloc[0], expected, atol=1e-12)
     assert test["patients"].tolist() == [(~side).sum(), side.sum()]
     curve = table(f"survfit({formula})", d=held).query("curve.str.endswith('TRUE') and events > 0")
     expected = SurvfuncRight(held["time"][side], held["event"][side])
@@ -160,7 +162,8 @@ def test_a_script_with_registered_functions_exits_quietly(with_r, model, tmp_pat
     model.save(tmp_path / "model.fdd")
     code = "import fddstat, gc; fddstat.r.register(fddstat.load('model.fdd')); gc.collect(); "
     code += "print(len(fddstat.r.evaluate('fdd_effect(d)', d=fddstat.datasets.load_gbsg())))"
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path)
+    command = [sys.executable, "-W", "error", "-c", code]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert (result.returncode, result.stdout, result.stderr) == (0, "686\n", "")
 
 
