@@ -111,7 +111,7 @@ def test_r_example(clone):
 )
 def test_python_examples_in_the_manual(page):
     text = page.read_text("utf-8")
-    if "fddstat.r." in "".join(blocks(text, "python")) and os.environ.get("CI") != "true":
+    if page.name == "r.md" and os.environ.get("CI") != "true":
         pytest.importorskip("rpy2", reason="needs R, and the extra r")
     run_python(text, page.name)
 
