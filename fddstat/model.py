@@ -183,8 +183,8 @@ class LocalHazardRatio(BaseEstimator):
         """Each patient's chance of being free of the event under each arm, consistent with her estimate.
 
         The frame has a row for each patient and time, on the input's index, with the columns
-        `patient` (her position in `new`), `time`, `control`, `treated` and `supported`. By default the times are
-        an even grid over follow-up.
+        `patient` (her position in `new`), `time`, `control`, `treated` and `supported`. By default the
+        times are an even grid over follow-up.
         """
         return survival_curves(self._patients(new), times)
 
@@ -201,7 +201,7 @@ class LocalHazardRatio(BaseEstimator):
         return average_effect(self._state().fit, level)
 
     def heterogeneity_test(self, level: float = 0.95) -> EffectTest:
-        """The slope of held-out effects on the estimates: 0 for no signal, 1 if calibrated. One-sided."""
+        """The slope of held-out effects on the estimates: 0 for no signal, 1 when calibrated. One-sided."""
         return heterogeneity_test(self._state().fit, self._workers(), level)
 
     def importance(self, new: Any = None) -> pd.DataFrame:

@@ -43,5 +43,5 @@ def check_memory(patients: int, features: int, settings: Settings, threads: int)
         rows = int(patients * limit / (2 * (shared + fold)))
         remedy = f"Use a random sample of {rows:,} patients, with n_jobs=1."
     raise InputError(
-        f"This fit needs about {needed / 2**30:.1f} GiB of memory, and there are {limit / 2**30:.1f}. {remedy}"
+        f"This fit needs about {needed / 2**30:.1f} GiB of memory, out of {limit / 2**30:.1f}. {remedy}"
     )

@@ -70,11 +70,9 @@ def check_within_follow_up(patients: Patients, time: float, name: str) -> None:
         return
     levels = patients.study.strata_levels
     where = f" in stratum {listed([', '.join(levels[stratum])])}" if len(levels) > 1 else ""
-    # Rounded down, so that the number shown is itself accepted.
-    usable = Context(prec=6, rounding=ROUND_DOWN).plus(Decimal(repr(end)))
     raise InputError(
         f"{name}={time!r} is past the end of follow-up{where}, where nothing is known. "
-        f"The largest usable one is {float(usable):g}: give that or less"
+        f"The largest usable one is {rounded_down(end, 6):g}: give that or less"
         + (", or leave out that stratum's patients." if where else ".")
     )
 
@@ -115,3 +113,8 @@ def _checked_times(patients: Patients, times: Any) -> Floats:
         raise refusal
     check_within_follow_up(patients, float(grid.max()), "times")
     return grid.astype(float)
+
+
+def rounded_down(time: float, digits: int) -> float:
+    """A time to so many significant digits, never past the original, so that it stays within follow-up."""
+    return float(Context(prec=digits, rounding=ROUND_DOWN).plus(Decimal(repr(float(time)))))

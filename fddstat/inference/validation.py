@@ -119,6 +119,7 @@ def validate(
         effect = recommendation.advice_effect(trial, ties, advice).test(level, "below")
         outcomes = arm_outcomes(cohort, nuisance, horizon)[:, forecasts.rows]
         value, gain = value_tables(tested, outcomes, forecasts.estimate < 0, level)
+        no_overlap = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
         return Validation(
             null_hypothesis=NULL_HYPOTHESIS,
             p_value=effect.p_value,
@@ -133,10 +134,11 @@ def validate(
             source="held-out folds" if outside is None else "outside cohort",
             patients=len(tested),
             events=int(tested.event.sum()),
+            no_overlap=no_overlap,
             threshold=float(threshold),
             horizon=horizon,
             arms=training.study.arms,
-            notes=(*notes, *_design_notes(tested, propensity)),
+            notes=(*notes, *_design_notes(tested, no_overlap)),
         )
 
 
@@ -240,14 +242,13 @@ def _shared_patients(training: Cohort, outside: Cohort) -> int:
     return shared if shared > 2 * by_chance + 3 else 0
 
 
-def _design_notes(tested: Cohort, propensity: Floats) -> list[str]:
+def _design_notes(tested: Cohort, no_overlap: float) -> list[str]:
     if tested.propensity is not None:
         return []
     notes = ["Unless treatment was randomised, all this assumes that the covariates hold every confounder."]
-    extreme = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
-    if extreme >= 0.01:
+    if no_overlap >= 0.01:
         notes.append(
-            f"{extreme:.0%} of the patients almost always get the same arm. For them the value of a rule "
+            f"{no_overlap:.0%} of the patients almost always get the same arm. For them the value of a rule "
             "rests on the outcome model, whose error the intervals leave out."
         )
     return notes

@@ -14,6 +14,7 @@ NULL_HYPOTHESIS = (
     "Patients who get the arm that the model recommends do no better than like patients who get the other."
 )
 _WIDTH = 100
+_LITTLE_OVERLAP = 0.25
 _WHO = {1: "everyone", 0: "no one"}
 
 
@@ -48,6 +49,8 @@ class Validation:
     source : {"held-out folds", "outside cohort"}
     patients, events : int
         Those tested.
+    no_overlap : float
+        The share of them who almost always get the same arm.
     threshold, horizon, arms, notes
         The options used, the labels of the control and the treated arm, and what else the reader should know.
     """
@@ -65,6 +68,7 @@ class Validation:
     source: str
     patients: int
     events: int
+    no_overlap: float
     threshold: float
     horizon: float | None
     arms: tuple[str, str]
@@ -73,6 +77,18 @@ class Validation:
     @property
     def verdict(self) -> str:
         """What the test and the rule's value show, at the level of the intervals."""
+        if self.no_overlap < _LITTLE_OVERLAP:
+            return self._finding()
+        return (
+            f"{self._finding()} Treat this with caution: {self.no_overlap:.0%} of the patients almost always "
+            "get the same arm, so the arms can hardly be compared for them."
+        )
+
+    def _finding(self) -> str:
+        worse = self.gain.loc[self.gain["upper"] < 0, "over"]
+        if len(worse):
+            words = " or ".join(_WHO[rival == "treat all"] for rival in worse)
+            return f"Following the recommendations does worse than treating {words}."
         size = 1 - self.effect.level
         if self.p_value >= size:
             return "There is no clear evidence that following the recommendations helps."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from decimal import ROUND_DOWN, Context, Decimal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.estimators.nuisance import Nuisance
+from fddstat.inference.curves import rounded_down
 from fddstat.inference.recommendation import weighted_survival
 from fddstat.inference.regression import independent_units, robust_variance
 from fddstat.inference.results import Coefficient
@@ -32,12 +32,12 @@ def choose_horizon(cohort: Cohort, horizon: float | None) -> float | None:
     arms = [cohort.time[cohort.treated == arm] for arm in (0, 1)]
     end = min(float(time.max()) for time in arms)
     if horizon is None:
-        return _rounded_down(min(float(np.quantile(time, 0.9)) for time in arms) or end, 3)
+        return rounded_down(min(float(np.quantile(time, 0.9)) for time in arms) or end, 3)
     check_number("horizon", horizon, 0)
     if horizon > end:
         raise InputError(
             f"horizon={horizon!r} is past the end of an arm's follow-up, where nothing is known. "
-            f"The largest usable one is {_rounded_down(end, 6):g}."
+            f"The largest usable one is {rounded_down(end, 6):g}."
         )
     return float(horizon)
 
@@ -146,7 +146,3 @@ def _still_followed(cohort: Cohort, times: Floats) -> Floats:
         ended = np.where(died, np.nextafter(time, -np.inf), time)
         chances.append(weighted_survival(ended, ~died, cohort.weights[rows], times))
     return np.maximum(chances, LEAST_CHANCE)
-
-
-def _rounded_down(value: float, digits: int) -> float:
-    return float(Context(prec=digits, rounding=ROUND_DOWN).plus(Decimal(repr(value))))

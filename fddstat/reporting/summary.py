@@ -94,12 +94,13 @@ def _tests(found: Verdict) -> list[str]:
         )
 
     average, slope = found.average_effect, found.heterogeneity_test
-    return [
-        found.average if average is None else f"Average effect: {figures(average)}",
-        found.heterogeneity
-        if slope is None
-        else f"Heterogeneity: slope {figures(slope)} A slope of 0 is no signal, and 1 is calibrated.",
-    ]
+    if slope is None:
+        differences = found.heterogeneity
+    elif slope.std_error == 0:
+        differences = "Heterogeneity: none to test, since the held-out estimates are the same for everyone."
+    else:
+        differences = f"Heterogeneity: slope {figures(slope)} A slope of 0 is no signal, and 1 is calibrated."
+    return [found.average if average is None else f"Average effect: {figures(average)}", differences]
 
 
 def _spread(patients: Patients, found: Verdict) -> list[str]:

@@ -174,3 +174,10 @@ def test_bad_arguments(model, study):
         fddstat.validate(model, study.test.head(30))
     with pytest.raises(fddstat.InputError, match="x3"):
         fddstat.validate(model, study.test.drop(columns="x3"))
+
+
+def test_the_verdict_says_when_a_rule_does_harm_or_the_arms_barely_overlap(outside):
+    harmful = replace(outside, gain=outside.gain.assign(lower=-2.0, upper=[-1.0, 1.0]))
+    assert harmful.verdict == "Following the recommendations does worse than treating everyone."
+    assert "caution" not in outside.verdict
+    assert "caution: 90% of the patients" in replace(outside, no_overlap=0.9).verdict

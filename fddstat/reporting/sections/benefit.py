@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from decimal import ROUND_DOWN, Context
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from fddstat.inference.assumptions import p_text, share_text
+from fddstat.inference.curves import rounded_down
 from fddstat.inference.effects import effects
 from fddstat.inference.importance import importance
 from fddstat.inference.patients import Patients
@@ -61,8 +61,7 @@ def _estimates(patients: Patients) -> Iterator[Block]:
 
     def risks(ax: Axes) -> None:
         horizon = choose_horizon(patients.fit.cohort, None)
-        # Two digits, rounded down so as to stay within follow-up.
-        horizon = horizon and float(Context(prec=2, rounding=ROUND_DOWN).create_decimal(repr(float(horizon))))
+        horizon = horizon and rounded_down(horizon, 2)
         estimates.sorted_effects(ax, patients, "risk_difference", horizon, LEVEL)
 
     yield figure(
