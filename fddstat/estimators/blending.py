@@ -19,7 +19,7 @@ def blend_shares(trial: Trial, held_out: Floats) -> tuple[Floats, float]:
     """Each reading's share, zero or more, and the posterior chance that patients differ at all.
 
     The shares are a posterior mean, which is steadier than the best-fitting blend of readings so
-    alike. They fade to zero, and so to one constant effect, as that chance falls from 3/4 to 1/4.
+    alike. They fade to zero, and so to one constant effect, as that chance falls from 1/2 to 1/4.
     """
     effect = held_out.mean(axis=1)
     effect += trial.constant_effect(effect)[0]
@@ -33,7 +33,7 @@ def blend_shares(trial: Trial, held_out: Floats) -> tuple[Floats, float]:
     fit = draws @ gain - np.einsum("ij,ij->i", draws @ curvature, draws) / 2
     fit /= _design_effect(trial, score * centred.mean(axis=1))
     chance = float(expit(logsumexp(fit) - np.log(DRAWS)))
-    return softmax(fit) @ draws * np.clip(2 * chance - 0.5, 0, 1), chance
+    return softmax(fit) @ draws * np.clip(4 * chance - 1, 0, 1), chance
 
 
 def _design_effect(trial: Trial, score: Floats) -> float:

@@ -19,7 +19,7 @@ from fddstat.estimators.screening import Screened
 from fddstat.estimators.terms import CONSTANT, PRODUCT
 
 # By kind of term: constant, line, bend, product, step.
-USUAL_VARIANCE = np.array([100.0, 3e-4, 5e-5, 1.5e-5, 5e-5])
+USUAL_VARIANCE = np.array([100.0, 1e-3, 5e-5, 1.5e-5, 5e-5])
 # How firmly a shared factor is held near one, in degrees of freedom. A covariate's is multiplied by the
 # log of the number of covariates, since among more of them a larger stroke of luck is expected.
 KIND_FIRMNESS, COVARIATE_FIRMNESS = 0.4, 0.3

@@ -100,6 +100,8 @@ def _tests(found: Verdict) -> list[str]:
         differences = "Heterogeneity: none to test, since the held-out estimates are the same for everyone."
     else:
         differences = f"Heterogeneity: slope {figures(slope)} A slope of 0 is no signal, and 1 is calibrated."
+        if abs(slope.estimate) > 3:
+            differences += " One this large means that the estimates barely vary: read only its sign."
     return [found.average if average is None else f"Average effect: {figures(average)}", differences]
 
 
