@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VIGNETTE_ARGS ?= --quick
 BIN := .venv/bin
+# Compiling every module of every dependency would take longer than the install.
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
 # One thread for BLAS, so that the test workers do not compete for cores.
 SERIAL := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
@@ -38,9 +40,9 @@ $(BIN)/pip:
 
 # .venv/has-NAME records that the extra NAME is installed.
 .venv/has-core: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable .
 	@touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable '.[$*]'
 	@touch $@ .venv/has-core

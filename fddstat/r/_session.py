@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import atexit
 import functools
+import os
 import warnings
 from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
 from fddstat.errors import FddstatWarning, InputError
+
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 
 
 class MissingRError(InputError, ImportError):
@@ -19,6 +22,7 @@ class MissingRError(InputError, ImportError):
 @functools.cache
 def rinterface() -> Any:
     """The module `rpy2.rinterface`, with R running."""
+    library_path = os.environ.get(_LIBRARY_PATH)
     try:
         with warnings.catch_warnings():
             # R's start-up resets variables such as PWD, which is no concern of the user's.
@@ -33,6 +37,11 @@ def rinterface() -> Any:
             "Install R with its package survival, and put it on the PATH or name it in R_HOME. Then run "
             "pip install '.[r]' in fddstat's source folder, or pip install 'rpy2>=3.5.17,<3.6'."
         ) from error
+    finally:
+        # R's own path would make a Python started from here, such as a Dask worker, load the wrong libpython.
+        os.environ.pop(_LIBRARY_PATH, None)
+        if library_path is not None:
+            os.environ[_LIBRARY_PATH] = library_path
     return interface
 
 

@@ -55,9 +55,9 @@ def require(module: str, extra: str) -> ModuleType:
     """Import the library of a format, or name the extra that installs it."""
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except ImportError as error:
         raise InputError(
-            f"This format needs the extra {extra!r}. Install it with: pip install 'fddstat[{extra}]'"
+            f"This format needs the extra {extra!r} ({error}). Get it with: pip install 'fddstat[{extra}]'"
         ) from None
 
 
