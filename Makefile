@@ -2,8 +2,7 @@
 PYTHON ?= python3
 VIGNETTE_ARGS ?= --quick
 BIN := .venv/bin
-# Compiling every module of every dependency would take longer than the install.
-PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
+PIP_FLAGS := --quiet --disable-pip-version-check
 # One thread for BLAS, so that the test workers do not compete for cores.
 SERIAL := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 

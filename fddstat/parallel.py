@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import sys
 import threading
 import uuid
@@ -20,7 +21,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Fixed, not derived from the number of threads, so that sums are always taken in one order.
-BLOCK_ROWS = 1024
+BLOCK_ROWS = 2560
 # Seconds before a bar appears unasked, so that quick work shows none.
 PROGRESS_DELAY = 1.0
 
@@ -92,6 +93,12 @@ def _on_dask(
         client.cancel([*futures, shared])
 
 
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread must first fault in its memory. A forked process gets its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="fddstat")
+
+
 def _is_watched() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
@@ -143,16 +150,15 @@ class Workers:
         label: str | None = None,
     ) -> Iterator[Result]:
         """Small tasks on shared arrays: always on this machine's threads, with results in order."""
-        threads = self.threads if count > size else 1
-        pool = ThreadPoolExecutor(threads)
-        results = (pool.map if threads > 1 else map)(function, blocks(count, size))
-        try:
-            with (self if label else SERIAL).bar(label or "", -(-count // size)) as advance:
-                for result in results:
-                    yield result
-                    advance()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        # A pool's own thread must not wait on that pool.
+        shared = (
+            self.threads > 1 and count > size and not threading.current_thread().name.startswith("fddstat")
+        )
+        apply = _pool(self.threads, os.getpid()).map if shared else map
+        with (self if label else SERIAL).bar(label or "", -(-count // size)) as advance:
+            for result in apply(function, blocks(count, size)):
+                yield result
+                advance()
 
     @property
     def threads(self) -> int:

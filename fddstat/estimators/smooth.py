@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -65,11 +66,13 @@ class SmoothRegression:
         self._move_to(np.zeros(len(x)))
         maker = TermMaker(x, source)
         earlier: list[tuple[Terms, Floats] | tuple[()]] = [()] * len(multipliers)
+
+        def screen_part(part: slice) -> Screened:
+            m = multipliers[part.start]
+            return screen(maker, x, self._score * m, self._information * m**2, *earlier[part.start])
+
         for count in steps:
-            parts = zip(multipliers, earlier, strict=True)
-            self._fit(
-                [screen(maker, x, self._score * m, self._information * m**2, *e) for m, e in parts], count
-            )
+            self._fit(list(workers.over_blocks(screen_part, len(multipliers), 1)), count)
             strengths = self._by_part(self._coefficients**2 / (self._root**2).sum(axis=0))
             earlier = list(zip(self._parts, strengths, strict=True))
 
@@ -98,7 +101,7 @@ class SmoothRegression:
 
     def _fit(self, screened: list[Screened], steps: int) -> None:
         self._parts = parts = [part.kept for part in screened]
-        self._edges = np.cumsum([len(terms) for terms in parts])
+        self._edges = [0, *accumulate(len(terms) for terms in parts)]
         self._prior = Prior(screened, self._source, self._prior)
         for _ in range(steps):
             gram, moment = np.zeros((self._edges[-1],) * 2), np.zeros(self._edges[-1])
@@ -120,7 +123,8 @@ class SmoothRegression:
         return design @ design.T, design @ (root * self._predictor[rows] + self._score[rows] / root)
 
     def _fitted(self, rows: slice) -> Floats:
-        return self._coefficients @ self._design(rows, np.ones(rows.stop - rows.start))
+        parts = zip(self._parts, self._by_part(self._coefficients), self._multipliers, strict=True)
+        return np.sum([(b @ terms.columns(self._x[rows])) * m[rows] for terms, b, m in parts], axis=0)
 
     def _design(self, rows: slice, scale: Floats) -> Floats:
         design = np.empty((self._edges[-1], len(scale)))
@@ -129,4 +133,4 @@ class SmoothRegression:
         return design
 
     def _by_part(self, values: Floats) -> list[Floats]:
-        return np.split(values, self._edges[:-1])
+        return [values[start:stop] for start, stop in pairwise(self._edges)]

@@ -18,8 +18,6 @@ from fddstat.parallel import blocks
 VARIANCES = np.geomspace(1e-3, 10, 17)
 # How far a point looks for its own weights, in squared distance.
 WEIGHT_BANDWIDTH = 0.3
-# Small enough that a block of the kernel stays in the processor's cache.
-BLOCK_ROWS = 512
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def fit_spectral(
     """The evidence picks the length scale, and weighs the prior variances. `score` must sum to zero."""
     count = len(kernel.anchors)
     grams, (sums, moments) = np.zeros((len(lengths), count, count)), np.zeros((2, len(lengths), count))
-    for rows in blocks(len(x), BLOCK_ROWS):
+    for rows in blocks(len(x)):
         distance, scale = kernel.parts(x[rows])
         root = np.sqrt(information[rows])[:, None]
         for k, length in enumerate(lengths):

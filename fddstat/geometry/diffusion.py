@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from fddstat.arrays import Floats, Ints
@@ -68,7 +67,7 @@ class Walk:
     def average(self, points: Floats, values: Floats) -> Floats:
         """Values at the anchors, averaged over one step from each point."""
         table = np.column_stack([values, np.ones(len(values))])
-        totals = np.concatenate([self.affinity(points[rows])[0] @ table for rows in blocks(len(points), 512)])
+        totals = np.concatenate([self.affinity(points[rows])[0] @ table for rows in blocks(len(points))])
         return (totals[:, :-1] / totals[:, -1:]).reshape(len(points), *values.shape[1:])
 
 
@@ -129,12 +128,7 @@ def diffusion_map(walk: Walk, sample: Floats, geometry: Geometry) -> DiffusionMa
 
 
 def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
-    size = len(matrix)
-    values, vectors = linalg.eigh(
-        matrix, subset_by_index=[max(size - count, 0), size - 1], check_finite=False
-    )
-    if not len(values):
-        # LAPACK's partial solver can return nothing when many eigenvalues coincide.
-        values, vectors = np.linalg.eigh(matrix)
+    # SciPy's partial solver is no faster at the default size, and holds Python's lock.
+    values, vectors = np.linalg.eigh(matrix)
     keep = max(1, min(count, int((values > LEAST_EIGENVALUE).sum())))
     return np.clip(values[::-1][:keep], 0, 1), vectors[:, ::-1][:, :keep]

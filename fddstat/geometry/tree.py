@@ -6,6 +6,7 @@ point i at level l, counted from 0. Each level refines the one above.
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
@@ -35,7 +36,7 @@ def top_down(coordinates: Floats, information: Floats, depth: int, least: float)
             count += 1
             held = information[rows]
             if held.sum() >= 2 * least:
-                side = _two_means(coordinates[rows])
+                side = _two_means(coordinates, rows)
                 if min(held @ side, held @ ~side) >= least:
                     level[rows[side]] = count
                     count += 1
@@ -45,21 +46,50 @@ def top_down(coordinates: Floats, information: Floats, depth: int, least: float)
     return np.array(levels)
 
 
-def _two_means(points: Floats) -> Flags:
+def _two_means(coordinates: Floats, rows: Ints) -> Flags:
     """Lloyd's steps from a cut across the main axis: no random start, so no seed."""
-    centred = points - points.mean(axis=0)
+    centred = _centred(coordinates, rows)
     spread, axes = np.linalg.eigh(centred.T @ centred)
-    if spread[-1] < 1e-18 * len(points):
-        return np.zeros(len(points), dtype=bool)
-    side = centred @ axes[:, -1] > 0
-    for _ in range(4):
-        count = int(side.sum())
-        if count in (0, len(side)):
-            break
-        total = side @ centred
-        one, other = total / count, -total / (len(side) - count)
-        side = centred @ (one - other) > (one @ one - other @ other) / 2
+    if spread[-1] < 1e-18 * len(rows):
+        return np.zeros(len(rows), dtype=bool)
+    side = _lloyd(centred, axes[:, -1].copy())
     return side if side[0] else ~side
+
+
+@numba.njit(cache=True, nogil=True)
+def _centred(coordinates: Floats, rows: Ints) -> Floats:
+    points, mean = np.empty((len(rows), coordinates.shape[1])), np.zeros(coordinates.shape[1])
+    for i in rows:
+        for j in range(len(mean)):
+            mean[j] += coordinates[i, j] / len(rows)
+    for i in range(len(rows)):
+        for j in range(len(mean)):
+            points[i, j] = coordinates[rows[i], j] - mean[j]
+    return points
+
+
+@numba.njit(cache=True, nogil=True)
+def _lloyd(centred: Floats, direction: Floats) -> Flags:
+    side, cut = np.empty(len(centred), np.bool_), 0.0
+    for _ in range(5):
+        total, count = np.zeros(len(direction)), 0
+        for i in range(len(centred)):
+            along = 0.0
+            for j in range(len(direction)):
+                along += centred[i, j] * direction[j]
+            side[i] = along > cut
+            if side[i]:
+                count += 1
+                for j in range(len(direction)):
+                    total[j] += centred[i, j]
+        if count == 0 or count == len(centred):
+            break
+        # The points are centred, so one side's total gives both means.
+        cut = 0.0
+        for j in range(len(direction)):
+            one, other = total[j] / count, -total[j] / (len(centred) - count)
+            direction[j], cut = one - other, cut + (one * one - other * other) / 2
+    return side
 
 
 def bottom_up(coordinates: Floats, information: Floats, depth: int, least: float) -> Ints:
