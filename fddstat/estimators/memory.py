@@ -18,12 +18,16 @@ SHARED_BYTES, FOLD_BYTES = 300, 400
 
 
 def memory_limit() -> float:
-    """The least of the machine's memory and a container's limit, in bytes; infinite where unknown."""
+    """The least of the machine's memory and the limits on this process, in bytes; infinite where unknown."""
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ValueError, OSError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
 
 
