@@ -90,7 +90,7 @@ def can_personalise(cohort: Cohort) -> bool:
 
 
 def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers = SERIAL) -> Fit:
-    check_memory(*cohort.x.shape, settings, workers.threads)
+    check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
     with single_threaded_blas():
         nuisance = fit_nuisance(cohort, settings.ties, workers)
         fold = _folds(cohort, settings)

@@ -82,7 +82,8 @@ class Spectral:
 
     def values(self, x: Floats) -> Floats:
         """The kernel between each point and the anchors, which `mean` and `variance` take."""
-        return matern(*self.kernel.parts(x), self.length)
+        distance, scale = self.kernel.parts(x)
+        return matern(distance, scale, self.length)
 
     def mean(self, values: Floats) -> Floats:
         return values @ self.coefficients - self.centre @ self.coefficients
@@ -121,9 +122,10 @@ def fit_spectral(
             moments[k] += score[rows] @ values
             values *= root
             grams[k] += values.T @ values
-    among_anchors, candidates = kernel.parts(kernel.anchors), []
+    distance, scale = kernel.parts(kernel.anchors)
+    candidates = []
     for length, gram, total, moment in zip(lengths, grams, sums, moments, strict=True):
-        prior = matern(*among_anchors, length) + 1e-5 * np.eye(count)
+        prior = matern(distance, scale, length) + 1e-5 * np.eye(count)
         whitening = lapack.dtrtri(np.linalg.cholesky(prior).T, lower=0)[0]
         centre = total / information.sum()
         power, axes = np.linalg.eigh(whitening.T @ (gram - np.outer(centre, total)) @ whitening)

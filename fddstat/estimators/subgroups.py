@@ -52,7 +52,8 @@ def fit_subgroups(x: Floats, score: Floats, information: Floats, relevance: Floa
     left, right = shapes[first], shapes[second].transpose(0, 2, 1)
 
     def tabulate(values: Floats) -> Floats:
-        return np.array([np.bincount(e % side**2, values, side**2) for e in entries]).reshape(-1, side, side)
+        totals = [np.bincount(entry % side**2, values, side**2) for entry in entries]
+        return np.array(totals, dtype=float).reshape(-1, side, side)
 
     held, total = tabulate(information), information.sum()
     precision = (

@@ -30,7 +30,8 @@ def _read_values(column: pd.Series, role: str) -> Labelled:
     """Labels with no gaps, the spellings of one value merged under the first of them."""
     cells = read_labels(column, missing_words=True)
     refuse_missing(column, role, cells.codes < 0)
-    meanings = truth_values(cells.labels) or [meaning_of(label) for label in cells.labels]
+    truths = truth_values(cells.labels)
+    meanings = np.array(truths) if truths else np.array([meaning_of(label) for label in cells.labels])
     _, merged = np.unique(meanings, return_inverse=True)
     merged = pd.factorize(merged)[0]
     first = np.unique(merged, return_index=True)[1]

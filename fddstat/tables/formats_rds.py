@@ -66,7 +66,8 @@ def r_column(name: str, values: Any, attributes: dict[str, Any], value_labels: b
     column = column.mask(column.isin(attributes.get("na_values", ())))
     if "na_range" in attributes:
         column = column.mask(column.between(*attributes["na_range"]))
-    if value_labels and hasattr(labelled := attributes.get("labels"), "coords"):
+    labelled: Any = attributes.get("labels")
+    if value_labels and hasattr(labelled, "coords"):
         texts = map(str, labelled.coords[labelled.dims[0]].values)
         return with_labels(column, dict(zip(labelled.values.tolist(), texts, strict=True)))
     return column

@@ -74,7 +74,7 @@ def _is_number_or_none(value: object) -> bool:
 def _split_outcome(y: Any) -> tuple[Any, Any]:
     """The event and, if there is one, the time."""
     fields = y.dtype.names if isinstance(y, np.ndarray) else None
-    shape = getattr(y, "shape", ())
+    shape: tuple[int, ...] = getattr(y, "shape", ())
     width = len(fields) if fields else shape[1] if len(shape) == 2 else 1
     if width > 2:
         raise InputError(f"y has {width} fields, where event and time are expected. {ONLY_RIGHT_CENSORING}")

@@ -105,7 +105,8 @@ def _header_position(head: Sequence[Record]) -> int:
 
 def _numeric_positions(sample: Sequence[Sequence[str]]) -> set[int]:
     """The columns that hold numbers, and nothing else, in all these rows."""
-    numbers, words = set(), set()
+    numbers: set[int] = set()
+    words: set[int] = set()
     for cells in sample:
         for position, cell in enumerate(map(str.strip, cells)):
             if cell not in MISSING:
