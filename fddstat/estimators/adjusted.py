@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,12 +34,7 @@ class Blend:
 
     def readings(self, x: Floats, workers: Workers = SERIAL) -> Floats:
         """Each reading's own estimate, a column for each of `names`."""
-        return (
-            self.level
-            + self._average(lambda member, part: member.read(part, self.names), x, workers)[
-                :, : len(self.names)
-            ]
-        )
+        return self.level + self._average(x, workers, variance=False)
 
     def predict(self, x: Floats, workers: Workers = SERIAL) -> Floats:
         if not self.shares.any():
@@ -48,9 +42,7 @@ class Blend:
         return self.level + (self.readings(x, workers) - self.level) @ self.shares
 
     def estimate(self, x: Floats, workers: Workers = SERIAL) -> Estimates:
-        return self.combine(
-            self._average(lambda member, part: member.read(part, self.names, variance=True), x, workers)
-        )
+        return self.combine(self._average(x, workers, variance=True))
 
     def combine(self, found: Floats) -> Estimates:
         """Estimates from a column for each reading, and a last one for the posterior variance.
@@ -65,12 +57,12 @@ class Blend:
         variance = self.level_variance + min(1.0, 1.6 * self.heterogeneity) * variance
         return Estimates(self.level + departure, np.sqrt(variance), np.zeros(len(found), dtype=bool))
 
-    def _average(self, read: Callable[[Member, Floats], Floats], x: Floats, workers: Workers) -> Floats:
+    def _average(self, x: Floats, workers: Workers, *, variance: bool) -> Floats:
         if not self.members:
-            return np.zeros((len(x), len(self.names) + 1))
+            return np.zeros((len(x), len(self.names) + variance))
 
         def block(rows: slice) -> Floats:
-            return np.mean([read(member, x[rows]) for member in self.members], axis=0)
+            return np.mean([m.read(x[rows], self.names, variance=variance) for m in self.members], axis=0)
 
         with single_threaded_blas():
             return np.concatenate(list(workers.over_blocks(block, len(x), label="Estimates")))
