@@ -70,8 +70,18 @@ def result_names():
         "validate": fddstat.validate(model, splits=1),
         "embedding.multiscale": embedding.multiscale(new),
         "rmst": model.effects(new, "rmst", 0.3),
+        "horizons": model.effects(new, "rmst", [0.3]),
+        "subgroups": model.subgroups("x1"),
+        "subgroups.rmst": model.subgroups("x1", scale="rmst", horizon=0.3),
+        "projection": model.projection("x1"),
+        "risk_groups": model.risk_groups(0.3),
+        "importance.grouped": model.importance(grouped=True),
+        "hazard_ratio_over_time": model.hazard_ratio_over_time(),
+        "hazard_ratio_over_time.new": model.hazard_ratio_over_time(new),
+        "average_effect.rmst": model.average_effect(scale="rmst", horizon=0.3),
+        "validate.rmst": fddstat.validate(model, splits=0, scale="rmst", horizon=0.3),
     }
-    for name in ("average_effect", "heterogeneity_test", "importance", "pockets", "assumptions"):
+    for name in ("average_effect", "heterogeneity_test", "importance", "modifiers", "pockets", "assumptions"):
         results[name] = getattr(model, name)()
     for name in ("effects", "survival_curves", "bias", "local_importance", "multiscale", "reading_estimates"):
         results[name] = getattr(model, name)(new)
@@ -87,6 +97,7 @@ def flags():
     for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
         for action in parser._actions:
             yield from (f"fddstat {command} {flag}" for flag in action.option_strings or [action.dest])
+            yield from (f"fddstat {command} {action.dest}={choice}" for choice in action.choices or ())
 
 
 def r_names():

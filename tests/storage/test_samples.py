@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import fddstat
-from fddstat.storage import FORMAT_VERSION
+from fddstat.storage import FORMAT_VERSION, read_state, write_state
+from fddstat.validation.result import Validation
 
 SAMPLES = Path(__file__).parent / "samples"
 DESIGN = {"weights": "weight", "strata": "site", "cluster": "centre"}
@@ -33,6 +34,11 @@ CASES = {
 LATER_CASES = {
     "markers": {"covariates": ["marker", *MARKERS]},
     "competing-entry": {"event": "cause", "event_value": 1, "competing": [2], "entry": "entry", "rows": 220},
+    "matched": {"strata": "pair", "rows": 240},
+    "strata-apart": {"strata": "region", "covariates": ["marker", "stage"], "rows": 260},
+    "all-readings": {"readings": ["local", "spectral", "oblique", "subgroup", "trend"]},
+    "repeats": {"id": "patient", "propensity": "chance", "missing": {"marker": [999]}},
+    "one-modifier": {"covariates": ["marker"]},
 }
 COVARIATES = ["marker", "lab", "site", "stage"]
 STEMS = sorted(path.stem for path in SAMPLES.glob("*.fdd"))
@@ -47,6 +53,11 @@ def promised(model, new):
         values["predict"] = model.predict(table)
         found |= {f"{who} {name}": np.asarray(each)[: len(new)].tolist() for name, each in values.items()}
     return found
+
+
+def validated(validation):
+    tests = {name: getattr(validation, name).estimate for name in ("effect", "slope", "ranking")}
+    return tests | {"p_value": validation.p_value, "horizon": validation.horizon}
 
 
 def open_sample(stem):
@@ -74,11 +85,20 @@ def test_a_sample_gives_its_pinned_values_and_again_once_saved_or_pickled(stem, 
     assert promised(pickle.loads(pickle.dumps(model)), new) == found
 
 
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.validation")), ids=lambda path: path.stem)
+def test_a_saved_validation_gives_its_pinned_values(path):
+    validation = read_state(path, Validation)
+    assert validated(validation) == pytest.approx(json.loads(path.with_suffix(".json").read_text()))
+    assert validation.scale == "rmst" and "drug" in str(validation)
+
+
 @pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
 @pytest.mark.parametrize("stem", STEMS)
 def test_a_sample_runs_every_method(stem, tmp_path):
     model, new, _ = open_sample(stem)
     timed = "events-alone" not in stem
+    if stem.endswith("strata-apart"):
+        new["region"] = "coast"
     tables = [
         model.effects(new, "risk_difference", 0.5 if timed else None),
         model.bias(new),
@@ -130,9 +150,11 @@ def simulated_trial(rows):
     columns["cause"] = columns["event"] * rng.choice([1, 1, 1, 2], rows)
     columns["entry"] = columns["time"] * rng.random(rows) * (rng.random(rows) < 0.3)
     pathways = np.array([2 * marker, rng.normal(size=rows)])
-    return pd.DataFrame(
-        columns | {name: pathways[j % 2] + rng.normal(size=rows) for j, name in enumerate(MARKERS)}
-    )
+    columns |= {name: pathways[j % 2] + rng.normal(size=rows) for j, name in enumerate(MARKERS)}
+    columns["pair"] = pd.Series(arm).groupby(arm).cumcount()
+    columns["region"] = np.where(rng.random(rows) < 0.3 + 0.4 * arm, "coast", "inland")
+    columns["patient"], columns["chance"] = np.arange(rows) % (rows - 30), rng.uniform(0.45, 0.55, rows)
+    return pd.DataFrame(columns)
 
 
 def write_samples():
@@ -157,5 +179,16 @@ def write_samples():
             stem.with_suffix(".json").write_text(json.dumps({"patients": new.to_dict("list")} | pinned))
 
 
+def write_validation():
+    path = SAMPLES / f"format-{FORMAT_VERSION}.validation"
+    if not path.exists():
+        model = fddstat.load(SAMPLES / f"format-{FORMAT_VERSION}-default.fdd")
+        with warnings.catch_warnings(action="ignore"):
+            validation = fddstat.validate(model, splits=2, scale="rmst", horizon=1)
+        write_state(path, validation)
+        path.with_suffix(".json").write_text(json.dumps(validated(validation)))
+
+
 if __name__ == "__main__":
     write_samples()
+    write_validation()
