@@ -8,17 +8,20 @@ from numbers import Integral, Real
 from typing import Any
 
 from fddstat.errors import InputError
+from fddstat.messages import constant, option
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise InputError(
+            f"{option(name)} must be one of {', '.join(map(repr, choices))}, not {constant(value)}."
+        )
 
 
 def check_whole(name: str, value: Any, low: int, high: float = math.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"from {low} to {high}" if high < math.inf else f"of {low} or more"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+        raise InputError(f"{option(name)} must be a whole number {span}, not {constant(value)}.")
 
 
 def check_number(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> None:
@@ -28,4 +31,4 @@ def check_number(name: str, value: Any, low: float, high: float = math.inf, *, c
         span = f"{'at least' if closed else 'above'} {low}" + (
             f" and below {high}" if high < math.inf else ""
         )
-        raise InputError(f"{name} must be a number {span}, not {value!r}.")
+        raise InputError(f"{option(name)} must be a number {span}, not {constant(value)}.")

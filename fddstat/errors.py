@@ -1,9 +1,16 @@
 """The one refusal and the one warning that users see."""
 
+from fddstat.messages import Message
 
-class InputError(ValueError):
+
+class _Said(Exception):
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(Message(each) if isinstance(each, str) else each for each in args))
+
+
+class InputError(_Said, ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
 
 
-class FddstatWarning(UserWarning):
+class FddstatWarning(_Said, UserWarning):
     """The input was used, but something about it deserves a look."""

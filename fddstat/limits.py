@@ -1,6 +1,7 @@
 """The largest inputs accepted. Each is checked before the memory that it would need is taken."""
 
 from fddstat.errors import InputError
+from fddstat.messages import arg
 
 MAX_ROWS = 10_000_000
 MAX_COVARIATES = 10_000
@@ -44,8 +45,8 @@ def check_levels(name: str, levels: int) -> None:
     """Refuse a factor with too many levels."""
     if levels > MAX_LEVELS:
         raise InputError(
-            f"Covariate {name!r} has {levels:,} levels; the limit is {MAX_LEVELS:,}. Merge rare levels, "
-            "or give it as cluster= or strata= if it names centres."
+            f"Covariate {name!r} has {levels:,} levels; the limit is {MAX_LEVELS:,}. Merge rare levels, or "
+            f"give it as {arg.cluster} or {arg.strata} if it names centres."
         )
 
 

@@ -23,6 +23,7 @@ from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry, as_geometry
 from fddstat.inference.fit_quality import effect_score
 from fddstat.learning.options import DEFAULT_READINGS
+from fddstat.messages import option
 from fddstat.parallel import Workers
 from fddstat.questions import Questions
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
@@ -256,7 +257,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
     def _workers(self) -> Workers:
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
             raise InputError(
-                f"n_jobs must be a number of threads, or -1 for every core, not {self.n_jobs!r}."
+                f"{option('n_jobs')} must be a number of threads, or -1 for every core, not {self.n_jobs!r}."
             )
         return Workers(self.n_jobs, self.progress)
 

@@ -12,6 +12,7 @@ from types import FrameType
 from typing import Literal
 
 from fddstat.errors import FddstatWarning
+from fddstat.messages import Message
 
 NoteKind = Literal["imputed", "recoded", "left_out", "noticed", "suspect"]
 _PACKAGE = str(Path(__file__).parent) + os.sep
@@ -29,6 +30,9 @@ class Note:
     message: str
     warning: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", Message(self.message))
+
 
 def issue_warnings(notes: Iterable[Note]) -> None:
     """Issue the notes that are warnings, pointing at the user's own line."""
@@ -38,4 +42,4 @@ def issue_warnings(notes: Iterable[Note]) -> None:
         level, frame = level + 1, frame.f_back
     for note in notes:
         if note.warning:
-            warnings.warn(note.message, FddstatWarning, stacklevel=level)
+            warnings.warn(FddstatWarning(note.message), stacklevel=level)

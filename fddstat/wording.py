@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat.arrays import Flags
+from fddstat.messages import phrase
 
 
 def counted(count: int, noun: str) -> str:
@@ -27,7 +28,7 @@ def rows_at_fault(index: pd.Index, faulty: Flags) -> str:
     """A count of the faulty rows, with the index labels of the first few."""
     rows = np.flatnonzero(faulty)
     first = ", ".join(str(label) for label in index[rows[:5]].tolist())
-    return f"{counted(len(rows), 'row')} (index {first}{', ...' if len(rows) > 5 else ''})"
+    return f"{counted(len(rows), 'row')} ({phrase('index')} {first}{', ...' if len(rows) > 5 else ''})"
 
 
 def p_text(p_value: float) -> str:

@@ -13,8 +13,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from fddstat.cli.arguments import build_parser
-from fddstat.cli.messages import in_flags, tell
+from fddstat.cli.messages import SHELL, in_flags, tell
 from fddstat.errors import FddstatWarning, InputError
+from fddstat.messages import marked, speaking
 
 __all__ = ["main"]
 
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         finally:
             sys.stdout.flush()
     except InputError as error:
-        tell(f"fddstat: error: {in_flags(str(error))}")
+        tell(f"fddstat: error: {in_flags(marked(error))}")
         return _REFUSED
     except MemoryError:
         tell("fddstat: error: Out of memory. Use fewer rows, covariates or --n-jobs.")
@@ -63,7 +64,7 @@ def _run(argv: Sequence[str] | None) -> None:
     # Imported only now, so that --help does not wait for pandas and numba.
     from fddstat.cli.commands import COMMANDS
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), speaking(SHELL):
         warnings.simplefilter("default", FddstatWarning)
         warnings.showwarning = _show_warning
         COMMANDS[options.pop("command")](options)
@@ -81,7 +82,7 @@ def _collecting_rarely() -> Iterator[None]:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell(f"fddstat: warning: {in_flags(str(message))}")
+    tell(f"fddstat: warning: {in_flags(marked(message))}")
 
 
 def _discard_output() -> None:

@@ -17,6 +17,7 @@ from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
 from fddstat.errors import InputError
 from fddstat.lookup import has_column, locate
+from fddstat.messages import arg, marked, spell
 from fddstat.tables.columns import number_in
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import split_labels
@@ -43,9 +44,11 @@ def demo(options: Options) -> None:
 
 def fit(options: Options) -> None:
     if ("covariates" in options) == ("all_covariates" in options):
-        raise InputError("Give either covariates= or all_covariates=.")
+        raise InputError(f"Give either {arg.covariates} or {arg.all_covariates}.")
     if "exclude" in options and "covariates" in options:
-        raise InputError("exclude= goes with all_covariates=. Leave those columns out of covariates=.")
+        raise InputError(
+            f"{arg.exclude} goes with {arg.all_covariates}. Leave those columns out of {arg.covariates}."
+        )
     targets = _targets(
         options, "effects.csv", "model.fdd", "report.html", *(f"{name}.csv" for name in arguments.TABLE_NAMES)
     )
@@ -93,9 +96,9 @@ def predict(options: Options) -> None:
 def validate(options: Options) -> None:
     targets = _targets(options, "report.html") if "out" in options else []
     if "file" not in options and (unused := _pick(options, arguments.READER)):
-        raise InputError(f"{next(iter(unused))}= says how to read an outside cohort. Name its file.")
+        raise InputError(f"{arg[next(iter(unused))]} says how to read an outside cohort. Name its file.")
     if "subgroups" in options and not targets:
-        raise InputError("subgroups= is for the report. Give out= too.")
+        raise InputError(f"{arg.subgroups} is for the report. Give {arg.out} too.")
     model = _load(options)
     named = read_subgroups(options.get("subgroups", []), model_columns(model))
     asked: Options = {"subgroups": for_model(named, model, None)} if named else {}
@@ -179,7 +182,7 @@ def _other_columns(table: pd.DataFrame, options: Options, excluded: Sequence[str
     taken = set(locate(distinct, [*named, *excluded]))
     others = [name for position, name in enumerate(distinct.columns) if position not in taken]
     if not others:
-        raise InputError("all_covariates= finds no column that is not already named or excluded.")
+        raise InputError(f"{arg.all_covariates} finds no column that is not already named or excluded.")
     tell(f"Covariates: {listed(others, 30)}. Use --exclude for any not known before treatment.")
     return others
 
@@ -207,7 +210,7 @@ def _usable_window(model: LocalHazardRatio, options: Options) -> Options:
     except InputError as refusal:
         if window.pop("horizon", None) is None:
             raise
-        tell(in_flags(f"The summary and the report ignore horizon=. {refusal}"))
+        tell(f"The summary and the report ignore {arg.horizon}. {marked(refusal)}")
     return window
 
 
@@ -230,7 +233,7 @@ def _draw_embedding(model: LocalHazardRatio, path: Path) -> None:
 
 def _deliver(summary: object, targets: Sequence[Path], writers: Sequence[Writer]) -> None:
     """Files first, so that a reader who stops at the summary's first lines still gets them."""
-    text = in_flags(str(summary))
+    text = in_flags(spell(summary))
     write_together(dict(zip(targets, writers, strict=True)))
     print(text, flush=True)
     if targets:

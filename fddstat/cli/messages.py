@@ -7,17 +7,22 @@ import re
 import shlex
 import sys
 from contextlib import suppress
+from typing import Any
 
 from fddstat.cli.arguments import KEYWORDS, flag_of
+from fddstat.messages import Message, Speaker
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = "|".join(sorted(KEYWORDS | {"out"}))
 _COMPOUNDS = "|".join(sorted(name for name in KEYWORDS if "_" in name))
 _LIST = rf"\[(?:{_QUOTED}|[-\w.,\s])*\]"
-_PHRASES = {
-    "(index ": "(data row ",
+PHRASES = {
+    "index": "data row",
     "make the column categorical": "name the column with --categorical",
     "leave the cell empty": "leave the cell empty, or name the value with --missing",
+}
+_PHRASES = {
+    "(index ": "(data row ",
 }
 # Quoted text comes first and is left alone: it is the user's own.
 _PYTHON = re.compile(
@@ -29,10 +34,45 @@ _PYTHON = re.compile(
 )
 
 
+class _Shell(Speaker):
+    def keyword(self, name: str) -> str:
+        return flag_of(name) if name in KEYWORDS or name == "out" else super().keyword(name)
+
+    def option(self, name: str) -> str:
+        return flag_of(name) if name in KEYWORDS else name
+
+    def setting(self, name: str, value: Any) -> str:
+        if name not in KEYWORDS:
+            return super().setting(name, value)
+        flag = flag_of(name)
+        if isinstance(value, bool):
+            return flag if value else flag_of(f"no_{name}")
+        if value is None:
+            return f"{flag} none" if name == "landmarks" else f"no {flag}"
+        if isinstance(value, dict):
+            value = [word for column, codes in value.items() for word in _code_words(column, codes)]
+        if isinstance(value, list):
+            return shlex.join([flag, *map(str, value)]) if value else f"{flag} with no value"
+        needs_escapes = isinstance(value, str) and ("'" in value or "\\" in value)
+        return f"{flag} {shlex.quote(value) if needs_escapes else self.constant(value)}"
+
+    def phrase(self, words: str) -> str:
+        return PHRASES.get(words, words)
+
+
+SHELL = _Shell()
+
+
+def _code_words(column: str, codes: list[Any]) -> list[str]:
+    """Only numbers can be joined by commas."""
+    has_words = any(isinstance(code, str) for code in codes)
+    return [f"{column}={code}" for code in (codes if has_words else [",".join(map(str, codes))])]
+
+
 def tell(message: str) -> None:
     """Write a line to standard error. If nobody is reading it, the work goes on."""
     with suppress(OSError):
-        print(message, file=sys.stderr)
+        print(SHELL.say(Message(message).parts), file=sys.stderr)
 
 
 def in_flags(message: str) -> str:
@@ -43,7 +83,7 @@ def in_flags(message: str) -> str:
     >>> in_flags("Give missing={'size': [998, 999]}, or competing=['Other cause', 2].")
     "Give --missing size=998,999, or --competing 'Other cause' 2."
     """
-    return _PYTHON.sub(_reword, message)
+    return _PYTHON.sub(_reword, SHELL.say(Message(message).parts))
 
 
 def _reword(found: re.Match[str]) -> str:

@@ -18,6 +18,7 @@ import pandas as pd
 from fddstat.errors import InputError
 from fddstat.files.termination import unwinding_on_termination
 from fddstat.files.writing import atomic_write
+from fddstat.messages import arg
 
 Writer = Callable[[Path], object]
 
@@ -50,14 +51,16 @@ def check_outputs(targets: Iterable[Path], inputs: Iterable[str]) -> None:
     sources = [os.path.expanduser(name) for name in inputs]
     for target in targets:
         if os.path.isfile(target) and any(os.path.isfile(s) and target.samefile(s) for s in sources):
-            raise InputError(f"The output {str(target)!r} would replace the input. Choose another out=.")
+            raise InputError(f"The output {str(target)!r} would replace the input. Choose another {arg.out}.")
         if os.path.isdir(target):
-            raise InputError(f"The output {str(target)!r} is a folder. Remove it, or choose another out=.")
+            raise InputError(
+                f"The output {str(target)!r} is a folder. Remove it, or choose another {arg.out}."
+            )
         folder = next(parent for parent in target.absolute().parents if os.path.exists(parent))
         if not os.path.exists(target) and not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise InputError(
                 f"Cannot write {str(target)!r}: {str(folder)!r} is not a folder that you may write to. "
-                "Choose another out=."
+                f"Choose another {arg.out}."
             )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fddstat.errors import InputError
 from fddstat.lookup import has_column, locate, select
+from fddstat.messages import arg
 from fddstat.tables.columns import number_in
 from fddstat.wording import listed
 
@@ -36,7 +37,7 @@ def read_subgroups(words: Sequence[str], table: pd.DataFrame) -> list[Named]:
             cuts = [number_in(part) for part in given.split(",")]
             if None in cuts:
                 raise InputError(
-                    f"In subgroups=, the cuts of {listed([word])} must be numbers, as in 'age=60,70'."
+                    f"In {arg.subgroups}, the cuts of {listed([word])} must be numbers, as in 'age=60,70'."
                 )
             named.append((name, [cut for cut in cuts if cut is not None]))
     for name, _ in named:
@@ -59,13 +60,15 @@ def for_model(named: Sequence[Named], model: LocalHazardRatio, table: pd.DataFra
     for name, cuts in named:
         if has_column(outcomes, name):
             raise InputError(
-                f"subgroups= names {listed([name])}, which is the arm or the outcome. Name columns that were "
-                "known before treatment."
+                f"{arg.subgroups} names {listed([name])}, which is the arm or the outcome. Name columns "
+                "that were known before treatment."
             )
         if has_column(held, name):
             by.append({held.columns[locate(held, [name])[0]]: cuts})
         elif cuts is None and table is not None:
             by.append(select(table, [name])[0])
         else:
-            raise InputError(f"subgroups= can cut only a covariate. Add {listed([name])} to the covariates.")
+            raise InputError(
+                f"{arg.subgroups} can cut only a covariate. Add {listed([name])} to the covariates."
+            )
     return by

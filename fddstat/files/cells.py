@@ -15,6 +15,7 @@ from fddstat.arrays import Flags, Ints
 from fddstat.errors import InputError
 from fddstat.lookup import MISSING_WORDS
 from fddstat.meanings import says_unknown
+from fddstat.messages import arg
 
 # A column's cells are held as one string, joined by this: far smaller than a list, and searched at once.
 JOINT = "\0"
@@ -164,10 +165,12 @@ def _parse(column: TextColumn, absent: Collection[str], decimal: str | None) -> 
             return numbers, mark if len(fitting) == 1 else ""
     elif not _NOT_ANY_NUMBER.search(text):
         examples = " and ".join(column.place(misfit[1]) for misfit in misfits.values() if misfit)
-        fault = f"does not fit decimal={decimal!r}" if fitting else "mixes decimal points and decimal commas"
+        fault = (
+            f"does not fit {arg.decimal(decimal)}" if fitting else "mixes decimal points and decimal commas"
+        )
         raise InputError(
-            f"Column {column.name!r} {fault}: it holds {examples}. "
-            f"Use one decimal mark throughout, or keep the column as text with text={column.name!r}."
+            f"Column {column.name!r} {fault}: it holds {examples}. Use one decimal mark throughout, or keep "
+            f"the column as text with {arg.text(column.name)}."
         )
     words = np.full(len(cells), None, dtype=object)
     shared: dict[str, str] = {}
@@ -244,6 +247,6 @@ def _settle(undecided: _Undecided, seen: set[str], separator: str | None) -> str
         if separator in (",", None) or (always_marked and separator != ";"):
             return "."
     raise InputError(
-        f"Column {column.name!r} holds {column.place(example)}, whose mark could be a decimal mark or "
-        "a thousands mark. Give the file's decimal mark with decimal='.' or decimal=','."
+        f"Column {column.name!r} holds {column.place(example)}, whose mark could be a decimal mark or a "
+        f"thousands mark. Give the file's decimal mark with {arg.decimal('.')} or {arg.decimal(',')}."
     )

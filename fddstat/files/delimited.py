@@ -14,6 +14,7 @@ from fddstat.files.cells import MISSING, TextColumn, looks_numeric
 from fddstat.files.encoding import decoded, marked_encoding, unmarked_encoding
 from fddstat.files.layout import HEAD_RECORDS, Record, find_columns
 from fddstat.limits import MAX_COLUMNS, MAX_LINE, MAX_ROWS, MAX_TEXT
+from fddstat.messages import arg
 
 # Ties go to the first: a comma is the likeliest to stand within values.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -57,8 +58,8 @@ def _count_lines(text: IO[str]) -> int:
         if "\0" in block:
             line = feeds + block.count("\n", 0, block.index("\0")) + 1
             raise InputError(
-                f"Line {line} holds zero bytes, so the file is damaged or is not a table. "
-                "Export it again as CSV, or name its encoding with encoding=."
+                f"Line {line} holds zero bytes, so the file is damaged or is not a table. Export it again "
+                f"as CSV, or name its encoding with {arg.encoding}."
             )
         if (size := size + len(block)) > MAX_TEXT:
             raise InputError(f"The text is past the limit of {MAX_TEXT >> 30} GiB. Save it as Parquet.")
@@ -143,8 +144,8 @@ def _records(lines: Iterable[str], separator: str, line: int, *, check_quotes: b
                 yield start, cells
     except csv.Error:
         raise InputError(
-            f"The row at line {line + 1} has a value of over {csv.field_size_limit():,} characters. "
-            "Look there for a quote that never closes, or name the separator with separator=."
+            f"The row at line {line + 1} has a value of over {csv.field_size_limit():,} characters. Look "
+            f"there for a quote that never closes, or name the separator with {arg.separator}."
         ) from None
 
 
@@ -152,8 +153,11 @@ def _check_quotes(cells: Sequence[str], separator: str, start: int, end: int) ->
     """Refuse a value of several lines that has the separators of as many rows: stray quotes hide rows so."""
     for cell in cells:
         breaks = len(re.findall(r"[\r\n]+", cell))
-        if breaks and cell.count(separator) >= breaks * (len(cells) - 1):
+        # A quote left at the end was meant to close a value of a later row.
+        rows = 1 if cell.endswith('"') and cell.count('"') % 2 else breaks
+        if breaks and cell.count(separator) >= rows * (len(cells) - 1):
             raise InputError(
                 f"A quoted value within lines {start} to {end} seems to hold whole rows. Remove the stray "
-                f"quote, or confirm that it is one value by naming the separator: separator={separator!r}."
+                "quote, or confirm that it is one value by naming the separator: "
+                f"{arg.separator(separator)}."
             )

@@ -12,6 +12,7 @@ from functools import partial
 from typing import IO
 
 from fddstat.errors import FddstatWarning, InputError
+from fddstat.messages import arg
 
 _BLOCK = 1 << 20
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -62,15 +63,17 @@ def decoded(stream: IO[bytes], encoding: str) -> Iterator[IO[str]]:
     try:
         text = io.TextIOWrapper(stream, encoding=encoding, newline="")
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is not a known encoding. Try 'utf-8' or 'cp1250'.") from None
+        raise InputError(
+            f"{arg.encoding(encoding)} is not a known encoding. Try 'utf-8' or 'cp1250'."
+        ) from None
     try:
         if text.read(1) != "\ufeff":
             text.seek(0)
         yield text
     except UnicodeError:
         raise InputError(
-            f"Line {_undecodable_line(stream, encoding) or 1} is not {encoding} text. "
-            "The file is damaged, is not a table, or needs another encoding=."
+            f"Line {_undecodable_line(stream, encoding) or 1} is not {encoding} text. The file is damaged, "
+            f"is not a table, or needs another {arg.encoding}."
         ) from None
     finally:
         text.detach()
@@ -109,15 +112,14 @@ def _check_western(find: Callable[[re.Pattern[bytes]], str | None]) -> None:
     if place := find(_NOT_WESTERN):
         raise InputError(
             f"The file is not UTF-8, and as Windows-1252 {place}. Save it as UTF-8, or name its encoding, "
-            "such as encoding='cp1251' for Cyrillic or encoding='cp932' for Japanese."
+            f"such as {arg.encoding('cp1251')} for Cyrillic or {arg.encoding('cp932')} for Japanese."
         )
     if place := find(_DOUBTFUL):
-        warnings.warn(
-            f"The file is not UTF-8, so it was read as Windows-1252, in which {place}. "
-            "If that is wrong, name the encoding, such as encoding='cp1250' or encoding='mac_roman'.",
-            FddstatWarning,
-            stacklevel=2,
+        message = (
+            f"The file is not UTF-8, so it was read as Windows-1252, in which {place}. If that is wrong, "
+            f"name the encoding, such as {arg.encoding('cp1250')} or {arg.encoding('mac_roman')}."
         )
+        warnings.warn(FddstatWarning(message), stacklevel=2)
 
 
 def _find(stream: IO[bytes], pattern: re.Pattern[bytes]) -> str | None:

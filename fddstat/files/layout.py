@@ -14,6 +14,7 @@ from fddstat.errors import FddstatWarning, InputError
 from fddstat.files.cells import JOINT, MISSING, TextColumn, looks_numeric
 from fddstat.files.headings import Body, count_headings, is_comment, is_patient
 from fddstat.limits import check_shape
+from fddstat.messages import arg
 
 # The line on which a row starts, counted from 1, and its cells.
 Record = tuple[int, list[str]]
@@ -39,7 +40,7 @@ def find_columns(
     stream = dropwhile(lambda record: record[0] <= (skip_rows or 0) or _is_blank(record[1]), records)
     head = _head(stream)
     if not head:
-        raise InputError("There is no table: the file is empty, or skip_rows= passes its end.")
+        raise InputError(f"There is no table: the file is empty, or {arg.skip_rows} passes its end.")
     start = (
         0 if skip_rows is not None else _past_comments(head, _before_patients(head, _header_position(head)))
     )
@@ -65,7 +66,7 @@ def find_columns(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, FddstatWarning, stacklevel=2)
+    warnings.warn(FddstatWarning(message), stacklevel=2)
 
 
 def _is_blank(cells: Sequence[str]) -> bool:
@@ -140,8 +141,8 @@ def _past_comments(head: Sequence[Record], start: int) -> int:
         return start
     line = head[position][0]
     _warn(
-        f"Left out the comments above line {line}, and took that for the header: {_quote(names)}. "
-        f"To confirm it, pass skip_rows={line - 1}."
+        f"Left out the comments above line {line}, and took that for the header: {_quote(names)}. To "
+        f"confirm it, pass {arg.skip_rows(line - 1)}."
     )
     return position
 
@@ -169,7 +170,8 @@ def _check_names(line: int, names: Sequence[str], sample: Sequence[Sequence[str]
     if any(map(looks_numeric, names)) and not heads_numbers and (sample or not words):
         raise InputError(
             f"Line {line} looks like data, not column names: {_quote(names)}. Add a header, or give the "
-            f"number of lines above it with skip_rows= (skip_rows={line - 1} if this is the header)."
+            f"number of lines above it with {arg.skip_rows} ({arg.skip_rows(line - 1)} if this is the "
+            "header)."
         )
 
 
@@ -230,7 +232,7 @@ def _without_footer(records: Iterable[Record], width: int, skip_footer: int | No
         line, cells = rows[end]
         _warn(
             f"Left out {len(rows) - end} line(s) below the table as notes, from line {line}: "
-            f"{_quote(cells)}. If they are patients, pass skip_footer=0."
+            f"{_quote(cells)}. If they are patients, pass {arg.skip_footer(0)}."
         )
     yield from rows[:end]
 
@@ -267,9 +269,9 @@ def _trimmed(line: int, cells: list[str], width: int) -> list[str]:
         return cells[:width]
     cause = "is cut short" if len(cells) < width else "has a separator in a value that is not quoted"
     raise InputError(
-        f"Line {line} has {len(cells)} field(s) where the header has {width}: {_quote(cells)}. "
-        f"If the line {cause}, mend it. Otherwise give the lines above the header with skip_rows=, "
-        "the rows below the table with skip_footer=, or the separator with separator=."
+        f"Line {line} has {len(cells)} field(s) where the header has {width}: {_quote(cells)}. If the line "
+        f"{cause}, mend it. Otherwise give the lines above the header with {arg.skip_rows}, the rows below "
+        f"the table with {arg.skip_footer}, or the separator with {arg.separator}."
     )
 
 
@@ -282,6 +284,6 @@ def _check_no_total(columns: Sequence[TextColumn]) -> None:
         if len(columns) > 1 and above and _TOTAL.fullmatch(last.rstrip(":")) and last not in above:
             raise InputError(
                 f"Line {column.lines[-1]} starts with {last!r}, and looks like a summary of the rows above. "
-                "Leave it out with skip_footer=1, or keep it as a patient with skip_footer=0."
+                f"Leave it out with {arg.skip_footer(1)}, or keep it as a patient with {arg.skip_footer(0)}."
             )
         return

@@ -29,6 +29,7 @@ from fddstat.files.rds import read_rds
 from fddstat.files.readstat import read_labelled
 from fddstat.files.sheets import sheet_records
 from fddstat.lookup import locate
+from fddstat.messages import arg, marked
 
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY|\x17rE)": bz2, rb"\xfd7zXZ": lzma}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -115,7 +116,7 @@ def read_table(
         with _opened(file) as stream:
             return _read(stream, file.suffix.lower(), options, _texts(missing), _texts(text), value_labels)
     except InputError as error:
-        cause = str(error)
+        cause = marked(error)
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
         cause = "The compressed file is damaged or cut short. Copy or export it again."
     except OSError as error:
@@ -139,22 +140,26 @@ class _Options:
     def __post_init__(self) -> None:
         for name in ("separator", "encoding", "sheet"):
             if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"{name}= takes text, not {getattr(self, name)!r}.")
+                raise InputError(f"{arg[name]} takes text, not {getattr(self, name)!r}.")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n\0'):
-            raise InputError(f"separator= takes one character, 'tab' or 'space', not {self.separator!r}.")
+            raise InputError(
+                f"{arg.separator} takes one character, 'tab' or 'space', not {self.separator!r}."
+            )
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal= takes '.' or ',', not {self.decimal!r}.")
+            raise InputError(f"{arg.decimal} takes '.' or ',', not {self.decimal!r}.")
         for name in ("skip_rows", "skip_footer"):
             count = getattr(self, name)
             if count is not None and not (isinstance(count, int | np.integer) and count >= 0):
-                raise InputError(f"{name}= takes a whole number, 0 or more, not {count!r}.")
+                raise InputError(f"{arg[name]} takes a whole number, 0 or more, not {count!r}.")
 
     def check_suit(self, kind: str) -> None:
         for field in fields(self):
             if getattr(self, field.name) is not None and field.name not in _OPTIONS_OF.get(
                 kind, {"encoding"}
             ):
-                raise InputError(f"{field.name}= does not apply to a file in {kind} format. Leave it out.")
+                raise InputError(
+                    f"{arg[field.name]} does not apply to a file in {kind} format. Leave it out."
+                )
 
 
 def _texts(values: Any) -> list[str]:

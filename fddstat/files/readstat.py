@@ -16,6 +16,7 @@ from fddstat.files.formats import library_errors, require
 from fddstat.files.times import DAY, as_dates, as_durations
 from fddstat.files.typed import TypedColumn, usable_labels
 from fddstat.limits import check_shape
+from fddstat.messages import arg
 
 _PROGRAMS = {"sas7bdat": "sas", "xport": "sas", "dta": "stata", "sav": "spss"}
 _ORIGINS = {"sas": "1960-01-01", "stata": "1960-01-01", "spss": "1582-10-14"}
@@ -97,11 +98,13 @@ def _parse(read: Callable[..., Any], stream: IO[bytes], encoding: str | None, **
     except Exception as error:
         if isinstance(error, UnicodeError) or "byte sequence" in str(error):
             raise _Undecodable(
-                f"The file's text is not {encoding}. Name its encoding, such as encoding='cp1250'."
+                f"The file's text is not {encoding}. Name its encoding, such as {arg.encoding('cp1250')}."
             ) from None
         if "unsupported character set" in str(error):
-            fault = f"encoding={encoding!r}" if encoding else "The encoding that the file declares"
-            raise InputError(f"{fault} is not a known encoding. Try encoding='utf-8' or 'cp1252'.") from None
+            fault = arg.encoding(encoding) if encoding else "The encoding that the file declares"
+            raise InputError(
+                f"{fault} is not a known encoding. Try {arg.encoding('utf-8')} or 'cp1252'."
+            ) from None
         raise
 
 

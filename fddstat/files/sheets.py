@@ -14,6 +14,7 @@ from fddstat.errors import InputError
 from fddstat.files.formats import library_errors, require
 from fddstat.files.layout import Record
 from fddstat.limits import check_unpacked_size
+from fddstat.messages import arg
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
     if len(found) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
         fault = "several sheets" if found else f"no sheet named {wanted!r}"
-        raise InputError(f"The workbook has {fault}. Choose among {titles} with sheet=.")
+        raise InputError(f"The workbook has {fault}. Choose among {titles} with {arg.sheet}.")
     return found[0]
 
 

@@ -7,6 +7,7 @@ import re
 from typing import IO
 
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.wording import listed
 
 _RECORD = 80
@@ -23,7 +24,9 @@ def data_set(stream: IO[bytes], wanted: str | None) -> IO[bytes]:
         return stream
     if len(found) != 1:
         fault = "several data sets" if found else f"no data set named {wanted!r}"
-        raise InputError(f"The transport file has {fault}. Choose among {listed(names, 40)} with sheet=.")
+        raise InputError(
+            f"The transport file has {fault}. Choose among {listed(names, 40)} with {arg.sheet}."
+        )
     _, start, end = found[0]
     stream.seek(0)
     header = stream.read(_LIBRARY_HEADER)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from fddstat.errors import FddstatWarning
 from fddstat.meanings import contradicts_codes, says_unknown
+from fddstat.messages import arg
 
 Labels = dict[Any, str]
 
@@ -123,9 +124,9 @@ def _warn_if_reversed(column: TypedColumn) -> None:
         meanings = " and ".join(
             f"{code} = {text!r}" for code, text in column.labels.items() if code in (0, 1)
         )
-        warnings.warn(
+        message = (
             f"Column {column.name!r} is labelled {meanings}, the reverse of the usual coding. A fit follows "
-            "the labels, but a merge or a new name loses them: then give treated= or event_value=.",
-            FddstatWarning,
-            stacklevel=2,
+            f"the labels, but a merge or a new name loses them: then give {arg.treated} or "
+            f"{arg.event_value}."
         )
+        warnings.warn(FddstatWarning(message), stacklevel=2)

@@ -14,6 +14,7 @@ from fddstat.fitting.settings import Settings
 from fddstat.geometry.metric import BYTES_PER_PAIR, reference_count
 from fddstat.geometry.options import Geometry
 from fddstat.learning.fold_model import MOST_FEATURES
+from fddstat.messages import arg
 
 # Bytes a patient, beside her features: for the whole fit, and for each fold in progress.
 SHARED_BYTES, FOLD_BYTES = 300, 400
@@ -70,12 +71,12 @@ def check_memory(patients: int, features: int, settings: Settings, threads: int)
     if needed <= limit:
         return
     if shared + fold + kernel <= limit:
-        remedy = f"Use n_jobs={int((limit - shared) // (fold + kernel))}."
+        remedy = f"Use {arg.n_jobs(int((limit - shared) // (fold + kernel)))}."
     elif shared + fold <= limit / 2:
-        remedy = f"Use dense=False and landmarks={Geometry.landmarks}, with n_jobs=1."
+        remedy = f"Use {arg.dense(False)} and {arg.landmarks(Geometry.landmarks)}, with {arg.n_jobs(1)}."
     else:
         rows = int(patients * limit / (2 * (shared + fold)))
-        remedy = f"Use a random sample of {rows:,} patients, with n_jobs=1."
+        remedy = f"Use a random sample of {rows:,} patients, with {arg.n_jobs(1)}."
     raise InputError(
         f"This fit needs about {needed / 2**30:.1f} GiB of memory, out of {limit / 2**30:.1f}. {remedy}"
     )

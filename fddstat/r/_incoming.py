@@ -18,6 +18,7 @@ from fddstat.errors import FddstatWarning, InputError
 from fddstat.files.formats import join_columns
 from fddstat.files.rds import r_column
 from fddstat.lookup import select
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables import value_labels
 from fddstat.tables.codings import read_arms
@@ -77,7 +78,7 @@ def default_control(frame: pd.DataFrame, name: str) -> str | None:
     if treated[0] and not notes:
         message = (
             f"The first level of {treatment.name!r} is {first!r}, but {control!r} was taken as the control, "
-            "as its label suggests. Settle it with control=."
+            f"as its label suggests. Settle it with {arg.control}."
         )
-        warnings.warn(message, FddstatWarning, stacklevel=3)
+        warnings.warn(FddstatWarning(message), stacklevel=3)
     return None

@@ -16,12 +16,13 @@ from fddstat.errors import FddstatWarning, InputError
 from fddstat.fitting.state import ModelState
 from fddstat.inference.fit_quality import effect_score
 from fddstat.meanings import is_reversed, says_event
+from fddstat.messages import speaking
 from fddstat.model import LocalHazardRatio
 from fddstat.notes import issue_warnings
 from fddstat.r._incoming import default_control, read_frame
 from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
-from fddstat.r._wording import in_r_terms
+from fddstat.r._wording import R, in_r_terms
 from fddstat.reporting.findings import findings
 from fddstat.storage import state_from_bytes, state_to_bytes
 from fddstat.tables.study import outside_cohort
@@ -42,7 +43,7 @@ def call(operation: str, model: LocalHazardRatio | None, arguments: Any) -> dict
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FddstatWarning)
         try:
-            with python_takes_interrupts():
+            with python_takes_interrupts(), speaking(R):
                 result = _run(operation, model, {name: _read(item) for name, item in dict(arguments).items()})
                 if isinstance(result, LocalHazardRatio):
                     reply["model"], result = result, _describe(result)
@@ -50,12 +51,12 @@ def call(operation: str, model: LocalHazardRatio | None, arguments: Any) -> dict
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except InputError as error:
-            reply["refusal"] = in_r_terms(str(error))
+            reply["refusal"] = in_r_terms(error)
         except MemoryError:
             reply["failure"] = "Python ran out of memory. Use fewer patients or covariates."
         except Exception as error:
             reply["failure"] = f"fddstat failed unexpectedly ({type(error).__name__}: {error})."
-    reply["warnings"] = list(dict.fromkeys(in_r_terms(str(warning.message)) for warning in caught))
+    reply["warnings"] = list(dict.fromkeys(in_r_terms(warning.message) for warning in caught))
     return reply
 
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import ast
 import re
+from typing import Any
+
+from fddstat.messages import Message, Speaker
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")(?!\w)"""
 _LIST = rf"\[(?:{_QUOTED}|[-+\w., ])*+\]"
@@ -71,9 +74,71 @@ _PIECE = re.compile(
 )
 
 
-def in_r_terms(text: str) -> str:
+PHRASES = {
+    "index": "row names:",
+    "make the column categorical": "make the column a factor",
+    "leave the cell empty": "make it NA",
+    "Removing them": "Removing them with na.action = na.omit",
+    "a pandas DataFrame": "a data frame",
+    "the time and the event": "the arguments of Surv()",
+}
+_KEYWORDS = {
+    "covariates": "the formula",
+    "time": "Surv(time, event)",
+    "entry": "Surv(start, stop, event)",
+    "strata": "strata()",
+    "new": "newdata",
+}
+_OPTIONS = {"scale": "type", "new": "newdata"}
+
+
+class RSpeaker(Speaker):
+    def keyword(self, name: str) -> str:
+        return _KEYWORDS.get(name, f"{self.option(name)}=")
+
+    def option(self, name: str) -> str:
+        return _OPTIONS.get(name, name)
+
+    def setting(self, name: str, value: Any) -> str:
+        if name == "entry":
+            return f"Surv({_r_name(value)}, stop, event)"
+        if name == "strata":
+            return f"strata({_r_name(value)})"
+        if name == "value_labels":
+            return "haven::zap_labels()"
+        return f"{self.option(name)}={self.constant(value)}"
+
+    def constant(self, value: Any) -> str:
+        """An empty list is list(), since c() is NULL and so no argument at all."""
+        if isinstance(value, dict):
+            return (
+                f"list({', '.join(f'{_r_name(name)}={self.constant(item)}' for name, item in value.items())})"
+            )
+        if isinstance(value, list):
+            items = ", ".join(map(self.constant, value))
+            return "list()" if not value else items if len(value) == 1 else f"c({items})"
+        if isinstance(value, bool):
+            return str(value).upper()
+        return "NULL" if value is None else super().constant(value)
+
+    def method(self, name: str) -> str:
+        return f"{self.function(name)}()"
+
+    def function(self, name: str) -> str:
+        generics = ("predict", "summary")
+        renamed = {"fit": "fdd", "survival_curves": "fdd_curves", "transform": "fdd_embed"}
+        return name if name in generics else renamed.get(name, f"fdd_{name}")
+
+    def phrase(self, words: str) -> str:
+        return PHRASES.get(words, words)
+
+
+R = RSpeaker()
+
+
+def in_r_terms(text: object) -> str:
     """Rewrite the names of Python's functions, arguments and constants."""
-    return _PIECE.sub(_rewrite, text)
+    return _PIECE.sub(_rewrite, R.say(Message(text).parts))
 
 
 def _rewrite(match: re.Match[str]) -> str:

@@ -13,6 +13,7 @@ from fddstat.errors import InputError
 from fddstat.estimands.outcome_models import pooled_strata
 from fddstat.estimands.scales import Target
 from fddstat.fitting.targets import resolve_target
+from fddstat.messages import arg
 from fddstat.model import LocalHazardRatio
 from fddstat.r._convert import to_pandas, to_r
 from fddstat.r._incoming import default_control
@@ -48,7 +49,9 @@ def fit(
             call_r("column_of", data, to_r(surv)) if from_r and isinstance(surv, str) else surv
         )
         if any(_ROLES[part] in options for part in outcome):
-            raise InputError("Give the outcome once: either surv, or time=, event= and entry=.")
+            raise InputError(
+                f"Give the outcome once: either surv, or {arg.time}, {arg.event} and {arg.entry}."
+            )
         if len(outcome) != len(frame):
             raise InputError(
                 f"surv has {len(outcome):,} rows and data {len(frame):,}. Give the same patients."
@@ -57,7 +60,9 @@ def fit(
         options |= {_ROLES[part]: name for part, name in names.items()}
         frame = frame.assign(**{name: outcome[part].array for part, name in names.items()})
     elif "event" not in options:
-        raise InputError("Give the outcome: a Surv object as surv, or the columns as time= and event=.")
+        raise InputError(
+            f"Give the outcome: a Surv object as surv, or the columns as {arg.time} and {arg.event}."
+        )
     if from_r and options.get("treated") is None and options.get("control") is None:
         options["control"] = default_control(frame, str(treatment))
     return fddstat.fit(frame, treatment=treatment, covariates=covariates, **options)
@@ -125,7 +130,7 @@ def register(
     if not isinstance(model, LocalHazardRatio) or not hasattr(model, "study_"):
         raise InputError("register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load.")
     if not all(isinstance(name, str) and name for name in (embedding, effect)) or embedding == effect:
-        raise InputError("embedding= and effect= must be two different names.")
+        raise InputError(f"{arg.embedding} and {arg.effect} must be two different names.")
     target = resolve_target(model._query(), scale, horizon, cause, start)
     # Matched sets share one baseline hazard there, and new patients need none.
     has_strata = target.window is not None and pooled_strata(model.fit_.cohort).any()
@@ -150,7 +155,7 @@ def _callback(method: Callable[[pd.DataFrame], Any]) -> Any:
         try:
             return to_r(method(to_pandas(table)))
         except InputError as error:
-            return to_r(in_r_terms(str(error)))
+            return to_r(in_r_terms(error))
         except (Exception, KeyboardInterrupt) as error:
             return to_r(f"fddstat stopped ({type(error).__name__}: {error}).")
 

@@ -23,6 +23,7 @@ from fddstat.meanings import (
     says_unknown,
     says_yes,
 )
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import label_of, meaning_of, number_in, read_labels, refuse_missing, truth_values
 from fddstat.tables.roles import Value
@@ -66,8 +67,8 @@ class _Values:
     def find(self, value: Value, keyword: str) -> int:
         if (position := self.position(value)) is None:
             raise InputError(
-                f"{keyword}={value!r} does not occur in column {self.name!r}. "
-                f"Choose from: {listed(self.cells)}."
+                f"{arg[keyword](value)} does not occur in column {self.name!r}. Choose from: "
+                f"{listed(self.cells)}."
             )
         return position
 
@@ -128,10 +129,12 @@ def read_statuses(
         events = [values.find(event_value, "event_value")]
     if both := [cells[position] for position in events if position in rivals]:
         raise InputError(
-            f"competing= has {listed(both)}, which is the event in {name!r}. Give only the other causes."
+            f"{arg.competing} has {listed(both)}, which is the event in {name!r}. Give only the other causes."
         )
     if twice := [cells[at] for k, at in enumerate(rivals) if at is not None and at in rivals[:k]]:
-        raise InputError(f"competing= has {listed(twice)} of {name!r} more than once. Give each cause once.")
+        raise InputError(
+            f"{arg.competing} has {listed(twice)} of {name!r} more than once. Give each cause once."
+        )
     code = np.zeros(len(cells), dtype=np.int64)
     code[events] = 1
     others = []
@@ -167,29 +170,31 @@ def _evident_events(values: _Values, free: list[int], notes: list[Note]) -> list
             flags = [not flag for flag in flags]
             message = (
                 f"{reversal_text(name, values.labels)}. The labels were followed, so 0 is the event. "
-                "event_value=0 confirms that; if the column was recoded after reading, give event_value=1."
+                f"{arg.event_value(0)} confirms that; if the column was recoded after reading, give "
+                f"{arg.event_value(1)}."
             )
             notes.append(Note("suspect", name, message, warning=True))
         elif misleading:
             message = (
-                f"The event column {name!r} is named like a censoring flag, but 1 (or true) was taken as the "
-                "event. If it means censored, give event_value=0; if it means the event, event_value=1."
+                f"The event column {name!r} is named like a censoring flag, but 1 (or true) was taken as "
+                f"the event. If it means censored, give {arg.event_value(0)}; if it means the event, "
+                f"{arg.event_value(1)}."
             )
             notes.append(Note("suspect", name, message, warning=True))
     elif len(plain) <= 2 and set(plain) <= EVENT_WORDS | CENSORED_WORDS and set(plain) & EVENT_WORDS:
         flags = [word in EVENT_WORDS for word in plain]
     else:
         rest = "the others then count as censored"
-        rest += ", unless competing= names them as other causes" if len(values.cells) > 2 else ""
+        rest += f", unless {arg.competing} names them as other causes" if len(values.cells) > 2 else ""
         raise InputError(
-            f"The event column {name!r} has the values {listed(values.cells)}, not 0 and 1. "
-            f"Say which one is the event with event_value=; {rest}."
+            f"The event column {name!r} has the values {listed(values.cells)}, not 0 and 1. Say which one "
+            f"is the event with {arg.event_value}; {rest}."
         )
     if not any(flags) and len(free) < len(values.cells):
         taken = [cell for position, cell in enumerate(values.cells) if position not in free]
         raise InputError(
-            f"competing= has {listed(taken)}, which leaves no value of {name!r} to be the event. "
-            "Give only the other causes, and name the event with event_value=."
+            f"{arg.competing} has {listed(taken)}, which leaves no value of {name!r} to be the event. Give "
+            f"only the other causes, and name the event with {arg.event_value}."
         )
     return [position for position, flag in zip(free, flags, strict=True) if flag]
 
@@ -241,8 +246,8 @@ def read_arms(
     if active is None or reference is None:
         if len(cells) > 2:
             raise InputError(
-                f"The treatment column {name!r} has {len(cells):,} arms: {listed(cells)}. "
-                "Pick two with treated= and control=; the other rows are then left out."
+                f"The treatment column {name!r} has {len(cells):,} arms: {listed(cells)}. Pick two with "
+                f"{arg.treated} and {arg.control}; the other rows are then left out."
             )
         if reference is None and active is None:
             reference, by_label = _evident_control(values, notes)
@@ -251,7 +256,8 @@ def read_arms(
         active = 1 - reference
     if active == reference:
         raise InputError(
-            f"treated= and control= name the same arm of {name!r}. Choose two from: {listed(cells)}."
+            f"{arg.treated} and {arg.control} name the same arm of {name!r}. Choose two from: "
+            f"{listed(cells)}."
         )
     kept = (values.rows == active) | (values.rows == reference)
     if not kept.all():
@@ -273,7 +279,8 @@ def _evident_control(values: _Values, notes: list[Note]) -> tuple[int, bool]:
             return truths.index(False), False
         message = (
             f"{reversal_text(name, values.labels)}. The labels were followed, so 0 is the treated arm. "
-            "treated=0 confirms that; if the column was recoded after reading, give treated=1."
+            f"{arg.treated(0)} confirms that; if the column was recoded after reading, give "
+            f"{arg.treated(1)}."
         )
         notes.append(Note("suspect", name, message, warning=True))
         return truths.index(True), True
@@ -288,7 +295,7 @@ def _evident_control(values: _Values, notes: list[Note]) -> tuple[int, bool]:
         return values.cells.index("0"), False
     raise InputError(
         f"The treatment column {name!r} has the arms {listed(values.cells)}, and it is not evident which is "
-        "the control. Name the treated arm with treated=."
+        f"the control. Name the treated arm with {arg.treated}."
     )
 
 
@@ -299,7 +306,8 @@ def check_events(event: Floats, treated: Floats, name: str, arms: tuple[str, str
     if total < MIN_EVENTS:
         raise InputError(
             f"The event column {name!r} has {counted(total, 'event') if total else 'no events'} among "
-            f"{counted(len(event), 'patient')}. {needed}. Check its coding (event_value=), or add patients."
+            f"{counted(len(event), 'patient')}. {needed}. Check its coding ({arg.event_value}), or add "
+            "patients."
         )
     for arm, label in enumerate(arms):
         if not event[treated == arm].any():

@@ -17,6 +17,7 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
 from fddstat.lookup import MISSING_WORDS
 from fddstat.meanings import says_unknown
+from fddstat.messages import phrase
 from fddstat.wording import listed, rows_at_fault
 
 TRUTH_WORDS = {"1": True, "0": False, "true": True, "false": False, "yes": True, "no": False}
@@ -49,7 +50,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         return as_frame(data.to_pandas())
     if not has_names(data):
         raise InputError(
-            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
+            f"The data must be {phrase('a pandas DataFrame')}, not {type(data).__name__}. "
             "To read a file, use fddstat.read_table(path)."
         )
     try:
@@ -57,7 +58,9 @@ def as_frame(data: Any) -> pd.DataFrame:
             return pd.DataFrame([dict(data.items())], index=[getattr(data, "name", None) or 0])
         return pd.DataFrame(data)
     except (ValueError, TypeError) as error:
-        raise InputError(f"The data do not form a table ({error}). Give a pandas DataFrame.") from error
+        raise InputError(
+            f"The data do not form a table ({error}). Give {phrase('a pandas DataFrame')}."
+        ) from error
 
 
 def has_names(data: Any) -> bool:
@@ -175,7 +178,8 @@ def _parse_numbers(column: pd.Series, role: str) -> Floats:
             role,
             cells.spread([number is None for number in numbers]) == 1,
             f"should hold numbers, but has {listed(strays, 5)}",
-            "Replace each by a number, with a point as the decimal mark, or leave the cell empty.",
+            "Replace each by a number, with a point as the decimal mark, or "
+            f"{phrase('leave the cell empty')}.",
         )
     return cells.spread([number for number in numbers if number is not None])
 
@@ -189,7 +193,10 @@ def refuse_rows(column: pd.Series, role: str, faulty: Flags, fault: str, remedy:
 
 def refuse_missing(column: pd.Series, role: str, missing: Flags) -> None:
     """Refuse gaps in a column that cannot be imputed."""
-    remedy = "Fill in those rows. Removing them is safe only if the gaps have nothing to do with the outcome."
+    remedy = (
+        f"Fill in those rows. {phrase('Removing them')} is safe only if the gaps have nothing to do with "
+        "the outcome."
+    )
     if role == "event":
         remedy = f"If a gap means that no event was seen, write that in. {remedy}"
     refuse_rows(column, role, missing, "is missing", remedy)

@@ -13,6 +13,7 @@ from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.limits import MAX_LEVELS, check_levels
 from fddstat.meanings import says_unknown
+from fddstat.messages import marked, phrase
 from fddstat.notes import Note
 from fddstat.tables import columns
 from fddstat.tables.columns import Labelled
@@ -160,7 +161,9 @@ def _from_labels(column: pd.Series, notes: list[Note]) -> Covariate:
         try:
             columns.read_numbers(column, "covariate")
         except InputError as error:
-            raise InputError(f"{error} If the values are codes, make the column categorical.") from None
+            raise InputError(
+                f"{marked(error)} If the values are codes, {phrase('make the column categorical')}."
+            ) from None
     return Covariate(name, cells.spread(range(len(cells.labels))), cells.labels)
 
 
@@ -249,7 +252,7 @@ def read_as_trained(column: pd.Series, levels: tuple[str, ...], zero_or_one: boo
         "covariate",
         values == -1,
         f"has a level never seen in training, {listed(unseen)},",
-        f"Use one of {listed(levels)}, or leave the cell empty.",
+        f"Use one of {listed(levels)}, or {phrase('leave the cell empty')}.",
     )
     return values
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import holds_numbers, label_of, read_labels
 from fddstat.tables.identifiers import cell_codes
@@ -74,7 +75,7 @@ class Histories:
             both_rows(follows & (entry[later] < time[earlier])),
             "Rows overlap in time",
             "Each of a patient's rows must start at or after the stop of her last. If the column marks "
-            "groups of patients, give it as cluster= instead of id=.",
+            f"groups of patients, give it as {arg.cluster} instead of {arg.id}.",
         )
         first_event = "Keep each patient's rows up to her first event, and the result is about that event."
         several = np.bincount(self.patients, ended)[self.patients] > 1
@@ -153,7 +154,7 @@ def doubt_intervals(time: str, start: str | None, patient: str | None, links: in
         else f"in {counted(links, 'row')}, {start!r} is the {time!r} of an earlier row of {whose}"
     )
     entry, identifier = (
-        f"{key}={name!r}" if name else f"{key}=" for key, name in (("entry", start), ("id", patient))
+        arg[key](name) if name else arg[key] for key, name in (("entry", start), ("id", patient))
     )
     harm = (
         f"Each row was taken as a patient of its own. Give {identifier}, so that a patient's rows are joined."

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fddstat.arrays import Flags, Floats
 from fddstat.errors import InputError
+from fddstat.messages import arg, phrase
 from fddstat.notes import Note
 from fddstat.tables.columns import holds_dates, read_numbers, refuse_missing, refuse_rows
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING
@@ -77,7 +78,10 @@ def _read_durations(column: pd.Series, role: str, notes: list[Note]) -> tuple[Fl
             "Subtract each patient's start date, and give the difference."
         )
     if column.dtype.kind == "b":
-        raise InputError(f"The {role} column {name!r} holds true and false. Are {role}= and event= swapped?")
+        raise InputError(
+            f"The {role} column {name!r} holds true and false. Are {phrase('the time and the event')} "
+            "swapped?"
+        )
     column, unit = strip_unit(column, notes)
     if column.dtype.kind == "m":
         unit = "days"
@@ -100,9 +104,9 @@ def note_empty_stretches(name: str, entry: Floats, time: Floats) -> list[Note]:
         return []
     shown = ", ".join(f"from {reached[gap]:.6g} to {following[gap]:.6g}" for gap in gaps[:3])
     message = (
-        f"By the entry times in {name!r}, nobody is at risk {shown}{', ...' if len(gaps) > 3 else ''}. "
-        "The data say nothing of the hazard there, so curves and absolute scales should not span it: "
-        "choose start= and horizon= on one side."
+        f"By the entry times in {name!r}, nobody is at risk {shown}{', ...' if len(gaps) > 3 else ''}. The "
+        "data say nothing of the hazard there, so curves and absolute scales should not span it: choose "
+        f"{arg.start} and {arg.horizon} on one side."
     )
     # The first few to enter often leave before the next arrives, which is no cause for alarm.
     divides = bool((np.minimum(gaps + 1, len(time) - gaps - 1) >= _SIZEABLE_SHARE * len(time)).any())

@@ -11,6 +11,7 @@ import pandas as pd
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.lookup import locate
 from fddstat.meanings import says_unknown
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import holds_numbers, label_of, number_in, read_labels, read_numbers
 from fddstat.tables.units import quantity_in
@@ -81,8 +82,11 @@ def without_codes(
 
 def declaration(name: str, codes: Sequence[str]) -> str:
     """The keyword that declares these codes, as one would type it."""
-    shown = ", ".join(code if number_in(code) is not None else repr(code) for code in codes)
-    return f"missing={{{name!r}: [{shown}]}}"
+    numbers = map(number_in, codes)
+    values = [
+        code if n is None else int(n) if n.is_integer() else n for code, n in zip(codes, numbers, strict=True)
+    ]
+    return arg.missing({name: values})
 
 
 def doubt_codes(name: str, values: Floats, labels: ValueLabels, *, is_covariate: bool = True) -> list[Note]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from fddstat.lookup import locate
 from fddstat.meanings import is_reversed, says_yes
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import Labelled, label_of, number_in, read_labels
 
@@ -76,7 +77,7 @@ def follow_yes_and_no(column: pd.Series, labels: ValueLabels, notes: list[Note])
         return column
     message = (
         f"{reversal_text(str(column.name), labels)}. The labels were followed. If the column was recoded "
-        "after reading, read it with value_labels=False."
+        f"after reading, read it with {arg.value_labels(False)}."
     )
     notes.append(Note("recoded", str(column.name), message, warning=True))
     return _respelt(column, cells, [labels[code] for code in cells.labels])

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fddstat import FddstatWarning, InputError, limits
@@ -58,6 +58,7 @@ def test_a_truncated_table_has_every_row_that_it_starts(read, end, encoding):
 
 @seeded
 @given(st.integers(BODY, len(CLEAN) - 1), st.sampled_from([b"", *(bytes([b]) for b in b'",;\n\r\0\xff x')]))
+@example(CLEAN.index('low"') + 3, b"\n")
 def test_a_damaged_byte_changes_no_other_row(read, position, byte):
     content = CLEAN.encode()
     table = read(content[:position] + byte + content[position + 1 :], text=list(TABLE.columns))

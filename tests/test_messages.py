@@ -1,0 +1,78 @@
+"""Terms are data until a speaker spells them, and nothing else in a message is touched."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fddstat import FddstatWarning, InputError
+from fddstat.cli.messages import SHELL
+from fddstat.messages import PYTHON, Message, arg, call, constant, marked, option, phrase, speaking, spell
+from fddstat.notes import Note
+from fddstat.r._wording import R
+
+SPEAKERS = (PYTHON, R, SHELL)
+
+
+def spoken(text):
+    return tuple(speaker.say(Message(text).parts) for speaker in SPEAKERS)
+
+
+@pytest.mark.parametrize(
+    ("term", "spellings"),
+    [
+        (f"{arg.event_value}", ("event_value=", "event_value=", "--event-value")),
+        (f"{arg.covariates}", ("covariates=", "the formula", "--covariates")),
+        (arg.scale("hr"), ("scale='hr'", "type='hr'", "--scale 'hr'")),
+        (arg.horizon(np.float64(365)), ("horizon=365", "horizon=365", "--horizon 365")),
+        (arg.dense(False), ("dense=False", "dense=FALSE", "--no-dense")),
+        (arg.entry("t 0"), ("entry='t 0'", "Surv(`t 0`, stop, event)", "--entry 't 0'")),
+        (arg.competing([]), ("competing=[]", "competing=list()", "--competing with no value")),
+        (arg.competing(["a b", 2]), ("competing=['a b', 2]", "competing=c('a b', 2)", "--competing 'a b' 2")),
+        (
+            arg.missing({"if": [-9, 99.9]}),
+            ("missing={'if': [-9, 99.9]}", "missing=list(`if`=c(-9, 99.9))", "--missing if=-9,99.9"),
+        ),
+        (
+            arg.missing({"z": ["[Unknown]", 9]}),
+            (
+                "missing={'z': ['[Unknown]', 9]}",
+                "missing=list(z=c('[Unknown]', 9))",
+                "--missing 'z=[Unknown]' z=9",
+            ),
+        ),
+        (option("n_jobs"), ("n_jobs", "n_jobs", "--n-jobs")),
+        (constant(None), ("None", "NULL", "None")),
+        (call.survival_curves, ("survival_curves()", "fdd_curves()", "survival_curves()")),
+        (call.validate, ("fddstat.validate", "fdd_validate", "fddstat.validate")),
+        (phrase("index"), ("index", "row names:", "data row")),
+    ],
+    ids=lambda value: value[0] if isinstance(value, tuple) else "",
+)
+def test_each_speaker_spells_a_term_in_its_own_way(term, spellings):
+    assert spoken(term) == spellings
+
+
+@given(
+    st.text() | st.sampled_from(["risk_groups", "pain score(0-10)", "scale=", '\ufdd0["keyword", "a"]\ufdd1'])
+)
+def test_a_users_text_is_never_taken_for_a_term(text):
+    assert spoken(f"{text} {arg.scale} {text}") == tuple(
+        f"{text} {word} {text}" for word in ("scale=", "type=", "--scale")
+    )
+
+
+@pytest.mark.parametrize("kind", [InputError, FddstatWarning])
+def test_an_error_is_plain_text_and_keeps_its_terms_when_pickled_or_quoted(kind):
+    error = pickle.loads(pickle.dumps(kind(f"Give {arg.scale}.")))
+    assert (str(error), error.args) == ("Give scale=.", ("Give scale=.",))
+    with speaking(SHELL):
+        assert spell(kind(f"No. {marked(error)}")) == "No. Give --scale."
+    assert spell(error) == "Give scale=."
+
+
+def test_a_note_is_plain_text():
+    note = Note("suspect", "x", f"Give {arg.scale}.")
+    assert note.message == "Give scale=." and spoken(note.message)[1] == "Give type=."
