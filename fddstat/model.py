@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -15,8 +16,10 @@ from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fddstat.arrays import Floats
+from fddstat.checks import check_choice
 from fddstat.errors import FddstatWarning, InputError
 from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort
+from fddstat.fitting.memory import check_room
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator
 from fddstat.fitting.state import ModelState
@@ -158,7 +161,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
 
     def predict(self, new: Any = None, *, X: Any = None) -> Floats:
         """The log hazard ratio of each new patient. `X` is scikit-learn's name for `new`."""
-        query = self._query(_either(new, X))
+        query = self._query(_either(new=new, X=X))
         if query.table is None:
             return query.in_input_order(query.estimates.value)
         return self.fit_.effect.predict(query.x, query.workers)
@@ -173,14 +176,17 @@ class LocalHazardRatio(Questions, BaseEstimator):
         weights: Any = None,
         strata: Any = None,
         entry: Any = None,
+        sample_weight: Any = None,
     ) -> float:
         """How well the estimates fit other patients, for scikit-learn's searches. Higher is better.
 
         It is the log likelihood per event that they gain over no effect, once those patients' own prognosis
-        and propensity are taken out. The arguments are as in `fit`.
+        and propensity are taken out. The arguments are as in `fit`, and `sample_weight` is scikit-learn's
+        name for `weights`.
         """
         query = self._query()
         _check_given(treatment)
+        weights = _either(weights=weights, sample_weight=sample_weight)
         design = {"propensity": propensity, "weights": weights, "strata": strata, "entry": entry}
         return effect_score(query, cohort_from_arrays(self.study_, X, y, treatment, design))
 
@@ -190,8 +196,32 @@ class LocalHazardRatio(Questions, BaseEstimator):
         They were learnt from outcomes. A model fitted on them with the training patients has
         optimistic p-values: fit it on other patients.
         """
-        query = self._query(_either(new, X))
-        return query.in_input_order(self.fit_.metric.transform(query.x))
+        query = self._query(_either(new=new, X=X))
+        coordinates = query.in_input_order(self.fit_.metric.transform(query.x))
+        return self._as_output(coordinates, self.study_.index if query.table is None else query.table.index)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the columns of `transform`."""
+        check_is_fitted(self, "fit_")
+        count = self.fit_.metric.transform(self.fit_.cohort.x[:1]).shape[1]
+        return np.array([f"dim{number + 1}" for number in range(count)], dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> LocalHazardRatio:
+        """Have `transform` give a "pandas" or a "polars" frame, or by "default" an array."""
+        # scikit-learn's mixin would make X a required argument of transform. Its clone copies this field.
+        if transform is not None:
+            check_choice("transform", transform, ("default", "pandas", "polars"))
+            self._sklearn_output_config = {"transform": transform}
+        return self
+
+    def _as_output(self, coordinates: Floats, index: pd.Index) -> Any:
+        kind = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
+        if kind == "default":
+            return coordinates
+        names = list(self.get_feature_names_out())
+        if kind == "polars":
+            return import_module("polars").DataFrame(coordinates, schema=names, orient="row")
+        return pd.DataFrame(coordinates, index, names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one model file, for `fddstat.load`. It holds the training patients' data."""
@@ -215,6 +245,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
 
     def _fit_table(self, data: pd.DataFrame, roles: Roles) -> LocalHazardRatio:
         settings, workers = self._settings(roles.time is not None), self._workers()
+        check_room()
         study = prepare(data, roles)
         fit = fit_cohort(study.cohort, settings, workers)
         if fit.is_constant:
@@ -267,10 +298,12 @@ class LocalHazardRatio(Questions, BaseEstimator):
         return Query(self.study_, self.fit_, self._workers(), table)
 
 
-def _either(new: Any, X: Any) -> Any:
-    if new is not None and X is not None:
-        raise InputError("new and X are two names for the same patients. Give one.")
-    return new if X is None else X
+def _either(**names: Any) -> Any:
+    """The value given under either of two names."""
+    given = [value for value in names.values() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(names)} are two names for the same thing. Give one.")
+    return given[0] if given else None
 
 
 def _check_given(treatment: Any) -> None:

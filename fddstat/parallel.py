@@ -97,13 +97,16 @@ def _on_dask(
     client: Any, function: Callable[[Item], Result], items: Sequence[Item], batch: str
 ) -> Iterator[Result]:
     """Tasks on the client of joblib's Dask backend, whose own loop hangs if a task kills its workers."""
+    # Only a task makes an adaptive cluster start a worker, and scattering needs one.
+    awake = client.submit(int, pure=False)
+    awake.result()
     [shared] = client.scatter([function], broadcast=True, hash=False)
     futures = [client.submit(_run_task, shared, item, batch, pure=False) for item in items]
     try:
         for future in futures:
             yield future.result()
     finally:
-        client.cancel([*futures, shared])
+        client.cancel([*futures, shared, awake])
 
 
 @functools.cache

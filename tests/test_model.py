@@ -3,10 +3,14 @@ import re
 
 import numpy as np
 import pytest
+import sklearn
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sksurv.util import Surv
 from statsmodels.duration.hazard_regression import PHReg
 
@@ -201,3 +205,26 @@ def test_without_heterogeneity_the_blend_usually_falls_to_a_constant():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(fddstat.InputError, match=message):
         fit(SMALL, **options)
+
+
+def test_a_search_over_a_pipeline_scores_each_candidate():
+    train = SMALL.train
+    X, y = train[SMALL.covariates[:3]], Surv.from_dataframe("event", "time", train)
+    pipeline = make_pipeline(StandardScaler(), fddstat.LocalHazardRatio(folds=2))
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = GridSearchCV(pipeline, {"localhazardratio__method": ["plain", "adjusted"]}, cv=2)
+        search.fit(X, y, treatment=train["treated"])
+    scores = search.cv_results_["mean_test_score"]
+    assert np.isfinite(scores).all() and scores[0] != scores[1]
+
+
+def test_a_pipeline_gives_frames_when_asked():
+    train = SMALL.train.set_axis(SMALL.train.index + 7)
+    X, y = train[SMALL.covariates[:3]], Surv.from_dataframe("event", "time", train)
+    pipeline = make_pipeline(StandardScaler(), fddstat.LocalHazardRatio(folds=2))
+    pipeline = clone(pipeline.set_output(transform="pandas"))
+    frame = pipeline.fit(X, y, localhazardratio__treatment=train["treated"]).transform(X[:5])
+    assert frame.index.equals(X.index[:5]) and list(frame.columns) == list(pipeline.get_feature_names_out())
+    np.testing.assert_array_equal(
+        frame, pipeline[-1].set_output(transform="default").transform(pipeline[0].transform(X[:5]))
+    )

@@ -94,3 +94,11 @@ def test_the_multiprocessing_backend_runs_the_tasks_and_gives_the_local_result()
     with joblib.parallel_config(backend="multiprocessing"):
         assert os.getpid() not in Workers(2).run(lambda _: os.getpid(), [0, 1], "Folds")
         np.testing.assert_array_equal(fit(n_jobs=2).effects(), local.effects())
+
+
+def test_a_dask_cluster_with_no_workers_is_woken():
+    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, timeout=4):
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        with joblib.parallel_config(backend="dask"):
+            assert Workers(2).run(abs, [-1, -2], "Folds") == [1, 2]

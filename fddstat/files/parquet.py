@@ -23,11 +23,23 @@ def read_parquet(stream: IO[bytes]) -> list[TypedColumn]:
         check_shape(file.metadata.num_rows, file.metadata.num_columns)
         table = file.read(use_threads=False)
         table.validate(full=True)
+        enums = polars_enums(table.schema)
         return [
-            TypedColumn(name, _values(name, column, arrow))
+            TypedColumn(
+                name, column.to_pandas().cat.as_unordered() if name in enums else _values(name, column, arrow)
+            )
             for name, column in zip(table.column_names, table.columns, strict=True)
             if not name.startswith("__index_level_")
         ]
+
+
+def polars_enums(schema: Any) -> list[str]:
+    """The columns of an Arrow schema that polars wrote from an Enum: marked as ordered, but mere factors."""
+    fields = schema if hasattr(schema, "field") else ()
+    ordered = (field for field in fields if getattr(field.type, "ordered", False))
+    return [
+        field.name for field in ordered if any(key.startswith(b"_PL_ENUM") for key in field.metadata or ())
+    ]
 
 
 def _values(name: str, column: Any, arrow: Any) -> pd.Series:

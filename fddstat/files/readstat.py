@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from fddstat.errors import InputError
@@ -23,18 +24,24 @@ _ORIGINS = {"sas": "1960-01-01", "stata": "1960-01-01", "spss": "1582-10-14"}
 # The display formats that make a number a time: what it then is, and the seconds in its unit.
 _TIME_FORMATS: dict[str, dict[str, tuple[str, float]]] = {
     "sas": {
-        r"DATE|WEEKDAT[EX]|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(IS|E|B)8601DA": ("date", DAY),
-        r"DATETIME|DTDATE|DATEAMPM|MDYAMPM|(IS|E|B)8601DT|B8601DN": ("date", 1),
-        r"TIME|HHMM": ("duration", 1),
-        r"TOD|TIMEAMPM|(IS|E|B)8601TM": ("clock", 1),
+        r"DATE|DAY|DOWNAME|JUL(DAY|IAN)|MON(NAME|TH|YY)|QTRR?|WEEK(DAT[EX]|DAY|[UVW])|WORDDAT[EX]|YEAR|YYMON"
+        r"|(MMDDYY|DDMMYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|YYWEEK[UVW]|(IS|E|B)8601DA|NLDATE[A-Z]*"
+        r"|[A-Z]{3}DF(D[DEN]|DWN|M[NY]|W[DK]X)|MINGUO|NENGO|H(EB)?DATE": ("date", DAY),
+        r"DATETIME|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|DATEAMPM|MDYAMPM|(IS|E|B)8601(D[NTXZ]|LX)|NLDATM[A-Z]*"
+        r"|[A-Z]{3}DFDT": ("date", 1),
+        r"TIME|HHMM|HOUR|MMSS": ("duration", 1),
+        r"TOD|TIMEAMPM|NLTIM(E|AP)|(IS|E|B)8601(T[MXZ]|LZ)": ("clock", 1),
     },
-    "spss": {r"[AEJS]?DATE|DATETIME|YMDHMS": ("date", 1), r"D?TIME": ("duration", 1)},
+    "spss": {r"[AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR": ("date", 1), r"[DM]?TIME": ("duration", 1)},
+    # Whatever follows the letter of the unit only lays the value out.
     "stata": {
-        r"%t?d|%tdD_m_Y|%tdCCYY-NN-DD": ("date", DAY),
-        r"%t[cC]": ("date", 1e-3),
-        r"%tcHH:MM(:SS)?": ("duration", 1e-3),
+        r"%-?t?d.*": ("date", DAY),
+        r"%-?t[cC][HhMmSs:._]+": ("duration", 1e-3),
+        r"%-?t[cC].*": ("date", 1e-3),
     },
 }
+# Stata counts these from 1960, with so many to a year.
+_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}
 
 
 class _Undecodable(InputError):
@@ -119,10 +126,21 @@ def _iconv_name(encoding: str | None) -> str | None:
 
 def _as_displayed(name: str, numbers: pd.Series, display: str | None, program: str) -> pd.Series:
     """Numbers as the dates, durations or times of day that their display format makes of them."""
+    display = (display or "") if program == "stata" else (display or "").upper()
+    if program == "stata" and (period := re.match(r"%-?t([wmqh])", display)):
+        return as_dates(name, _period_starts(numbers.astype(float), _PERIODS[period[1]]) * DAY)
     for pattern, (meaning, unit) in _TIME_FORMATS[program].items():
-        if re.fullmatch(rf"(?:{pattern})\d*\.?\d*", display or ""):
+        if re.fullmatch(rf"(?:{pattern})\d*\.?\d*", display):
             seconds = numbers.astype(float) * unit
             if meaning == "date":
                 return as_dates(name, seconds // DAY * DAY if unit == DAY else seconds, _ORIGINS[program])
             return as_dates(name, seconds).dt.time if meaning == "clock" else as_durations(name, seconds)
     return numbers
+
+
+def _period_starts(counts: pd.Series, per_year: int) -> pd.Series:
+    """The first day of each week, month, quarter or half year, in days from 1970."""
+    years, within = np.divmod(counts.fillna(0).clip(-1e7, 1e7).to_numpy() // 1, per_year)
+    months, days = (0, 7 * within) if per_year == _PERIODS["w"] else (within * 12 // per_year, 0)
+    starts = (12 * (years - 10) + months).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]")
+    return pd.Series(starts.astype(float) + days).mask(counts.isna().to_numpy())

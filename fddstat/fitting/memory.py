@@ -18,13 +18,15 @@ from fddstat.messages import arg
 
 # Bytes a patient, beside her features: for the whole fit, and for each fold in progress.
 SHARED_BYTES, FOLD_BYTES = 300, 400
+# Address space that compiled code and BLAS's buffers take on first use.
+CODE_BYTES = 100 << 20
 
 _PROCESS = Path("/proc/self")
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 
 
 def memory_limit() -> float:
-    """The least of the machine's memory and the limits on this process, in bytes; infinite where unknown."""
+    """The least of the machine's memory and the room under this process's limits, in bytes, or infinite."""
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -34,8 +36,19 @@ def memory_limit() -> float:
     with suppress(ImportError):
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        # These count what the libraries have mapped already, which is half a GiB or more.
+        for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) > 0:
+                limits.append(max(limit - _mapped(field) - CODE_BYTES, 1))
     return min(limit for limit in limits if limit > 0)
+
+
+def _mapped(field: str) -> int:
+    """Bytes of this process, by a field of its status; 0 where unknown."""
+    with suppress(OSError):
+        if found := re.search(rb"%s:\s*(\d+) kB" % field.encode(), (_PROCESS / "status").read_bytes()):
+            return 1024 * int(found[1])
+    return 0
 
 
 def _cgroup_limit_files(process: Path) -> Iterator[Path]:
@@ -60,6 +73,15 @@ def _cgroup_limit_files(process: Path) -> Iterator[Path]:
 
 def _unescaped(field: str) -> str:
     return re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), field)
+
+
+def check_room() -> None:
+    """Refuse where the libraries alone fill the process's limit, since even reading the table would fail."""
+    if memory_limit() <= 1:
+        raise InputError(
+            f"This process has mapped {_mapped('VmSize') / 2**30:.1f} GiB already, and its limit on memory "
+            "leaves no room for a fit. Raise the limit, as with ulimit -v."
+        )
 
 
 def check_memory(patients: int, features: int, settings: Settings, threads: int) -> None:

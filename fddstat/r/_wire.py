@@ -64,6 +64,8 @@ def _read(value: Any) -> Any:
     if isinstance(value, Mapping):
         if value.get("type") == "frame":
             return read_frame(value)
+        if value.get("type") == "duration":
+            return pd.Timedelta(seconds=value["seconds"])
         return {name: _read(item) for name, item in value.items()}
     if isinstance(value, list):
         return [_read(item) for item in value]

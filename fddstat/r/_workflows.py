@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import fddstat
@@ -144,7 +145,10 @@ def register(
 
     encoder = model.study_.encoder
     place = rinterface().globalenv if environment is None else environment
-    for name, method, more in ((embedding, model.transform, ()), (effect, estimate, strata)):
+    for name, method, more in (
+        (embedding, lambda table: np.asarray(model.transform(table)), ()),
+        (effect, estimate, strata),
+    ):
         needed, given = (strings(dict.fromkeys([*names, *more])) for names in (encoder.names, encoder.given))
         call_r("define", to_r(name), _callback(method), needed, given, place)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,6 +16,7 @@ from pandas.api import types
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
+from fddstat.files.parquet import polars_enums
 from fddstat.lookup import MISSING_WORDS
 from fddstat.meanings import says_unknown
 from fddstat.messages import phrase
@@ -47,7 +49,16 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "to_pandas"):
-        return as_frame(data.to_pandas())
+        table = as_frame(data.to_pandas())
+        # polars has no ordered type, but marks every Enum as one.
+        is_polars = type(data).__module__.startswith("polars")
+        enums = list(table.columns) if is_polars else polars_enums(getattr(data, "schema", None))
+        levels = {name: kind for name, kind in table.dtypes.items() if name in enums and kind == "category"}
+        return (
+            table.astype({name: pd.CategoricalDtype(kind.categories, False) for name, kind in levels.items()})
+            if levels
+            else table
+        )
     if not has_names(data):
         raise InputError(
             f"The data must be {phrase('a pandas DataFrame')}, not {type(data).__name__}. "
@@ -76,7 +87,13 @@ def label_of(value: object) -> str:
         value = value.decode(errors="replace")
     if isinstance(value, float | np.floating | Decimal) and math.isfinite(value) and value == int(value):
         return str(int(value))
-    return str(value).strip()
+    # Nobody can see whether an accent is a character of its own, or a space unbreakable.
+    return unicodedata.normalize("NFC", str(value).strip().replace("\u00a0", " "))
+
+
+def plain_spelling(label: str) -> str:
+    """A label without full-width letters, doubled or odd spaces, and a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).split()).removesuffix(".") or label
 
 
 def number_in(label: str) -> float | None:
@@ -90,7 +107,7 @@ def number_in(label: str) -> float | None:
 
 def meaning_of(label: str) -> str:
     """What is left of a label once spelling is set aside: "1.0", "TRUE" and "yes" all mean "1"."""
-    word = label.casefold()
+    word = plain_spelling(label).casefold()
     if word in TRUTH_WORDS:
         return "1" if TRUTH_WORDS[word] else "0"
     number = number_in(word)

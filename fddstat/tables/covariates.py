@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -89,7 +91,7 @@ def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
         return None
     if covariate.is_factor:
         check_levels(name, len(covariate.levels))
-    notes.extend(remarks + _doubts_about_levels(covariate))
+    notes.extend(remarks + _notes_on_levels(covariate))
     return covariate
 
 
@@ -196,25 +198,41 @@ def _is_serial_number(name: str, seen: Floats, span: float) -> bool:
     return bool((seen == np.rint(seen)).all()) and len(np.unique(seen)) == len(seen)
 
 
-def _doubts_about_levels(covariate: Covariate) -> list[Note]:
+def _notes_on_levels(covariate: Covariate) -> list[Note]:
     name, levels = covariate.name, covariate.levels
-    doubts = []
+    notes = []
     if covariate.is_factor and len(levels) > _MANY_LEVELS:
-        doubts.append(
+        message = (
             f"Covariate {name!r} is a factor with {len(levels):,} levels, such as {listed(levels[:3])}. "
             "If it is a measurement, make it numeric; if not, consider merging rare levels."
         )
-    # Short codes, such as the genotypes AA and Aa, do differ by case.
+        notes.append(Note("suspect", name, message, warning=True))
+    if covariate.ordered and len(levels) > 2:
+        message = (
+            f"Covariate {name!r} is ordered, so it was taken as a scale with even steps: {listed(levels)}. "
+            "If that order means nothing, make it unordered."
+        )
+        notes.append(Note("noticed", name, message))
+    return notes + doubt_spellings(name, levels)
+
+
+def doubt_spellings(name: str, levels: Iterable[str]) -> list[Note]:
+    """A warning if two levels look like one label."""
     spellings: dict[str, list[str]] = {}
     for level in levels:
-        if len(level) > 3:
-            spellings.setdefault(level.casefold(), []).append(level)
-    if alike := [level for group in spellings.values() if len(group) > 1 for level in group]:
-        doubts.append(
-            f"Covariate {name!r} has levels that differ only in letter case: {listed(alike)}. "
-            "They were kept apart; respell them if they mean the same."
-        )
-    return [Note("suspect", name, doubt, warning=True) for doubt in doubts]
+        plain = columns.plain_spelling(level)
+        # Short codes, such as the genotypes AA and Aa, do differ by case.
+        spellings.setdefault(plain.casefold() if len(plain) > 3 else plain, []).append(level)
+    groups = [group for group in spellings.values() if len(group) > 1]
+    if not groups:
+        return []
+    by_case = all(len({level.casefold() for level in group}) == 1 for group in groups)
+    how = "letter case" if by_case else "spacing, width, letter case or a full stop"
+    message = (
+        f"Column {name!r} has levels that differ only in {how}: {listed([*chain(*groups)])}. "
+        "They were kept apart; respell them if they mean the same."
+    )
+    return [Note("suspect", name, message, warning=True)]
 
 
 def doubt_unknowns(covariate: Covariate, labels: ValueLabels) -> list[Note]:
@@ -243,7 +261,7 @@ def read_as_trained(column: pd.Series, levels: tuple[str, ...], zero_or_one: boo
                 return words.spread([truth.get(label, np.nan) for label in words.labels])
         return columns.read_numbers(column, "covariate")
     cells = columns.read_labels(column)
-    exact = {level: code for code, level in enumerate(levels)}
+    exact = {columns.label_of(level): code for code, level in enumerate(levels)}
     codes = [exact[label] if label in exact else _respelt(label, levels) for label in cells.labels]
     unseen = [label for label, code in zip(cells.labels, codes, strict=True) if code == -1]
     values = cells.spread(codes)

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from datetime import timedelta
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import holds_numbers, is_gap_among_numbers, number_in, read_labels, refuse_rows
 from fddstat.wording import listed
@@ -26,6 +31,7 @@ _UNITS |= {
     unit: unit for unit in ("mm", "cm", "m", "in", "kg", "g", "mg", "lb", "ml", "l", "gy", "mmhg", "%")
 }
 _UNITS |= {"lbs": "lb"}
+_DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
 # Fewer values than this, with a suffix that is no familiar unit, may well be codes.
 _MOST_CODES = 10
 
@@ -83,6 +89,27 @@ def in_unit(column: pd.Series, unit: str) -> pd.Series:
     bare = [label if q is None else q[0] for label, q in zip(cells.labels, quantities, strict=True)]
     values = pd.Series([*bare, None], dtype=object).to_numpy()[cells.codes]
     return pd.Series(values, index=column.index, name=column.name, dtype=object)
+
+
+def in_time_unit(value: Any, keyword: str, unit: str | None) -> Any:
+    """A duration as a number in the unit of the follow-up times. Any other value is left as it is."""
+    if not isinstance(value, timedelta | np.timedelta64):
+        return value
+    is_calendar = isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in (
+        "Y",
+        "M",
+        "generic",
+    )
+    if unit not in _DAYS or is_calendar:
+        why = (
+            "has no fixed length"
+            if is_calendar
+            else "cannot be converted, since the follow-up times state no unit"
+        )
+        raise InputError(
+            f"The duration in {arg[keyword]} {why}. Give a number, in the unit of the follow-up times."
+        )
+    return pd.Timedelta(value) / pd.Timedelta(days=1) / _DAYS[unit]
 
 
 def doubt_units(name: str, levels: tuple[str, ...]) -> list[Note]:

@@ -36,27 +36,44 @@ with_broom_names <- function(frame) {
   new_frame(stats::setNames(c(frame), names), seq_len(nrow(frame)))
 }
 
-# nolint start: object_name_linter.
-tidy_fdd <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ..., effects = NULL,
-                     type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
+check_exponentiate <- function(exponentiate, scale) {
   check_flag(exponentiate, "exponentiate")
-  target <- target_of(type, horizon, cause, start)
-  if (exponentiate && target$scale != "log_hr") refuse("exponentiate is only for type = \"log_hr\".")
-  average <- test_row(average_term, average_test(x, target, conf.level), if (exponentiate) exp else identity)
+  if (exponentiate && !identical(scale, "log_hr")) refuse("exponentiate is only for type = \"log_hr\".")
+}
+
+# nolint start: object_name_linter.
+tidy_fdd <- function(x, conf.int = FALSE, conf.level = level, exponentiate = FALSE, ..., effects = NULL,
+                     type = NULL, horizon = NULL, cause = NULL, start = NULL, level = 0.95) {
+  asked <- asked_average(x, parent.frame(), ..., type = type, horizon = horizon, cause = cause, start = start)
+  check_exponentiate(exponentiate, asked$target$scale)
+  test <- average_test(x, asked$target, conf.level, asked$chosen, asked$written)
+  average <- test_row(average_term, test, if (exponentiate) exp else identity)
   # mice::pool() asks for "fixed". The slope is of another model in each imputation, and cannot be pooled.
-  if (identical(effects, "fixed")) return(with_intervals(average, conf.int))
-  differences <- test_row("heterogeneity", heterogeneity_or_na(x, target, conf.level, slope = TRUE))
+  if (identical(effects, "fixed") || !is.null(asked$chosen)) return(with_intervals(average, conf.int))
+  differences <- test_row("heterogeneity", heterogeneity_or_na(x, asked$target, conf.level, slope = TRUE))
   with_intervals(rbind(average, differences), conf.int)
 }
 
 # The scale and the level were settled by the call that made the table.
-tidy_table <- function(x, conf.int = TRUE, ...) {
+tidy_table <- function(x, conf.int = TRUE, ..., conf.level = NULL, exponentiate = FALSE) {
   check_no_dots(...)
-  with_intervals(with_broom_names(x), conf.int)
+  check_exponentiate(exponentiate, attr(x, "scale"))
+  if (!is.null(conf.level) && !isTRUE(all.equal(conf.level, attr(x, "level")))) {
+    refuse("The table's intervals are at another level. Give level to the call that makes the table.")
+  }
+  if (exponentiate) {
+    logs <- grep("^(estimate|lower|upper|shrunken(_lower|_upper)?)$", names(x))
+    x[logs] <- lapply(x[logs], exp)
+  }
+  rows <- if (isTRUE(attr(x, "by_covariate"))) new_frame(c(x), seq_len(nrow(x))) else with_broom_names(x)
+  with_intervals(with_row_names(rows, row.names(x)), conf.int)
+}
+
+with_row_names <- function(rows, names) {
+  if (identical(names, as.character(seq_along(names)))) rows else cbind(.rownames = names, rows)
 }
 
 tidy_validation <- function(x, conf.int = TRUE, ...) {
-  # nolint end
   check_no_dots(...)
   tests <- Filter(length, unclass(x)[c("effect", "slope", "ranking")])
   rows <- do.call(rbind, unname(Map(test_row, names(tests), tests)))
@@ -66,18 +83,24 @@ tidy_validation <- function(x, conf.int = TRUE, ...) {
   with_intervals(rbind(rows, gain[names(rows)]), conf.int)
 }
 
-tidy_heterogeneity <- function(x, ...) {
+tidy_heterogeneity <- function(x, ..., conf.int = TRUE) {
+  # nolint end
+  check_no_dots(...)
   slope <- if (!is.null(x[["estimate"]])) c(test_row("slope", x)[-c(1, 5)], x["slope.p.value"])
-  as_tidy(data.frame(c(
+  row <- data.frame(c(
     list(p.value = x$p.value, detectable = unname(x$detectable)), slope,
     x[intersect(c("method", "alternative"), names(x))]
-  )))
+  ))
+  with_intervals(row, conf.int)
 }
 
-glance_fdd <- function(x, ..., type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
-  target <- target_of(type, horizon, cause, start)
-  average <- ask_about(x, "average_effect", target)
-  differences <- heterogeneity_or_na(x, target, 0.95, slope = FALSE)
+glance_fdd <- function(x, ..., type = NULL, horizon = NULL, cause = NULL, start = NULL) {
+  asked <- asked_average(x, parent.frame(), ..., type = type, horizon = horizon, cause = cause, start = start)
+  if (!is.null(asked$chosen) || asked$level != 0.95) {
+    refuse("glance() describes the whole fit, with no intervals. Give subset or level to tidy().")
+  }
+  average <- average_of(x, asked)
+  differences <- heterogeneity_or_na(x, asked$target, 0.95, slope = FALSE)
   as_tidy(data.frame(
     nobs = x$n,
     nevent = x$nevent,
@@ -95,6 +118,7 @@ glance_fdd <- function(x, ..., type = "log_hr", horizon = NULL, cause = NULL, st
 }
 
 glance_validation <- function(x, ...) {
+  check_no_dots(...)
   as_tidy(data.frame(
     nobs = x$patients, nevent = x$events, source = x$source, horizon = c(x$horizon, NA_real_)[1],
     p.value = x$p_value, p.value.ranking = c(x$ranking$p.value, NA_real_)[1], no.overlap = x$no_overlap
@@ -122,8 +146,5 @@ augment_fdd <- function(x, data = NULL, newdata = NULL, type.predict = "log_hr",
   columns <- c(.fitted = "estimate", .se.fit = "std_error", .lower = "lower", .upper = "upper")
   columns <- c(columns, .supported = "supported", .score = if (scores) "score")
   data[names(columns)] <- effects[columns]
-  if (!identical(row.names(data), as.character(seq_len(nrow(data))))) {
-    data <- cbind(.rownames = row.names(data), data)
-  }
-  as_tidy(data)
+  as_tidy(with_row_names(data, row.names(data)))
 }

@@ -2,33 +2,51 @@
 
 average_term <- "average_effect"
 
-# Callers of these generics pass arguments of their own, such as `complete`.
-average_of <- function(fit, ..., level = 0.95, type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
-  ask_about(fit, "average_effect", target_of(type, horizon, cause, start), level = level)
+# The average effect that a generic's dots ask for. `caller` is where `subset` was written.
+# Other packages pass `complete` and `parametric` to any model.
+asked_average <- function(fit, caller, ..., level = 0.95, type = NULL, scale = NULL, horizon = NULL,
+                          subset = NULL, cause = NULL, start = NULL, data = NULL, complete = NULL,
+                          parametric = NULL) {
+  check_no_dots(...)
+  if (!is.null(type) && !is.null(scale)) refuse("type and scale are two names for the same thing. Give one.")
+  written <- substitute(subset)
+  list(
+    target = target_of(c(type, scale, "log_hr")[1], horizon, cause, start), level = level, written = written,
+    chosen = chosen_patients(fit, subset, written, training_view(fit, data), caller)
+  )
+}
+
+average_of <- function(fit, asked) {
+  ask_about(fit, "average_effect", asked$target, level = asked$level, subset = asked$chosen)
 }
 
 coef.fdd <- function(object, ...) {
-  stats::setNames(average_of(object, ...)$estimate, average_term)
+  asked <- asked_average(object, parent.frame(), ...)
+  stats::setNames(average_of(object, asked)$estimate, average_term)
 }
 
 vcov.fdd <- function(object, ...) {
-  matrix(average_of(object, ...)$std_error^2, dimnames = list(average_term, average_term))
+  asked <- asked_average(object, parent.frame(), ...)
+  matrix(average_of(object, asked)$std_error^2, dimnames = list(average_term, average_term))
 }
 
 df.residual.fdd <- function(object, ...) {
-  average_of(object, ...)$freedom
+  asked <- asked_average(object, parent.frame(), ...)
+  average_of(object, asked)$freedom
 }
 
-confint.fdd <- function(object, parm, level = 0.95, ..., type = "log_hr", horizon = NULL, cause = NULL,
+confint.fdd <- function(object, parm, level = 0.95, ..., type = NULL, horizon = NULL, cause = NULL,
                         start = NULL) {
-  check_no_dots(...)
   if (!missing(parm) && !all(parm %in% c(average_term, 1))) {
     refuse(
       "parm must be ", quoted(average_term), ", the only coefficient. For each patient's interval, use ",
       "predict(fit, interval = \"confidence\")."
     )
   }
-  average <- ask_about(object, "average_effect", target_of(type, horizon, cause, start), level = level)
+  asked <- asked_average(
+    object, parent.frame(), ..., level = level, type = type, horizon = horizon, cause = cause, start = start
+  )
+  average <- average_of(object, asked)
   tails <- paste(format(50 * c(1 - level, 1 + level), digits = 3, trim = TRUE, scientific = FALSE), "%")
   matrix(c(average$lower, average$upper), 1, dimnames = list(average_term, tails))
 }

@@ -91,7 +91,13 @@ new_fdd <- function(made, fields) {
   names(facts$arms) <- c("control", "treated")
   state <- exchange("state", made$model, list())$value
   cache <- remember_model(new.env(parent = emptyenv()), made$model)
+  cache$package <- package_home()
   structure(c(fields, facts, list(state = state, cache = cache)), class = "fdd")
+}
+
+# Reading an object that holds a namespace loads it, and so registers its methods.
+package_home <- function() {
+  environment(package_home)
 }
 
 file_path <- function(file) {

@@ -22,6 +22,17 @@ column_label <- function(expression) {
   label_of(if (is_recoding(expression)) expression[[2]] else expression)
 }
 
+# The model finds curves itself, so age is the covariate of ns(age, 3). `columns` are the data's names.
+without_basis <- function(term, columns) {
+  bases <- c("ns", "bs", "nsk", "poly", "rcs", "lsp", "pol")
+  if (!head_name(term) %in% bases || length(term) < 2) return(term)
+  arguments <- as.list(term)[-1]
+  first <- match("x", names(arguments), nomatch = 1)
+  variable <- arguments[[first]]
+  others <- setdiff(unlist(lapply(arguments[-first], all.vars)), all.vars(variable))
+  if (any(others %in% columns)) term else variable
+}
+
 labels_of <- function(terms) {
   vapply(terms, label_of, "")
 }
@@ -122,6 +133,7 @@ parse_formula <- function(formula, columns, roles) {
   for (term in terms) check_term(term)
   terms <- terms[vapply(terms, column_label, "") != column_label(roles$treatment)]
   covariates <- Filter(function(term) !head_name(term) %in% c("strata", "cluster"), terms)
+  covariates <- unique(lapply(covariates, without_basis, columns))
   check_covariates(covariates, response, roles$treatment)
   cluster <- unique(c(special_arguments(terms, "cluster"), roles$cluster))
   if (length(cluster) > 1) refuse("There is more than one cluster. Give the one that holds the others.")

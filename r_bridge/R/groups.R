@@ -33,11 +33,13 @@ labels_in_use <- function(fit) {
   vapply(needed_terms(fit), `[[`, "", "label")
 }
 
-# The names that the model knows a term by, as poly(age, 2) has two. NULL if it is not one of the model's.
+# The names that the model knows a term by, as a matrix has several. NULL if it is not one of the model's.
 model_names <- function(fit, term) {
   for (own in c(fit$design$covariates, fit$design$strata)) {
     if (label_of(term) == own$label || identical(term, own$call)) return(own$names)
   }
+  variable <- without_basis(term, character())
+  if (!identical(variable, term)) model_names(fit, variable)
 }
 
 covariate_names <- function(fit, covariates) {

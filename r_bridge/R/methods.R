@@ -109,6 +109,13 @@ getCall.fdd <- function(x, ...) {
   x$call
 }
 
+model.matrix.fdd <- function(object, ...) {
+  refuse(
+    "A fit has no design matrix, since it has no coefficient for each covariate. model.frame() gives the ",
+    "covariates, fdd_embed() the coordinates learnt from them, and fdd_projection() a linear summary."
+  )
+}
+
 model.frame.fdd <- function(formula, data = NULL, ...) {
   check_no_dots(...)
   if (!is.null(data)) return(new_table(formula, data, strata = TRUE))

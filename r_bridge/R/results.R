@@ -3,7 +3,8 @@
 fdd_effects <- function(fit, newdata = NULL, type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
                         horizon = NULL, level = 0.95, proportional = FALSE, cause = NULL, start = NULL) {
   table <- new_table(fit, newdata, strata = !is.null(horizon))
-  effects_of(fit, table, target_of(type, horizon, cause, start), level, proportional)
+  effects <- effects_of(fit, table, target_of(type, horizon, cause, start), level, proportional)
+  as_result_table(effects, type, level)
 }
 
 effects_of <- function(fit, table, target, level, proportional) {
@@ -28,7 +29,7 @@ patient_results <- function(fit, operation, newdata) {
   positions <- attr(result, "unsupported")
   row_names <- if (is.null(table)) fit$row_names else row.names(table)
   if (!is.null(positions)) attr(result, "unsupported") <- as.character(row_names[as.integer(positions) + 1])
-  by_patient(result, fit, table)
+  as_result_table(by_patient(result, fit, table))
 }
 
 fdd_bias <- function(fit, newdata = NULL) {
@@ -43,26 +44,27 @@ fdd_importance <- function(fit, newdata = NULL, local = FALSE, grouped = FALSE) 
   check_flag(local, "local")
   check_flag(grouped, "grouped")
   if (local && grouped) refuse("Local importance is of single covariates. Give local or grouped, not both.")
-  if (local) return(patient_results(fit, "local_importance", newdata))
-  ask(fit, "importance", new = new_table(fit, newdata), grouped = grouped)
+  if (local) return(structure(patient_results(fit, "local_importance", newdata), by_covariate = TRUE))
+  as_result_table(ask(fit, "importance", new = new_table(fit, newdata), grouped = grouped))
 }
 
 fdd_pockets <- function(fit, level = 0.95) {
-  ask(fit, "pockets", level = level)
+  as_result_table(ask(fit, "pockets", level = level), "log_hr", level)
 }
 
 fdd_assumptions <- function(fit) {
-  ask(fit, "assumptions")
+  as_result_table(ask(fit, "assumptions"))
 }
 
 fdd_curves <- function(fit, newdata = NULL, times = NULL, level = 0.95, proportional = FALSE, cause = NULL,
                        start = NULL) {
   check_flag(proportional, "proportional")
-  long_table(ask(
+  curves <- ask(
     fit, "survival_curves",
     new = new_table(fit, newdata, strata = TRUE), times = if (!is.null(times)) as.list(unname(times)),
     level = level, proportional = proportional, cause = cause, start = start
-  ))
+  )
+  as_result_table(long_table(curves), level = level)
 }
 
 # Python counts its patients from 0.

@@ -1,9 +1,9 @@
 # Who benefits, and when: tables with a row for each group, covariate or period.
 
 # The class is only for broom's tidy(), which would otherwise summarise the columns.
-as_result_table <- function(frame) {
-  class(frame) <- c("fdd_table", class(frame))
-  frame
+as_result_table <- function(frame, type = NULL, level = NULL) {
+  scale <- if (!is.null(type)) effect_scale(type)
+  structure(frame, scale = scale, level = level, class = c("fdd_table", class(frame)))
 }
 
 fdd_subgroups <- function(fit, by, type = "log_hr", horizon = NULL, level = 0.95, cause = NULL, start = NULL,
@@ -11,7 +11,8 @@ fdd_subgroups <- function(fit, by, type = "log_hr", horizon = NULL, level = 0.95
   check_fit(fit)
   if (missing(by)) refuse("Name the groups, as in by = ~ sex + age.")
   by <- groupings(fit, by, substitute(by), training_view(fit, data))
-  as_result_table(ask_about(fit, "subgroups", target_of(type, horizon, cause, start), by = by, level = level))
+  target <- target_of(type, horizon, cause, start)
+  as_result_table(ask_about(fit, "subgroups", target, by = by, level = level), type, level)
 }
 
 fdd_modifiers <- function(fit, type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
@@ -21,7 +22,7 @@ fdd_modifiers <- function(fit, type = "log_hr", horizon = NULL, cause = NULL, st
 fdd_risk_groups <- function(fit, horizon = NULL, groups = 4, type = "risk_difference", level = 0.95,
                             cause = NULL, start = NULL) {
   target <- target_of(type, horizon, cause, start)
-  as_result_table(ask_about(fit, "risk_groups", target, groups = groups, level = level))
+  as_result_table(ask_about(fit, "risk_groups", target, groups = groups, level = level), type, level)
 }
 
 fdd_projection <- function(fit, covariates = ~ ., type = "log_hr", horizon = NULL, level = 0.95, cause = NULL,
@@ -29,10 +30,11 @@ fdd_projection <- function(fit, covariates = ~ ., type = "log_hr", horizon = NUL
   check_fit(fit)
   target <- target_of(type, horizon, cause, start)
   covariates <- covariate_names(fit, covariates)
-  as_result_table(ask_about(fit, "projection", target, covariates = covariates, level = level))
+  as_result_table(ask_about(fit, "projection", target, covariates = covariates, level = level), type, level)
 }
 
 fdd_hazard_ratio_over_time <- function(fit, newdata = NULL, level = 0.95, cause = NULL) {
   table <- new_table(fit, newdata, strata = TRUE)
-  as_result_table(long_table(ask(fit, "hazard_ratio_over_time", new = table, level = level, cause = cause)))
+  periods <- ask(fit, "hazard_ratio_over_time", new = table, level = level, cause = cause)
+  as_result_table(long_table(periods), "log_hr", level)
 }

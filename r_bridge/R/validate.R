@@ -20,7 +20,7 @@ fdd_validate <- function(fit, newdata = NULL, splits = 20, threshold = 0.5, hori
   result$ranking <- ranking_test(result$ranking, comparison_of(fit, target))
   result$notes <- vapply(as.character(result$notes), with_competing_call, "", fit, USE.NAMES = FALSE)
   text <- with_competing_call(reply$text, fit)
-  structure(result, text = text, state = reply$state, class = "fdd_validation")
+  structure(result, text = text, state = reply$state, package = package_home(), class = "fdd_validation")
 }
 
 ranking_test <- function(ranking, data_name) {

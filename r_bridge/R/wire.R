@@ -69,6 +69,12 @@ write_option <- function(value, name) {
   if (!typeof(value) %in% c("logical", "integer", "double", "character") || anyNA(value)) {
     refuse(name, " must be a number, a string, TRUE or FALSE, and not NA.")
   }
+  if (inherits(value, c("Date", "POSIXct"))) refuse(name, " is a date. Give a number, or a difftime.")
+  if (inherits(value, "difftime")) {
+    seconds <- as.double(value, units = "secs")
+    durations <- lapply(seconds, function(each) list(type = "duration", seconds = each))
+    return(if (length(durations) == 1) durations[[1]] else durations)
+  }
   value <- if (is.character(value)) utf8(value) else as.vector(unclass(value))
   if (length(value) == 1) value else as.list(value)
 }

@@ -12,7 +12,7 @@ Its interval is the estimate plus or minus its robust standard error times a qua
 \usage{
 \method{coef}{fdd}(object, ...)
 \method{vcov}{fdd}(object, ...)
-\method{confint}{fdd}(object, parm, level = 0.95, ..., type = "log_hr", horizon = NULL,
+\method{confint}{fdd}(object, parm, level = 0.95, ..., type = NULL, horizon = NULL,
         cause = NULL, start = NULL)
 \method{df.residual}{fdd}(object, ...)
 }
@@ -21,7 +21,8 @@ Its interval is the estimate plus or minus its robust standard error times a qua
   \item{parm}{\code{"average_effect"} or 1, if given.}
   \item{level}{The coverage of the interval.}
   \item{type, horizon, cause, start}{Another average effect, as in \code{\link{fdd_average_effect}}.}
-  \item{\dots}{The other three methods take those four by name too.}
+  \item{\dots}{The other three methods take those four by name too. All take \code{subset}, \code{data}, and
+    \code{scale} for \code{type}. Any other argument is an error.}
 }
 \value{
 \code{coef}: a named number. \code{vcov}, \code{confint}: matrices of one row. \code{df.residual}: a

@@ -55,7 +55,8 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
 A dot stands for every column but those in the response or the treatment, and those given bare as
 weights, propensity, strata, cluster or id. Columns from which those are computed stay in.
 The treatment is never a covariate, and is dropped if the formula lists it. Terms such as
-\code{log(x)}, \code{poly(x, 2)} and \code{scale(x)} are repeated on new data with their training
+The covariate of \code{ns(x, 3)} or \code{poly(x, 2)} is \code{x}, since the model finds curves itself.
+\code{log(x)} and \code{scale(x)} are repeated on new data with their training
 constants. Interactions, offsets and penalised terms are errors: the method finds interactions and
 shapes itself.
 

@@ -13,8 +13,8 @@
 \code{summary} says how much treatment helps on average, who gains most and least, and how far to trust that.
 Then it gives the data and the checks.
 \code{print} describes the fit without starting Python. \code{update}, \code{terms},
-\code{weights} and \code{fitted} work as for other models. \code{residuals}, \code{AIC}, \code{anova}
-and \code{survfit} are errors that say what to use.
+\code{weights} and \code{fitted} work as for other models. \code{residuals}, \code{AIC}, \code{anova},
+\code{model.matrix} and \code{survfit} are errors that say what to use.
 }
 \usage{
 \method{summary}{fdd}(object, ..., horizon = NULL, start = NULL)

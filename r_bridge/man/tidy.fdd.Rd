@@ -15,7 +15,8 @@ slope and its statistic. Only the first is ever exponentiated. With \code{effect
 
 \code{glance(x)} gives one row, with the counts, the arms, the average effect, both p-values,
 \code{df.residual} and the \code{detectable} gap. It and \code{tidy} take \code{type}, \code{horizon},
-\code{cause} and \code{start}, as \code{\link{fdd_average_effect}} does.
+\code{cause} and \code{start}, as \code{\link{fdd_average_effect}} does. \code{tidy} takes \code{subset} too,
+and then gives only the first row.
 
 \code{augment(x, data = NULL, newdata = NULL, type.predict = "log_hr", horizon = NULL, conf.level =
 0.95)} adds \code{.fitted}, \code{.se.fit}, \code{.lower}, \code{.upper} and \code{.supported} to
@@ -24,9 +25,8 @@ out. The training patients are found in \code{data} by their values, and a table
 It takes \code{proportional}, \code{cause} and \code{start}, as \code{\link{fdd_effects}} does. With
 \code{scores = TRUE} it adds \code{.score}, from \code{\link{fdd_scores}}.
 
-\code{tidy} also gives broom's column names to the results of \code{\link{fdd_subgroups}},
-\code{\link{fdd_modifiers}}, \code{\link{fdd_risk_groups}}, \code{\link{fdd_projection}},
-\code{\link{fdd_hazard_ratio_over_time}} and \code{\link{fdd_heterogeneity_test}}. Of a
+\code{tidy} also gives broom's column names to every table of results, and to
+\code{\link{fdd_heterogeneity_test}}. It can \code{exponentiate} a table of log hazard ratios. Of a
 \link[=fdd_validate]{validation}, it gives a row for each one-sided test, and \code{glance} one row in all.
 }
 \value{

@@ -231,3 +231,23 @@ def test_far_and_infinite_times_from_r(from_r):
     far = datetime.datetime(9999, 12, 31)
     assert table.iloc[0].tolist() == [far, far, datetime.timedelta(days=200_000)]
     assert table.iloc[1:].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "display", "count", "expected"),
+    [
+        *(
+            ("dta", each, 21915, "2020-01-01")
+            for each in ("%tdnn/dd/CCYY", "%tdDDmonCCYY", "%-td", "%dD_m_Y")
+        ),
+        ("dta", "%tcnn/dd/ccYY_hh:MM", 9e7, "1960-01-02 01:00"),
+        ("dta", "%tw", 60 * 52 + 1, "2020-01-08"),
+        ("dta", "%tmCCYY-NN", 722, "2020-03-01"),
+        ("dta", "%tq", -1, "1959-10-01"),
+        *(("xpt", each, 21915, "2020-01-01") for each in ("WORDDATE18.", "MONYY7.", "NLDATE20.", "YYMMD7.")),
+        ("xpt", "E8601DZ25.", 90_000, "1960-01-02 01:00"),
+    ],
+)
+def test_a_date_is_a_date_however_it_is_displayed(path, kind, display, count, expected):
+    WRITERS[kind](pd.DataFrame({"end": [count, np.nan]}), path, variable_format={"end": display})
+    assert read_table(path)["end"].tolist() == [pd.Timestamp(expected), pd.NaT]

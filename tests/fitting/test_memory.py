@@ -68,3 +68,14 @@ def test_the_limit_is_the_least_of_the_control_groups_that_hold_the_process(
     mounted = mount.format(root=root, folder=str(folder).replace(" ", r"\040"))
     (tmp_path / "mountinfo").write_text("22 1 8:1 / / rw - ext4 /dev/sda1 rw\n" + mounted)
     assert memory.memory_limit() == (expected or without_groups)
+
+
+def test_a_limit_on_address_space_counts_what_is_mapped_already(monkeypatch, tmp_path):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(memory, "_PROCESS", tmp_path)
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (2**30 if kind == resource.RLIMIT_AS else -1, -1))
+    (tmp_path / "status").write_text("VmPeak:\t 900000 kB\nVmSize:\t  524288 kB\n")
+    assert memory.memory_limit() == 2**29 - memory.CODE_BYTES
+    (tmp_path / "status").write_text("VmSize:\t 1048576 kB\n")
+    with pytest.raises(fddstat.InputError, match=r"mapped 1\.0 GiB already"):
+        fddstat.fit(None, time="t", event="e", treatment="a", covariates=["x"])

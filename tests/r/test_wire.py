@@ -78,6 +78,6 @@ def test_every_call_of_the_model_is_exported_by_the_r_package():
     # R has these as generics, or as an argument of another call. The base learners' estimates stay in Python.
     elsewhere = {"fit", "predict", "summary", "local_importance", "reading_estimates"}
     own = set(dir(LocalHazardRatio)) - set(dir(BaseEstimator))
-    calls = {name for name in own if not name.startswith(("_", "set_"))} - elsewhere
+    calls = {name for name in own if not name.startswith(("_", "set_", "get_"))} - elsewhere
     assert len(calls) > 15
     assert [name for name in calls if f"export({in_r_terms(f'model.{name}')})" not in exports] == []

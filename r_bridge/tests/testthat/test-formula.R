@@ -55,8 +55,8 @@ test_that("the treatment may be a string, a bare name or an expression, and is n
 })
 
 test_that("terms keep their training constants on new data", {
-  fit <- quick(Surv(time, status) ~ poly(age, 2) + splines::ns(nodes, 2) + scale(age), trial, "arm")
-  columns <- with(trial, data.frame(time, status, arm, poly(age, 2), splines::ns(nodes, 2), s = scale(age)))
+  fit <- quick(Surv(time, status) ~ scale(cbind(age, nodes)) + scale(age^2), trial, "arm")
+  columns <- with(trial, data.frame(time, status, arm, scale(cbind(age, nodes)), s = scale(age^2)))
   by_hand <- quick(Surv(time, status) ~ ., columns, "arm")
   expect_same_fit(fit, by_hand)
   expect_equal(expect_silent(predict(fit, trial[7, ])), predict(by_hand, columns)[7], tolerance = 1e-8)

@@ -28,7 +28,7 @@ test_that("print and summary describe the fit", {
 })
 
 test_that("results are plain data frames", {
-  expect_identical(class(fdd_assumptions(base_fit)), "data.frame")
+  expect_identical(class(fdd_assumptions(base_fit)), c("fdd_table", "data.frame"))
   expect_equal(fdd_importance(base_fit)$covariate[1], "age")
   expect_equal(row.names(fdd_importance(base_fit, trial[5:6, ], local = TRUE)), c("5", "6"))
   far <- transform(trial[5:7, ], age = c(50, 5000, 55))

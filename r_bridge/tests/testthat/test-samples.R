@@ -10,8 +10,9 @@ for (file in list.files(test_path("samples"), "\\.rds$", full.names = TRUE)) {
         coordinates = fdd_embed(saved$fit, newdata)[1:6, ]
       )
     }
-    expect_equal(promised(saved$new), saved$on_new, tolerance = 1e-7, ignore_attr = "unsupported")
-    expect_equal(promised(NULL), saved$on_training, tolerance = 1e-7, ignore_attr = "unsupported")
+    added <- c("unsupported", "class", "scale", "level")
+    expect_equal(promised(saved$new), saved$on_new, tolerance = 1e-7, ignore_attr = added)
+    expect_equal(promised(NULL), saved$on_training, tolerance = 1e-7, ignore_attr = added)
     expect_output(print(summary(saved$fit)), "150 patients")
     expect_true(all(is.finite(predict(saved$fit, saved$new, type = "rmst", horizon = 1))))
     report <- withr::local_tempfile(fileext = ".html")

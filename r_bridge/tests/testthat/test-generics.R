@@ -1,0 +1,56 @@
+# Arguments and results that R's generics must neither swallow nor misread.
+
+test_that("scale, subset and level are used, and anything else is refused", {
+  expect_equal(coef(base_fit, scale = "hr"), exp(coef(base_fit)))
+  least <- 60
+  old <- fdd_average_effect(base_fit, 0.8, subset = age > least)
+  expect_equal(unname(coef(base_fit, subset = age > least)), unname(old$estimate))
+  expect_equal(c(vcov(base_fit, subset = trial$age > 60, complete = FALSE)), old$stderr^2)
+  expect_equal(c(confint(base_fit, level = 0.8, subset = age > least)), c(old$conf.int))
+  expect_refusal(coef(base_fit, horizn = 1), "horizn")
+  expect_refusal(coef(base_fit, type = "hr", scale = "hr"), "Give one")
+  skip_if_not_installed("broom")
+  row <- broom::tidy(base_fit, conf.int = TRUE, subset = age > least, level = 0.8)
+  expect_equal(c(row$conf.low, row$conf.high), c(old$conf.int))
+  expect_equal(broom::glance(base_fit, scale = "hr")$estimate, exp(coef(base_fit))[[1]])
+  expect_refusal(broom::tidy(base_fit, exponentate = TRUE), "exponentate")
+  expect_refusal(broom::glance(base_fit, subset = age > 60), "whole fit")
+  expect_refusal(broom::glance(base_fit, level = 0.9), "whole fit")
+})
+
+test_that("tidy keeps the rows of every table, and exponentiates only a log", {
+  skip_if_not_installed("broom")
+  new <- trial[5:7, ]
+  tables <- list(
+    fdd_effects(base_fit), fdd_pockets(base_fit), fdd_importance(base_fit), fdd_curves(base_fit, new, 1:2),
+    fdd_bias(base_fit, new), fdd_multiscale(base_fit, new), fdd_assumptions(base_fit),
+    fdd_importance(base_fit, new, local = TRUE)
+  )
+  for (table in tables) expect_equal(nrow(expect_silent(broom::tidy(table))), nrow(table))
+  expect_equal(broom::tidy(fdd_effects(base_fit, new))$.rownames, c("5", "6", "7"))
+  groups <- fdd_subgroups(base_fit, ~grade)
+  ratios <- fdd_subgroups(base_fit, ~grade, type = "hr")
+  columns <- c("estimate", "conf.low", "conf.high", "shrunken")
+  raised <- broom::tidy(groups, exponentiate = TRUE, conf.level = 0.95)
+  expect_equal(raised[columns], broom::tidy(ratios)[columns])
+  expect_refusal(broom::tidy(ratios, exponentiate = TRUE), "only for")
+  expect_refusal(broom::tidy(groups, conf.level = 0.9), "another level")
+})
+
+test_that("model.matrix says what does work", {
+  expect_refusal(model.matrix(base_fit), "model.frame")
+})
+
+test_that("reading a fit loads the package", {
+  file <- withr::local_tempfile(fileext = ".rds")
+  saveRDS(quick_fit, file)
+  expect_equal(run_r(cat(names(coef(readRDS(commandArgs(TRUE))))), file), "average_effect")
+})
+
+test_that("the covariate of a spline is its variable", {
+  fit <- quick(Surv(time, status) ~ splines::ns(age, 3) + poly(nodes, degree = 2) + grade, trial, "arm")
+  expect_equal(fit$covariates, c("age", "nodes", "grade"))
+  expect_same_fit(fit)
+  expect_equal(predict(fit, trial[1:3, ]), predict(quick_fit, trial[1:3, ]))
+  expect_equal(fdd_projection(fit, ~ splines::ns(age, 3)), fdd_projection(quick_fit, ~age))
+})
