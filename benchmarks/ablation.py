@@ -14,29 +14,15 @@ from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat.arrays import Floats
 from fddstat.datasets import Simulation, score
-from fddstat.estimands.hazard_ratio import HazardRatioEstimand
-from fddstat.estimators.baseline import BaselineFitter
+from fddstat.estimands.ratio import RatioEstimand
 from fddstat.geometry.structure import widen
 from fddstat.learning.blend import blend_folds, fit_blend
 from fddstat.learning.folds import by_patient
 from fddstat.learning.options import READINGS
 from fddstat.parallel import SERIAL
-from fddstat.tables.cohort import Cohort
 
 # These need another fit each. Leaving a base learner out does not.
 REFITS = ("geometry", "weights", "adjustment", "spectral")
-
-
-def unadjusted(cohort: Cohort) -> HazardRatioEstimand:
-    """The trial as if treatment were randomised and no covariate were prognostic."""
-    zeros = np.zeros(len(cohort))
-    if cohort.time is None:
-        exposure = zeros - np.log1p(-cohort.event.mean())
-    else:
-        exposure = BaselineFitter(cohort, "efron").exposure(zeros)
-    return HazardRatioEstimand(
-        cohort, "cox", "efron", cohort.treated - cohort.treated[cohort.event > 0].mean(), zeros, exposure
-    )
 
 
 def variants(study: Simulation, refits: list[str]) -> dict[str, Floats]:
@@ -46,7 +32,7 @@ def variants(study: Simulation, refits: list[str]) -> dict[str, Floats]:
     options, blend, given = fit.settings.learner, fit.effect, fit.features
     estimates = {"default": model.predict(study.test)}
 
-    def learn(estimand: HazardRatioEstimand, **changes: Any) -> Floats:
+    def learn(estimand: RatioEstimand, **changes: Any) -> Floats:
         return fit_blend(given, estimand, replace(options, **changes), fit.fold, SERIAL)[0].predict(x)
 
     if "geometry" in refits:
@@ -57,7 +43,7 @@ def variants(study: Simulation, refits: list[str]) -> dict[str, Floats]:
         flat = replace(options.geometry, rounds=0)
         estimates["no weights"] = learn(fit.estimand, geometry=flat, readings=names)
     if "adjustment" in refits:
-        estimates["no adjustment"] = learn(unadjusted(fit.cohort))
+        estimates["no adjustment"] = learn(RatioEstimand.crude(fit.cohort, "efron"))
     if "spectral" in refits:
         estimates["with `spectral`"] = learn(fit.estimand, readings=READINGS)
     wide = replace(given, x=widen(given.x, given.structure))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.absolute_studies import COHORT_STUDIES, GAIN_STUDIES, VALIDATION_STUDIES
+from benchmarks.allocation_studies import ALLOCATION_STUDIES
 from benchmarks.benefit_studies import POWER_STUDIES, SIZE_STUDIES
 from benchmarks.inference_studies import AVERAGE_STUDIES, INTRICATE_STUDIES
 from benchmarks.markdown import table
@@ -25,6 +26,7 @@ GROUPS = {
     "gains": GAIN_STUDIES,
     "validation": VALIDATION_STUDIES,
     "cohorts": COHORT_STUDIES,
+    "allocation": ALLOCATION_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
 

@@ -19,13 +19,8 @@ from benchmarks.study import (
     covers,
 )
 from fddstat.datasets import Simulation
-from fddstat.estimands.hazard_ratio import adjust
 from fddstat.estimators.coefficient import EffectTest
-from fddstat.inference.average import common_effect
-from fddstat.parallel import SERIAL
 from fddstat.subgroups.pockets import pocket_numbers
-from fddstat.tables.roles import Roles
-from fddstat.tables.study import prepare
 
 COLUMNS = {"time": "time", "event": "event", "treatment": "treated"}
 # Repeats that are also analysed with their design ignored.
@@ -63,9 +58,7 @@ def intricate(name: str, seed: int) -> Measures:
 
 
 def average_effect(design: designs.Design, **options: Any) -> EffectTest:
-    """As `model.average_effect()`, without the rest of the fit."""
-    cohort = prepare(design.table, Roles(**COLUMNS, covariates=tuple(designs.COVARIATES), **options)).cohort
-    return common_effect(adjust(cohort, "cox", "efron", SERIAL).estimand).test(0.95)
+    return fit_table(design.table, learner=False, **options).average_effect()
 
 
 def with_design(make: Callable[[int], designs.Design], truth: float, seed: int) -> Measures:

@@ -162,9 +162,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
     def predict(self, new: Any = None, *, X: Any = None) -> Floats:
         """The log hazard ratio of each new patient. `X` is scikit-learn's name for `new`."""
         query = self._query(_either(new=new, X=X))
-        if query.table is None:
-            return query.in_input_order(query.estimates.value)
-        return self.fit_.effect.predict(query.x, query.workers)
+        return query.in_input_order(query.predicted)
 
     def score(
         self,

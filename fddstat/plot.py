@@ -29,12 +29,12 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import Target, scale_named
+from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import default_horizon, default_start, resolve_target, warn
-from fddstat.inference.average import mean_cautions
+from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.effects import curve_cautions, effect_cautions
 from fddstat.model import LocalHazardRatio
+from fddstat.outcomes.scales import Target, scale_named
 from fddstat.reporting.plots import (
     curves,
     drivers,
@@ -307,9 +307,10 @@ def _start(query: Query, start: float | None) -> float | None:
 
 
 def _target(query: Query, scale: str, horizon: float | None, cause: Any, start: float | None) -> Target:
-    if horizon is None and scale_named(scale).absolute:
-        horizon = default_horizon(query.fit.cohort)
-    return resolve_target(query, scale, horizon, cause, _start(query, start))
+    if scale_named(scale).absolute:
+        horizon = default_horizon(query.fit.cohort) if horizon is None else horizon
+        start = _start(query, start)
+    return resolve_target(query, scale, horizon, cause, start)
 
 
 def _on(ax: Axes | None, draw: Callable[..., None], *arguments: Any, height: float = 4.4) -> Axes:

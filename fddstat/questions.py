@@ -11,11 +11,10 @@ import pandas as pd
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.diagnostics.local_bias import local_bias
 from fddstat.errors import InputError
-from fddstat.estimands.scales import Target
 from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import resolve_target, warn
-from fddstat.inference.average import average_effect, mean_cautions, score_series
+from fddstat.fitting.targets import mean_cautions, resolve_target, warn
+from fddstat.inference.average import average_effect, score_series
 from fddstat.inference.curves import survival_curves
 from fddstat.inference.effects import curve_cautions, effect_cautions, effects
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
@@ -23,6 +22,7 @@ from fddstat.inference.importance import importance, local_importance
 from fddstat.inference.multiscale import multiscale, readings
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.projection import projection
+from fddstat.outcomes.scales import Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
 from fddstat.subgroups.modifiers import modifiers
@@ -101,7 +101,7 @@ class Questions(ABC):
         """
         query = self._query(new)
         curves = survival_curves(query, times, level, proportional=proportional, cause=cause, start=start)
-        warn(curve_cautions(query, proportional))
+        warn(curve_cautions(query, proportional, curves["time"].to_numpy().max(initial=0)))
         return curves
 
     def hazard_ratio_over_time(

@@ -11,7 +11,7 @@ from fddstat.diagnostics.balance import Balance, raw_balance, weighted_balance
 from fddstat.diagnostics.e_value import e_value
 from fddstat.diagnostics.proportional import Change, drift, prognosis_change
 from fddstat.diagnostics.support import extreme_propensity, propensity_limits
-from fddstat.estimators.regression import regress
+from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.parallel import single_threaded_blas
@@ -48,7 +48,7 @@ def checks(query: Query) -> list[Check]:
 
 def _run_checks(query: Query) -> list[Check]:
     cohort = query.fit.cohort
-    hazards = _equal_follow_up() if cohort.time is None else None
+    hazards = _equal_follow_up() if cohort.survival is None else None
     with single_threaded_blas():
         found = [
             _overlap(query),
@@ -56,24 +56,23 @@ def _run_checks(query: Query) -> list[Check]:
             hazards or _proportional(query),
             _events(query),
         ]
-        if cohort.cluster is not None:
-            found.append(_clusters(len(np.unique(cohort.cluster))))
-        if cohort.time is not None and (change := prognosis_change(query.fit)) is not None:
+        if cohort.design.cluster is not None:
+            found.append(_clusters(len(np.unique(cohort.design.cluster))))
+        if cohort.survival is not None and (change := prognosis_change(query.fit)) is not None:
             found.append(_proportional_prognosis(query, change))
-        if cohort.propensity is None:
+        if cohort.design.propensity is None:
             found.append(_hidden_confounding(query))
     return found
 
 
 def hazards_change(query: Query) -> bool:
-    """Whether either check of proportional hazards raises a concern."""
-    return any(check.concern for check in checks(query) if check.check.startswith("proportional"))
+    return any(check.concern for check in checks(query) if check.check == "proportional_hazards")
 
 
 def _overlap(query: Query) -> Check:
     fit = query.fit
-    extreme = extreme_propensity(fit, fit.nuisance.held_out.propensity)
-    share = float(np.average(extreme, weights=fit.cohort.weights))
+    extreme = extreme_propensity(fit, query.propensity)
+    share = float(np.average(extreme, weights=fit.cohort.design.weights))
     low, high = propensity_limits(fit)
     fact = (
         f"the chance of treatment is below {low:.2g} or above {1 - float(f'{1 - high:.2g}'):g} "
@@ -145,24 +144,19 @@ def _proportional_prognosis(query: Query, found: Change) -> Check:
         )
         message = f"No clear change with time in any covariate's own effect ({p}{bar})."
         return Check(name, found.p_value, False, message)
-    handled = (
-        "The plain method's curves and absolute scales assume that it does not, and may be wrong."
-        if query.fit.settings.method == "plain"
-        else "The model allows for that, except under proportional=True."
-    )
     feature = listed([query.study.encoder.feature_names[found.feature]])
     message = (
         f"The prognosis is not proportional ({p}): the effect of {feature} on the hazard changes with "
-        f"time. {handled}"
+        f"time. The model allows for that."
     )
     return Check(name, found.p_value, True, message)
 
 
 def _hidden_confounding(query: Query) -> Check:
-    estimand = query.fit.adjustment.estimand
+    estimand = ratio(query.nuisance)
     test, share = (
-        regress(estimand, estimand.contrast).test(0.95),
-        float(np.average(estimand.size, weights=estimand.cohort.weights)),
+        estimand.average().test(0.95),
+        float(np.average(estimand.size, weights=estimand.design.weights)),
     )
     value, limit = e_value(test.estimate, share), min(abs(test.lower), abs(test.upper))
     reach = (
@@ -187,8 +181,7 @@ def _equal_follow_up() -> Check:
 
 def _events(query: Query) -> Check:
     cohort, arms = query.fit.cohort, query.study.arms
-    treated = int(cohort.event @ cohort.treated)
-    control = int(cohort.event.sum()) - treated
+    control, treated = cohort.by_arm(cohort.size)
     fewest = min(treated, control)
     fact = f"{counted(treated, 'event')} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
     if fewest >= FEW_EVENTS:

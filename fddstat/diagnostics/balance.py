@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from fddstat.arrays import Flags, Floats
 from fddstat.fitting.fit import Fit
+from fddstat.nuisance.models import Patients
 from fddstat.tables.cohort import Cohort
 
 # A gap counts when it is both this many standard deviations and beyond chance at this level.
@@ -38,23 +39,25 @@ class Balance:
 def raw_balance(fit: Fit) -> Balance:
     """Within strata, whose baseline hazards absorb any difference between them."""
     cohort = fit.cohort
-    totals = np.maximum(np.bincount(cohort.strata, cohort.weights), 1e-300)
+    totals = np.maximum(np.bincount(cohort.design.strata, cohort.design.weights), 1e-300)
     return _balance(
-        fit, (np.bincount(cohort.strata, cohort.weights * cohort.treated) / totals)[cohort.strata]
+        fit,
+        (np.bincount(cohort.design.strata, cohort.design.weights * cohort.treated) / totals)[
+            cohort.design.strata
+        ],
     )
 
 
 def weighted_balance(fit: Fit) -> Balance:
     """Under overlap weights, which are how the adjusted method compares the arms."""
-    return _balance(fit, fit.nuisance.held_out.propensity)
+    return _balance(fit, fit.nuisance().propensity.chance)
 
 
 def _balance(fit: Fit, propensity: Floats) -> Balance:
     cohort = fit.cohort
     # From the full fit: leaving a patient out moves her score by her own outcome, and so by her arm.
-    score = fit.nuisance.predict(cohort.x).log_hazard(
-        float(np.average(cohort.treated, weights=cohort.weights))
-    )
+    risks = fit.nuisance().risks(Patients(cohort.x, cohort.design.group))
+    score = risks.predictor(float(np.average(cohort.treated, weights=cohort.design.weights))).mean(axis=1)
     means = np.array([_gap(cohort, propensity, column) for column in cohort.x.T])
     spreads = np.array([_gap(cohort, propensity, np.abs(column)) for column in cohort.x.T])
     risk = _gap(cohort, propensity, score)
@@ -72,15 +75,15 @@ def _counts(found: Floats, level: float) -> Flags:
 
 def _gap(cohort: Cohort, propensity: Floats, values: Floats) -> tuple[float, float]:
     """The standardised difference, and the same in units of its error."""
-    centred = values - np.average(values, weights=cohort.weights)
-    spread = np.sqrt(np.average(centred**2, weights=cohort.weights))
+    centred = values - np.average(values, weights=cohort.design.weights)
+    spread = np.sqrt(np.average(centred**2, weights=cohort.design.weights))
     if spread < 1e-9:
         return 0.0, 0.0
-    weights = cohort.weights * np.abs(cohort.treated - propensity)
+    weights = cohort.design.weights * np.abs(cohort.treated - propensity)
     treated, control = (
         arm / max(arm.sum(), 1e-300) for arm in (weights * cohort.treated, weights * (1 - cohort.treated))
     )
     parts = (treated - control) * (centred - (treated + control) @ centred / 2)
-    if cohort.cluster is not None:
-        parts = np.bincount(cohort.cluster, parts)
+    if cohort.design.unit is not None:
+        parts = np.bincount(cohort.design.unit, parts)
     return float(parts.sum() / spread), float(parts.sum() / np.sqrt(max(parts @ parts, 1e-300)))

@@ -12,10 +12,10 @@ from fddstat.arrays import Floats
 from fddstat.diagnostics import bias_limits
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.kaplan_meier import follow_up_quantiles
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
+from fddstat.likelihoods.kaplan_meier import follow_up_quantiles
 from fddstat.parallel import blocks, single_threaded_blas
 
 RELIABLE_VARIANCE = 0.25
@@ -42,7 +42,7 @@ def local_bias(query: Query) -> pd.DataFrame:
         near = _plain(query) if fit.settings.method == "plain" else _adjusted(query)
         ends = _follow_up(fit)
         trials = bias_limits.Trials(
-            "events_alone" if fit.cohort.time is None else fit.settings.estimator,
+            "events_alone" if fit.cohort.survival is None else fit.settings.estimator,
             np.minimum(near.variance, bias_limits.MOST_VARIANCE),
             ends[-1] * np.exp(near.score),
             np.clip(near.share, 0.01, 0.99),
@@ -71,7 +71,7 @@ def local_bias(query: Query) -> pd.DataFrame:
 def _plain(query: Query) -> Surroundings:
     """All of the prognosis counts, in the neighbourhood that the estimate comes from."""
     fit = query.fit
-    table = _table(fit, fit.cohort.weights)
+    table = _table(fit, fit.cohort.design.weights)
     average = table.mean(axis=0)
 
     def totals(near: Groups) -> Floats:
@@ -86,24 +86,27 @@ def _adjusted(query: Query) -> Surroundings:
     """Only what the offset missed counts, with the arms weighted as the method compares them."""
     fit, cohort = query.fit, query.fit.cohort
     region = region_of(fit, cohort.x)
-    table = _table(fit, cohort.weights * np.abs(cohort.treated - fit.nuisance.held_out.propensity))
-    totals = gather_regions(fit, region[cohort.event > 0]).totals(region, table)
+    table = _table(fit, cohort.design.weights * np.abs(cohort.treated - query.nuisance.propensity.chance))
+    totals = gather_regions(fit, region[cohort.size > 0]).totals(region, table)
     found = np.array(_describe(totals, table.mean(axis=0)))
     _, missed, _, missed_gap, score, _ = found[:, region if query.table is None else region_of(fit, query.x)]
-    return Surroundings(missed, missed_gap, score, query.risks.propensity)
+    return Surroundings(missed, missed_gap, score, query.propensity)
 
 
 def _table(fit: Fit, weights: Floats) -> Floats:
     """For each training patient, the terms whose sums `_describe` needs."""
-    cohort, smooth = fit.cohort, fit.nuisance.prognosis
+    cohort, model = fit.cohort, fit.nuisance().model()
+    smooth = model.prognosis
     values, vectors = np.linalg.eigh(smooth.covariance)
     # The symmetric root does not depend on the signs that LAPACK gives the vectors.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     errors = np.random.default_rng(fit.settings.random_state).standard_normal((DRAWS, len(root))) @ root
     # The spread of risk is read between the arms, where the fit knows it best.
-    risks, share = fit.nuisance.held_out, float(np.average(cohort.treated, weights=cohort.weights))
-    score = risks.log_hazard(share)
-    control = risks.log_hazard(0.0) + (np.log(fit.nuisance.exposure) if cohort.time is None else 0)
+    risks, share = model.held_out, float(np.average(cohort.treated, weights=cohort.design.weights))
+    score = risks.predictor(share).mean(axis=1)
+    control = risks.predictor(0.0).mean(axis=1)
+    if cohort.survival is None:
+        control += np.log(fit.nuisance().exposure()[:, 0])
     table = np.empty((len(cohort), 2 * (DRAWS + 2) + 3))
     for rows in blocks(len(cohort)):
         missed, treated = (errors @ smooth.columns(cohort.x[rows])).T, cohort.treated[rows, None]
@@ -133,8 +136,8 @@ def _describe(totals: Floats, average: Floats) -> tuple[Floats, ...]:
 
 def _follow_up(fit: Fit) -> Floats:
     """Quantiles of the baseline hazard at which patients are censored, by reverse Kaplan-Meier."""
-    cohort, exposure = fit.cohort, fit.nuisance.exposure
-    if cohort.time is None:
+    cohort, exposure = fit.cohort, fit.nuisance().exposure().sum(axis=1)
+    if cohort.survival is None:
         return np.ones(1)
-    ends = follow_up_quantiles(exposure, cohort.event, cohort.weights, FOLLOW_UP_POINTS, exposure.max())
+    ends = follow_up_quantiles(exposure, cohort.size, cohort.design.weights, FOLLOW_UP_POINTS, exposure.max())
     return np.maximum(ends, 1e-6 * exposure.max())

@@ -15,8 +15,9 @@ from scipy.special import chdtrc
 
 from fddstat.arrays import Floats, Ints
 from fddstat.estimators.local import Drift
-from fddstat.estimators.risk_sets import RiskSets
+from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import Fit
+from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.tables.cohort import Cohort
 
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
@@ -67,25 +68,28 @@ class TimeScores:
     def __init__(
         self, cohort: Cohort, log_hazard: Floats, rng: np.random.Generator, drift: Drift | None = None
     ) -> None:
-        assert cohort.time is not None
-        order = np.lexsort((rng.random(len(cohort)), -cohort.event, cohort.time))
+        outcome = cohort.survival
+        assert outcome is not None
+        order = np.lexsort((rng.random(len(cohort)), -outcome.event, outcome.time))
         rank = np.argsort(order).astype(float)
         entry = (
-            None if cohort.entry is None else np.searchsorted(cohort.time[order], cohort.entry, "right") - 0.5
+            None
+            if outcome.entry is None
+            else np.searchsorted(outcome.time[order], outcome.entry, "right") - 0.5
         )
         # A row for each patient and each period that she reaches, with the periods as further strata.
-        last = np.searchsorted([] if drift is None else drift.edges, cohort.time)
+        last = np.searchsorted([] if drift is None else drift.edges, outcome.time)
         self._owner, period = np.nonzero(last[:, None] >= np.arange(last.max() + 1))
-        who, weights = self._owner, cohort.weights[self._owner]
-        strata = cohort.strata[who] * (last.max() + 1) + period
-        event = cohort.event[who] * (period == last[who])
+        who, weights = self._owner, cohort.design.weights[self._owner]
+        strata = cohort.design.strata[who] * (last.max() + 1) + period
+        event = outcome.event[who] * (period == last[who])
         self._sets = sets = RiskSets(rank[who], event, strata, None if entry is None else entry[who])
-        self._unit = who if cohort.cluster is None else cohort.cluster[who]
+        self._unit = who if cohort.design.unit is None else cohort.design.unit[who]
         log_hazard = log_hazard[who] + (0 if drift is None else drift.log_hazard[who, period])
         # Bounded, so that the running sums keep their digits.
         self._risk = weights * np.exp(np.clip(log_hazard, -8, 8))
         self._at_risk = np.maximum(sets.among_at_risk(self._risk), sets.among_dying(self._risk))
-        times, when = np.sort(cohort.time[cohort.event > 0]), sets.among_dying(cohort.time[who])
+        times, when = np.sort(outcome.time[outcome.event > 0]), sets.among_dying(outcome.time[who])
         clock = sum(np.searchsorted(times, when, side) for side in _SIDES) / (2 * len(times)) - 0.5
         self._jumps = [clock**power * sets.among_dying(weights) for power in range(3)]
         self._exposures = [sets.while_at_risk(jumps / self._at_risk) for jumps in self._jumps]
@@ -112,15 +116,16 @@ class TimeScores:
 
 def drift(fit: Fit) -> Change | None:
     """None where the events are at too few times to tell."""
-    cohort, contrast = fit.cohort, fit.adjustment.estimand.contrast
+    nuisance = fit.nuisance()
+    cohort, estimand = fit.cohort, ratio(nuisance)
+    contrast, rough = estimand.contrast, nuisance.model().held_out.effect.mean(axis=1)
     # The plain estimates may be confounded, which would spoil the fitted hazard.
-    effect = fit.held_out.value if fit.settings.method == "adjusted" else fit.nuisance.held_out.effect
-    estimand = fit.adjustment.estimand
+    effect = fit.held_out.value if fit.settings.method == "adjusted" else rough
     scores = TimeScores(cohort, estimand.offset + contrast * effect, np.random.default_rng(0), estimand.drift)
     average = scores.score(contrast)
     if average.information == 0:
         return None
-    weights = cohort.weights * cohort.event * contrast**2
+    weights = cohort.design.weights * cohort.size * contrast**2
 
     def modified_by(values: Floats) -> Score:
         centred = values - np.average(values, weights=weights)
@@ -160,7 +165,8 @@ def _joint_p_value(scores: list[Score]) -> float:
 def prognosis_change(fit: Fit) -> Change | None:
     """The feature whose own effect changes most with time, under the proportional model, after Bonferroni."""
     cohort = fit.cohort
-    scores = TimeScores(cohort, fit.nuisance.held_out.log_hazard(cohort.treated), np.random.default_rng(0))
+    log_hazard = fit.nuisance().model().held_out.predictor(cohort.treated).mean(axis=1)
+    scores = TimeScores(cohort, log_hazard, np.random.default_rng(0))
     found = []
     for feature, column in enumerate(cohort.x.T):
         if (score := scores.score(np.clip(column / max(column.std(), 1e-6), -3, 3))).information > 0:

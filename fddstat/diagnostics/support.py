@@ -51,14 +51,14 @@ def _reasons(query: Query) -> dict[str, Flags]:
         coverage = once(fit, "coverage", lambda: _coverage(fit))
         unusual = coverage.training_sample.is_far(x, query.workers)
         if query.table is not None:
-            unusual |= query.study.encoder.beyond_range(query.table)
+            unusual |= query.study.encoder.beyond_range(query.table) | query.in_unseen_stratum
         few_events, cut_off = query.estimates.flagged.copy(), np.zeros(len(x), dtype=bool)
         if coverage.few_events.any():
             few_events |= coverage.few_events[region_of(fit, x)]
         if coverage.cut_off.any():
             cut_off = coverage.cut_off[fit.metric.diffusion.walk.nearest(fit.metric.widen(x))]
         return {
-            "propensity": extreme_propensity(fit, query.risks.propensity),
+            "propensity": extreme_propensity(fit, query.propensity),
             "events": few_events,
             "unusual": unusual,
             "disconnected": cut_off,
@@ -68,7 +68,7 @@ def _reasons(query: Query) -> dict[str, Flags]:
 
 def propensity_limits(fit: Fit) -> tuple[float, float]:
     """Usually 0.05 and 0.95. A rare arm moves its limit, or a lopsided trial would support nobody."""
-    share = float(np.average(fit.cohort.treated, weights=fit.cohort.weights))
+    share = float(np.average(fit.cohort.treated, weights=fit.cohort.design.weights))
     return min(EXTREME_PROPENSITY, share / 4), 1 - min(EXTREME_PROPENSITY, (1 - share) / 4)
 
 
@@ -83,7 +83,7 @@ def _coverage(fit: Fit) -> _Coverage:
 
 
 def _few_events(fit: Fit) -> Flags:
-    died = fit.cohort.event > 0
+    died = fit.cohort.size > 0
     region, treated = region_of(fit, fit.cohort.x[died]), fit.cohort.treated[died]
     events = gather_regions(fit, region).totals(region, np.column_stack([treated, 1 - treated]))
     return events.min(axis=1) < LEAST_NEARBY_EVENTS
@@ -95,7 +95,7 @@ def _cut_off(fit: Fit) -> Flags:
     pieces = int(diffusion.piece.max()) + 1
     if pieces == 1 or fit.is_constant:
         return np.zeros(len(diffusion.piece), dtype=bool)
-    died = cohort.event > 0
+    died = cohort.size > 0
     slot = 2 * diffusion.piece[diffusion.walk.nearest(fit.metric.widen(cohort.x[died]))] + cohort.treated[
         died
     ].astype(np.intp)

@@ -1,1 +1,1 @@
-"""Nuisance models, and the estimands that turn outcomes into a score and an information per patient."""
+"""Estimands, which turn outcomes into a score and an information for each patient."""

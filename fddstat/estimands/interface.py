@@ -9,13 +9,9 @@ from typing import Protocol, Self
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
-from fddstat.convergence import warn_unconverged
-from fddstat.estimands.scales import Scale
 from fddstat.estimators.local import PENALTY
 from fddstat.geometry.groups import Groups
-
-_MOST_STEPS = 50
-_TOLERANCE = 1e-8
+from fddstat.likelihoods.newton import maximise
 
 
 class LocalEstimator(Protocol):
@@ -34,8 +30,6 @@ class Estimand(ABC):
     The learner's priors expect effects of about one, so an estimand chooses its unit to suit.
     """
 
-    scale: Scale
-
     @abstractmethod
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
         """Each patient's score and information for her effect, at the given effect."""
@@ -51,7 +45,7 @@ class Estimand(ABC):
 
     @property
     def cluster(self) -> Ints | None:
-        """Codes from 0, or None when patients are independent."""
+        """Codes from 0 of the independent units, or None when each patient is one."""
         return None
 
     @property
@@ -71,16 +65,14 @@ class Estimand(ABC):
         """The constant at which the scores sum to zero, beside `around`, and its variance, robust to
         clusters.
         """
-        level = 0.0
-        for _ in range(_MOST_STEPS):
-            score, information = self.scores(around + level)
-            precision = information.sum() + PENALTY
-            step = (score.sum() - PENALTY * level) / precision
-            level += float(np.clip(step, -1, 1))
-            if abs(step) < _TOLERANCE:
-                break
-        else:
-            warn_unconverged("The constant effect")
+
+        def derivatives(level: Floats) -> tuple[Floats, Floats]:
+            score, information = self.scores(around + level[0])
+            return score.sum() - PENALTY * level, information.sum(keepdims=True) + PENALTY
+
+        level = float(maximise(derivatives, np.zeros(1), "The constant effect")[0])
+        score, information = self.scores(around + level)
+        precision = information.sum() + PENALTY
         if self.cluster is None:
             return level, float(max(score @ score, precision) / precision**2)
         totals = np.bincount(self.cluster, score)

@@ -11,10 +11,6 @@ from scipy.special import stdtr, stdtrit
 
 from fddstat.arrays import Floats, Ints
 from fddstat.checks import check_number
-from fddstat.tables.cohort import Cohort
-
-# A stratum of at most this many patients is a matched set.
-LARGEST_MATCHED_SET = 12
 
 
 @dataclass(frozen=True)
@@ -77,18 +73,6 @@ def check_level(level: float) -> None:
     check_number("level", level, 0, 1)
 
 
-def independent_units(cohort: Cohort) -> Ints:
-    """A code for each cluster, or else for each matched set or patient."""
-    return matched_sets(cohort) if cohort.cluster is None else cohort.cluster
-
-
-def matched_sets(cohort: Cohort) -> Ints:
-    """Patients who alone set a baseline hazard have correlated residuals, so they count as one."""
-    small = np.bincount(cohort.strata)[cohort.strata] <= LARGEST_MATCHED_SET
-    first = np.searchsorted(cohort.strata, cohort.strata)
-    return np.where(small & cohort.strata.any(), first, np.arange(len(cohort)))
-
-
 def robust_variance(influence: Floats, size: Floats, unit: Ints) -> tuple[float, float]:
     """The variance of the sum of `influence` over independent units, and its degrees of freedom.
 
@@ -111,7 +95,9 @@ def weighted_mean(values: Floats, weights: Floats, unit: Ints | None) -> Coeffic
     return summed_influence(mean, share * (values - mean), share**2, unit)
 
 
-def summed_influence(estimate: float, influence: Floats, size: Floats, unit: Ints | None) -> Coefficient:
+def summed_influence(
+    estimate: float, influence: Floats, size: Floats, unit: Ints | None, least_variance: float = 0.0
+) -> Coefficient:
     """The arguments are as in `robust_variance`. With no `unit`, patients are independent."""
     variance, freedom = robust_variance(influence, size, np.arange(len(size)) if unit is None else unit)
-    return Coefficient(estimate, variance**0.5, freedom, influence)
+    return Coefficient(float(estimate), float(max(variance, least_variance)) ** 0.5, freedom, influence)

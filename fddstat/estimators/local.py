@@ -9,8 +9,8 @@ import numpy as np
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.convergence import warn_unconverged
 from fddstat.estimators import likelihoods
-from fddstat.estimators.risk_sets import entry_codes, tie_codes
 from fddstat.geometry.groups import Groups
+from fddstat.likelihoods.risk_sets import entry_codes, tie_codes
 from fddstat.tables.cohort import Cohort
 
 # A normal prior of standard deviation 2 around the overall effect. It is worth one event, and keeps
@@ -93,18 +93,19 @@ def local_model(
 
     With `free_level`, the method of moments fits each set's own level of risk, as Cox always does.
     """
-    kind, times = likelihoods.CLOGLOG, [cohort.strata, cohort.strata]
+    design, survival = cohort.design, cohort.survival
+    kind, times = likelihoods.CLOGLOG, [design.strata, design.strata]
     factors, period = np.empty((0, 0)), np.empty(0, np.int64)
-    if cohort.time is not None:
+    if survival is not None:
         partial = likelihoods.EFRON if ties == "efron" else likelihoods.BRESLOW
         kind = partial if estimator == "cox" else likelihoods.POISSON
-        times[0] = tie_codes(cohort.time, cohort.strata)
-        if estimator == "cox" and cohort.entry is not None:
-            times.append(entry_codes(cohort.time, cohort.strata, cohort.entry))
+        times[0] = tie_codes(survival.time, design.strata)
+        if estimator == "cox" and survival.entry is not None:
+            times.append(entry_codes(survival.time, design.strata, survival.entry))
         if estimator == "cox" and drift is not None:
             factors = np.ascontiguousarray(np.exp(drift.log_hazard))
-            period = np.searchsorted(drift.edges, cohort.time).astype(np.int64)
-    table = np.column_stack([cohort.event, contrast, risk, cohort.weights, *times])
-    cluster = np.empty(0) if np.ptp(cohort.weights) == 0 else np.arange(len(cohort))
-    units = (cluster if cohort.cluster is None else cohort.cluster).astype(np.int64)
+            period = np.searchsorted(drift.edges, survival.time).astype(np.int64)
+    table = np.column_stack([cohort.size, contrast, risk, design.weights, *times])
+    cluster = np.empty(0) if np.ptp(design.weights) == 0 else np.arange(len(cohort))
+    units = (cluster if design.cluster is None else design.cluster).astype(np.int64)
     return LocalModel(table, kind, free_level, units, factors, period, penalty)

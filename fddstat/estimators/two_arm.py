@@ -12,7 +12,7 @@ from fddstat.checks import check_choice
 from fddstat.errors import InputError
 from fddstat.estimators import likelihoods
 from fddstat.estimators.local import PENALTY
-from fddstat.estimators.risk_sets import RiskSets, entry_codes, tie_codes
+from fddstat.likelihoods.risk_sets import RiskSets, entry_codes, tie_codes
 from fddstat.tables.times import merge_close_times
 
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fddstat.arrays import Floats, Ints
-from fddstat.estimands.hazard_ratio import Adjustment, HazardRatioEstimand, adjust
-from fddstat.estimands.nuisance import Nuisance, fit_nuisance
+from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import LocalModel
+from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.metric import Metric
 from fddstat.geometry.neighbourhoods import Extent, NeighbourIndex
-from fddstat.geometry.structure import learn_structure
 from fddstat.learning.blend import Blend, common_metric, fit_blend, fit_constant
 from fddstat.learning.estimates import Estimates
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.options import Features
+from fddstat.nuisance.models import Nuisance
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
@@ -35,49 +37,48 @@ class Fit:
 
     Attributes
     ----------
-    nuisance : fitted for both methods, since the diagnostics need it too.
     effect : gives the estimates of new patients.
     metric : the one embedding that users see.
     fold, held_out : each training patient's fold, and her estimate from the other folds.
-    estimand, rule : the adjustment that the estimates rest on, and the neighbourhoods of the multiscale
-        terms.
+    estimand, rule : the adjustment and the neighbourhoods behind the multiscale terms, as they were fitted.
     is_constant : whether there were too few events to look for differences between patients.
+    known : the nuisance models and other costly results. They are not saved, so that a loaded model follows
+        the current release.
     """
 
     cohort: Cohort
     settings: Settings
-    nuisance: Nuisance
     effect: Blend | Neighbourhoods
     metric: Metric
     fold: Ints
     held_out: Estimates
-    estimand: HazardRatioEstimand
+    estimand: RatioEstimand
     rule: LocalRule
     is_constant: bool
+    known: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    @cached_property
-    def adjustment(self) -> Adjustment:
-        """What tests and averages rest on.
+    def nuisance(self, workers: Workers = SERIAL) -> Nuisance:
+        return nuisance_of(self.cohort, self.settings, workers, self.known)
 
-        It is not saved, so that a loaded model follows the current release.
-        """
-        return adjust(self.cohort, self.settings.estimator, self.settings.ties, SERIAL, self.nuisance)
-
-    @cached_property
+    @property
     def features(self) -> Features:
-        """The covariates with their outcome-free geometry, which a model of format 1 learns afresh."""
-        x, source, structure = self.cohort.x, self.cohort.source, self.nuisance.structure
-        if structure is None and self.settings.geometry.coupled is not False:
-            with single_threaded_blas():
-                structure = learn_structure(x, source)
-        return Features(x, source, structure)
+        """The covariates with their outcome-free geometry."""
+        return _features(self.nuisance())
+
+    def for_cause(self, cause: int, workers: Workers) -> Fit:
+        """The fit whose event is this cause, with every other one as censoring."""
+        if cause != 1 and ("cause", cause) not in self.known:
+            cohort = replace(self.cohort, outcome=self.cohort.outcome.of_cause(cause))
+            shared = self.nuisance(workers).known_of(cause)
+            self.known["cause", cause] = fit_cohort(cohort, self.settings, workers, shared)
+        return self.known.get(("cause", cause), self)
 
     @cached_property
     def index(self) -> NeighbourIndex:
         """Finds the training patients around a patient, with sizes in events."""
         if isinstance(self.effect, Neighbourhoods):
             return self.effect.index
-        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.event)
+        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.size)
 
     @property
     def extent(self) -> Extent:
@@ -95,23 +96,20 @@ class Fit:
         """The set function on all training patients."""
         return self.local_model.overall()
 
-    def estimate(self, x: Floats | None, workers: Workers = SERIAL) -> Estimates:
-        """For new patients' features, or with None for the training patients, held out."""
-        return self.held_out if x is None else self.effect.estimate(x, workers)
+
+def can_personalise(cohort: Cohort, size: Floats | None = None) -> bool:
+    """`size` counts the events, if not all of them do."""
+    by_arm = cohort.by_arm(cohort.size if size is None else size)
+    return sum(by_arm) >= LEAST_EVENTS and min(by_arm) >= LEAST_ARM_EVENTS
 
 
-def can_personalise(cohort: Cohort) -> bool:
-    events, in_treated = cohort.event.sum(), cohort.event @ cohort.treated
-    return bool(events >= LEAST_EVENTS and min(in_treated, events - in_treated) >= LEAST_ARM_EVENTS)
-
-
-def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers = SERIAL) -> Fit:
+def fit_cohort(
+    cohort: Cohort, settings: Settings, workers: Workers = SERIAL, known: dict[Hashable, Any] | None = None
+) -> Fit:
     check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
     with single_threaded_blas():
-        adjustment = _adjust(cohort, settings, workers)
-        nuisance, estimand = adjustment.nuisance, adjustment.estimand
-        fold = _folds(cohort, settings)
-        effect, held_out = _fit_effect(estimand, nuisance, settings, fold, workers)
+        nuisance, fold = nuisance_of(cohort, settings, workers, known), _folds(cohort, settings)
+        effect, held_out = _fit_effect(nuisance, settings, fold)
         if isinstance(effect, Blend):
             metric = common_metric(cohort.x, effect, settings.learner)
         else:
@@ -120,33 +118,30 @@ def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers = SERIAL) ->
         if held_out is None:
             held_out = effect.estimate(cohort.x)
     rule, constant = local_rule(cohort, settings), not can_personalise(cohort)
-    fit = Fit(cohort, settings, nuisance, effect, metric, fold, held_out, estimand, rule, constant)
-    vars(fit).update(adjustment=adjustment, features=Features(cohort.x, cohort.source, nuisance.structure))
+    fit = Fit(cohort, settings, effect, metric, fold, held_out, ratio(nuisance), rule, constant)
+    fit.known.update(nuisance.known)
     return fit
 
 
-def fit_predictor(cohort: Cohort, settings: Settings) -> tuple[Adjustment, Blend | Neighbourhoods]:
+def fit_predictor(cohort: Cohort, settings: Settings) -> Blend | Neighbourhoods:
     """What `fit_cohort` learns for new patients, without the rest: for refits in tests and validation."""
     with single_threaded_blas():
-        found = _adjust(cohort, settings, SERIAL)
-        effect, _ = _fit_effect(found.estimand, found.nuisance, settings, _folds(cohort, settings), SERIAL)
-    return found, effect
+        return _fit_effect(nuisance_of(cohort, settings, SERIAL), settings, _folds(cohort, settings))[0]
 
 
-def _adjust(cohort: Cohort, settings: Settings, workers: Workers) -> Adjustment:
-    nuisance = fit_nuisance(cohort, settings.ties, workers, coupled=settings.geometry.coupled is not False)
-    return adjust(cohort, settings.estimator, settings.ties, workers, nuisance)
+def _features(nuisance: Nuisance) -> Features:
+    return Features(nuisance.cohort.x, nuisance.cohort.source, nuisance.structure)
 
 
 def _folds(cohort: Cohort, settings: Settings) -> Ints:
     rng = np.random.default_rng(settings.random_state)
-    return assign_folds(cohort.event, cohort.treated, cohort.cluster, settings.folds, rng)
+    return assign_folds(cohort.size, cohort.treated, cohort.design.unit, settings.folds, rng)
 
 
 def _fit_effect(
-    estimand: HazardRatioEstimand, nuisance: Nuisance, settings: Settings, fold: Ints, workers: Workers
+    nuisance: Nuisance, settings: Settings, fold: Ints
 ) -> tuple[Blend | Neighbourhoods, Estimates | None]:
-    cohort = estimand.cohort
+    cohort, estimand = nuisance.cohort, ratio(nuisance)
     if settings.method == "plain":
         if not can_personalise(cohort):
             everyone = replace(
@@ -154,8 +149,7 @@ def _fit_effect(
             )
             settings = replace(settings, geometry=everyone)
         structure = nuisance.structure if settings.geometry.coupled else None
-        return fit_plain(cohort, nuisance.exposure, settings, structure), None
+        return fit_plain(cohort, nuisance.exposure().sum(axis=1), settings, structure), None
     if not can_personalise(cohort) or fold.max() == 0:
         return fit_constant(estimand, settings.learner), None
-    features = Features(cohort.x, cohort.source, nuisance.structure)
-    return fit_blend(features, estimand, settings.learner, fold, workers)
+    return fit_blend(_features(nuisance), estimand, settings.learner, fold, nuisance.workers)

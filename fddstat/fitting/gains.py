@@ -12,26 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from fddstat.arrays import Floats, Ints
-from fddstat.estimands.doubly_robust import LossEstimand
-from fddstat.estimands.losses import Grid, Prospects
-from fddstat.estimands.scales import Window
-from fddstat.estimators.coefficient import weighted_mean
-from fddstat.fitting.fit import Fit
+from fddstat.arrays import Floats
+from fddstat.estimands.difference import DifferenceEstimand
+from fddstat.fitting.adjusting import difference
+from fddstat.fitting.fit import Fit, can_personalise
 from fddstat.fitting.memo import kept
-from fddstat.fitting.outcomes import (
-    baseline_variance,
-    can_personalise_within,
-    drift_variance,
-    events_within,
-    outcome_models,
-    outlooks,
-    period_shares,
-    scores_of,
-)
+from fddstat.fitting.outlook import Outlook
 from fddstat.learning.blend import Blend, fit_blend
 from fddstat.learning.estimates import Estimates
 from fddstat.learning.folds import assign_folds
+from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.outcomes.scales import Target, Window
 from fddstat.parallel import Workers, single_threaded_blas
 
 # The prior chance that the hazard models are off, where they find no change in the effect over time, and
@@ -98,69 +89,54 @@ class Gains:
 
 
 def estimate_gains(
-    fit: Fit, window: Window, workers: Workers, x: Floats | None, strata: Ints, ratios: Estimates
+    fit: Fit, window: Window, workers: Workers, patients: Patients, ratios: Estimates
 ) -> Estimates:
-    """For new patients, or with None the training patients. The other arguments are as in `outlooks`."""
+    """`ratios` are the patients' effects on the model's own scale."""
     gains = kept(fit, ("gains", window), lambda: _fit_gains(fit, window, workers))
-    if x is None:
+    if patients.rows is not None:
         assert gains.held_out is not None
-        return gains.held_out
+        return gains.held_out.take(patients.rows)
     if gains.learner is None:
-        return _constant(gains, len(x))
-    learnt = _floor_lowered(gains.learner.estimate(x, workers), gains.learner, fit, workers)
-    modelled = model_effects(
-        fit, window, workers, x, strata, _floor_lowered(ratios, fit.effect, fit, workers)
-    )
+        return _constant(gains, len(patients))
+    learnt = _floor_lowered(gains.learner.estimate(patients.x, workers), gains.learner, fit, workers)
+    ratios = _floor_lowered(ratios, fit.effect, fit, workers)
+    modelled = model_effects(fit.nuisance(workers), window, patients, ratios)
     return gains.combine(*_three(modelled, learnt, gains.unit))
 
 
 def model_effects(
-    fit: Fit,
-    window: Window,
-    workers: Workers,
-    x: Floats | None,
-    strata: Ints,
-    ratios: Estimates,
-    *,
-    drifts: bool = True,
+    nuisance: Nuisance, window: Window, patients: Patients, ratios: Estimates, *, drifts: bool = True
 ) -> Floats:
-    """Three rows: the effect with the learner's hazard ratio, that of the regressions alone, and the
-    first's variance.
+    """Three rows: the effect with the learner's ratio, that of the regressions alone, and the first's
+    variance.
     """
-    models = outcome_models(fit, workers)
-    grid, outlook = Grid.of(models, window), outlooks(fit, workers, x, strata, ratios, drifts=drifts)
-    span, causes = grid.ends[[0, -1]], range(1, len(models.causes) + 1)
-    baselines = [baseline_variance(models, cause, span)[:, 0] for cause in causes]
-    mixtures = [period_shares(models, cause, span) for cause in causes]
+    models, span = (
+        [nuisance.model(cause) for cause in nuisance.causes],
+        np.array([window.opening, window.horizon]),
+    )
 
     def block(rows: slice) -> Floats:
-        seen = outlook(rows)
+        some = patients.take(rows)
+        seen = Outlook.of(nuisance, some, ratios.take(rows), drifts=drifts)
         learnt, fitted = (
-            [Prospects.of(models, grid, risks, seen.strata, arm) for arm in (0, 1)]
+            [nuisance.losses(window, risks, some.group, arm) for arm in (0, 1)]
             for risks in (seen.learnt, seen.fitted)
         )
-        variance = np.zeros(len(seen.x))
-        for cause, model, baseline, mixture in zip(causes, models.causes, baselines, mixtures, strict=True):
-            control, treated = (arm.slopes(cause).sum(axis=0) for arm in learnt)
-            share = seen.learnt[0].propensity
-            of_effect = seen.effect_variance if cause == 1 else model.effect.variance(seen.x)
-            of_effect = of_effect + drifts * drift_variance(model, seen.x, mixture, True)[:, 0]
-            of_level = (
-                model.prognosis.variance(seen.x)
-                + baseline[seen.strata]
-                + drift_variance(model, seen.x, mixture, False)[:, 0]
-            )
-            variance += (treated - control) ** 2 * of_level + (
-                (1 - share) * treated + share * control
-            ) ** 2 * of_effect
-        return np.array([*(arms[1].ahead[0] - arms[0].ahead[0] for arms in (learnt, fitted)), variance])
+        share, variance = seen.learnt[0].propensity, np.zeros(len(some))
+        slopes = zip(models, learnt[0][1], learnt[1][1], seen.effect_variances, strict=True)
+        for model, control, treated, of_effect in slopes:
+            of_level, of_drift = (each[:, 0] for each in model.variances(some.x, some.group, span))
+            variance += (treated - control) ** 2 * of_level
+            variance += ((1 - share) * treated + share * control) ** 2 * (of_effect + drifts * of_drift)
+        return np.array([*(arms[1][0] - arms[0][0] for arms in (learnt, fitted)), variance])
 
     with single_threaded_blas():
-        return np.hstack(list(workers.over_blocks(block, len(strata))))
+        return np.hstack(list(nuisance.workers.over_blocks(block, len(patients))))
 
 
 def _drift_chance(fit: Fit, workers: Workers) -> float:
-    return max(model.effect_drift for model in outcome_models(fit, workers).causes)
+    nuisance = fit.nuisance(workers)
+    return max(nuisance.model(cause).effect_drift for cause in nuisance.causes)
 
 
 def _sureness(fit: Fit, workers: Workers) -> float:
@@ -186,22 +162,22 @@ def _constant(gains: Gains, count: int) -> Estimates:
 
 
 def _fit_gains(fit: Fit, window: Window, workers: Workers) -> Gains:
-    models, scores = outcome_models(fit, workers), scores_of(fit, window, workers)
-    cohort, events = models.cohort, events_within(fit.cohort, window)
-    rng = np.random.default_rng(fit.settings.random_state)
-    fold = assign_folds(events * 1.0, cohort.treated, cohort.cluster, min(FOLDS, fit.settings.folds), rng)
-    if not can_personalise_within(fit.cohort, window) or fold.max() == 0:
-        mean = weighted_mean(scores.effect, cohort.weights, cohort.cluster)
+    cohort, nuisance = fit.cohort, fit.nuisance(workers)
+    estimand, rng = difference(nuisance, window), np.random.default_rng(fit.settings.random_state)
+    fold = assign_folds(estimand.size, cohort.treated, estimand.cluster, min(FOLDS, fit.settings.folds), rng)
+    if not can_personalise(cohort, estimand.size) or fold.max() == 0:
+        mean = estimand.average()
         gains = Gains(window, None, 1.0, np.zeros(3), mean.estimate, mean.std_error**2, 0.0)
         return replace(gains, held_out=_constant(gains, len(cohort)))
-    estimand = LossEstimand.of(cohort, scores, events)
     with single_threaded_blas():
         learner, held_out = fit_blend(fit.features, estimand, fit.settings.learner, fold, workers)
     ratios, sure = _floor_lowered(fit.held_out, fit.effect, fit, workers), _sureness(fit, workers)
-    modelled = model_effects(fit, window, workers, None, cohort.strata, ratios)
+    modelled = model_effects(
+        nuisance, window, Patients(cohort.x, cohort.design.group, np.arange(len(cohort))), ratios
+    )
     values, variances = _three(modelled, _floor_lowered(held_out, learner, fit, workers), estimand.unit)
     doubt = DOUBT + (DOUBT_WITH_DRIFT - DOUBT) * _drift_chance(fit, workers)
-    within = events.sum() / max(models.counts(window.cause).sum(), 1)
+    within = estimand.size.sum() / max(cohort.outcome.size_for(Target(cause=window.cause)).sum(), 1)
     shares, level, variance, left = _weigh(
         estimand, values / estimand.unit, doubt, EFFICIENCY * within, EVENING * sure
     )
@@ -213,7 +189,7 @@ def _fit_gains(fit: Fit, window: Window, workers: Workers) -> Gains:
 
 
 def _weigh(
-    estimand: LossEstimand, values: Floats, doubt: float, overlap: float, evening: float
+    estimand: DifferenceEstimand, values: Floats, doubt: float, overlap: float, evening: float
 ) -> tuple[Floats, float, float, float]:
     """The shares, the constant to add, the variance of the scores' mean, and the gap to that mean that is
     left.
@@ -221,19 +197,19 @@ def _weigh(
     The mean and the differences between patients are weighed apart, since the models can be right about
     either alone.
     """
-    information = estimand.information
+    score, information = estimand.by_patient.effect / estimand.unit, estimand.scores(0.0)[1]
     mean, variance = estimand.constant_effect()
     inflation = max(variance * information.sum(), 1.0)
     means = values @ information / information.sum()
     centred = values - means[:, None]
-    gain, curvature = centred @ (information * (estimand.score - mean)), (centred * information) @ centred.T
+    gain, curvature = centred @ (information * (score - mean)), (centred * information) @ centred.T
     # A fixed sample from the prior: it is a quadrature rule, and no part of the user's seed.
     draws = np.vstack([[1, 0, 0], np.random.default_rng(0).dirichlet(np.full(3, CONCENTRATION), DRAWS)])
     fit = (draws @ gain - np.einsum("ij,ij->i", draws @ curvature, draws) / 2) / inflation
     shares = softmax(fit + np.log(np.append(1 - doubt, np.full(DRAWS, doubt / DRAWS)))) @ draws
     shares += evening * (1 / 3 - shares)
 
-    gap = float(estimand.score @ information / information.sum() - means[0])
+    gap = float(score @ information / information.sum() - means[0])
     by_chance, if_off = variance * (1 - overlap), variance * (1 - overlap + LEVEL_MISS**2)
     evidence = gap**2 * (1 / by_chance - 1 / if_off) / 2 + np.log(by_chance / if_off) / 2
     followed = float(expit(evidence + logit(doubt))) * (1 - by_chance / if_off)

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import copy
-import weakref
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from fddstat.fitting.fit import Fit
 
 Result = TypeVar("Result")
-
-# Beside the fits, not on them, so that nothing here is saved, pickled or copied with a model.
-_results: dict[int, dict[Hashable, Any]] = {}
 
 
 def once(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -21,15 +17,8 @@ def once(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
 
 
 def kept(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
-    """`compute()`, which is called only the first time for this fit and key.
-
-    The result is kept until the fit is gone, so it must not refer to the fit.
-    """
-    if id(fit) not in _results:
-        _results.setdefault(id(fit), {})
-        weakref.finalize(fit, _results.pop, id(fit), None)
-    known = _results[id(fit)]
-    if key not in known:
-        known[key] = compute()
-    result: Result = known[key]
+    """`compute()`, which is called only the first time for this fit and key."""
+    if key not in fit.known:
+        fit.known[key] = compute()
+    result: Result = fit.known[key]
     return result

@@ -37,7 +37,7 @@ class LocalRule:
 
 
 def local_rule(cohort: Cohort, settings: Settings) -> LocalRule:
-    return LocalRule(neighbourhood_extent(settings.geometry, cohort.event.sum()))
+    return LocalRule(neighbourhood_extent(settings.geometry, cohort.size.sum()))
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Neighbourhoods:
 
     @cached_property
     def index(self) -> NeighbourIndex:
-        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.event)
+        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.size)
 
     @cached_property
     def model(self) -> LocalModel:
@@ -99,7 +99,7 @@ def fit_plain(
         cohort.x,
         cohort.source,
         hazard_ratio,
-        cohort.event,
+        cohort.size,
         settings.geometry,
         structure,
         settings.random_state,
@@ -123,5 +123,5 @@ def _estimate_fold(
 
 
 def _fewest_events(cohort: Cohort, groups: Groups) -> Floats:
-    in_treated = groups.totals(cohort.event, cohort.treated)
-    return np.minimum(in_treated, groups.totals(cohort.event) - in_treated)
+    in_treated = groups.totals(cohort.size, cohort.treated)
+    return np.minimum(in_treated, groups.totals(cohort.size) - in_treated)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
-from fddstat.estimands.hazard_ratio import Adjustment
-from fddstat.estimands.nuisance import Risks
-from fddstat.estimands.outcome_models import pooled_strata
+from fddstat.estimands.comparison import Comparison
+from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
-from fddstat.fitting.outcomes import adjustment_for, for_cause
 from fddstat.learning.estimates import Estimates
+from fddstat.lookup import has_column
+from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.outcomes.scales import Target
 from fddstat.parallel import Workers
 from fddstat.tables.study import Study, new_strata
 from fddstat.wording import listed
+
+# An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
+MOST_POSSIBLE_STRATA = 64
 
 
 @dataclass(frozen=True)
@@ -38,32 +42,90 @@ class Query:
 
     @cached_property
     def estimates(self) -> Estimates:
-        return self.fit.estimate(None if self.table is None else self.x, self.workers)
+        """On the model's own scale. A patient of unknown stratum gets the mixture over the strata."""
+        if self.table is None:
+            return self.fit.held_out
+        found = self.fit.effect.estimate(self.x, self.workers)
+        value, error = found.value.copy(), found.std_error.copy()
+        for rows, shares, variants in self.possible_strata():
+            each = [self.fit.effect.estimate(x, self.workers) for x in variants]
+            value[rows] = shares @ [one.value for one in each]
+            error[rows] = np.sqrt(
+                shares @ [one.std_error**2 + (one.value - value[rows]) ** 2 for one in each]
+            )
+        return Estimates(value, error, found.flagged)
 
     @cached_property
-    def risks(self) -> Risks:
-        return self.fit.nuisance.held_out if self.table is None else self.fit.nuisance.predict(self.x)
+    def predicted(self) -> Floats:
+        """The values of `estimates`, without the cost of their errors."""
+        if self.table is None:
+            return self.fit.held_out.value
+        value = self.fit.effect.predict(self.x, self.workers)
+        for rows, shares, variants in self.possible_strata():
+            value[rows] = shares @ [self.fit.effect.predict(x, self.workers) for x in variants]
+        return value
+
+    def possible_strata(self) -> Iterator[tuple[Ints, Floats, Iterator[Floats]]]:
+        """For new patients who lack the same strata: their rows, and chances for their possible features."""
+        cohort = self.fit.cohort
+        read = {} if self.table is None else self.study.encoder.read_strata(self.table)
+        lacking = np.isnan(np.reshape(list(read.values()), (len(read), len(self.x)))).T
+        for kind in np.unique(lacking[lacking.any(axis=1)], axis=0) if lacking.any() else ():
+            rows, columns = (
+                np.flatnonzero((lacking == kind).all(axis=1)),
+                np.isin(cohort.source, np.array(list(read))[kind]),
+            )
+            _, first, stratum = np.unique(cohort.design.strata, return_index=True, return_inverse=True)
+            patterns, pattern = np.unique(cohort.x[first][:, columns], axis=0, return_inverse=True)
+            shares = np.bincount(pattern.ravel()[stratum], cohort.design.weights)
+            common = np.argsort(-shares, kind="stable")[:MOST_POSSIBLE_STRATA]
+            filled = np.zeros((len(common), len(columns)))
+            filled[:, columns] = patterns[common]
+            # An unknown stratum's own features are zero.
+            yield rows, shares[common] / shares[common].sum(), map(self.x[rows].__add__, filled)
 
     @cached_property
-    def strata(self) -> Ints:
-        return self.fit.cohort.strata if self.table is None else new_strata(self.study, self.table)
+    def nuisance(self) -> Nuisance:
+        return self.fit.nuisance(self.workers)
+
+    def comparison(self, target: Target) -> Comparison:
+        """Of the training patients."""
+        return comparison(self.nuisance, target)
 
     @cached_property
-    def pooled_strata(self) -> Ints:
-        """As the absolute scales have them. Where all are pooled, new patients need none."""
-        group = pooled_strata(self.fit.cohort)
-        return group[self.strata] if group.any() else np.zeros(len(self.x), dtype=np.intp)
+    def group(self) -> Ints:
+        """Each patient's group of strata, or -1 if unknown. Where all are pooled, new patients need none."""
+        design = self.fit.cohort.design
+        if self.table is None or not design.groups.any():
+            return design.group if self.table is None else np.zeros(len(self.x), dtype=np.intp)
+        return np.append(design.groups, -1)[new_strata(self.study, self.table, must_be_known=False)]
 
     @property
-    def new_x(self) -> Floats | None:
-        return None if self.table is None else self.x
+    def in_unseen_stratum(self) -> Flags:
+        """Whose stratum is given, but is none that the training patients had."""
+        given = self.table is not None and all(
+            has_column(self.table, name) for name in self.study.roles.strata
+        )
+        return (self.group < 0) & given
+
+    @cached_property
+    def patients(self) -> Patients:
+        """For the absolute scales, which refuse an unknown stratum."""
+        if (self.group < 0).any():
+            new_strata(self.study, self.table)
+        return Patients(self.x, self.group, np.arange(len(self.x)) if self.table is None else None)
+
+    @cached_property
+    def propensity(self) -> Floats:
+        """A training patient's own chance of treatment if she has one, or else that of patients like her."""
+        found = self.nuisance.propensity
+        if self.table is None:
+            return np.where(self.fit.cohort.compared, found.chance, found.usual)
+        return found.predict(self.x, self.group)
 
     def for_cause(self, cause: int) -> Query:
-        fit = for_cause(self.fit, cause, self.workers)
+        fit = self.fit.for_cause(cause, self.workers)
         return self if fit is self.fit else replace(self, fit=fit)
-
-    def adjustment(self, cause: int) -> Adjustment:
-        return adjustment_for(self.fit, cause, self.workers)
 
     def in_cohort_order(self, values: Any, name: str) -> pd.Series:
         """A user's value for each training patient: a Series on the input's index, or an array in its

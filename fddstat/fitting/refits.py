@@ -9,13 +9,13 @@ import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
-from fddstat.estimands.outcome_models import pooled_strata
-from fddstat.estimands.scales import Window
 from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort, fit_predictor
 from fddstat.fitting.gains import estimate_gains, model_effects
 from fddstat.fitting.memo import once
 from fddstat.fitting.settings import Settings
 from fddstat.learning.folds import assign_folds
+from fddstat.nuisance.models import Patients
+from fddstat.outcomes.scales import Window
 from fddstat.parallel import SERIAL, Workers
 from fddstat.tables.cohort import Cohort
 
@@ -44,6 +44,10 @@ class Forecasts:
     def of_one_model(cls, rows: Ints, estimate: Floats) -> Forecasts:
         return cls(rows, estimate, np.zeros(len(rows), dtype=np.intp))
 
+    def among(self, allowed: Flags) -> Forecasts:
+        kept = allowed[self.rows]
+        return Forecasts(self.rows[kept], self.estimate[kept], self.batch[kept])
+
     def batches(self) -> list[Flags]:
         return [self.batch == number for number in np.unique(self.batch)]
 
@@ -60,8 +64,7 @@ def sequential_forecasts(fit: Fit, workers: Workers, window: Window | None = Non
 def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
     """Refuses a cohort too small to both learn from and test on."""
     check_cluster_count(cohort)
-    in_treated = int(cohort.event @ cohort.treated)
-    in_control = int(cohort.event.sum()) - in_treated
+    in_control, in_treated = cohort.by_arm(cohort.size)
     if in_control + in_treated < TEST_EVENTS or min(in_control, in_treated) < TEST_ARM_EVENTS:
         raise InputError(
             f"Too few events to test on held-out patients: there are {in_control} among controls and "
@@ -78,7 +81,10 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
 
 
 def check_cluster_count(cohort: Cohort) -> None:
-    if cohort.cluster is not None and (count := len(np.unique(cohort.cluster))) < LEAST_CLUSTERS:
+    if (
+        cohort.design.cluster is not None
+        and (count := len(np.unique(cohort.design.cluster))) < LEAST_CLUSTERS
+    ):
         raise InputError(
             f"This test needs at least {LEAST_CLUSTERS} clusters, and there are {count}. "
             "If they are centres that each have both arms, give them as strata= instead of cluster=."
@@ -87,43 +93,43 @@ def check_cluster_count(cohort: Cohort) -> None:
 
 def blind_folds(cohort: Cohort, count: int, rng: np.random.Generator) -> Ints:
     """Folds that ignore the outcomes. Spreading each arm's events evenly would make them agree by design."""
-    return assign_folds(np.zeros(len(cohort)), cohort.treated, cohort.cluster, count, rng)
+    return assign_folds(np.zeros(len(cohort)), cohort.treated, cohort.design.unit, count, rng)
 
 
 def training_rows(cohort: Cohort, allowed: Flags, rng: np.random.Generator) -> Ints:
     """The allowed rows, or a sample of them if they are very many."""
     rows = np.flatnonzero(allowed)
-    in_treated = cohort.event[rows] @ cohort.treated[rows]
-    events = cohort.event[rows].sum()
-    fewest = min(in_treated, events - in_treated)
+    by_arm = cohort.by_arm(cohort.size * allowed)
+    events, fewest = sum(by_arm), min(by_arm)
     share = max(MOST_PATIENTS / len(rows), MOST_EVENTS / max(events, 1), MOST_EVENTS / 10 / max(fewest, 1))
-    return rows if share >= 1 else rows[rng.random(len(rows)) < share]
+    if share >= 1:
+        return rows
+    # A matched set is drawn whole.
+    design = cohort.design
+    first = np.where(design.in_set, np.searchsorted(design.strata, design.strata), np.arange(len(cohort)))
+    return rows[rng.random(len(cohort))[first[rows]] < share]
 
 
 def has_events_in_both_arms(cohort: Cohort, rows: Ints | Flags) -> bool:
-    return len(np.unique(cohort.treated[rows][cohort.event[rows] > 0])) == 2
+    return len(np.unique(cohort.treated[rows][cohort.size[rows] > 0])) == 2
 
 
 def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: tuple[Ints, Ints]) -> Floats:
     """Refit everything on the first rows, and estimate for the second."""
     train, test = split
     if window is None:
-        return fit_predictor(cohort.take(train), settings)[1].predict(cohort.x[test])
+        return fit_predictor(cohort.take(train), settings).predict(cohort.x[test])
     return predicted_loss(
-        fit_cohort(cohort.take(train), settings), window, cohort.x[test], cohort.strata[test], SERIAL
+        fit_cohort(cohort.take(train), settings), window, cohort.x[test], cohort.design.strata[test], SERIAL
     )
 
 
 def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
-    """For patients of another cohort. One from a stratum that the fit never saw takes its commonest."""
-    sizes = np.bincount(fit.cohort.strata, minlength=strata.max() + 1)
-    group = pooled_strata(fit.cohort)[np.where(sizes[strata] > 0, strata, sizes.argmax())]
-    given = fit, window, workers, x, group, fit.estimate(x, workers)
-    return (
-        model_effects(*given, drifts=False)[0]
-        if fit.settings.method == "plain"
-        else estimate_gains(*given).value
-    )
+    """For patients of another cohort."""
+    patients, ratios = Patients(x, fit.cohort.design.groups_of(strata)), fit.effect.estimate(x, workers)
+    if fit.settings.method == "plain":
+        return model_effects(fit.nuisance(workers), window, patients, ratios, drifts=False)[0]
+    return estimate_gains(fit, window, workers, patients, ratios).value
 
 
 def _sequential(cohort: Cohort, settings: Settings, window: Window | None, workers: Workers) -> Forecasts:

@@ -117,7 +117,7 @@ class Waves:
 
 def make_waves(x: Floats, relevance: Floats, most: int = MOST_WAVED) -> Waves:
     ranked = np.argsort(-relevance.round(9), kind="stable")
-    features = np.sort(ranked[_has_middle(_sorted_sample(x))[ranked]][:most])
+    features = np.sort(ranked[has_middle(x)[ranked]][:most])
     axes = np.eye(len(features))
     directions = [
         np.array([1, *signs]) @ axes[list(chosen)] / np.sqrt(count)
@@ -132,8 +132,9 @@ def _sorted_sample(x: Floats) -> Floats:
     return np.sort(x[:: len(x) // _SAMPLE + 1], axis=0)
 
 
-def _has_middle(ordered: Floats) -> Flags:
+def has_middle(x: Floats) -> Flags:
     """Which features take more than two values."""
+    ordered = _sorted_sample(x)
     return ((ordered > ordered[0]) & (ordered < ordered[-1])).any(axis=0)
 
 
@@ -141,7 +142,7 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
     """`relevance` ranks the features for the budgets. It must not depend on the effect's scores."""
     ordered = _sorted_sample(x)
     ranked = np.argsort(-relevance.round(9), kind="stable")
-    has_middle = _has_middle(ordered)
+    bends = has_middle(x)
     factors: dict[tuple[int, int, float], int] = {(0, 0, np.nan): 0}
 
     def factor(feature: int, side: int = 0, knot: float = 0.0) -> int:
@@ -166,7 +167,7 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
 
     linear = np.append(np.arange(x.shape[1]), skewed)
     rows = [(LINEAR, 0, 0)] * len(linear)
-    for j in sorted(ranked[has_middle[ranked]][:MOST_CURVED].tolist()):
+    for j in sorted(ranked[bends[ranked]][:MOST_CURVED].tolist()):
         rows += [(CUT, factor(j, 1, knot), 0) for knot in knots(j, CUT_QUANTILES)]
         rows.append((SQUARE, factor(j), factor(j)))
     rows += [(PRODUCT, factor(a), factor(b)) for a, b in pairs(MOST_MULTIPLIED)]
@@ -174,7 +175,7 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
     fine, coarse = (corners(most, shares) for shares in CORNER_QUANTILES)
     rows += [(CORNER, factor(*a), factor(*b)) for a, b in (fine if len(fine) <= MOST_CORNERS else coarse)]
     for a, b in (ordering for pair in pairs(most) for ordering in (pair, pair[::-1])):
-        if has_middle[b]:
+        if bends[b]:
             rows += [(SLOPE_WITHIN, factor(a, side, knots(a, [0.5])[0]), factor(b)) for side in (1, -1)]
     kind, first, second = np.array(rows).T
     feature, side, knot = np.array(list(factors)).T

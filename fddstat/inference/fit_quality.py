@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.estimands.hazard_ratio import adjust
-from fddstat.estimators.families import effective_weights
+from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.query import Query
+from fddstat.likelihoods.interface import effective_weights
 from fddstat.parallel import single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
@@ -20,10 +20,9 @@ def effect_score(query: Query, cohort: Cohort) -> float:
     The prognosis and the propensity are fitted to `cohort` itself, so the model earns nothing by knowing
     them.
     """
-    fit, settings = query.fit, query.fit.settings
-    estimand = adjust(cohort, settings.estimator, settings.ties, query.workers).estimand
+    estimand = ratio(nuisance_of(cohort, query.fit.settings, query.workers))
     with single_threaded_blas():
-        effect = fit.effect.predict(cohort.x, query.workers)
+        effect = query.fit.effect.predict(cohort.x, query.workers)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     gains = [estimand.scores(effect * (node + 1) / 2)[0] @ effect for node in nodes]
-    return float(weights @ gains / 2 / (effective_weights(cohort.weights) @ cohort.event))
+    return float(weights @ gains / 2 / (effective_weights(cohort.design.weights) @ cohort.size))

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from fddstat.arrays import Floats
 from fddstat.errors import InputError
-from fddstat.estimands.hazard_ratio import HazardRatioEstimand
-from fddstat.estimands.null_scores import hazard_ratio_scores, loss_scores
-from fddstat.estimands.scales import HR, Target, Window
-from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level, summed_influence
-from fddstat.estimators.regression import regress
+from fddstat.estimands.comparison import Comparison
+from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.memo import kept, once
-from fddstat.fitting.outcomes import events_within, outcome_models, scores_of
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import (
     NO_SPREAD,
@@ -30,8 +26,8 @@ from fddstat.fitting.refits import (
 from fddstat.fitting.targets import warn
 from fddstat.inference.candidates import skewed_covariates
 from fddstat.inference.scan import Scan, scan
+from fddstat.outcomes.scales import HR, Target
 from fddstat.parallel import single_threaded_blas
-from fddstat.tables.cohort import Cohort
 
 NO_SLOPE = Coefficient(0.0, 0.0, 1.0)
 _PROBES = 500
@@ -103,42 +99,23 @@ def heterogeneity_test(query: Query, target: Target, level: float = 0.95) -> Het
 
 def scan_of(query: Query, target: Target) -> Scan:
     """Refuses a study with too few events or clusters."""
-    fit, window = query.fit, target.window
+    fit = query.fit
     check_cluster_count(fit.cohort)
-    events = events_within(fit.cohort, window or Window(np.inf, cause=target.cause)) * 1.0
-    if not can_personalise(replace(fit.cohort, event=events)):
-        in_treated = int(events @ fit.cohort.treated)
+    if not can_personalise(fit.cohort, events := fit.cohort.outcome.size_for(target) * fit.cohort.compared):
+        in_control, in_treated = fit.cohort.by_arm(events)
         raise InputError(
-            f"Too few events to test for differences: there are {int(events.sum()) - in_treated} among "
-            f"controls and {in_treated} among the treated. That needs {LEAST_EVENTS}, with "
-            f"{LEAST_ARM_EVENTS} in each arm. The average effect needs fewer."
+            f"Too few events to test for differences: there are {in_control} among controls and {in_treated} "
+            f"among the treated. That needs {LEAST_EVENTS}, with {LEAST_ARM_EVENTS} in each arm. The average "
+            "effect needs fewer."
         )
 
     def run() -> Scan:
+        skewed = skewed_covariates(query.study.covariates, fit.cohort.x, fit.cohort.source)
+        prognosis = query.nuisance.model().held_out.prognosis.mean(axis=1)
         with single_threaded_blas():
-            if window is None:
-                null = hazard_ratio_scores(query.adjustment(target.cause))
-            else:
-                null = loss_scores(
-                    outcome_models(fit, query.workers).cohort,
-                    scores_of(fit, window, query.workers),
-                    events > 0,
-                )
-            skewed = skewed_covariates(query.study.covariates, fit.cohort.x, fit.cohort.source)
-            return scan(fit.features, skewed, null, fit.nuisance.held_out.prognosis, events.sum())
+            return scan(fit.features, skewed, query.comparison(target), prognosis)
 
-    return kept(fit, ("scan", window, target.cause), run)
-
-
-def score_slope(cohort: Cohort, scores: Floats, forecasts: Forecasts) -> Coefficient:
-    """The slope of doubly robust scores on the forecasts. The other arguments hold just their patients."""
-    departure = _departures(forecasts, cohort.weights)
-    if not departure.any():
-        return NO_SLOPE
-    pull = cohort.weights * departure / (cohort.weights @ departure**2)
-    slope = float(pull @ scores)
-    left = scores - np.average(scores, weights=cohort.weights) - slope * departure
-    return summed_influence(slope, pull * left, pull**2, cohort.cluster)
+    return kept(fit, ("scan", target.window, target.cause), run)
 
 
 def _departures(forecasts: Forecasts, weights: Floats) -> Floats:
@@ -151,29 +128,23 @@ def _departures(forecasts: Forecasts, weights: Floats) -> Floats:
     return departure
 
 
-def calibration_slope(estimand: HazardRatioEstimand, forecasts: Forecasts) -> Coefficient:
-    """The slope of the effect on the forecasts. `estimand` holds just their patients."""
-    departure = _departures(forecasts, estimand.cohort.weights * estimand.contrast**2 + 1e-12)
-    spread = float(departure.std())
-    if spread == 0:
+def calibration_slope(comparison: Comparison, forecasts: Forecasts) -> Coefficient:
+    """The slope of the effect on the forecasts. `comparison` holds just their patients."""
+    departure = _departures(forecasts, comparison.shares + 1e-12)
+    if (spread := float(departure.std())) == 0:
         return NO_SLOPE
-    departure /= spread
-    # The departure's own term takes up any prognosis along it that the offset missed.
-    found = regress(estimand, estimand.contrast * departure, [estimand.contrast, departure])
-    return Coefficient(found.estimate / spread, found.std_error / spread, found.freedom)
+    terms = np.array([departure / spread, np.ones(len(departure))])
+    return comparison.regress(terms, np.array([[1 / spread, 0]]))[0].times(1)
 
 
 def _slope(query: Query, target: Target) -> Coefficient:
     workers, window = query.workers, target.window
     fit = query.for_cause(target.cause).fit if window is None else query.fit
     sequential_folds(fit.cohort, fit.settings)
-    if window is not None:
-        forecasts = sequential_forecasts(fit, workers, window)
-        tested = outcome_models(fit, workers).cohort.take(forecasts.rows)
-        return score_slope(tested, scores_of(fit, window, workers).effect[forecasts.rows], forecasts)
-    with single_threaded_blas():
-        probes = fit.effect.predict(fit.cohort.x[:: max(len(fit.cohort) // _PROBES, 1)], workers)
-    if np.ptp(probes) <= NO_SPREAD:
-        return NO_SLOPE
-    forecasts = sequential_forecasts(fit, workers)
-    return calibration_slope(fit.adjustment.estimand.take(forecasts.rows), forecasts)
+    if window is None:
+        with single_threaded_blas():
+            probes = fit.effect.predict(fit.cohort.x[:: max(len(fit.cohort) // _PROBES, 1)], workers)
+        if np.ptp(probes) <= NO_SPREAD:
+            return NO_SLOPE
+    forecasts = sequential_forecasts(fit, workers, window)
+    return calibration_slope(query.comparison(target).take(forecasts.rows), forecasts)

@@ -96,7 +96,7 @@ def _by_name(query: Query, values: Floats) -> dict[str, Floats]:
 
 def _training_probes(fit: Fit, workers: Workers, folders: tuple[Ints, ...] = ()) -> _Probes:
     def compute() -> _Probes:
-        return _probe(fit, fit.cohort.x[_draw(fit.cohort.weights, _rng(fit))], workers, folders)
+        return _probe(fit, fit.cohort.x[_draw(fit.cohort.design.weights, _rng(fit))], workers, folders)
 
     return once(fit, ("importance", len(folders)), compute)
 
@@ -114,7 +114,7 @@ def _draw(weights: Floats, rng: np.random.Generator) -> Ints:
 def _probe(fit: Fit, x: Floats, workers: Workers, folders: tuple[Ints, ...]) -> _Probes:
     """A folder's variance is in the column of its first member."""
     cohort = fit.cohort
-    donors = cohort.x[_draw(cohort.weights, _rng(fit, 1))]
+    donors = cohort.x[_draw(cohort.design.weights, _rng(fit, 1))]
     head = np.arange(cohort.source.max() + 1)
     for members in folders:
         head[members] = members[0]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fddstat.diagnostics.support import supported
 from fddstat.errors import InputError
+from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.geometry.neighbourhoods import decomposition
@@ -54,7 +55,7 @@ def _left_out(query: Query, blend: Blend) -> Blend:
         return replace(blend, names=names)
     options = replace(fit.settings.learner, readings=names)
     with single_threaded_blas():
-        found, _ = fit_blend(fit.features, fit.estimand, options, fit.fold, query.workers)
+        found, _ = fit_blend(fit.features, ratio(query.nuisance), options, fit.fold, query.workers)
     return replace(found, level=blend.level)
 
 

@@ -11,15 +11,18 @@ from scipy.special import ndtri
 
 from fddstat.arrays import Floats
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
-from fddstat.estimands.drift_prior import SPREADS
-from fddstat.estimands.hazard_ratio import HazardRatioEstimand
+from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.coefficient import check_level
-from fddstat.fitting.outcomes import drift_variance, outcome_models, outlooks
+from fddstat.fitting.adjusting import ratio
+from fddstat.fitting.follow_up import survival_of
+from fddstat.fitting.outlook import Outlook
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import has_events_in_both_arms
-from fddstat.inference.average import check_clusters, common_effect
+from fddstat.inference.average import check_clusters
 from fddstat.inference.effects import COLUMNS, with_interval
+from fddstat.nuisance.drift_prior import SPREADS
+from fddstat.nuisance.hazards import HazardModel
+from fddstat.nuisance.models import Patients
 from fddstat.parallel import single_threaded_blas
 
 
@@ -28,23 +31,17 @@ def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.Dat
 
     For new patients, the hazard model's, which is shrunken.
     """
-    adjustment = query.adjustment(cause)
-    estimand, cohort = adjustment.estimand, adjustment.estimand.cohort
-    if cohort.time is None:
-        raise InputError(
-            "Effects over time need follow-up times, and this model was fitted on events alone. Fit again "
-            "with time=."
-        )
+    cohort = query.fit.cohort
+    survival = survival_of(cohort, "Effects over time")
     check_level(level)
-    assert adjustment.hazards is not None
-    edges = adjustment.hazards.edges
-    first = 0.0 if cohort.entry is None else max(float(cohort.entry.min()), 0.0)
-    periods = {"start": np.append(first, edges), "stop": np.append(edges, cohort.time.max())}
+    estimand, edges = ratio(query.nuisance, cause), query.nuisance.model(cause).edges
+    first = 0.0 if survival.entry is None else max(float(survival.entry.min()), 0.0)
+    periods = {"start": np.append(first, edges), "stop": np.append(edges, survival.time.max())}
     if query.table is not None:
         return _by_patient(query.for_cause(cause), periods, level)
     check_clusters(cohort)
     parts = [_within(estimand, start, stop) for start, stop in pairwise([-np.inf, *edges, np.inf])]
-    tests = [common_effect(part).test(level) for part in parts]
+    tests = [part.average().test(level) for part in parts]
     columns = {name: [getattr(test, name) for test in tests] for name in COLUMNS}
     # With no event in an arm, the estimate rests on its prior.
     counts = {
@@ -54,21 +51,21 @@ def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.Dat
     return query.labelled(pd.DataFrame(periods | columns | counts))
 
 
-def _within(estimand: HazardRatioEstimand, start: float, stop: float) -> HazardRatioEstimand:
+def _within(estimand: RatioEstimand, start: float, stop: float) -> RatioEstimand:
     """Those still at risk after `start`, with only their events up to `stop`."""
-    assert estimand.cohort.time is not None
-    later = estimand.take(estimand.cohort.time > start)
-    assert later.cohort.time is not None
-    return replace(
-        later, cohort=replace(later.cohort, event=later.cohort.event * (later.cohort.time <= stop))
-    )
+    survival = survival_of(estimand.cohort, "Effects over time")
+    within = replace(survival, event=survival.event * (survival.time <= stop))
+    return replace(estimand, cohort=replace(estimand.cohort, outcome=within)).take(survival.time > start)
 
 
 def _by_patient(query: Query, periods: dict[str, Floats], level: float) -> pd.DataFrame:
-    count, model = len(periods["start"]), outcome_models(query.fit, query.workers).causes[0]
+    count, model = len(periods["start"]), query.nuisance.model()
+    assert isinstance(model, HazardModel)
+    # The stratum's baseline only weighs the periods, so any will do for one that is unknown.
+    patients = Patients(query.x, np.maximum(query.group, 0))
     with single_threaded_blas():
-        seen = outlooks(query.fit, query.workers, query.x, query.pooled_strata, query.estimates)(slice(None))
-        variance = seen.effect_variance[:, None] + drift_variance(model, query.x, np.eye(count), True)
+        seen = Outlook.of(query.nuisance, patients, query.estimates)
+        variance = seen.effect_variances[0][:, None] + model.drift_variance(query.x, np.eye(count), True)
     if model.drift is None or not any(term.of_effect for term in model.drift.terms):
         # No change was found, but a slight one cannot be ruled out.
         variance = variance + model.effect_drift * SPREADS[1] ** 2

@@ -8,71 +8,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
-from fddstat.convergence import warn_unconverged
 from fddstat.errors import InputError
-from fddstat.estimands.outcome_models import pooled
-from fddstat.estimands.scales import HR, Target
 from fddstat.estimators.coefficient import check_level
-from fddstat.fitting.outcomes import outcome_models, scores_of
 from fddstat.fitting.query import Query
-from fddstat.inference.average import check_clusters
-from fddstat.inference.effects import COLUMNS, as_ratios
+from fddstat.inference.average import check_clusters, on_scale
+from fddstat.inference.effects import COLUMNS
 from fddstat.lookup import has_column, select
+from fddstat.outcomes.scales import Target
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import listed
 
-_MOST_STEPS = 50
-
 
 def projection(query: Query, covariates: Any, target: Target, level: float) -> pd.DataFrame:
-    """On an absolute scale, a regression of the doubly robust scores.
-
-    For the hazard ratio, of its working response.
-    """
-    from statsmodels.api import WLS
-
     check_level(level)
     check_clusters(query.fit.cohort)
     terms = _terms(query, covariates)
-    scale = np.abs(terms.to_numpy()).max(axis=0)
-    design = terms.to_numpy() / np.where(scale > 0, scale, 1)
-    if np.linalg.matrix_rank(design) < design.shape[1] or len(design) <= 2 * design.shape[1]:
+    values, compared = terms.to_numpy(), query.fit.cohort.compared
+    centre, spread = values.mean(axis=0), values.std(axis=0)
+    centre[0], spread[spread == 0] = 0, 1
+    standard = ((values - centre) / spread).T
+    if np.linalg.matrix_rank(standard[:, compared]) < len(standard) or compared.sum() <= 2 * len(standard):
         raise InputError(
             f"The terms {listed(list(terms)[1:])} are collinear, or too many for the patients. Name fewer "
             "covariates."
         )
+    in_own_units = np.diag(1 / spread)
+    in_own_units[0] -= centre / spread
     with single_threaded_blas():
-        response, weights, unit = _response(query, target, design)
-        robust = (
-            {"cov_type": "HC1"} if unit is None else {"cov_type": "cluster", "cov_kwds": {"groups": unit}}
-        )
-        found = WLS(target.sign * response, design, weights).fit(use_t=True, **robust)
-    columns = np.array([found.params, found.bse, *found.conf_int(1 - level).T]) / scale
-    columns = as_ratios(columns) if target.scale == HR else columns
-    # With no events the scores do not vary, and there is nothing to test.
-    p_values = np.where(found.bse > 0, found.pvalues, 1.0)
-    table = {"term": list(terms)} | dict(zip(COLUMNS, columns, strict=True)) | {"p_value": p_values}
-    return query.labelled(pd.DataFrame(table))
-
-
-def _response(query: Query, target: Target, design: Floats) -> tuple[Floats, Floats, Ints | None]:
-    if target.window is not None:
-        cohort = outcome_models(query.fit, query.workers).cohort
-        return scores_of(query.fit, target.window, query.workers).effect, cohort.weights, cohort.cluster
-    estimand = query.adjustment(target.cause).estimand
-    effect = np.zeros(len(design))
-    for _ in range(_MOST_STEPS):
-        score, information = estimand.scores(effect)
-        information += 1e-12
-        root = np.sqrt(information)
-        step = design @ np.linalg.lstsq(design * root[:, None], score / root)[0]
-        if (longest := np.abs(step).max()) < 1e-6:
-            break
-        effect += step / max(longest, 1)
-    else:
-        warn_unconverged("The projection of the hazard ratio")
-    return effect + score / information, information, pooled(estimand.cohort).cluster
+        found = query.comparison(target).regress(standard, in_own_units)
+    tests = [on_scale(each, target, level, bounded=False) for each in found]
+    columns = {name: [getattr(test, name) for test in tests] for name in (*COLUMNS, "p_value")}
+    return query.labelled(pd.DataFrame({"term": list(terms)} | columns))
 
 
 def _terms(query: Query, covariates: Any) -> pd.DataFrame:
@@ -103,7 +69,7 @@ def training_column(query: Query, name: Any) -> pd.Series:
         return select(study.covariates, [str(name)])[0].reset_index(drop=True)
     if str(name) in study.roles.strata:
         labels = np.array([level[study.roles.strata.index(str(name))] for level in study.strata_levels])
-        return pd.Series(pd.Categorical(labels[query.fit.cohort.strata]), name=str(name))
+        return pd.Series(pd.Categorical(labels[query.fit.cohort.design.strata]), name=str(name))
     fault = (
         "was left out of the fit"
         if str(name) in study.encoder.given

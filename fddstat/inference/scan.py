@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat.arrays import Floats, Ints
+from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.inference.candidates import (
     CORNER,
@@ -20,6 +21,7 @@ from fddstat.inference.candidates import (
     Candidates,
     Skewed,
     Waves,
+    has_middle,
     make_candidates,
     make_waves,
 )
@@ -32,12 +34,14 @@ SIZE, POWER = 0.05, 0.8
 FOLDER, COORDINATE, WAVE = -1, -2, -3
 # With fewer events, waves would be found too rarely to repay their weight.
 WAVE_EVENTS = 500
+# The detectable gap is averaged over this many features. More steady it, at a pass over the patients each.
+GAP_FEATURES = 20
 
 
 @dataclass(frozen=True)
 class Scan:
     """`kind` is that of each of the `candidates`, then of the means of the `folders`, then of the
-    diffusion coordinates, then of the `waves`.
+    diffusion coordinates, then of the `waves`. `gap_error` is that of the gap between two equal groups.
     """
 
     null: NullScores
@@ -47,6 +51,7 @@ class Scan:
     waves: Waves
     statistics: Statistics
     test: ScoreTest
+    gap_error: float
 
     @property
     def differs(self) -> bool:
@@ -59,15 +64,14 @@ class Scan:
         """
         if not self.test.largest:
             return np.inf
-        error = 2 * np.sqrt(self.statistics.design_effect / self.null.information.sum())
-        return float((self.test.threshold(SIZE) + ndtri(POWER)) * error)
+        return float((self.test.threshold(SIZE) + ndtri(POWER)) * self.gap_error)
 
 
-def scan(features: Features, skewed: Skewed, null: NullScores, prognosis: Floats, events: float) -> Scan:
+def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: Floats) -> Scan:
     """`prognosis` is each patient's predicted risk, which ranks the features where not all can be crossed."""
     x, geometry, relevance = features.x, denoised(features), _relevance(features.x, prognosis)
     candidates = make_candidates(x, features.source, relevance, skewed.features)
-    waves = make_waves(x, relevance, MOST_WAVED * (events >= WAVE_EVENTS))
+    waves = make_waves(x, relevance, MOST_WAVED * (comparison.size.sum() >= WAVE_EVENTS))
     derived = np.hstack([geometry.folder_means, geometry.coordinates])
     counts = len(geometry.members), geometry.coordinates.shape[1], len(waves)
     kind = np.append(candidates.kind, np.repeat([FOLDER, COORDINATE, WAVE], counts))
@@ -77,8 +81,24 @@ def scan(features: Features, skewed: Skewed, null: NullScores, prognosis: Floats
             [candidates.columns(x[rows], skewed.values[rows]), derived[rows].T, waves.columns(x[rows])]
         )
 
-    found = statistics(columns, null, x.shape[1])
-    return Scan(null, candidates, kind, geometry.members, waves, found, score_test(found, _families(kind)))
+    null = comparison.null_scores()
+    found = statistics(columns, null)
+    test, error = score_test(found, _families(kind)), _gap_error(x, comparison, null, found)
+    return Scan(null, candidates, kind, geometry.members, waves, found, test, error)
+
+
+def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Statistics) -> float:
+    """Clusters and matched sets tell more along some features than others, so it is taken along those that
+    make two groups, if any do.
+    """
+    usable = found.usable[: x.shape[1]]
+    two_valued = usable & ~has_middle(x)
+    chosen = np.flatnonzero(two_valued if two_valued.any() else usable)[:GAP_FEATURES]
+    if not len(chosen):
+        return np.inf
+    terms = x.T[chosen] - np.average(x[:, chosen], axis=0, weights=null.information)[:, None]
+    design_effect = found.variance[chosen].sum() / (terms**2 @ null.information).sum()
+    return float(2 * np.sqrt(design_effect / null.information.sum()) / comparison.retained(terms))
 
 
 def _families(kind: Ints) -> list[Family]:

@@ -47,21 +47,18 @@ class Statistics:
     Attributes
     ----------
     usable : False where a candidate hardly varies. Its z and its draws are zero.
-    design_effect : the variance of a linear candidate's score, over its information.
+    variance : of each candidate's score.
     """
 
     z: Floats
     draws: Floats
     loadings: Floats
     usable: Flags
-    design_effect: float
+    variance: Floats
 
 
-def statistics(columns: Callable[[Ints], Floats], null: NullScores, linear: int) -> Statistics:
-    """`columns(rows)` has a row for each candidate.
-
-    The first `linear` of them are the features themselves.
-    """
+def statistics(columns: Callable[[Ints], Floats], null: NullScores) -> Statistics:
+    """`columns(rows)` has a row for each candidate."""
     count, clustered = len(null.score), null.unit is not None
     unit = np.arange(count) if null.unit is None else null.unit
     order = np.argsort(unit, kind="stable")
@@ -74,7 +71,7 @@ def statistics(columns: Callable[[Ints], Floats], null: NullScores, linear: int)
         )
         / null.information.sum()
     )
-    total, variance, fourth, information = np.zeros((4, len(mean)))
+    total, variance, fourth = np.zeros((3, len(mean)))
     sketch = np.zeros((len(mean), min(unit.max() + 1, SKETCH_ROWS)))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], unit.max() + 1)
     unfinished: Floats = np.zeros(len(mean))
@@ -82,7 +79,6 @@ def statistics(columns: Callable[[Ints], Floats], null: NullScores, linear: int)
         centred = kept[k] if kept else columns(rows)
         centred -= mean[:, None]
         total += centred @ null.score[rows]
-        information[:linear] += centred[:linear] ** 2 @ null.information[rows]
         centred *= null.score[rows] if clustered else np.sqrt(null.variance[rows])
         units, starts = np.unique(unit[rows], return_index=True)
         if clustered:
@@ -107,7 +103,7 @@ def statistics(columns: Callable[[Ints], Floats], null: NullScores, linear: int)
     draws = (np.sign(noise) if clustered and unit.max() < SKETCH_ROWS else noise) @ loadings.astype(
         np.float32
     )
-    return Statistics(z, draws, loadings, usable, float(variance[:linear].sum() / information.sum()))
+    return Statistics(z, draws, loadings, usable, variance)
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fddstat.arrays import Flags, Floats
+from fddstat.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -17,3 +17,6 @@ class Estimates:
     value: Floats
     std_error: Floats
     flagged: Flags
+
+    def take(self, rows: Ints | slice) -> Estimates:
+        return Estimates(self.value[rows], self.std_error[rows], self.flagged[rows])

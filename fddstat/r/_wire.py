@@ -100,12 +100,12 @@ def _describe(model: LocalHazardRatio) -> dict[str, Any]:
     study, settings = model.study_, model.fit_.settings
     return {
         "n": len(study.cohort),
-        "nevent": int(study.cohort.event.sum()),
+        "nevent": int(study.cohort.size.sum()),
         "ntreated": int(study.cohort.treated.sum()),
         "arms": study.arms,
         "method": settings.method,
         "estimator": settings.estimator,
-        "covariates": study.encoder.names,
+        "covariates": study.encoder.required,
         "roles": study.roles,
         "rows": study.input_rows + 1,
         "row_names": study.index.to_flat_index(),

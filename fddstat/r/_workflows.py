@@ -11,11 +11,10 @@ import pandas as pd
 import fddstat
 from fddstat.arrays import Floats
 from fddstat.errors import InputError
-from fddstat.estimands.outcome_models import pooled_strata
-from fddstat.estimands.scales import Target
 from fddstat.fitting.targets import resolve_target
 from fddstat.messages import arg
 from fddstat.model import LocalHazardRatio
+from fddstat.outcomes.scales import Target
 from fddstat.r._convert import to_pandas, to_r
 from fddstat.r._incoming import default_control
 from fddstat.r._session import call_r, is_r_object, lend_to_r, rinterface, strings
@@ -134,7 +133,7 @@ def register(
         raise InputError(f"{arg.embedding} and {arg.effect} must be two different names.")
     target = resolve_target(model._query(), scale, horizon, cause, start)
     # Matched sets share one baseline hazard there, and new patients need none.
-    has_strata = target.window is not None and pooled_strata(model.fit_.cohort).any()
+    has_strata = target.window is not None and model.fit_.cohort.design.groups.any()
     strata = model.study_.roles.strata if has_strata else ()
 
     def estimate(table: pd.DataFrame) -> Floats:
@@ -149,7 +148,9 @@ def register(
         (embedding, lambda table: np.asarray(model.transform(table)), ()),
         (effect, estimate, strata),
     ):
-        needed, given = (strings(dict.fromkeys([*names, *more])) for names in (encoder.names, encoder.given))
+        needed, given = (
+            strings(dict.fromkeys([*names, *more])) for names in (encoder.required, encoder.given)
+        )
         call_r("define", to_r(name), _callback(method), needed, given, place)
 
 

@@ -12,20 +12,20 @@ import pandas as pd
 
 from fddstat.diagnostics.assumptions import Check, checks
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, RMST, Scale, Target
 from fddstat.estimators.coefficient import EffectTest
+from fddstat.fitting.adjusting import difference
+from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.memo import kept
-from fddstat.fitting.outcomes import scores_of
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import default_horizon, default_start, resolve_target
+from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import average_effect, check_clusters
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.over_time import hazard_ratio_over_time
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale, Target
 from fddstat.subgroups.modifiers import Modifier, ranked_modifiers
 from fddstat.subgroups.named import MOST_VALUES, subgroups
 from fddstat.subgroups.pockets import pockets
 from fddstat.subgroups.risk_groups import risk_groups
-from fddstat.tables.causes import ALL_CAUSES
 from fddstat.validation.result import Validation
 
 LEVEL = 0.95
@@ -66,7 +66,11 @@ class Findings:
         return [LOG_HR, RISK_DIFFERENCE] + ([] if self.horizon is None else [RMST])
 
     def target(self, scale: Scale, cause: int = 1) -> Target:
-        window = resolve_target(self.query, scale.name, self.horizon, None, self.start).window
+        window = (
+            resolve_target(self.query, scale.name, self.horizon, None, self.start).window
+            if scale.absolute
+            else None
+        )
         return Target(scale, None if window is None else replace(window, cause=cause), cause)
 
     def average(self, scale: Scale, cause: int = 1) -> EffectTest:
@@ -74,9 +78,10 @@ class Findings:
 
     def arm_means(self, scale: Scale, cause: int = 1) -> tuple[float, float]:
         """The risk or the time not lost, had everyone been a control, and had everyone been treated."""
-        window, fit = self.target(scale, cause).window, self.query.fit
+        window = self.target(scale, cause).window
         assert window is not None
-        losses = np.average(scores_of(fit, window, self.query.workers).by_arm, 1, fit.cohort.weights)
+        scored = difference(self.query.nuisance, window)
+        losses = np.average(scored.by_patient.by_arm, 1, scored.shares)
         control, treated = np.clip(window.most - losses if window.in_time else losses, 0, window.most)
         return float(control), float(treated)
 
@@ -164,10 +169,6 @@ def findings(
     cohort = query.fit.cohort
     opening = default_start(cohort) if start is None else start
     found = Findings(query, horizon, opening, "user", start is None and opening is not None, named)
-    if cohort.time is None and (horizon is not None or start is not None):
-        raise InputError(
-            "There are no follow-up times, so horizon= and start= have no meaning. Leave them out."
-        )
     if horizon is None:
         found = _with_a_horizon(found, validation)
     if horizon is not None or start is not None:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
+from fddstat.outcomes.scales import ALL_CAUSES
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.tables.causes import ALL_CAUSES
 from fddstat.tables.study import Study
 from fddstat.wording import interval, listed, p_text, ratio_text, share_text
 

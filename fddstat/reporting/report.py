@@ -75,7 +75,7 @@ def _page(query: Query, sections: list[Section]) -> str:
     )
     cohort = query.fit.cohort
     control, treated = (shorten(name, 60) for name in arm_names(query.study))
-    size = f"{counted(len(cohort), 'patient')}, {counted(int(cohort.event.sum()), 'event')}"
+    size = f"{counted(len(cohort), 'patient')}, {counted(int(cohort.size.sum()), 'event')}"
     return environment.get_template("report.html").render(
         treated=treated, control=control, size=size, sections=sections
     )

@@ -58,16 +58,16 @@ def _item(text: str) -> str:
 
 def _data(query: Query) -> list[str]:
     study, cohort, settings = query.study, query.fit.cohort, query.fit.settings
-    roles = study.roles
+    roles, survival = study.roles, cohort.survival
     outcome = f"the outcome is {listed([roles.event])}"
-    if cohort.time is not None:
-        outcome += f", with follow-up in {listed([roles.time or ''])} up to {cohort.time.max():.6g}"
-    items = [f"{counted(len(cohort), 'patient')}, {counted(int(cohort.event.sum()), 'event')}; {outcome}."]
-    if cohort.entry is not None:
+    if survival is not None:
+        outcome += f", with follow-up in {listed([roles.time or ''])} up to {survival.time.max():.6g}"
+    items = [f"{counted(len(cohort), 'patient')}, {counted(int(cohort.size.sum()), 'event')}; {outcome}."]
+    if survival is not None and survival.entry is not None:
         items.append(f"Patients are at risk from their entry, in {listed([roles.entry or ''])}.")
-    if cohort.cause is not None:
+    if survival is not None and study.causes:
         counts = (
-            f"{cause_name(study, code)} ({counted(int((cohort.cause == code).sum()), 'event')})"
+            f"{cause_name(study, code)} ({counted(int(survival.events_of(code).sum()), 'event')})"
             for code in range(2, len(study.causes) + 1)
         )
         items.append(f"The event is {cause_name(study)}. Competing with it: {', '.join(counts)}.")
@@ -75,15 +75,17 @@ def _data(query: Query) -> list[str]:
         rows = cohort.treated == arm
         items.append(
             f"{role}: {listed([roles.treatment])} is {listed([study.arms[arm]])}, "
-            f"{counted(int(rows.sum()), 'patient')}, {counted(int(cohort.event[rows].sum()), 'event')}."
+            f"{counted(int(rows.sum()), 'patient')}, {counted(int(cohort.size[rows].sum()), 'event')}."
         )
-    items.append(f"{counted(len(study.encoder.names), 'covariate')}: {listed(study.encoder.names, 20)}.")
+    items.append(
+        f"{counted(len(study.encoder.required), 'covariate')}: {listed(study.encoder.required, 20)}."
+    )
     design = [f"Method {settings.method!r}", f"estimator {settings.estimator!r}"]
-    if cohort.propensity is not None:
+    if cohort.design.propensity is not None:
         design.append("known chances of treatment")
     for label, names in (("weights", [roles.weights]), ("strata", roles.strata)):
         if named := [name for name in names if name is not None]:
             design.append(f"{label} from {listed(named)}")
-    if cohort.cluster is not None:
+    if cohort.design.cluster is not None:
         design.append(clusters_text(study))
     return [*items, ", ".join(design) + "."]

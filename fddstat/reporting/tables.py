@@ -9,8 +9,8 @@ import pandas as pd
 
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, Scale, Target
 from fddstat.inference.effects import COLUMNS
+from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Scale, Target
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.unadjusted import unadjusted
 from fddstat.subgroups.modifiers import modifiers

@@ -18,6 +18,7 @@ from fddstat.parallel import SERIAL, Workers, blocks
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
 from fddstat.smoothing.terms import CONSTANT, TermMaker, Terms
+from fddstat.smoothing.units import Rows, Units
 
 # From the linear predictor to each patient's score and expected information.
 Likelihood = Callable[[Floats], tuple[Floats, Floats]]
@@ -31,8 +32,6 @@ WIDEST_PREDICTOR = 15.0
 STEPS = (2, 2, 3)
 # Updates of the priors in each step: more settle them sooner, and cost a factorisation each.
 PRIOR_ROUNDS = 2
-# Caps the one-step correction for leaving a patient out, which is unreliable where she decides her own fit.
-MOST_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,8 @@ class Smooth:
 class SmoothRegression:
     """Fits on construction, by iteratively reweighted least squares: linear terms first, then curves.
 
-    The derived features of a `structure` join the plain ones, under a prior of their own.
+    The derived features of a `structure` join the plain ones, under a prior of their own. By default each
+    patient is one of the independent `units`.
     """
 
     def __init__(
@@ -79,7 +79,9 @@ class SmoothRegression:
         *,
         steps: Sequence[int] = STEPS,
         structure: Structure | None = None,
+        units: Units | None = None,
     ) -> None:
+        self._units = units or Units()
         self._structure, self._plain = structure, len(source)
         x, source = widen(x, structure), wide_source(source, structure)
         self._x, self._source, self._multipliers = x, source, multipliers
@@ -91,7 +93,7 @@ class SmoothRegression:
 
         def screen_part(part: slice) -> Screened:
             m = multipliers[part.start]
-            return screen(maker, x, self._score * m, self._information * m**2, *earlier[part.start])
+            return screen(maker, x, self._damped_score * m, self._information * m**2, *earlier[part.start])
 
         for count in steps:
             self._fit(list(workers.over_blocks(screen_part, len(multipliers), 1)), count)
@@ -106,22 +108,19 @@ class SmoothRegression:
         ]
 
     def held_out(self) -> Floats:
-        """Each part at each patient, as if she had been left out: one Newton step from the full fit."""
-        covariance = self._root.T @ self._root
+        """Each part at each patient, as if her unit had been left out: one Newton step from the full fit."""
+        found = np.empty((len(self._parts), len(self._x)))
 
-        def block(rows: slice) -> Floats:
-            pull = self._by_part(covariance @ self._design(rows, np.ones(len(self._x[rows]))))
-            columns = [terms.columns(self._x[rows]) for terms in self._parts]
-            reach = np.array([np.einsum("ij,ij->j", *pair) for pair in zip(columns, pull, strict=True)])
-            leverage = self._information[rows] * sum(
-                m[rows] * r for m, r in zip(self._multipliers, reach, strict=True)
-            )
-            fitted = np.array(
-                [b @ c for b, c in zip(self._by_part(self._coefficients), columns, strict=True)]
-            )
-            return fitted - reach * self._score[rows] / (1 - np.minimum(leverage, MOST_LEVERAGE))
+        def block(among: slice) -> None:
+            rows = self._units.rows(among)
+            white = self._root @ self._design(rows)
+            steps = self._units.steps(white, self._damped_score[rows], self._information[rows], rows)
+            without = self._by_part(self._coefficients[:, None] - self._root.T @ steps)
+            for part, (terms, own) in enumerate(zip(self._parts, without, strict=True)):
+                found[part, rows] = np.einsum("ij,ij->j", terms.columns(self._x[rows]), own)
 
-        return np.hstack(list(self._workers.over_blocks(block, len(self._x))))
+        list(self._workers.over_blocks(block, len(self._x)))
+        return found
 
     def _fit(self, screened: list[Screened], steps: int) -> None:
         self._parts = parts = [part.kept for part in screened]
@@ -139,22 +138,28 @@ class SmoothRegression:
 
     def _move_to(self, predictor: Floats) -> None:
         self._predictor = np.clip(predictor, -WIDEST_PREDICTOR, WIDEST_PREDICTOR)
-        self._score, self._information = self._likelihood(self._predictor)
+        score, self._information = self._likelihood(self._predictor)
+        self._design_effect = self._units.design_effect(score)
+        self._damped_score, everyone = np.empty(len(score)), self._units.rows(slice(0, len(score)))
+        self._damped_score[everyone] = self._units.damped(score[everyone], everyone, self._design_effect)
 
-    def _normal_equations(self, rows: slice) -> tuple[Floats, Floats]:
-        root = np.sqrt(self._information[rows] + 1e-12)
-        design = self._design(rows, root)
-        return design @ design.T, design @ (root * self._predictor[rows] + self._score[rows] / root)
+    def _normal_equations(self, among: slice) -> tuple[Floats, Floats]:
+        rows = self._units.rows(among)
+        root, design = np.sqrt(self._information[rows] + 1e-12), self._design(rows)
+        predictor = self._units.damped(self._predictor[rows], rows, self._design_effect)
+        design *= root
+        return design @ design.T, design @ (root * predictor + self._damped_score[rows] / root)
 
     def _fitted(self, rows: slice) -> Floats:
         parts = zip(self._parts, self._by_part(self._coefficients), self._multipliers, strict=True)
         return np.sum([(b @ terms.columns(self._x[rows])) * m[rows] for terms, b, m in parts], axis=0)
 
-    def _design(self, rows: slice, scale: Floats) -> Floats:
-        design = np.empty((self._edges[-1], len(scale)))
+    def _design(self, rows: Rows) -> Floats:
+        x = self._x[rows]
+        design = np.empty((self._edges[-1], len(x)))
         for terms, multiplier, out in zip(self._parts, self._multipliers, self._by_part(design), strict=True):
-            terms.columns(self._x[rows], multiplier[rows] * scale, out)
-        return design
+            terms.columns(x, multiplier[rows], out)
+        return self._units.damped(design, rows, self._design_effect)
 
     def _by_part(self, values: Floats) -> list[Floats]:
         return [values[start:stop] for start, stop in pairwise(self._edges)]

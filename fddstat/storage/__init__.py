@@ -13,6 +13,7 @@ from fddstat.files.writing import atomic_write
 from fddstat.storage import archive
 from fddstat.storage.fit_records import FIT_RECORDS
 from fddstat.storage.format_1 import from_format_1
+from fddstat.storage.format_2 import from_format_2
 from fddstat.storage.learner_records import LEARNER_RECORDS
 from fddstat.storage.store import ArrayStore
 from fddstat.storage.study_records import STUDY_RECORDS
@@ -23,10 +24,10 @@ __all__ = ["FORMAT_VERSION", "read_state", "state_from_bytes", "state_to_bytes",
 
 State = TypeVar("State")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CODEC = Codec((*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS))
 # MIGRATIONS[k] turns the JSON tree of format k into that of format k + 1, and may add arrays to the store.
-MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {1: from_format_1}
+MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {1: from_format_1, 2: from_format_2}
 
 
 def write_state(path: str | os.PathLike[str], state: object) -> None:

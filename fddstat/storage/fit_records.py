@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from fddstat.estimands.hazard_ratio import HazardRatioEstimand
-from fddstat.estimands.nuisance import Nuisance, Risks
-from fddstat.estimators.baseline import Baseline
+from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import Drift
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
@@ -15,7 +13,6 @@ from fddstat.geometry.neighbourhoods import Extent
 from fddstat.geometry.options import Geometry
 from fddstat.learning.blend import Blend
 from fddstat.learning.estimates import Estimates
-from fddstat.smoothing.regression import Smooth
 from fddstat.storage.tree import Array, Record
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.study import Study
@@ -28,15 +25,15 @@ FIT_RECORDS = (
         {
             "cohort": Cohort,
             "settings": Settings,
-            "nuisance": Nuisance,
             "effect": Blend | Neighbourhoods,
             "metric": Metric,
             "fold": Array,
             "held_out": Estimates,
-            "estimand": HazardRatioEstimand,
+            "estimand": RatioEstimand,
             "rule": LocalRule,
             "is_constant": bool,
         },
+        version=2,
     ),
     Record(
         "settings",
@@ -53,23 +50,8 @@ FIT_RECORDS = (
         },
     ),
     Record(
-        "nuisance",
-        Nuisance,
-        {
-            "assignment": Smooth,
-            "prognosis": Smooth,
-            "effect": Smooth,
-            "baseline": Baseline,
-            "held_out": Risks,
-            "exposure": Array,
-            "centre": Array,
-        },
-    ),
-    Record("risks", Risks, {"propensity": Array, "prognosis": Array, "effect": Array}),
-    Record("baseline", Baseline, {"strata": Array, "time": Array, "hazard": Array}),
-    Record(
         "hazard ratio",
-        HazardRatioEstimand,
+        RatioEstimand,
         {
             "cohort": Cohort,
             "estimator": str,

@@ -51,7 +51,7 @@ def _study(node: Node) -> Node:
 
 
 def _fit(node: Node, store: ArrayStore) -> Node:
-    cohort, nuisance = node["cohort"], node["nuisance"]
+    cohort = node["cohort"]
     event, treated = (store.get(cohort[name]["$array"]) for name in ("event", "treated"))
     effect, events = node["effect"], float(event.sum())
     fewest = min(event @ treated, events - event @ treated)
@@ -59,13 +59,6 @@ def _fit(node: Node, store: ArrayStore) -> Node:
         "fit",
         node,
         **_shared(node, events),
-        nuisance=_record(
-            "nuisance",
-            nuisance,
-            **{name: _smooth(nuisance[name], store) for name in ("assignment", "prognosis", "effect")},
-            baseline=_record("baseline", nuisance["baseline"]),
-            held_out=_record("risks", nuisance["held_out"]),
-        ),
         effect=(
             _blend(effect, store)
             if "members" in effect

@@ -5,10 +5,14 @@ from __future__ import annotations
 import pandas as pd
 
 from fddstat.notes import Note
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.events import Events
+from fddstat.outcomes.interface import Outcome
+from fddstat.outcomes.survival import Survival
 from fddstat.storage.tree import Array, Record
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.encoder import Encoder
-from fddstat.tables.features import Curve, Indicators
+from fddstat.tables.features import Curve, Indicators, Strata
 from fddstat.tables.roles import Roles
 from fddstat.tables.study import Study
 
@@ -40,26 +44,23 @@ STUDY_RECORDS = (
     Record(
         "cohort",
         Cohort,
-        {
-            "x": Array,
-            "source": Array,
-            "event": Array,
-            "treated": Array,
-            "time": Array | None,
-            "weights": Array,
-            "strata": Array,
-            "propensity": Array | None,
-            "cluster": Array | None,
-            "entry": Array | None,
-            "cause": Array | None,
-        },
-        defaults={"entry": None, "cause": None},
+        {"x": Array, "source": Array, "treated": Array, "outcome": Outcome, "design": Design},
+        version=2,
     ),
+    Record(
+        "design",
+        Design,
+        {"weights": Array, "strata": Array, "propensity": Array | None, "cluster": Array | None},
+    ),
+    Record(
+        "survival", Survival, {"event": Array, "time": Array, "entry": Array | None, "cause": Array | None}
+    ),
+    Record("events", Events, {"value": Array}),
     Record(
         "encoder",
         Encoder,
         {
-            "codings": tuple[Curve | Indicators, ...],
+            "codings": tuple[Curve | Indicators | Strata, ...],
             "given": tuple[str, ...],
             "by_position": bool,
             "missing": _CodesByColumn,
@@ -82,6 +83,7 @@ STUDY_RECORDS = (
         },
     ),
     Record("indicators", Indicators, {"name": str, "levels": tuple[str, ...], "shares": Array}),
+    Record("strata", Strata, {"name": str, "levels": tuple[str, ...], "sizeable": Array, "shares": Array}),
     Record(
         "roles",
         Roles,

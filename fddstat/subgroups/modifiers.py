@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.special import ndtr
 
 from fddstat.arrays import Flags, Floats, Ints
-from fddstat.estimands.scales import Target
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.inference.candidates import CUT, LINEAR, SQUARE
@@ -18,6 +17,7 @@ from fddstat.inference.heterogeneity import scan_of
 from fddstat.inference.importance import folder_name
 from fddstat.inference.scan import FOLDER, SIZE, WAVE, Scan
 from fddstat.inference.score_test import Family, Statistics, calibrated, score_test
+from fddstat.outcomes.scales import Target
 from fddstat.parallel import single_threaded_blas
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
@@ -191,7 +191,7 @@ def _p_alone(found: Scan, single: Ints) -> float:
         statistics.draws[:, single],
         statistics.loadings[:, single],
         statistics.usable[single],
-        1.0,
+        statistics.variance[single],
     )
     return score_test(own, [Family(linear, LINEAR_SHARE), Family(~linear, 1 - LINEAR_SHARE)]).p_value
 

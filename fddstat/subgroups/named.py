@@ -11,16 +11,19 @@ from scipy.special import fdtrc, ndtri, softmax
 
 from fddstat.arrays import Flags, Floats
 from fddstat.errors import InputError
-from fddstat.estimands.doubly_robust import LossEstimand
-from fddstat.estimands.outcome_models import pooled
-from fddstat.estimands.scales import HR, Target, Window
-from fddstat.estimators.coefficient import Coefficient, check_level, independent_units
-from fddstat.fitting.outcomes import events_within, scores_of
+from fddstat.estimators.coefficient import Coefficient, check_level
+from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import unobserved_stretch
-from fddstat.inference.average import check_clusters, check_not_outcome, group_effect, on_scale
+from fddstat.inference.average import (
+    check_clusters,
+    check_not_outcome,
+    group_effect,
+    on_scale,
+    why_not_compared,
+)
 from fddstat.inference.effects import COLUMNS
 from fddstat.inference.projection import training_column
+from fddstat.outcomes.scales import HR, Target
 from fddstat.subgroups.rules import Bins, bin_covariate
 from fddstat.wording import listed
 
@@ -121,7 +124,9 @@ def _table(query: Query, target: Target, level: float, name: str, groups: pd.Ser
     if found:
         estimates = np.array([each.estimate for each in found.values()])
         covariance = _covariance(query, [members[k] for k in found], list(found.values()))
-        shrunken[list(found)] = target.sign * _shrunken(estimates, np.diag(covariance), _unit(query, target))
+        shrunken[list(found)] = target.sign * _shrunken(
+            estimates, np.diag(covariance), query.comparison(target).unit
+        )
         p_value = _interaction(query, estimates, covariance)
     table.insert(0, "group", list(groups.cat.categories))
     table.insert(0, "covariate", name)
@@ -141,7 +146,7 @@ def group_table(
     have one.
     """
     cohort = query.fit.cohort
-    events = events_within(cohort, target.window or Window(np.inf, cause=target.cause))
+    events = cohort.outcome.size_for(target) > 0
     rows, found = [], {}
     for number, inside in enumerate(members):
         row = {"patients": int(inside.sum()), "events": int(events[inside].sum())} | dict.fromkeys(
@@ -161,20 +166,23 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
     for arm, label in enumerate(arms):
         if not (inside & (cohort.treated == arm)).any():
             return f"Only one arm: no patients in arm {listed([label])}."
+    if why := why_not_compared(cohort, target, inside):
+        return why
     if events[inside].sum() < least_events:
         return f"Too few events: an estimate needs {least_events}."
+    cluster = cohort.design.cluster
     for arm, label in enumerate(arms):
         rows = inside & (cohort.treated == arm)
         if target.window is None and not events[rows].any():
             return f"Too few events: none in arm {listed([label])}."
-        if len(np.unique(np.flatnonzero(rows)[:2] if cohort.cluster is None else cohort.cluster[rows])) < 2:
-            return f"Only one {'patient' if cohort.cluster is None else 'cluster'} in arm {listed([label])}."
-    return "" if target.window is None else unobserved_stretch(query, target.window, inside)
+        if len(np.unique(np.flatnonzero(rows)[:2] if cluster is None else cluster[rows])) < 2:
+            return f"Only one {'patient' if cluster is None else 'cluster'} in arm {listed([label])}."
+    return "" if target.window is None else unobserved_stretch(query.study, target.window, inside)
 
 
 def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
     """Groups are independent unless they share clusters or matched sets."""
-    errors, unit = np.array([each.std_error for each in found]) + 1e-150, pooled(query.fit.cohort).cluster
+    errors, unit = np.array([each.std_error for each in found]) + 1e-150, query.fit.cohort.design.unit
     if unit is None:
         return np.diag(errors**2)
     totals = np.array(
@@ -191,21 +199,14 @@ def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coeffici
 
 def _interaction(query: Query, estimates: Floats, covariance: Floats) -> float:
     """Wald's test that the groups share one effect, as Hotelling's with few clusters."""
-    count, units = len(estimates) - 1, len(np.unique(independent_units(query.fit.cohort)))
+    unit = query.fit.cohort.design.unit
+    count, units = len(estimates) - 1, len(query.fit.cohort) if unit is None else unit.max() + 1
     if not count or units <= count + 1:
         return np.nan
     contrasts = np.diff(np.eye(len(estimates)), axis=0)
     gaps = contrasts @ estimates
     wald = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
     return float(fdtrc(count, units - count, wald / count * (units - count) / (units - 1)))
-
-
-def _unit(query: Query, target: Target) -> float:
-    """The effect on this scale that is as easily seen as a log hazard ratio of one."""
-    if target.window is None:
-        return 1.0
-    events = events_within(query.fit.cohort, target.window)
-    return LossEstimand.of(query.fit.cohort, scores_of(query.fit, target.window, query.workers), events).unit
 
 
 def _shrunken(estimates: Floats, variances: Floats, unit: float) -> Floats:

@@ -12,13 +12,13 @@ import pandas as pd
 from fddstat.arrays import Flags, Ints
 from fddstat.diagnostics.support import supported
 from fddstat.errors import InputError
-from fddstat.estimands.scales import Target
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.inference.average import check_clusters, group_effect
+from fddstat.inference.average import check_clusters, group_effect, overall_effect
 from fddstat.inference.heterogeneity import scan_of
 from fddstat.inference.scan import SIZE, Scan
+from fddstat.outcomes.scales import Target
 from fddstat.subgroups.modifiers import ranked_modifiers
 from fddstat.subgroups.rule_tree import Evidence, find_rules
 from fddstat.subgroups.rules import bin_covariate, describe, members
@@ -44,7 +44,7 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
     check_level(level)
-    found, event, trusted = find_pockets(query), query.fit.cohort.event, supported(query)
+    found, event, trusted = find_pockets(query), query.fit.cohort.size, supported(query)
     tests = [pocket.effect.test(level) for pocket in found]
     estimate = np.array([test.estimate for test in tests])
     p_value = multipletests([test.p_value for test in tests], method="holm")[1]
@@ -86,12 +86,12 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     except InputError:
         found = None
     if found is None or not found.differs:
-        return [Pocket("everyone", everyone, group_effect(query, Target(), slice(None)).times(1))]
+        return [Pocket("everyone", everyone, overall_effect(query, Target()))]
     ranked = [each for each in ranked_modifiers(query, Target()) if len(each.covariates) == 1]
     covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
-    null, events = found.null, (cohort.event * (1 - cohort.treated), cohort.event * cohort.treated)
+    null, events = found.null, (cohort.size * (1 - cohort.treated), cohort.size * cohort.treated)
     table = np.column_stack([null.score, null.information, null.variance, *events, everyone])
     # Where the evidence is spread over a folder of markers, no one of them may take the credit.
     leads = ranked_modifiers(query, Target())[0] is ranked[0] or ranked[0].p_value < SIZE

@@ -13,16 +13,14 @@ from scipy.optimize import brentq
 from fddstat.arrays import Floats, Ints
 from fddstat.checks import check_whole
 from fddstat.errors import InputError
-from fddstat.estimands.losses import Grid, Prospects
-from fddstat.estimands.nuisance import fit_nuisance
-from fddstat.estimands.outcome_models import OutcomeModels, fit_outcome_models, pooled
-from fddstat.estimands.scales import RISK_DIFFERENCE, Target, Window
 from fddstat.estimators.coefficient import check_level
+from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.memo import kept
-from fddstat.fitting.outcomes import scores_of
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
 from fddstat.inference.average import check_clusters
+from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Window
 from fddstat.parallel import SERIAL, blocks
 from fddstat.subgroups.named import group_table
 from fddstat.tables.cohort import Cohort
@@ -42,7 +40,7 @@ def risk_groups(query: Query, target: Target, groups: int, level: float) -> pd.D
         raise InputError(
             "Risk groups are for the absolute scales. Give scale='risk_difference', 'survival' or 'rmst'."
         )
-    window, weights = replace(target.window, in_time=False), query.fit.cohort.weights
+    window, weights = replace(target.window, in_time=False), query.fit.cohort.design.weights
     risk, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
     codes = (place * groups).astype(np.intp)
     members = [codes == code for code in np.unique(codes)]
@@ -64,19 +62,21 @@ def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
     Leaving out one patient at a time would not do: that moves her risk against her own outcome, and so sorts
     by it.
     """
-    cohort = pooled(query.fit.cohort)
+    cohort = query.fit.cohort
     fold, refits = kept(query.fit, "risk refits", lambda: _refits(query, cohort))
     risk, place = np.zeros((2, len(cohort)))
-    for number, models in enumerate(refits):
-        own, grid = np.flatnonzero(fold == number), Grid.of(models, window)
-        for rows in (own[part] for part in blocks(len(own))):
-            risk[rows] = Prospects.of(
-                models, grid, models.predict(cohort.x[rows]), cohort.strata[rows], 0
-            ).ahead[0]
+    for number, refit in enumerate(refits):
+        own = np.flatnonzero(fold == number)
+        patients = Patients(cohort.x[own], refit.cohort.design.groups_of(cohort.design.group[own]))
+        for part in blocks(len(own)):
+            some = patients.take(part)
+            risks = [refit.risks(some, cause) for cause in refit.causes]
+            risk[own[part]] = refit.losses(window, risks, some.group, 0)[0]
         code = np.unique(risk[own].round(12), return_inverse=True)[1]
-        totals = np.bincount(code, cohort.weights[own])
+        totals = np.bincount(code, cohort.design.weights[own])
         place[own] = ((np.cumsum(totals) - totals / 2) / totals.sum())[code]
-    return _calibrated(risk, cohort.weights, scores_of(query.fit, window, query.workers).by_arm[0]), place
+    weights = cohort.design.weights * cohort.compared
+    return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), place
 
 
 def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
@@ -90,15 +90,20 @@ def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
     return 1 - spared ** (low if gap(low) >= 0 else high if gap(high) <= 0 else brentq(gap, low, high))
 
 
-def _refits(query: Query, cohort: Cohort) -> tuple[Ints, list[OutcomeModels]]:
-    """Each patient's fold, and the hazard models without each fold. They serve every horizon and cause."""
-    rng, ties = np.random.default_rng(RISK_GROUPS), query.fit.settings.ties
-    fold = blind_folds(cohort, FOLDS, rng)
+def _refits(query: Query, cohort: Cohort) -> tuple[Ints, list[Nuisance]]:
+    """Each patient's fold, and the models without each fold. They serve every horizon and cause."""
+    rng, settings, structure = (
+        np.random.default_rng(RISK_GROUPS),
+        query.fit.settings,
+        query.nuisance.structure,
+    )
+    fold, pooled = blind_folds(cohort, FOLDS, rng), replace(cohort, design=cohort.design.pooled())
 
-    def refit(train: Ints) -> OutcomeModels:
-        part = cohort.take(train)
-        nuisance = fit_nuisance(part, ties, SERIAL, coupled=query.fit.nuisance.structure is not None)
-        return fit_outcome_models(part, nuisance, ties, SERIAL, same_event=True, risk_alone=True)
+    def refit(train: Ints) -> Nuisance:
+        nuisance = nuisance_of(pooled.take(train), settings, SERIAL, {"structure": structure})
+        for cause in nuisance.causes:
+            nuisance.model(cause)
+        return nuisance
 
     samples = [training_rows(cohort, fold != number, rng) for number in range(fold.max() + 1)]
     if not all(has_events_in_both_arms(cohort, train) for train in samples):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from fddstat.errors import InputError
+from fddstat.outcomes.scales import ALL_CAUSES
 from fddstat.tables.columns import label_of, meaning_of
 from fddstat.wording import listed
 
-ALL_CAUSES = 0
-
 
 def cause_code(causes: tuple[str, ...], value: object) -> int:
-    """The code in `Cohort.cause` that `cause=` names, or `ALL_CAUSES`. None is the event.
+    """The code in `Survival.cause` that `cause=` names, or `ALL_CAUSES`. None is the event.
 
     >>> [cause_code(("relapse", "death"), value) for value in (None, "Death", "all")]
     [1, 2, 0]

@@ -3,67 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.interface import Outcome
+from fddstat.outcomes.survival import Survival
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """Patients in canonical order: by stratum, then by time, then by their other values.
+    """Patients in canonical order: by stratum, then by outcome, then by their other values.
 
     Attributes
     ----------
     x : (n, p) finite features, centred and on about a unit scale.
     source : (p,) the covariate that each feature encodes, counted from 0.
-    event, treated : 0.0 or 1.0.
-    time : follow-up, or None when only the event is known.
-    weights : positive sampling weights with mean 1; all ones when the user gave none.
-    strata : codes from 0; all zeros when the user gave none.
-    propensity : known probability of treatment, or None when it must be estimated.
-    cluster : codes from 0, or None when patients are independent.
-    entry : the time after which each patient was at risk, or None when all were from the start.
-    cause : 0 for censoring, 1 for the event, and 2, 3 and so on for the causes that compete with it; None
-        when there are none. `event` marks cause 1 alone.
+    treated : 0.0 or 1.0.
     """
 
     x: Floats
     source: Ints
-    event: Floats
     treated: Floats
-    time: Floats | None
-    weights: Floats
-    strata: Ints
-    propensity: Floats | None = None
-    cluster: Ints | None = None
-    entry: Floats | None = None
-    cause: Ints | None = None
+    outcome: Outcome
+    design: Design
 
     def __len__(self) -> int:
-        return len(self.event)
+        return len(self.treated)
 
     @property
-    def ended(self) -> Floats:
-        """1.0 for an event of any cause, and 0.0 for censoring."""
-        return self.event if self.cause is None else (self.cause > 0) * 1.0
+    def size(self) -> Floats:
+        return self.outcome.size
+
+    @property
+    def survival(self) -> Survival | None:
+        """The outcome, for code that is about times."""
+        return self.outcome if isinstance(self.outcome, Survival) else None
+
+    @cached_property
+    def compared(self) -> Flags:
+        """Whose stratum has both arms."""
+        strata = self.design.strata
+        treated = np.bincount(strata, self.treated)
+        return ((treated > 0) & (treated < np.bincount(strata)))[strata]
+
+    def by_arm(self, values: Floats) -> tuple[int, int]:
+        """The whole-number totals among the controls and among the treated."""
+        return int(values @ (1 - self.treated)), int(values @ self.treated)
+
+    def with_design(self, **changes: Any) -> Cohort:
+        return replace(self, design=replace(self.design, **changes))
 
     def take(self, rows: Ints | Flags) -> Cohort:
         """A subset. `rows` is a mask or increasing positions, so that the order still holds."""
-        weights = self.weights[rows]
         return Cohort(
-            x=self.x[rows],
-            source=self.source,
-            event=self.event[rows],
-            treated=self.treated[rows],
-            time=None if self.time is None else self.time[rows],
-            weights=weights / weights.mean() if len(weights) else weights,
-            strata=self.strata[rows],
-            propensity=None if self.propensity is None else self.propensity[rows],
-            cluster=None if self.cluster is None else self.cluster[rows],
-            entry=None if self.entry is None else self.entry[rows],
-            cause=None if self.cause is None else self.cause[rows],
+            self.x[rows], self.source, self.treated[rows], self.outcome.take(rows), self.design.take(rows)
         )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,15 +40,14 @@ def cluster_copies(cohort: Cohort, covariates: Sequence[Floats], notes: list[Not
     The cohort is in canonical order, and so are the covariates.
     """
     count = len(cohort)
-    ending = [key for key in (cohort.time, cohort.event, cohort.cause, cohort.entry) if key is not None]
-    outcome = group_codes(ending, count)
+    outcome = group_codes(cohort.outcome.keys, count)
     if outcome.max() == count - 1:
         return cohort
     pattern = group_codes([cohort.treated, *covariates], count)
     # Copies within one cluster are already allowed for, so one row stands for them all.
     stands_for: Ints = np.arange(count)
-    if cohort.cluster is not None:
-        stands_for = group_codes([outcome, pattern, cohort.cluster], count)
+    if cohort.design.cluster is not None:
+        stands_for = group_codes([outcome, pattern, cohort.design.cluster], count)
     rows = np.unique(stands_for, return_index=True)[1]
     found = _patients(
         cohort.take(rows), outcome[rows], pattern[rows], [values[rows] for values in covariates]
@@ -57,8 +55,8 @@ def cluster_copies(cohort: Cohort, covariates: Sequence[Floats], notes: list[Not
     if found is None:
         return cohort
     patients = found[stands_for]
-    cluster = patients if cohort.cluster is None else _linked(patients, cohort.cluster)
-    if cohort.cluster is not None and cluster.max() == cohort.cluster.max():
+    cluster = patients if cohort.design.cluster is None else _linked(patients, cohort.design.cluster)
+    if cohort.design.cluster is not None and cluster.max() == cohort.design.cluster.max():
         return cohort
     usable = can_be_clusters(cluster, cohort.treated)
     done = (
@@ -72,7 +70,7 @@ def cluster_copies(cohort: Cohort, covariates: Sequence[Floats], notes: list[Not
         "patient, or name the column that identifies her with cluster=."
     )
     notes.append(Note("suspect", "", message, warning=True))
-    return replace(cohort, cluster=cluster) if usable else cohort
+    return cohort.with_design(cluster=cluster) if usable else cohort
 
 
 def _patients(cohort: Cohort, outcome: Ints, pattern: Ints, covariates: Sequence[Floats]) -> Ints | None:
@@ -84,7 +82,7 @@ def _patients(cohort: Cohort, outcome: Ints, pattern: Ints, covariates: Sequence
     if size == 1:
         if not _beyond_chance(cohort, outcome, pattern, same):
             return None
-        stack, size = same, round(float(copies[cohort.event > 0].mean()))
+        stack, size = same, round(float(copies[cohort.size > 0].mean()))
     # Where strangers would match too, as at the end of follow-up, alike rows are several patients.
     tied, alike = np.bincount(outcome)[outcome], np.bincount(pattern)[pattern]
     crowded = (tied - copies) * (alike - copies) > 0.5 * np.maximum(count - tied, 1)
@@ -113,7 +111,7 @@ def _stacks(groups: Ints, covariates: Sequence[Floats]) -> tuple[int, Ints]:
 
 def _beyond_chance(cohort: Cohort, outcome: Ints, pattern: Ints, same: Ints) -> bool:
     """Whether too many events have a twin. Censoring is no evidence: a study can end for all at once."""
-    events = np.flatnonzero(cohort.event)
+    events = np.flatnonzero(cohort.size)
     tied, copies = np.bincount(outcome)[outcome[events]], np.bincount(same)[same[events]]
     twins = int(np.count_nonzero(copies > 1))
     if not twins:
@@ -135,8 +133,8 @@ def _chance_of_a_match(cohort: Cohort, events: Ints, tied: Ints, copies: Ints, p
         ((np.bincount(pattern)[own] - copies).sum() + 1) / ((len(cohort) - tied).sum() + 1),
         (np.bincount(own)[own] - copies).sum() / max((len(events) - tied).sum(), 1),
     ]
-    if cohort.time is not None:
-        _, rank, at_time = np.unique(cohort.time[events], return_inverse=True, return_counts=True)
+    if cohort.survival is not None:
+        _, rank, at_time = np.unique(cohort.survival.time[events], return_inverse=True, return_counts=True)
         cells, sizes = np.unique(own * (len(at_time) + 1) + rank, return_counts=True)
         matches = (sizes[:-1] * sizes[1:]) @ (np.diff(cells) == 1)
         rates.append(matches / max(at_time[:-1] @ at_time[1:], 1))

@@ -47,16 +47,19 @@ def read_propensity(known: pd.Series | float, rows: int) -> Floats:
     return values
 
 
-def read_strata(columns: list[pd.Series], rows: int) -> tuple[Ints, StrataLevels]:
-    """A code for each combination of the columns' labels that occurs, and those combinations."""
+def read_strata(columns: list[pd.Series], rows: int, *, complete: bool = True) -> tuple[Ints, StrataLevels]:
+    """A code for each combination of the columns' labels that occurs, and those combinations.
+
+    Unless they must be `complete`, a gap is the empty label.
+    """
     codes: Ints = np.zeros(rows, dtype=np.int64)
     levels: StrataLevels = ((),) if columns else ()
     for column in columns:
         cells = read_labels(column)
-        refuse_missing(column, "strata", cells.codes < 0)
-        width = len(cells.labels)
-        pairs, codes = np.unique(codes * width + cells.codes, return_inverse=True)
-        levels = tuple((*levels[pair // width], cells.labels[pair % width]) for pair in pairs.tolist())
+        refuse_missing(column, "strata", (cells.codes < 0) & complete)
+        labels, width = (*cells.labels, ""), len(cells.labels) + 1
+        pairs, codes = np.unique(codes * width + cells.codes % width, return_inverse=True)
+        levels = tuple((*levels[pair // width], labels[pair % width]) for pair in pairs.tolist())
     return codes, levels
 
 

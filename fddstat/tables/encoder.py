@@ -12,12 +12,13 @@ import pandas as pd
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
 from fddstat.limits import check_encoded_size, check_table_size
-from fddstat.lookup import select
+from fddstat.lookup import has_column, select
 from fddstat.meanings import is_reversed, says_yes
 from fddstat.notes import Note, issue_warnings
 from fddstat.tables.columns import as_frame, has_names
 from fddstat.tables.covariates import read_as_trained
-from fddstat.tables.features import Curve, Indicators
+from fddstat.tables.designs import match_strata, read_strata
+from fddstat.tables.features import Curve, Indicators, Strata
 from fddstat.tables.units import in_unit
 from fddstat.tables.unknowns import is_declared, with_gaps
 from fddstat.tables.value_labels import as_trained, reversal_text, split_labels
@@ -26,14 +27,14 @@ from fddstat.wording import listed
 
 @dataclass(frozen=True)
 class Encoder:
-    """A coding for each covariate that was kept.
+    """A coding for each covariate that was kept, and then for each column of strata that counts as one.
 
     `given` names every covariate offered in training, kept or not: the columns of a bare array.
     `by_position` says that those came without names. The last three fields hold, by column, the declared
     codes for unknown, the unit that numbers were written with, and each code with its value label.
     """
 
-    codings: tuple[Curve | Indicators, ...]
+    codings: tuple[Curve | Indicators | Strata, ...]
     given: tuple[str, ...]
     by_position: bool = False
     missing: tuple[tuple[str, tuple[str, ...]], ...] = ()
@@ -42,8 +43,13 @@ class Encoder:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The covariates that were kept."""
+        """Of all the codings."""
         return tuple(coding.name for coding in self.codings)
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The columns that a new patient must have."""
+        return tuple(coding.name for coding in self.codings if not isinstance(coding, Strata))
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -58,7 +64,7 @@ class Encoder:
     def table(self, data: Any) -> pd.DataFrame:
         """New patients as a frame whose columns can be found by name, on their own index."""
         frame = as_frame(data) if has_names(data) else frame_from_matrix(data)
-        if has_names(data) and (not self.by_position or set(self.names) <= set(map(str, frame.columns))):
+        if has_names(data) and (not self.by_position or set(self.required) <= set(map(str, frame.columns))):
             return frame
         if frame.shape[1] != len(self.given):
             raise InputError(
@@ -84,9 +90,23 @@ class Encoder:
     def read(self, frame: pd.DataFrame) -> Iterator[Floats]:
         """The cleaned values of each covariate in turn."""
         check_table_size(len(frame), len(self.codings))
-        columns = self.as_in_training(frame, {coding.name: coding.levels for coding in self.codings})
-        pairs = zip(columns, self.codings, strict=True)
-        return (read_as_trained(column, coding.levels, _is_zero_or_one(coding)) for column, coding in pairs)
+        codings = self.codings[: len(self.required)]
+        columns = self.as_in_training(frame, {coding.name: coding.levels for coding in codings})
+        for column, coding in zip(columns, codings, strict=True):
+            yield read_as_trained(column, coding.levels, _is_zero_or_one(coding))
+        yield from self.read_strata(frame).values()
+
+    def read_strata(self, frame: pd.DataFrame) -> dict[int, Floats]:
+        """By the place of its coding, each patient's level of a column of strata; NaN where it is unknown."""
+        found = {}
+        for place, coding in enumerate(self.codings[len(self.required) :], len(self.required)):
+            found[place] = np.full(len(frame), np.nan)
+            if has_column(frame, coding.name):
+                column = self.as_in_training(frame, {coding.name: coding.levels})
+                codes, levels = read_strata(column, len(frame), complete=False)
+                known = match_strata(levels, tuple((level,) for level in coding.levels))[codes]
+                found[place][known >= 0] = known[known >= 0]
+        return found
 
     def as_in_training(self, frame: pd.DataFrame, levels: Mapping[str, Collection[str]]) -> list[pd.Series]:
         """These columns with their codes for unknown, value labels and units treated as training's were.
@@ -124,7 +144,7 @@ class Encoder:
         return x
 
 
-def _is_zero_or_one(coding: Curve | Indicators) -> bool:
+def _is_zero_or_one(coding: Curve | Indicators | Strata) -> bool:
     return isinstance(coding, Curve) and coding.knots.tolist() == [0, 1]
 
 

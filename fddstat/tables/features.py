@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from fddstat.arrays import Flags, Floats
+from fddstat.arrays import Flags, Floats, Ints
 from fddstat.notes import Note
+from fddstat.outcomes.design import LEAST_STRATUM
 from fddstat.tables.covariates import Covariate
 from fddstat.wording import counted
 
@@ -18,6 +20,8 @@ _STRONG_SKEW = 1.5
 _KNOTS = 257
 _INDICATOR_ROWS = 10
 _INDICATOR_SHARE = 0.01
+# From this share of the patients on, a stratum may have its own effect. Lower adds rivals to the covariates.
+_STRATUM_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,35 @@ class Indicators:
         out[:] = -2 * self.shares
         out[np.flatnonzero(known), codes[known]] += 2
         out[~known] = 0  # missing, which training never saw: the average patient
+
+
+@dataclass(frozen=True)
+class Strata:
+    """A column of strata as a modifier: a feature for each `sizeable` level, with its share of patients."""
+
+    name: str
+    levels: tuple[str, ...]
+    sizeable: Ints
+    shares: Floats
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}={self.levels[code]}" for code in self.sizeable)
+
+    def fill(self, values: Floats, out: Floats) -> None:
+        """Write the features into the columns of `out`. An unknown stratum has the average ones."""
+        out[:] = 2 * ((values[:, None] == self.sizeable) - self.shares) * ~np.isnan(values)[:, None]
+
+
+def learn_strata(column: Covariate, unit: Ints | None) -> Strata:
+    """A level that is one independent `unit` cannot be told from that unit's luck."""
+    codes, rows = column.values.astype(np.intp), len(column.values)
+    counts = np.bincount(codes)
+    units = counts if unit is None else pd.Series(unit).groupby(codes).nunique().to_numpy()
+    sizeable = np.flatnonzero((counts >= max(LEAST_STRATUM, _STRATUM_SHARE * rows)) & (units > 1))
+    # Two levels need only one feature, and one level none.
+    sizeable = sizeable[1:] if len(sizeable) == len(counts) <= 2 else sizeable
+    return Strata(column.name, column.levels, sizeable, counts[sizeable] / rows)
 
 
 def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:

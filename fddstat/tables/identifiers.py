@@ -47,8 +47,7 @@ def fill_gaps(codes: Ints) -> Ints:
 def doubt_repeats(name: str, treatment: str, patients: Ints, cohort: Cohort, others: pd.DataFrame) -> Note:
     """The warning for an identifier that repeats. `others` has the columns that might tell the rows apart."""
     rows, count = len(patients), int(patients.max()) + 1
-    outcome = [key for key in (cohort.time, cohort.event) if key is not None]
-    differ = group_codes([patients, *outcome], rows).max() + 1 > count
+    differ = group_codes([patients, *cohort.outcome.keys], rows).max() + 1 > count
     one_in_each_arm = group_codes([patients, cohort.treated], rows).max() + 1 == rows
     apart = treatment if one_in_each_arm else _telling_column(others, patients)
     sentences = [

@@ -12,6 +12,9 @@ from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.lookup import select
 from fddstat.notes import Note
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.events import Events
+from fddstat.outcomes.survival import Survival
 from fddstat.tables import designs
 from fddstat.tables.codings import Statuses, check_events, read_arms, read_statuses
 from fddstat.tables.cohort import Cohort
@@ -89,21 +92,15 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
     strata, levels = designs.read_strata([table.column(name, rows) for name in roles.strata], len(rows))
     designs.check_strata(strata, treated, roles.strata)
     known = table.column(roles.propensity, rows) if isinstance(roles.propensity, str) else roles.propensity
-    cohort = Cohort(
-        x=np.empty((len(rows), 0)),
-        source=np.empty(0, dtype=np.intp),
-        event=event,
-        treated=treated,
-        time=time,
-        weights=weights / weights.max(),
-        strata=strata,
-        propensity=None if known is None else designs.read_propensity(known, len(rows)),
-        cluster=None
-        if roles.cluster is None
-        else designs.read_cluster(table.column(roles.cluster, rows), notes),
-        entry=entry,
-        cause=statuses.cause if statuses.causes else None,
+    design = Design(
+        weights / weights.max(),
+        strata,
+        None if known is None else designs.read_propensity(known, len(rows)),
+        None if roles.cluster is None else designs.read_cluster(table.column(roles.cluster, rows), notes),
     )
+    cause = statuses.cause if statuses.causes else None
+    outcome = Events(event) if time is None else Survival(event, time, entry, cause)
+    cohort = Cohort(np.empty((len(rows), 0)), np.empty(0, dtype=np.intp), treated, outcome, design)
     return Outcomes(cohort, rows, in_use - len(rows), arms, levels, statuses.causes, statuses.other_statuses)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -28,11 +27,11 @@ def cluster_patients(
     roles, cohort, rows = table.roles, outcomes.cohort, outcomes.rows
     codes = None if roles.id is None else read_identifier(table.column(roles.id, rows))
     patients = None if codes is None else fill_gaps(codes)
-    joined = roles.id is not None and cohort.entry is not None
+    joined = roles.id is not None and cohort.survival is not None and cohort.survival.entry is not None
     doubt = None if joined else _doubt_start_and_stop(table, outcomes, patients, covariates)
     if doubt is not None:
         notes.append(doubt)
-    if roles.id is None or patients is None or cohort.cluster is not None:
+    if roles.id is None or patients is None or cohort.design.cluster is not None:
         return cohort
     if joined:
         message = f"Some patients in {roles.id!r} have a gap in follow-up, so they stay on several rows."
@@ -43,28 +42,28 @@ def cluster_patients(
         )
         others = table.frame.iloc[rows, np.setdiff1d(np.arange(table.frame.shape[1]), taken)]
         notes.append(doubt_repeats(roles.id, roles.treatment, patients, cohort, others))
-    return replace(cohort, cluster=patients) if can_be_clusters(patients, cohort.treated) else cohort
+    return cohort.with_design(cluster=patients) if can_be_clusters(patients, cohort.treated) else cohort
 
 
 def _doubt_start_and_stop(
     table: Table, outcomes: Outcomes, patients: Ints | None, covariates: Sequence[Floats]
 ) -> Note | None:
     roles, cohort, rows = table.roles, outcomes.cohort, outcomes.rows
-    if roles.time is None or cohort.time is None:
+    if roles.time is None or (survival := cohort.survival) is None:
         return None
-    time, entered = cohort.time, cohort.entry is not None
-    groups = [(roles.id, patients), (roles.cluster, cohort.cluster)]
+    time, entered = survival.time, survival.entry is not None
+    groups = [(roles.id, patients), (roles.cluster, cohort.design.cluster)]
     given = [(name, codes) for name, codes in groups if codes is not None]
     alike = (None, group_codes([cohort.treated, *covariates], len(rows)))
-    if cohort.entry is None:
+    if survival.entry is None:
         starts = list(find_starts(table.frame, rows, time))
     else:
-        starts = [Start(str(roles.entry), cohort.entry, len(rows))]
+        starts = [Start(str(roles.entry), survival.entry, len(rows))]
     for patient, codes in chain(given, _possible_identifiers(table, rows), [alike]) if starts else ():
         for start in starts:
             if links := count_links(codes, start, time):
                 return doubt_intervals(roles.time, start.name, patient, links, entered=entered)
-    ended = (cohort.event if cohort.cause is None else cohort.cause) > 0
+    ended = survival.ended > 0
     for patient, codes in () if entered else (*given, alike):
         if events_come_last(codes, time, ended):
             return doubt_intervals(roles.time, None, patient, 0, entered=False)

@@ -22,10 +22,10 @@ from fddstat.tables.copies import cluster_copies
 from fddstat.tables.covariates import Covariate, doubt_unknowns, read_covariate
 from fddstat.tables.designs import StrataLevels
 from fddstat.tables.encoder import Encoder
-from fddstat.tables.features import learn_coding
+from fddstat.tables.features import Strata, learn_coding, learn_strata
 from fddstat.tables.from_arrays import table_from_arrays
 from fddstat.tables.leaks import find_leaks
-from fddstat.tables.outcomes import Table, read_outcomes, take
+from fddstat.tables.outcomes import Outcomes, Table, read_outcomes, take
 from fddstat.tables.repeats import cluster_patients
 from fddstat.tables.roles import Roles, Value
 from fddstat.tables.unknowns import without_codes
@@ -52,8 +52,8 @@ class Study:
     ----------
     cohort : the arrays, in canonical order.
     encoder : gives new patients the same features.
-    covariates : the covariates kept, as floats in their own units or as categoricals, with their gaps,
-        in the cohort's order.
+    covariates : the covariates kept, and then the strata that count as such: as floats in their own units or
+        as categoricals, with their gaps, in the cohort's order.
     index, input_rows : the labels and the positions of the input rows that were kept, in input order.
     position : the cohort row of each of those, so that `values[position]` is in input order. Rows equal in
         everything point at the first of them.
@@ -82,6 +82,10 @@ class Study:
     other_statuses: tuple[str, ...] = ()
     rows_joined: int = 0
 
+    @property
+    def has_entry(self) -> bool:
+        return self.cohort.survival is not None and self.cohort.survival.entry is not None
+
 
 def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     """Check a table and encode its covariates, refusing what cannot be used and warning of what is odd."""
@@ -100,8 +104,9 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     rows = outcomes.rows
 
     covariates = _read_covariates(table, rows, notes)
+    strata = _strata_as_modifiers(table, outcomes, covariates)
     encoder = Encoder(
-        codings=tuple(learn_coding(covariate, notes) for covariate in covariates),
+        codings=(*(learn_coding(covariate, notes) for covariate in covariates), *strata.values()),
         given=roles.covariates,
         by_position=roles.by_position,
         missing=roles.missing,
@@ -114,9 +119,10 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     unsorted = cluster_patients(table, outcomes, values, notes)
     order, position = _order(unsorted, values)
     del values
+    covariates += [_stratum_column(roles, outcomes, place) for place in strata]
     covariates = [covariate.take(order) for covariate in covariates]
     cohort = _sorted_cohort(unsorted, order, encoder, [covariate.values for covariate in covariates], notes)
-    notes += find_leaks(covariates, cohort)
+    notes += find_leaks(covariates[: len(encoder.required)], cohort)
     issue_warnings(notes)
     return Study(
         cohort=cohort,
@@ -136,21 +142,23 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     )
 
 
-def new_strata(study: Study, frame: Any) -> Ints:
-    """The stratum codes of new patients; all zeros if the study has no strata."""
+def new_strata(study: Study, frame: Any, *, must_be_known: bool = True) -> Ints:
+    """The stratum codes of new patients, with -1 for one that is unknown; all zeros if the study has none."""
     names = study.roles.strata
-    named = isinstance(frame, pd.DataFrame) and names
-    table = frame if named else study.encoder.table(frame)
+    table = frame if isinstance(frame, pd.DataFrame) and names else study.encoder.table(frame)
+    if not names:
+        return np.zeros(len(table), dtype=np.int64)
     if absent := [name for name in names if not has_column(table, name)]:
+        if not must_be_known:
+            return np.full(len(table), -1)
         raise InputError(
             f"Each stratum has its own baseline hazard, so this needs the strata column {listed(absent)}. "
             "Add it to the new data."
         )
-    codes, levels = designs.read_strata(_strata_columns(study, table), len(table))
-    if not names:
-        return codes
+    codes, levels = designs.read_strata(_strata_columns(study, table), len(table), complete=must_be_known)
     matched = designs.match_strata(levels, study.strata_levels)
-    if unseen := [", ".join(level) for level, code in zip(levels, matched, strict=True) if code < 0]:
+    unseen = [", ".join(level) for level, code in zip(levels, matched, strict=True) if code < 0]
+    if unseen and must_be_known:
         known = [", ".join(level) for level in study.strata_levels]
         raise InputError(
             f"The strata column {listed(names)} has a level never seen in training, {listed(unseen)}, "
@@ -173,11 +181,11 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     table = _outside_table(study, given, notes)
     outcomes = read_outcomes(table, notes)
     values = list(study.encoder.read(given.iloc[outcomes.rows]))
-    unsorted = cluster_patients(table, outcomes, values, notes)
+    unsorted = cluster_patients(table, outcomes, values[: len(study.encoder.required)], notes)
     if study.roles.strata:
         codes = designs.match_strata(outcomes.strata_levels, study.strata_levels)
         codes[codes < 0] = len(study.strata_levels) + np.arange(np.count_nonzero(codes < 0))
-        unsorted = replace(unsorted, strata=codes[unsorted.strata])
+        unsorted = unsorted.with_design(strata=codes[unsorted.design.strata])
     order, _ = _order(unsorted, values)
     for number, column in enumerate(values):
         values[number] = column[order]
@@ -188,13 +196,13 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
 
 def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Table:
     """The table under the study's roles, less those for which it has no column."""
-    changes: dict[str, Any] = {"covariates": study.encoder.names}
+    changes: dict[str, Any] = {"covariates": study.encoder.required}
     for role in ("weights", "propensity", "cluster", "entry", "id"):
         name = getattr(study.roles, role)
         if not (isinstance(name, str) and has_column(frame, name)):
             changes[role] = None
             # A column that changed nothing in training is not missed.
-            needed = {"entry": study.cohort.entry is not None, "id": False}.get(role, True)
+            needed = {"entry": study.has_entry, "id": False}.get(role, True)
             if isinstance(name, str) and needed:
                 message = f"The outside table has no {role} column {name!r}, so it is analysed without one."
                 notes.append(Note("left_out", name, message))
@@ -288,9 +296,31 @@ def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covari
     return covariates
 
 
+def _strata_as_modifiers(table: Table, outcomes: Outcomes, covariates: list[Covariate]) -> dict[int, Strata]:
+    """By their place in the roles, the codings of the strata columns that no covariate restates."""
+    columns = [_stratum_column(table.roles, outcomes, place) for place in range(len(table.roles.strata))]
+    codings = {
+        place: learn_strata(column, outcomes.cohort.design.unit)
+        for place, column in enumerate(columns)
+        if not any(
+            each.name == column.name or _same_groups(column.values, each.values) for each in covariates
+        )
+    }
+    return {place: coding for place, coding in codings.items() if len(coding.sizeable)}
+
+
+def _same_groups(first: Floats, second: Floats) -> bool:
+    return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])
+
+
+def _stratum_column(roles: Roles, outcomes: Outcomes, place: int) -> Covariate:
+    codes, labels = pd.factorize(np.array([level[place] for level in outcomes.strata_levels], dtype=object))
+    return Covariate(roles.strata[place], codes[outcomes.cohort.design.strata] * 1.0, tuple(labels))
+
+
 def _order(cohort: Cohort, covariates: Iterable[Floats]) -> tuple[Ints, Ints]:
-    design = (cohort.weights, cohort.propensity, cohort.cluster)
-    keys = (cohort.strata, cohort.time, cohort.event, cohort.cause, cohort.entry, *covariates, *design)
+    design = (cohort.design.weights, cohort.design.propensity, cohort.design.cluster)
+    keys = (cohort.design.strata, *cohort.outcome.keys, *covariates, *design)
     return canonical_order((key for key in keys if key is not None), cohort.treated)
 
 
@@ -300,8 +330,8 @@ def _sorted_cohort(
     """The finished cohort. The covariates are already in `order`."""
     cohort = unsorted.take(order)
     # Numbered by first appearance, so that what the clusters are called does not matter.
-    cluster = None if cohort.cluster is None else pd.factorize(cohort.cluster)[0]
-    cohort = cluster_copies(replace(cohort, cluster=cluster), covariates, notes)
+    cluster = None if cohort.design.cluster is None else pd.factorize(cohort.design.cluster)[0]
+    cohort = cluster_copies(cohort.with_design(cluster=cluster), covariates, notes)
     return replace(cohort, x=encoder.encode(covariates, len(order)), source=encoder.source)
 
 

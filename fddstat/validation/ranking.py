@@ -11,11 +11,11 @@ import pandas as pd
 from scipy.special import xlogy
 
 from fddstat.arrays import Floats, Ints
-from fddstat.estimands.scales import Scale
 from fddstat.estimators.coefficient import weighted_mean
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.inference.effects import COLUMNS
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.scales import Scale
 from fddstat.wording import interval, p_text
 
 SHARES = np.arange(1, 21) / 20
@@ -53,10 +53,10 @@ class Ranking:
 
 
 def rank_by_forecast(
-    cohort: Cohort, losses: Floats, forecasts: Forecasts, scale: Scale, level: float
+    design: Design, losses: Floats, forecasts: Forecasts, scale: Scale, level: float
 ) -> Ranking:
     """`losses` are the doubly robust scores of the forecasts' patients, who are ranked within each batch."""
-    share = cohort.weights / cohort.weights.sum()
+    share = design.weights / design.weights.sum()
     # Each patient fills the ranks from `low` to `high`, which she shares with those tied with her.
     low, high, area_terms = np.zeros((3, len(losses)))
     for batch in forecasts.batches():
@@ -69,14 +69,14 @@ def rank_by_forecast(
         bottom = np.append(0.0, top[:-1])
         low[batch], high[batch] = bottom[code], top[code]
         area_terms[batch] = _area_terms(code, weights, losses[batch] - weights @ losses[batch], bottom, top)
-    area = weighted_mean(area_terms, share, cohort.cluster)
+    area = weighted_mean(area_terms, share, design.unit)
     sign = -scale.benefit
     test = area.times(sign).test(level, "above" if scale.benefit > 0 else "below")
     rows = []
     for top_share in SHARES:
         inside = np.clip((top_share - low) / (high - low + 1e-300), 0, 1)
         chosen = inside > 0
-        unit = None if cohort.cluster is None else cohort.cluster[chosen]
+        unit = None if design.unit is None else design.unit[chosen]
         found = weighted_mean(losses[chosen], (share * inside)[chosen], unit).times(sign).test(level)
         rows.append((top_share, found.estimate, found.std_error, found.lower, found.upper))
     curve = pd.DataFrame(rows, columns=["share", *COLUMNS])

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fddstat.estimands.scales import scale_named
 from fddstat.estimators.coefficient import EffectTest
+from fddstat.outcomes.scales import scale_named
 from fddstat.validation.ranking import Ranking
 
 NULL_HYPOTHESIS = (

@@ -2,48 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Floats
 from fddstat.checks import check_number, check_whole
 from fddstat.diagnostics.support import supported
 from fddstat.errors import InputError
-from fddstat.estimands.doubly_robust import LEAST_CHANCE, Scores, doubly_robust_scores
-from fddstat.estimands.hazard_ratio import adjust
-from fddstat.estimands.scales import RMST, SURVIVAL, Scale, Window, scale_named
+from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import EffectTest, check_level
 from fddstat.fitting import refits
+from fddstat.fitting.adjusting import comparison, difference, nuisance_of, ratio
 from fddstat.fitting.fit import LEAST_ARM_EVENTS, Fit
-from fddstat.fitting.outcomes import models_of, outcome_models, scores_of, with_event
+from fddstat.fitting.follow_up import (
+    check_within_follow_up,
+    checked_window,
+    default_start,
+    horizon_of_both_arms,
+)
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import Forecasts
 from fddstat.fitting.settings import Settings
-from fddstat.fitting.targets import (
-    check_within_follow_up,
-    checked_window,
-    default_horizon,
-    default_start,
-    other_statuses_text,
-)
+from fddstat.fitting.targets import checked_scale, other_statuses_text, population_cautions
 from fddstat.inference.average import check_clusters
+from fddstat.inference.heterogeneity import calibration_slope
 from fddstat.notes import Note, issue_warnings
+from fddstat.nuisance.scores import LEAST_CHANCE, Scores
+from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
 from fddstat.parallel import single_threaded_blas
-from fddstat.tables.causes import ALL_CAUSES, cause_code
+from fddstat.tables.causes import cause_code
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.columns import as_frame
 from fddstat.tables.study import Study, outside_cohort
-from fddstat.validation import recommendation
-from fddstat.validation.calibration import ratio_calibration, score_calibration
+from fddstat.validation import curves, recommendation
+from fddstat.validation.calibration import calibration_table
 from fddstat.validation.ranking import rank_by_forecast
 from fddstat.validation.result import NULL_HYPOTHESIS, Validation
 from fddstat.validation.value import value_tables
-from fddstat.wording import counted, listed, rounded_down
+from fddstat.wording import counted, listed
 
 MOST_SPLITS = 10_000
 _SPLIT_COLUMNS = {
@@ -72,78 +71,62 @@ def run_validation(
     check_whole("splits", splits, 0, MOST_SPLITS)
     check_number("threshold", threshold, 0, closed=True)
     check_level(level)
-    chosen, code = scale_named(scale), cause_code(training.study.causes, cause)
+    chosen, code = checked_scale(training.fit.cohort.outcome, scale), cause_code(training.study.causes, cause)
     workers, settings = training.workers, training.fit.settings
     cohort = training.fit.cohort if outside is None else _outside_cohort(training, outside)
-    valued = _value_scale(cohort, chosen)
-    window = _window(cohort, valued, horizon, code, start)
-    ruled = window if chosen.absolute else None
+    nuisance = training.nuisance if outside is None else nuisance_of(cohort, settings, workers)
+    # A ratio says nothing of value, so its rule is valued on the outcome's usual absolute scale.
+    valued, start = (
+        chosen if chosen.absolute else cohort.outcome.valued,
+        default_start(cohort) if start is None else start,
+    )
+    window = checked_window(cohort, valued, horizon_of_both_arms(cohort, horizon), code, start)
+    target = Target(chosen, window if chosen.absolute else None, code)
     # The fit that makes the rule.
-    fit = training.fit if ruled else training.for_cause(code).fit
+    fit = training.fit if chosen.absolute else training.for_cause(code).fit
     with single_threaded_blas():
         if outside is None:
-            whole = training.adjustment(code).estimand
-            forecasts = refits.sequential_forecasts(fit, workers, ruled)
-            models, scores = outcome_models(training.fit, workers), scores_of(training.fit, window, workers)
+            forecasts = refits.sequential_forecasts(fit, workers, target.window)
         else:
-            adjustment = adjust(cohort, settings.estimator, settings.ties, workers)
-            whole = (
-                adjustment
-                if code == 1
-                else adjust(with_event(cohort, code), settings.estimator, settings.ties, workers)
-            ).estimand
             forecasts = Forecasts.of_one_model(
-                np.arange(len(cohort)), _outside_forecast(training, fit, cohort, ruled)
+                np.arange(len(cohort)), _outside_forecast(training, fit, cohort, target)
             )
-            models = models_of(cohort, adjustment.nuisance, settings.ties, workers)
-            scores = doubly_robust_scores(models, window, workers)
-        rows, advice = forecasts.rows, recommendation.advise(forecasts, threshold)
-        estimand, scored, losses = whole.take(rows), models.cohort.take(rows), scores.effect[rows]
-        tested, propensity = estimand.cohort, models.causes[0].held_out.propensity[rows]
+        untested, forecasts = len(cohort) - len(forecasts.rows), forecasts.among(cohort.compared)
+        rows, advice, whole = (
+            forecasts.rows,
+            recommendation.advise(forecasts, threshold),
+            comparison(nuisance, target),
+        )
+        of_cause, scored = ratio(nuisance, code).cohort, difference(nuisance, window).take(rows)
+        tested, effects, propensity = of_cause.take(rows), whole.take(rows), nuisance.propensity.chance[rows]
         _check_comparable(tested, advice, threshold)
-
-        def compare(rows: Ints, advice: Floats, level: float) -> EffectTest:
-            if not ruled:
-                return recommendation.advice_effect(whole.take(rows), advice).test(level, "below")
-            loss = recommendation.advice_loss(models.cohort.take(rows), scores.effect[rows], advice)
-            return loss.times(-chosen.benefit).test(level, "above" if chosen.benefit > 0 else "below")
-
+        effect = _advice_test(effects, target, advice, level)
         if outside is None:
-            task = partial(_run_split, fit.cohort, whole.cohort, compare, settings, ruled, threshold)
+            task = partial(_run_split, fit.cohort, of_cause, whole, settings, target, threshold)
             found = [row for row in workers.run(task, range(splits), "Splits") if row is not None]
-            notes = _held_out_notes(len(cohort) - len(tested), splits - len(found))
+            notes = _held_out_notes(untested, splits - len(found)) + population_cautions(training.study)
         else:
-            found = [_split_row(0, tested, advice, compare(rows, advice, level))]
-            notes = _outside_notes(training, cohort, outside)
-        if ruled:
-            slope, calibration = score_calibration(scored, losses, forecasts, -chosen.benefit, level)
-        else:
-            slope, calibration = ratio_calibration(estimand, forecasts, level)
-        effect = compare(rows, advice, level)
-        value, gain = value_tables(
-            scored, window.most - scores.by_arm[:, rows], forecasts.estimate < 0, level
-        )
+            found, notes = [_split_row(0, tested, advice, effect)], _outside_notes(training, cohort, outside)
+        scores = scored.by_patient
+        value, gain = value_tables(scored.design, window.most - scores.by_arm, forecasts.estimate < 0, level)
         no_overlap = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
-        drawn = replace(
-            tested, cause=None if cohort.cause is None or code == ALL_CAUSES else cohort.cause[rows]
-        )
         return Validation(
             null_hypothesis=NULL_HYPOTHESIS,
             p_value=effect.p_value,
             effect=effect,
-            slope=slope,
+            slope=calibration_slope(effects, forecasts).test(level, "above"),
             groups=recommendation.group_table(tested, advice),
-            curves=recommendation.curve_table(drawn, advice, propensity, level, window.start),
+            curves=curves.curve_table(cohort.take(rows), advice, propensity, level, window.start, code),
             splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
             value=value,
             gain=gain,
-            calibration=calibration,
+            calibration=calibration_table(effects, forecasts, target.sign, level),
             source="held-out folds" if outside is None else "outside cohort",
             patients=len(tested),
-            events=int(tested.event.sum()),
+            events=int(tested.size.sum()),
             no_overlap=no_overlap,
             threshold=float(threshold),
-            horizon=None if cohort.time is None else window.horizon,
+            horizon=window.horizon if np.isfinite(window.horizon) else None,
             arms=training.study.arms,
             notes=(
                 *notes,
@@ -153,47 +136,20 @@ def run_validation(
             scale=chosen.name,
             start=window.start,
             cause=training.study.causes[code - 1] if training.study.causes and code != ALL_CAUSES else None,
-            ranking=rank_by_forecast(scored, losses, forecasts, valued, level),
+            ranking=rank_by_forecast(scored.design, scores.effect, forecasts, valued, level),
         )
 
 
-def _value_scale(cohort: Cohort, chosen: Scale) -> Scale:
-    """A hazard ratio says nothing of value, so its rule is valued in time, or with no times by the chance
-    of no event.
-    """
-    if cohort.time is None and chosen in (RMST, SURVIVAL):
-        raise InputError(
-            "There are no follow-up times, so the only absolute scale is scale='risk_difference'."
-        )
-    return chosen if chosen.absolute else SURVIVAL if cohort.time is None else RMST
+def _advice_test(tested: Comparison, target: Target, advice: Floats, level: float) -> EffectTest:
+    loss = recommendation.advice_effect(tested, advice)
+    return loss.times(target.sign).test(level, "above" if target.scale.benefit > 0 else "below")
 
 
-def _window(cohort: Cohort, scale: Scale, horizon: float | None, cause: int, start: float | None) -> Window:
-    if cohort.time is None:
-        if horizon is not None or start is not None:
-            raise InputError(
-                "There are no follow-up times, so horizon= and start= have no meaning. Leave them out."
-            )
-        return Window(0.0, cause=cause)
-    end = min(float(cohort.time[cohort.treated == arm].max()) for arm in (0, 1))
-    horizon = (default_horizon(cohort) or end) if horizon is None else horizon
-    check_number("horizon", horizon, 0)
-    if horizon > end:
-        raise InputError(
-            f"horizon={horizon!r} is past the end of an arm's follow-up, where nothing is known. "
-            f"The largest usable one is {rounded_down(end, 6):g}."
-        )
-    return checked_window(
-        cohort, scale, float(horizon), cause, default_start(cohort) if start is None else start
-    )
-
-
-def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, window: Window | None) -> Floats:
-    if window is None:
+def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, target: Target) -> Floats:
+    if (window := target.window) is None:
         return fit.effect.predict(cohort.x, training.workers)
-    if fit.cohort.time is not None:
-        check_within_follow_up(training, window.horizon, "horizon")
-    return refits.predicted_loss(fit, window, cohort.x, cohort.strata, training.workers)
+    check_within_follow_up(fit.cohort, window.horizon, "horizon")
+    return refits.predicted_loss(fit, window, cohort.x, cohort.design.strata, training.workers)
 
 
 def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
@@ -213,8 +169,7 @@ def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
 
 def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
     cohort = outside_cohort(training.study, outside)
-    in_treated = int(cohort.event @ cohort.treated)
-    in_control = int(cohort.event.sum()) - in_treated
+    in_control, in_treated = cohort.by_arm(cohort.size)
     if min(in_control, in_treated) < LEAST_ARM_EVENTS:
         raise InputError(
             f"The outside cohort has too few events: {in_control} among controls and {in_treated} among the "
@@ -231,34 +186,34 @@ def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
     raise InputError(
         f"Validation needs patients in both the Recommended and the Anti-recommended group, with "
         f"{recommendation.LEAST_ADVISED_EVENTS} events between them, and there are "
-        f"{int(tested.event[advice != 0].sum())}. {remedy}"
+        f"{int(tested.size[advice != 0].sum())}. {remedy}"
     )
 
 
 def _run_split(
     cohort: Cohort,
     of_cause: Cohort,
-    compare: Callable[[Ints, Floats, float], EffectTest],
+    whole: Comparison,
     settings: Settings,
-    window: Window | None,
+    target: Target,
     threshold: float,
     number: int,
 ) -> _SplitRow | None:
     rng = np.random.default_rng([settings.random_state, refits.SPLITS, number])
     held = refits.blind_folds(cohort, 5, rng) == rng.integers(5)
-    train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held)
+    train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held & cohort.compared)
     if not refits.has_events_in_both_arms(cohort, train):
         return None
-    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, window, (train, test)))
+    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, target.window, (train, test)))
     tested, advice = of_cause.take(test), recommendation.advise(forecasts, threshold)
     if not recommendation.can_compare(tested, advice):
         return None
-    return _split_row(number, tested, advice, compare(test, advice, 0.95))
+    return _split_row(number, tested, advice, _advice_test(whole.take(test), target, advice, 0.95))
 
 
 def _split_row(number: int, cohort: Cohort, advice: Floats, found: EffectTest) -> _SplitRow:
-    logrank = recommendation.logrank_p(cohort, advice)
-    return number + 1, len(cohort), int(cohort.event.sum()), logrank, found.estimate, found.p_value
+    logrank = curves.logrank_p(cohort, advice)
+    return number + 1, len(cohort), int(cohort.size.sum()), logrank, found.estimate, found.p_value
 
 
 def _held_out_notes(untested: int, skipped: int) -> list[str]:
@@ -295,7 +250,7 @@ def _shared_patients(training: Cohort, outside: Cohort) -> int:
     """Rows in both, or 0 if coarse data explain that many by chance."""
     known, new = (
         pd.util.hash_pandas_object(
-            pd.DataFrame(each.x, copy=False).assign(time=each.time, event=each.event, arm=each.treated),
+            pd.DataFrame(np.column_stack([each.x, each.treated, *each.outcome.keys[:2]])),
             index=False,
         )
         for each in (training, outside)
@@ -307,7 +262,7 @@ def _shared_patients(training: Cohort, outside: Cohort) -> int:
 
 
 def _design_notes(tested: Cohort, no_overlap: float) -> list[str]:
-    if tested.propensity is not None:
+    if tested.design.propensity is not None:
         return []
     notes = ["Unless treatment was randomised, all this assumes that the covariates hold every confounder."]
     if no_overlap >= 0.01:

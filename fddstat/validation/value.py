@@ -7,11 +7,11 @@ import pandas as pd
 
 from fddstat.arrays import Flags, Floats
 from fddstat.estimators.coefficient import weighted_mean
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.design import Design
 
 
 def value_tables(
-    cohort: Cohort, outcomes: Floats, treat: Flags, level: float
+    design: Design, outcomes: Floats, treat: Flags, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The value of the rule and of its two rivals, and the rule's gain over each.
 
@@ -21,14 +21,12 @@ def value_tables(
     under = {name: np.where(rule, outcomes[1], outcomes[0]) for name, rule in rules.items()}
     values = []
     for name, rule in rules.items():
-        found = weighted_mean(under[name], cohort.weights, cohort.cluster).test(level)
-        share = float(np.average(rule, weights=cohort.weights))
+        found = weighted_mean(under[name], design.weights, design.unit).test(level)
+        share = float(np.average(rule, weights=design.weights))
         values.append((name, share, found.estimate, found.std_error, found.lower, found.upper))
     gains = [
         {"over": name}
-        | vars(
-            weighted_mean(under["model"] - under[name], cohort.weights, cohort.cluster).test(level, "above")
-        )
+        | vars(weighted_mean(under["model"] - under[name], design.weights, design.unit).test(level, "above"))
         for name in ("treat all", "treat none")
     ]
     return (

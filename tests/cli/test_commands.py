@@ -100,7 +100,8 @@ def test_the_tables_are_pythons_at_the_horizon_and_stay_text(run, trial, tmp_pat
         "hazard_ratio_over_time": model.hazard_ratio_over_time()["estimate"],
         "pockets": model.pockets()["estimate"],
         "average": [
-            model.average_effect(scale=s, horizon=5).estimate for s in ("log_hr", "risk_difference", "rmst")
+            model.average_effect(scale=scale, horizon=horizon).estimate
+            for scale, horizon in (("log_hr", None), ("risk_difference", 5), ("rmst", 5))
         ],
     }
     for name, values in expected.items():

@@ -54,7 +54,7 @@ def test_start_and_stop_rows_with_a_competing_cause(fit, table, tmp_path):
     assert "--entry 'start'" in done.err
     done, study = fit(long, *words, "--entry", "start")
     assert "warning:" not in done.err
-    np.testing.assert_array_equal(study.cohort.cause[study.position], table.status)
+    np.testing.assert_array_equal(study.cohort.survival.cause[study.position], table.status)
     assert pd.read_csv(tmp_path / "effects.csv", dtype=str).who.tolist() == table.who.tolist()
 
 

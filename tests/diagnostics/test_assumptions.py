@@ -11,6 +11,8 @@ from benchmarks.running import fit_table
 from fddstat.diagnostics.balance import raw_balance
 from fddstat.diagnostics.e_value import e_value
 from fddstat.diagnostics.proportional import TimeScores
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
 
 
@@ -61,7 +63,7 @@ def test_scores_match_the_partial_likelihood():
     strata, time = np.repeat([0, 1], n // 2), np.sort(rng.random((2, n // 2))).ravel()
     event, weights = (rng.random(n) < 0.7) * 1.0, rng.uniform(0.5, 1.5, n)
     z, offset = rng.standard_normal((2, n))
-    cohort = Cohort(np.empty((n, 0)), np.empty(0, int), event, event, time, weights, strata)
+    cohort = Cohort(np.empty((n, 0)), np.empty(0, int), event, Survival(event, time), Design(weights, strata))
     clock = pd.Series(time[event > 0]).rank().to_numpy() / event.sum()
 
     def likelihood(fixed, varying):
@@ -97,7 +99,9 @@ def test_the_score_test_has_its_size_with_ties_and_clusters(copies):
         rows = np.repeat(np.argsort(death), copies)
         ones, time = np.ones(len(rows)), np.minimum(death, 10)[rows]
         event = (death[rows] <= 10) * 1.0
-        cohort = Cohort(ones[:, None], [0], event, treated[rows], time, ones, 0 * rows, cluster=rows)
+        cohort = Cohort(
+            ones[:, None], [0], treated[rows], Survival(event, time), Design(ones, 0 * rows, cluster=rows)
+        )
         p_values.append(TimeScores(cohort, -0.5 * treated[rows], rng).score(treated[rows]).p_value)
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.08
 

@@ -5,9 +5,11 @@ from scipy.optimize import brentq
 from statsmodels.duration.hazard_regression import PHReg
 
 from fddstat.estimators import cox
-from fddstat.estimators.baseline import BaselineFitter
 from fddstat.estimators.local import PENALTY, local_model
 from fddstat.geometry.groups import Groups
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.events import Events
+from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
 
 N = 600
@@ -21,15 +23,9 @@ ROWS = np.flatnonzero(rng.random(N) < 0.6)
 
 
 def cohort(time=TIME, weights=None):
-    return Cohort(
-        np.zeros((N, 1)),
-        np.zeros(1, int),
-        EVENT,
-        TREATED,
-        time,
-        np.ones(N) if weights is None else weights,
-        STRATA,
-    )
+    outcome = Events(EVENT) if time is None else Survival(EVENT, time)
+    design = Design(np.ones(N) if weights is None else weights, STRATA)
+    return Cohort(np.zeros((N, 1)), np.zeros(1, int), TREATED, outcome, design)
 
 
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
@@ -81,7 +77,7 @@ def test_empty_one_armed_and_eventless_sets_stay_finite(estimator):
 
 
 def test_the_baseline_is_breslows_in_each_stratum():
-    baseline = BaselineFitter(cohort(), "breslow").baseline(OFFSET)
+    baseline = cohort().outcome.likelihood(cohort().design, "breslow").at(OFFSET[:, None]).baseline()
     for stratum in (0, 1):
         here = stratum == STRATA
         jumps = [
@@ -92,6 +88,8 @@ def test_the_baseline_is_breslows_in_each_stratum():
 
 def test_efrons_exposure_makes_the_poisson_score_the_partial_likelihoods():
     predictor = OFFSET + 0.4 * CONTRAST
-    expected = BaselineFitter(cohort(), "efron").exposure(predictor) * np.exp(predictor)
+    expected = cohort().outcome.likelihood(cohort().design, "efron").at(predictor[:, None]).exposure[
+        :, 0
+    ] * np.exp(predictor)
     theirs = PHReg(TIME, CONTRAST[:, None], EVENT, strata=STRATA, offset=OFFSET, ties="efron")
     assert CONTRAST @ (EVENT - expected) == pytest.approx(theirs.score(np.array([0.4]))[0])

@@ -112,8 +112,8 @@ def test_each_stratum_has_its_baseline_and_its_follow_up(two_sites):
     np.testing.assert_allclose(curves["control"], np.exp(-0.8 * np.array([2, 0.3])), atol=0.03)
     np.testing.assert_allclose(curves["treated"], np.exp(-0.8 * np.array([1, 0.15])), atol=0.03)
     assert model.effects(new[1:], "rmst", 2)["lower"].item() > 0
-    with pytest.raises(InputError, match=r"stratum 'b'.* is 1:"):
-        model.effects(new, "rmst", 2)
+    with pytest.warns(fddstat.FddstatWarning, match=r"stratum 'b'.*followed to 1\."):
+        assert model.effects(new, "rmst", 2)["supported"].tolist() == [False, True]
 
 
 def test_events_alone_give_a_risk_difference(two_sites):

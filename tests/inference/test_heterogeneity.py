@@ -9,10 +9,10 @@ from benchmarks import inference_designs as designs
 from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
 from fddstat.datasets import simulate
-from fddstat.estimands.scales import Target
 from fddstat.fitting import refits
 from fddstat.fitting.refits import Forecasts
 from fddstat.inference.heterogeneity import calibration_slope, heterogeneity_test
+from fddstat.outcomes.scales import Target
 from fddstat.parallel import SERIAL
 
 
@@ -88,7 +88,7 @@ def test_the_slope_is_fitted_only_when_read(model, splits):
 
 def test_refits_see_only_earlier_folds_and_whole_clusters(model, splits):
     cluster = np.arange(2000) // 20
-    fit = replace(model.fit_, cohort=replace(model.fit_.cohort, cluster=cluster))
+    fit = replace(model.fit_, cohort=model.fit_.cohort.with_design(cluster=cluster))
     assert len(set(refits.sequential_forecasts(fit, SERIAL).rows)) == 1500
     known = set(cluster[splits[-1][0]])
     for train, test in reversed(splits):
@@ -99,7 +99,7 @@ def test_refits_see_only_earlier_folds_and_whole_clusters(model, splits):
 
 def test_the_folds_ignore_the_outcomes(model):
     cohort, settings = model.fit_.cohort, model.fit_.settings
-    reversed_events = replace(cohort, event=1 - cohort.event[::-1])
+    reversed_events = replace(cohort, outcome=replace(cohort.outcome, event=1 - cohort.size[::-1]))
     np.testing.assert_array_equal(*(refits.sequential_folds(c, settings) for c in (cohort, reversed_events)))
 
 
@@ -131,7 +131,7 @@ def test_too_little_to_hold_out_is_refused(rows, options, message):
 
 def test_the_test_needs_no_more_events_than_personalising():
     model = fddstat.fit(designs.randomised(0, n=90).table, **COLUMNS, covariates=["x1"], folds=2, n_jobs=1)
-    assert 40 <= model.fit_.cohort.event.sum() < 60
+    assert 40 <= model.fit_.cohort.size.sum() < 60
     found = model.heterogeneity_test()
     assert 0 < found.p_value <= 1
     with pytest.warns(fddstat.FddstatWarning, match="slope is not available"):

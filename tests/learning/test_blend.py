@@ -8,7 +8,6 @@ from scipy.stats import multivariate_normal
 
 from fddstat import Geometry
 from fddstat.estimands.interface import Estimand
-from fddstat.estimands.scales import Scale
 from fddstat.learning.blend import fit_blend
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.linear_evidence import linear_evidence
@@ -23,8 +22,6 @@ class DifferenceInMeans(Estimand):
 
     outcome: np.ndarray
     contrast: np.ndarray
-
-    scale = Scale("difference", benefit=1)
 
     def scores(self, effect):
         return self.contrast * (self.outcome - self.contrast * effect), self.contrast**2

@@ -77,7 +77,7 @@ def test_start_stop_and_competing_causes_equal_python(with_r):
     found = r.fit(r.to_r(trial), surv, **options)
     assert_same_model(found, expected, trial)
     assert found.study_.causes == ("relapse", "death")
-    assert_allclose(found.study_.cohort.entry, expected.study_.cohort.entry)
+    assert_allclose(found.study_.cohort.survival.entry, expected.study_.cohort.survival.entry)
 
 
 def test_an_absolute_effect_on_a_competing_cause_is_lent_to_r_and_follows_survfit(with_r):

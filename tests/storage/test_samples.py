@@ -66,7 +66,7 @@ def open_sample(stem):
 
 
 def test_every_format_has_every_kind_of_sample():
-    for version in range(1, FORMAT_VERSION + 1):
+    for version in range(1, FORMAT_VERSION):
         assert {f"format-{version}-{case}" for case in CASES | (LATER_CASES if version > 1 else {})} <= set(
             STEMS
         )

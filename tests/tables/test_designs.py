@@ -11,12 +11,12 @@ def test_rows_of_zero_weight_are_left_out_and_counted(trial, door):
     assert "50 rows" in study.notes[0].message
     np.testing.assert_array_equal(study.input_rows, np.flatnonzero(np.arange(200) % 4))
     np.testing.assert_array_equal(study.cohort.x, door(trial.iloc[study.input_rows]).cohort.x)
-    assert (study.cohort.weights == 1).all()
+    assert (study.cohort.design.weights == 1).all()
 
 
 @pytest.mark.parametrize("known", [0.25, np.float32(0.25), "0.25", "p"])
 def test_a_known_propensity(trial, door, known):
-    assert door(trial.assign(p=0.25), propensity=known).cohort.propensity.tolist() == [0.25] * 200
+    assert door(trial.assign(p=0.25), propensity=known).cohort.design.propensity.tolist() == [0.25] * 200
 
 
 @pytest.mark.parametrize("known", [0, 1, 50, np.nan, True])
@@ -63,7 +63,7 @@ def test_strata_of_new_patients(trial, door):
     data = trial.assign(stage=[10, 2] * 100)
     study = door(data, strata=["site", "stage"])
     assert study.strata_levels[:3] == (("east", "2"), ("east", "10"), ("north", "2"))
-    codes = study.cohort.strata[study.position]
+    codes = study.cohort.design.strata[study.position]
     assert [study.strata_levels[code] for code in codes] == list(
         zip(data.site, map(str, data.stage), strict=True)
     )

@@ -1,5 +1,6 @@
 """Delayed entry, the joining of a patient's rows, and competing causes."""
 
+from dataclasses import asdict
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import FddstatWarning, InputError
-from fddstat.tables.causes import ALL_CAUSES, cause_code
+from fddstat.outcomes.scales import ALL_CAUSES
+from fddstat.tables.causes import cause_code
 from fddstat.tables.study import outside_cohort, prepare, table_from_arrays
 
 ROLES = {"entry": "start", "id": "who"}
@@ -41,8 +43,7 @@ def split(data, cuts=(2, 5, 9)):
 
 
 def assert_same(first, second):
-    for name, values in vars(first).items():
-        np.testing.assert_array_equal(values, getattr(second, name), err_msg=name)
+    np.testing.assert_equal(asdict(first), asdict(second))
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
@@ -58,14 +59,14 @@ def test_adjoining_rows_give_exactly_the_one_row(door, seed, cuts, delayed, role
     whole, joined = door(data, entry="start", **roles), door(long, **ROLES, **roles)
     assert_same(joined.cohort, whole.cohort)
     assert_same(outside_cohort(joined, long), whole.cohort)
-    np.testing.assert_array_equal(joined.cohort.time[joined.position], long.time[joined.index])
+    np.testing.assert_array_equal(joined.cohort.survival.time[joined.position], long.time[joined.index])
     assert (joined.rows_joined, joined.rows_left_out) == (len(long) - len(data), 0)
 
 
 def test_entry_times_follow_their_rows(door):
     data = registry()
     study = door(data, entry="start")
-    np.testing.assert_array_equal(study.cohort.entry[study.position], data.start)
+    np.testing.assert_array_equal(study.cohort.survival.entry[study.position], data.start)
 
 
 def test_rows_adjoin_despite_rounding(door):
@@ -85,9 +86,13 @@ def test_rows_with_a_gap_between_them_are_one_cluster(door):
     long = long[(long.start != 2) | (long.time != 5)]
     study = door(long, **ROLES)
     kept = long.loc[study.index]
-    assert len(kept) > long.who.nunique() == study.cohort.cluster.max() + 1
-    assert (kept.assign(unit=study.cohort.cluster[study.position]).groupby("who").unit.nunique() == 1).all()
-    assert (study.cohort.time - study.cohort.entry).sum() == pytest.approx((long.time - long.start).sum())
+    assert len(kept) > long.who.nunique() == study.cohort.design.cluster.max() + 1
+    assert (
+        kept.assign(unit=study.cohort.design.cluster[study.position]).groupby("who").unit.nunique() == 1
+    ).all()
+    assert (study.cohort.survival.time - study.cohort.survival.entry).sum() == pytest.approx(
+        (long.time - long.start).sum()
+    )
 
 
 def test_those_observed_from_the_start_are_at_risk_at_time_zero(door):
@@ -95,7 +100,7 @@ def test_those_observed_from_the_start_are_at_risk_at_time_zero(door):
     data.loc[0, ["start", "time"]] = 0.0
     data.loc[1, "start"] = -1.0
     cohort = door(data, entry="start").cohort
-    assert np.count_nonzero(cohort.entry < 0) == np.count_nonzero(data.start <= 0)
+    assert np.count_nonzero(cohort.survival.entry < 0) == np.count_nonzero(data.start <= 0)
 
 
 def second_row(long):
@@ -150,12 +155,12 @@ def test_causes_are_numbered_in_the_order_given(door):
     data = registry()
     study = door(data, event="status", event_value="relapse", competing=["moved", "Death"])
     expected = data.status.map({"alive": 0, "relapse": 1, "moved": 2, "death": 3})
-    np.testing.assert_array_equal(study.cohort.cause[study.position], expected)
-    np.testing.assert_array_equal(study.cohort.event[study.position], data.event)
+    np.testing.assert_array_equal(study.cohort.survival.cause[study.position], expected)
+    np.testing.assert_array_equal(study.cohort.size[study.position], data.event)
     assert (study.causes, study.other_statuses) == (("relapse", "moved", "death"), ())
     assert [cause_code(study.causes, v) for v in (None, "death", "all")] == [1, 3, ALL_CAUSES]
     outside = outside_cohort(study, data[data.status != "moved"])
-    assert np.bincount(outside.cause).tolist() == np.bincount(expected[expected != 2]).tolist()
+    assert np.bincount(outside.survival.cause).tolist() == np.bincount(expected[expected != 2]).tolist()
     for causes, message in ((study.causes, "Choose 'relapse'"), ((), "competing=")):
         with pytest.raises(InputError, match=message):
             cause_code(causes, "alive")
@@ -164,7 +169,7 @@ def test_causes_are_numbered_in_the_order_given(door):
 def test_the_event_is_evident_once_the_competing_values_are_set_aside(door):
     data = registry().assign(event=np.arange(120) % 3)
     study = door(data, competing=2.0)
-    np.testing.assert_array_equal(study.cohort.cause[study.position], data.event)
+    np.testing.assert_array_equal(study.cohort.survival.cause[study.position], data.event)
 
 
 def test_an_empty_list_says_that_nothing_competes(door):

@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,8 +19,7 @@ def test_arrays_give_the_cohort_that_the_table_gives(trial, door):
     for X in (data[["age", "site"]], data[["age", "site"]].to_numpy().tolist()):
         for y in (outcome(trial), outcome(trial)[["days", "cens"]]):
             cohort = prepare(*table_from_arrays(X, y, data[["arm"]].to_numpy(), **design)).cohort
-            for name, values in vars(expected).items():
-                np.testing.assert_array_equal(getattr(cohort, name), values)
+            np.testing.assert_equal(asdict(cohort), asdict(expected))
 
 
 def test_names_of_x_never_clash_with_the_added_columns(trial):
@@ -26,14 +27,14 @@ def test_names_of_x_never_clash_with_the_added_columns(trial):
     study = prepare(*table_from_arrays(X, outcome(trial), trial.arm))
     assert study.encoder.names == ("time", "Event", "event_")
     assert study.index.equals(X.index)
-    np.testing.assert_array_equal(study.cohort.time[study.position], trial.time)
+    np.testing.assert_array_equal(study.cohort.survival.time[study.position], trial.time)
 
 
 def test_unnamed_columns_are_matched_by_position_even_when_one_was_left_out(trial):
     X = np.column_stack([np.ones(200), trial.age])
     with pytest.warns(FddstatWarning, match="'x1'"):
         study = prepare(*table_from_arrays(X, trial.event, trial.arm))
-    assert study.cohort.time is None
+    assert study.cohort.survival is None
     assert study.encoder.names == ("x2",)
     for new in (X, pd.DataFrame(X), pd.DataFrame({"x2": trial.age})):
         np.testing.assert_array_equal(study.encoder.transform(new), study.cohort.x[study.position])
@@ -67,5 +68,5 @@ def test_an_outcome_s_fields_may_come_in_either_order(trial, names, codes, event
     y = np.rec.fromarrays([trial.time, np.array(codes)[trial.event]], names=names)
     for fields in (y, y[names.split(",")[::-1]]):
         study = prepare(*table_from_arrays(trial[["age"]], fields, trial.arm, event_value=event_value))
-        np.testing.assert_array_equal(study.cohort.time[study.position], trial.time)
-        np.testing.assert_array_equal(study.cohort.event[study.position], trial.event)
+        np.testing.assert_array_equal(study.cohort.survival.time[study.position], trial.time)
+        np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)

@@ -22,7 +22,7 @@ def patients(seed=0, n=300):
 
 
 def clusters(study):
-    return study.cohort.cluster[study.position]
+    return study.cohort.design.cluster[study.position]
 
 
 def assert_same_groups(first, second):
@@ -63,7 +63,7 @@ def test_patients_who_are_alike_are_not_merged_with_each_other_s_copies(door):
     data = patients().assign(age=lambda d: d.age > 62, time=lambda d: np.ceil(d.time / 20))
     with pytest.warns(FddstatWarning, match="about 300 patients"):
         study = door(pd.concat([data] * 3))
-    assert set(np.bincount(study.cohort.cluster)) == {3}
+    assert set(np.bincount(study.cohort.design.cluster)) == {3}
 
 
 def test_those_censored_together_stay_many_in_a_bootstrap_sample(door):
@@ -71,14 +71,14 @@ def test_those_censored_together_stay_many_in_a_bootstrap_sample(door):
     data = data.assign(event=data.event * (data.time < 20), time=data.time.clip(upper=20))
     with pytest.warns(FddstatWarning, match="Rows repeat"):
         study = door(data.sample(frac=1, replace=True, random_state=0))
-    assert np.bincount(study.cohort.cluster).max() <= 7
+    assert np.bincount(study.cohort.design.cluster).max() <= 7
 
 
 def test_copies_do_not_depend_on_row_order(door):
     data = patients().sample(frac=1, replace=True, random_state=0)
     with pytest.warns(FddstatWarning):
         first, second = door(data), door(data[::-1])
-    np.testing.assert_array_equal(first.cohort.cluster, second.cohort.cluster)
+    np.testing.assert_array_equal(first.cohort.design.cluster, second.cohort.design.cluster)
 
 
 def test_copies_are_settled_by_clusters_that_hold_them_and_merge_those_that_do_not(door):
@@ -91,7 +91,7 @@ def test_copies_are_settled_by_clusters_that_hold_them_and_merge_those_that_do_n
 def test_copies_in_an_outside_cohort_are_clusters_too(door):
     with pytest.warns(FddstatWarning, match="Rows repeat"):
         outside = outside_cohort(door(patients()), pd.concat([patients(1)] * 2))
-    assert outside.cluster.max() + 1 == 300
+    assert outside.design.cluster.max() + 1 == 300
 
 
 def test_tripled_rows_have_the_error_of_the_distinct_patients():
@@ -111,7 +111,7 @@ def test_patients_alike_by_chance_pass_in_silence(door, seed, width, step):
     death = rng.exponential(10 / np.exp(0.8 * (x - 0.3).sum(axis=1)))
     data = pd.DataFrame(x).assign(time=np.ceil(np.minimum(death, 10) / (step or 1)), event=death < 10)
     data["arm"] = rng.binomial(1, 0.3 + 0.4 * x[:, 0])
-    assert door(data, range(width), time="time" if step else None).cohort.cluster is None
+    assert door(data, range(width), time="time" if step else None).cohort.design.cluster is None
 
 
 def test_a_study_that_ends_on_one_day_makes_no_copies(door):
@@ -119,7 +119,7 @@ def test_a_study_that_ends_on_one_day_makes_no_copies(door):
     year, death = rng.integers(0, 15, 3000), np.ceil(rng.exponential(300, 3000))
     end = 12 * (15 - year)
     data = pd.DataFrame({"year": year, "time": np.minimum(death, end), "event": death < end})
-    assert door(data.assign(arm=rng.integers(0, 2, 3000)), ["year"]).cohort.cluster is None
+    assert door(data.assign(arm=rng.integers(0, 2, 3000)), ["year"]).cohort.design.cluster is None
 
 
 def endpoints():
@@ -141,19 +141,19 @@ def test_an_identifier_with_few_values_causes_no_refusal(door, values):
     with pytest.warns(FddstatWarning, match="'who' repeats"):
         study = door(data, id="who")
     assert len(study.cohort) == 300
-    assert study.cohort.cluster is None or study.cohort.cluster.max() == 150
+    assert study.cohort.design.cluster is None or study.cohort.design.cluster.max() == 150
 
 
 def test_an_identifier_that_does_not_repeat_changes_nothing(door):
     data = patients()
     study = door(data.assign(who=data.who.mask(data.who < 40)), id="who")
-    assert study.cohort.cluster is None
+    assert study.cohort.design.cluster is None
     assert study.notes == door(data).notes
 
 
 def test_the_arm_as_identifier_is_no_refusal(door):
     with pytest.warns(FddstatWarning, match="too few for clusters"):
-        assert door(patients(), id="arm").cohort.cluster is None
+        assert door(patients(), id="arm").cohort.design.cluster is None
 
 
 @pytest.mark.parametrize("roles", [{}, {"id": "who"}, {"cluster": "who"}])

@@ -1,6 +1,6 @@
 import warnings
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,7 @@ def tied_table(seed, n=300):
 
 
 def assert_same(first, second):
-    for name, values in vars(first).items():
-        np.testing.assert_array_equal(values, getattr(second, name), err_msg=name)
+    np.testing.assert_equal(asdict(first), asdict(second))
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
@@ -58,21 +57,29 @@ def test_units_do_not_change_the_order(door):
     other = door(data.assign(time=data.time / 365.25, age=data.age * 12 - 7, w=data.w * 1e6), **DESIGN)
     np.testing.assert_array_equal(other.position, study.position)
     np.testing.assert_allclose(other.cohort.x, study.cohort.x, atol=1e-12)
-    np.testing.assert_allclose(other.cohort.weights, study.cohort.weights)
+    np.testing.assert_allclose(other.cohort.design.weights, study.cohort.design.weights)
 
 
 def test_the_cohort_is_sorted_and_position_undoes_that(door):
     data = tied_table(1)
     study = door(data, **DESIGN)
     cohort, back = study.cohort, study.position
-    keys = list(zip(cohort.strata, cohort.time, cohort.event, strict=True))
+    keys = list(zip(cohort.design.strata, cohort.survival.time, cohort.size, strict=True))
     assert keys == sorted(keys)
-    for values, name in ((cohort.time, "time"), (cohort.treated, "arm"), (cohort.propensity, "p")):
+    for values, name in (
+        (cohort.survival.time, "time"),
+        (cohort.treated, "arm"),
+        (cohort.design.propensity, "p"),
+    ):
         np.testing.assert_array_equal(values[back], data[name])
-    np.testing.assert_allclose(cohort.weights[back], data.w / data.w.mean())
+    np.testing.assert_allclose(cohort.design.weights[back], data.w / data.w.mean())
     np.testing.assert_array_equal(cohort.x[back], study.encoder.transform(data))
     np.testing.assert_array_equal(study.covariates.age.to_numpy()[back], data.age)
-    assert len(set(zip(cohort.cluster[back], data.centre, strict=True))) == cohort.cluster.max() + 1 == 25
+    assert (
+        len(set(zip(cohort.design.cluster[back], data.centre, strict=True)))
+        == cohort.design.cluster.max() + 1
+        == 25
+    )
 
 
 def test_duplicate_rows_are_kept_and_point_at_the_first(trial, door):
@@ -144,7 +151,10 @@ def test_any_cells_give_finite_arrays_or_a_refusal(door, name, cells, rows):
     with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("ignore", FddstatWarning)
         study = door(data, **DESIGN)
-        assert all(np.isfinite(values).all() for values in vars(study.cohort).values() if values is not None)
+        assert all(
+            np.isfinite(values).all()
+            for values in (study.cohort.x, study.cohort.design.weights, *study.cohort.outcome.keys)
+        )
         assert len(study.cohort) + study.rows_left_out == 60
 
 
@@ -155,11 +165,11 @@ def test_an_outside_cohort_is_coded_as_the_study_was(door):
     assert_same(outside_cohort(study, data[::-1]), study.cohort)
     men = data[data.sex == "m"]
     outside = outside_cohort(study, men)
-    np.testing.assert_array_equal(outside.x, study.cohort.x[study.cohort.strata == 1])
-    assert set(outside.strata) == {1}
-    assert set(outside_cohort(study, men.assign(sex="x")).strata) == {2}
+    np.testing.assert_array_equal(outside.x, study.cohort.x[study.cohort.design.strata == 1])
+    assert set(outside.design.strata) == {1}
+    assert set(outside_cohort(study, men.assign(sex="x")).design.strata) == {2}
     with pytest.warns(FddstatWarning, match="no weights column 'w'"):
-        assert (outside_cohort(study, data.drop(columns="w")).weights == 1).all()
+        assert (outside_cohort(study, data.drop(columns="w")).design.weights == 1).all()
     with pytest.warns(FddstatWarning, match="Left out 5 rows"):
         assert len(outside_cohort(study, data.assign(arm=data.arm.mask(data.index < 5, "C")))) == 295
     with pytest.raises(InputError, match="no column 'time'"):
@@ -167,4 +177,4 @@ def test_an_outside_cohort_is_coded_as_the_study_was(door):
 
 
 def test_a_trial_s_propensity_is_not_assumed_of_an_outside_cohort(trial, door):
-    assert outside_cohort(door(trial, propensity=0.5), trial).propensity is None
+    assert outside_cohort(door(trial, propensity=0.5), trial).design.propensity is None

@@ -48,7 +48,7 @@ def test_agrees_with_r():
 def test_durations_are_days(trial, door, dtype):
     hours = np.arange(200)
     study = door(trial.assign(time=pd.Series(pd.to_timedelta(hours, unit="h")).astype(dtype)))
-    np.testing.assert_allclose(study.cohort.time, hours / 24)
+    np.testing.assert_allclose(study.cohort.survival.time, hours / 24)
 
 
 DATES = pd.date_range("2020-01-01", periods=200)

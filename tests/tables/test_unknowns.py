@@ -96,7 +96,7 @@ def test_an_unknown_status_is_warned_of(trial, door, unknown, words):
     with pytest.warns(FddstatWarning, match="in 25 rows, which seems to mean unknown") as caught:
         door(data, event_value=event)
     assert repr(str(unknown)) in str(caught[0].message)
-    assert door(data, event_value=event, missing={"event": []}).cohort.event.sum() == trial.event[~SOME].sum()
+    assert door(data, event_value=event, missing={"event": []}).cohort.size.sum() == trial.event[~SOME].sum()
 
 
 @pytest.mark.parametrize("word", ["[Not Available]", "'--", "UNKNOWN", "not reported"])
@@ -159,7 +159,7 @@ def test_stages_and_bands_stay_factors(trial, door, levels):
 def test_a_time_may_have_one_unit(trial, door):
     months = np.ceil(trial.time)
     study = door(trial.assign(time=[f"{time:.0f} months" for time in months]))
-    np.testing.assert_array_equal(study.cohort.time[study.position], months)
+    np.testing.assert_array_equal(study.cohort.survival.time[study.position], months)
     with pytest.raises(InputError, match="should hold numbers"):
         door(trial.assign(time=["3 months", "9 days"] * 100))
 

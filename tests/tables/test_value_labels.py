@@ -65,21 +65,21 @@ def test_the_event_follows_its_labels(trial, door, form, labels):
     data = form(trial.assign(event=1 - trial.event), event=labels)
     with pytest.warns(FddstatWarning, match=f"0 is '{labels[0]}'.*event_value=0"):
         study = door(data)
-    np.testing.assert_array_equal(study.cohort.event[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
     for value in (0, labels[0]):
-        np.testing.assert_array_equal(door(data, event_value=value).cohort.event, study.cohort.event)
+        np.testing.assert_array_equal(door(data, event_value=value).cohort.size, study.cohort.size)
 
 
 @pytest.mark.parametrize("form", [labelled, as_words])
 def test_labels_that_agree_or_say_nothing_leave_the_codes_in_charge(trial, door, form):
     study = door(form(trial, arm={0: "B", 1: "A"}, event={0: "Free", 1: "Relapse", 9: "Unknown"}))
-    for values, name in ((study.cohort.treated, "arm"), (study.cohort.event, "event")):
+    for values, name in ((study.cohort.treated, "arm"), (study.cohort.size, "event")):
         np.testing.assert_array_equal(values[study.position], trial[name])
 
 
 def test_a_status_that_spells_its_code(trial, door):
     study = door(trial.assign(event=trial.event.map({0: "0:DiseaseFree", 1: "1:Recurred/Progressed"})))
-    np.testing.assert_array_equal(study.cohort.event[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
 
 
 def test_arrays_keep_their_labels(trial):
@@ -93,9 +93,7 @@ def test_an_outside_cohort_is_matched_by_label(trial, door):
     flipped = trial.assign(arm=1 - trial.arm, event=1 - trial.event)
     study = door(usual, event_value=1)
     outside = outside_cohort(study, labelled(flipped, arm=DRUG_FIRST, event={0: "Dead", 1: "Alive"}))
-    np.testing.assert_array_equal(
-        [outside.treated, outside.event], [study.cohort.treated, study.cohort.event]
-    )
+    np.testing.assert_array_equal([outside.treated, outside.size], [study.cohort.treated, study.cohort.size])
     with pytest.warns(FddstatWarning, match="'Placebo'"):
         outside = outside_cohort(door(trial), labelled(trial.assign(arm=flipped.arm), arm=DRUG_FIRST))
     np.testing.assert_array_equal(outside.treated, study.cohort.treated)
@@ -128,8 +126,10 @@ def test_a_patient_is_coded_alike_alone_or_not_and_by_code_or_label(trial, door,
     for row in range(3):
         alone, at = new(data[row : row + 1], z=labels), study.position[row]
         np.testing.assert_array_equal(study.encoder.transform(alone)[0], study.cohort.x[at])
-        assert new_strata(study, alone) == study.cohort.strata[at]
-    np.testing.assert_array_equal(outside_cohort(study, new(data, z=labels)).strata, study.cohort.strata)
+        assert new_strata(study, alone) == study.cohort.design.strata[at]
+    np.testing.assert_array_equal(
+        outside_cohort(study, new(data, z=labels)).design.strata, study.cohort.design.strata
+    )
 
 
 def test_a_label_never_seen_is_refused_though_its_code_was_seen(trial, door):

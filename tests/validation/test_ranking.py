@@ -1,18 +1,17 @@
 import numpy as np
 import pytest
 
-from fddstat.estimands.scales import RISK_DIFFERENCE, RMST
 from fddstat.fitting.refits import Forecasts
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.scales import RISK_DIFFERENCE, RMST
 from fddstat.validation.ranking import rank_by_forecast
 
 
 def ranked(losses, forecast, scale=RMST):
     n = len(losses)
-    cohort = Cohort(
-        np.empty((n, 0)), np.empty(0, int), np.ones(n), np.ones(n), None, np.ones(n), np.zeros(n, int)
+    return rank_by_forecast(
+        Design.simple(n), losses, Forecasts.of_one_model(np.arange(n), forecast), scale, 0.95
     )
-    return rank_by_forecast(cohort, losses, Forecasts.of_one_model(np.arange(n), forecast), scale, 0.95)
 
 
 def test_the_curve_and_its_area_are_running_means_less_the_average():

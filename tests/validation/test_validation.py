@@ -12,6 +12,7 @@ from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
 from fddstat.datasets import simulate
 from fddstat.validation import recommendation
+from fddstat.validation.curves import curve_table, logrank_p
 
 
 @pytest.fixture(scope="module")
@@ -87,10 +88,10 @@ def confounded():
 
 def test_confounding_fools_the_log_rank_test_but_not_ours(confounded):
     cohort, withhold = confounded.cohort, -np.ones(6000)
-    assert recommendation.logrank_p(cohort, withhold) < 1e-10
+    assert logrank_p(cohort, withhold) < 1e-10
     found = recommendation.advice_effect(confounded.estimand, withhold)
     assert abs(found.estimate) < 3 * found.std_error
-    curves = recommendation.curve_table(cohort, withhold, confounded.nuisance.held_out.propensity, 0.95)
+    curves = curve_table(cohort, withhold, confounded.nuisance().propensity.chance, 0.95)
     gap = curves.groupby("group")[["survival", "weighted_survival"]].last().diff().iloc[1]
     assert gap["survival"] > 0.1 and abs(gap["weighted_survival"]) < 0.04
 

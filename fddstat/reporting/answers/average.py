@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, RMST, Scale
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale
 from fddstat.reporting.findings import Findings, direction
 from fddstat.reporting.phrases import (
     INTERVAL,
@@ -25,7 +25,6 @@ from fddstat.reporting.phrases import (
     time_text,
 )
 from fddstat.reporting.unadjusted import unadjusted
-from fddstat.tables.causes import ALL_CAUSES
 from fddstat.wording import listed, ratio_text
 
 # Each side of a crossing must be this many standard errors from no effect.

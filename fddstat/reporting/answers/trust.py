@@ -6,9 +6,8 @@ from contextlib import suppress
 
 from fddstat.diagnostics.support import REASONS, reasons, supported
 from fddstat.errors import InputError
-from fddstat.estimands.scales import RISK_DIFFERENCE
-from fddstat.fitting.targets import other_statuses_text
-from fddstat.inference.average import mean_cautions
+from fddstat.fitting.targets import mean_cautions, other_statuses_text
+from fddstat.outcomes.scales import RISK_DIFFERENCE
 from fddstat.reporting.findings import Findings
 from fddstat.wording import counted, share_text
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from fddstat.estimands.scales import Target
 from fddstat.inference.effects import effects
+from fddstat.outcomes.scales import Target
 from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings
 from fddstat.reporting.phrases import (
     INTERVAL,

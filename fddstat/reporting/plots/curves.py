@@ -14,18 +14,17 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fddstat.arrays import Ints
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, Target
-from fddstat.fitting.outcomes import counting
+from fddstat.fitting.follow_up import check_within_follow_up, checked_start, survival_of
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import check_within_follow_up, checked_start, follow_up_end
-from fddstat.inference.curves import survival_curves
+from fddstat.inference.curves import curves_end, survival_curves
 from fddstat.inference.effects import effects
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
 from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.phrases import cause_name
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import arm_names, legend, literal, name_rows, shorten
-from fddstat.tables.causes import ALL_CAUSES, cause_code
-from fddstat.validation.recommendation import MOST_CURVE_POINTS, curve_table
+from fddstat.tables.causes import cause_code
+from fddstat.validation.curves import MOST_CURVE_POINTS, curve_table
 from fddstat.validation.result import Validation
 from fddstat.wording import ratio_text
 
@@ -40,24 +39,20 @@ _ADVICE: Looks = {
 
 def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
     """Under competing risks, the cumulative incidence of `cause`."""
-    cohort = counting(query.fit.cohort, cause)
-    if cohort.time is None:
-        raise InputError(
-            "Kaplan-Meier curves need follow-up times, and this model was fitted on events alone. "
-            "Fit again with time=."
-        )
+    cohort = query.fit.cohort
+    survival = survival_of(cohort, "Kaplan-Meier curves")
     start = checked_start(cohort, start)
-    if start is not None and start >= min(cohort.time[cohort.treated == arm].max() for arm in (0, 1)):
+    if start is not None and start >= min(survival.time[cohort.treated == arm].max() for arm in (0, 1)):
         raise InputError(f"start={start:g} is past the end of an arm's follow-up. Give an earlier one.")
     # Under the advice to treat everyone, the Recommended group is the treated arm.
-    curves = curve_table(cohort, np.ones(len(cohort)), query.risks.propensity, LEVEL, start)
+    curves = curve_table(cohort, np.ones(len(cohort)), query.nuisance.propensity.chance, LEVEL, start, cause)
     control, treated = (shorten(name, 16) for name in arm_names(query.study))
     looks = {"Recommended": (treated, style.TREATED), "Anti-recommended": (control, style.CONTROL)}
     _kaplan_meier(ax, curves, looks, time_label(query), _incidence_label(query, cause))
     ticks = ax.get_xticks()
-    entry = np.full(len(cohort), -np.inf) if cohort.entry is None else cohort.entry
+    entry = np.full(len(cohort), -np.inf) if survival.entry is None else survival.entry
     # At the start, those who enter just then are counted.
-    present = (cohort.time >= ticks[:, None]) & (
+    present = (survival.time >= ticks[:, None]) & (
         entry < np.append(np.nextafter(ticks[0], np.inf), ticks[1:])[:, None]
     )
     rows = [
@@ -95,10 +90,10 @@ def check_one_patient(query: Query) -> None:
 def one_patient(ax: Axes, query: Query, level: float, proportional: bool, cause: Any, start: Any) -> None:
     check_one_patient(query)
     times, code = None, cause_code(query.study.causes, cause)
-    if query.fit.cohort.time is not None:
+    if (survival := query.fit.cohort.survival) is not None:
         opening = checked_start(query.fit.cohort, start) or 0.0
-        check_within_follow_up(query, opening, "start")
-        times = np.linspace(opening, follow_up_end(query)[0], 400)
+        check_within_follow_up(query.fit.cohort, opening, "start")
+        times = np.linspace(opening, curves_end(query, survival), 400)
     curves = survival_curves(query, times, level, proportional=proportional, cause=cause, start=start)
     (control, treated), incidence = arm_names(query.study), _incidence_label(query, code)
     # Where few are still followed the curves are an extrapolation, and have no band.
@@ -126,7 +121,7 @@ def one_patient(ax: Axes, query: Query, level: float, proportional: bool, cause:
 
 
 def time_label(query: Query) -> str:
-    name, what = query.study.roles.time or "", "Follow-up" if query.fit.cohort.entry is None else "Time"
+    name, what = query.study.roles.time or "", "Time" if query.study.has_entry else "Follow-up"
     return f"{what} ({shorten(name, 24)})" if name.casefold() != "time" else what.replace("-up", "-up time")
 
 

@@ -15,9 +15,9 @@ from matplotlib.transforms import ScaledTranslation
 
 from fddstat.arrays import Flags, Floats
 from fddstat.errors import InputError
-from fddstat.estimands.scales import Target
 from fddstat.fitting.query import Query
 from fddstat.inference.multiscale import multiscale
+from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
 from fddstat.reporting.plots.sample import sample

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import scale_named
 from fddstat.fitting.query import Query
+from fddstat.outcomes.scales import scale_named
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, name_rows, shorten, wrap
 from fddstat.subgroups.pockets import pockets

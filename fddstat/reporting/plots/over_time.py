@@ -7,11 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from fddstat.estimands.scales import HR, Target
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
 from fddstat.inference.effects import effects
 from fddstat.inference.over_time import hazard_ratio_over_time
+from fddstat.outcomes.scales import HR, Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.curves import check_one_patient, time_label
 from fddstat.reporting.plots.text import legend, literal

@@ -13,13 +13,12 @@ import pandas as pd
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.diagnostics.support import supported
 from fddstat.errors import InputError
-from fddstat.estimands.nuisance import Risks
-from fddstat.estimands.scales import Target
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
 from fddstat.learning.estimates import Estimates
 from fddstat.lookup import has_column, locate, select
+from fddstat.outcomes.scales import Target
 
 MOST_DRAWN = 5000
 
@@ -37,15 +36,15 @@ class Sample(Query):
 
     @cached_property
     def estimates(self) -> Estimates:
-        return _take(self.whole.estimates, self.rows)
+        return self.whole.estimates.take(self.rows)
 
     @cached_property
-    def risks(self) -> Risks:
-        return _take(self.whole.risks, self.rows)
+    def propensity(self) -> Floats:
+        return self.whole.propensity[self.rows]
 
     @cached_property
-    def strata(self) -> Ints:
-        return self.whole.strata[self.rows]
+    def group(self) -> Ints:
+        return self.whole.group[self.rows]
 
     @cached_property
     def supported(self) -> Flags:
@@ -114,10 +113,6 @@ def sample(query: Query, most: int = MOST_DRAWN) -> Sample:
     return Sample(query.study, query.fit, query.workers, table.iloc[rows], query, rows)
 
 
-def _take(arrays: Any, rows: Ints) -> Any:
-    return type(arrays)(**{name: v[rows] if np.ndim(v) else v for name, v in vars(arrays).items()})
-
-
 def _with_outcomes(table: pd.DataFrame, drawn: Sample) -> pd.DataFrame:
     study, cohort, rows = drawn.study, drawn.fit.cohort, drawn.rows
     table = table.copy()
@@ -125,8 +120,8 @@ def _with_outcomes(table: pd.DataFrame, drawn: Sample) -> pd.DataFrame:
         cohort.treated[rows].astype(int), pd.Index(study.arms)
     )
     table[study.roles.event] = pd.Categorical.from_codes(
-        cohort.event[rows].astype(int), pd.Index(["no event", "event"])
+        cohort.size[rows].astype(int), pd.Index(["no event", "event"])
     )
-    if cohort.time is not None:
-        table[study.roles.time] = cohort.time[rows]
+    if cohort.survival is not None:
+        table[study.roles.time] = cohort.survival.time[rows]
     return table

@@ -14,11 +14,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from fddstat.arrays import Floats
-from fddstat.estimands.scales import HR, Target
 from fddstat.fitting.query import Query
+from fddstat.outcomes.scales import ALL_CAUSES, HR, Target
 from fddstat.reporting.phrases import cause_name
 from fddstat.reporting.plots.text import arm_names, literal, shorten
-from fddstat.tables.causes import ALL_CAUSES
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BENEFIT, HARM, TREATED, CONTROL = "#0072b2", "#d55e00", "#009e73", "#4d4d4d"
@@ -74,7 +73,7 @@ def effect_scale(
 def scale_of(query: Query, target: Target | None = None) -> Scale:
     """By default, the event's hazard ratio."""
     study, target = query.study, target or Target(HR)
-    window = None if query.fit.cohort.time is None else target.window
+    window = None if query.fit.cohort.survival is None else target.window
     times = () if window is None else (window.horizon, window.start)
     scale = effect_scale(target.scale.name, arm_names(study), *times)
     if not study.causes:

@@ -14,9 +14,9 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import HR, Target
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
+from fddstat.outcomes.scales import HR, Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
 from fddstat.wording import interval, p_text, ratio_interval

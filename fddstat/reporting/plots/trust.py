@@ -24,11 +24,11 @@ _BINS = 41
 
 
 def overlap(ax: Axes, query: Query) -> None:
-    cohort, propensity = query.fit.cohort, query.risks.propensity
+    cohort, propensity = query.fit.cohort, query.propensity
     names, edges = arm_names(query.study), np.linspace(0, 1, _BINS + 1)
     entries: list[tuple[Artist, str]] = []
     for arm, sign, colour in ((1, 1, style.TREATED), (0, -1, style.CONTROL)):
-        weights = cohort.weights * (cohort.treated == arm)
+        weights = cohort.design.weights * (cohort.treated == arm)
         shares = np.histogram(propensity, edges, weights=weights / weights.sum())[0]
         ax.stairs(sign * shares, edges, fill=True, color=colour)
         entries.append((Patch(color=colour), f"{shorten(names[arm], 16)} ({'above' if arm else 'below'})"))
@@ -39,7 +39,7 @@ def overlap(ax: Axes, query: Query) -> None:
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     legend(ax, [*entries, (Patch(color=_ZONE), "unsupported")])
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * abs(share):.3g}%"))
-    how = "estimated" if cohort.propensity is None else "known"
+    how = "estimated" if cohort.design.propensity is None else "known"
     ax.set(xlim=(0, 1), xlabel=f"Chance of being treated ({how})", ylabel="Share of the arm")
     style.tidy(ax)
 

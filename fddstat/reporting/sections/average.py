@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, Scale
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, Scale
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.phrases import INTERVAL, cause_name, decimals_like, period, points, sentence, time_text
@@ -15,7 +15,6 @@ from fddstat.reporting.plots import curves, over_time
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import arms_text, effect_text, scale_title
 from fddstat.reporting.unadjusted import unadjusted
-from fddstat.tables.causes import ALL_CAUSES
 from fddstat.wording import ratio_text
 
 HORIZONS = 4
@@ -78,7 +77,7 @@ def _curves(found: Findings) -> Iterator[Block]:
         f"Solid lines are the arms as observed, with {LEVEL:.0%} bands. Dotted lines weight the arms to be "
         "alike in their covariates, which is the fairer comparison unless treatment was randomised."
     )
-    if found.query.fit.cohort.entry is not None:
+    if found.query.study.has_entry:
         lines += " A patient is at risk only after entry, so the numbers at risk can rise."
     for cause in [code for code in found.causes if code != ALL_CAUSES][:MOST_CAUSES_DRAWN]:
         if not study.causes:

@@ -7,10 +7,10 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from fddstat.estimands.scales import HR, RISK_DIFFERENCE
 from fddstat.inference.effects import transform_cautions
 from fddstat.inference.importance import importance
 from fddstat.inference.trees import patient_tree
+from fddstat.outcomes.scales import HR, RISK_DIFFERENCE
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.blocks import Block, Heading, Paragraph, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings

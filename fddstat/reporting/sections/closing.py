@@ -10,9 +10,9 @@ from importlib.metadata import version
 import numpy as np
 
 from fddstat.errors import InputError
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, Target
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
+from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Target
 from fddstat.reporting.blocks import Block, Paragraph, Table
 from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
 from fddstat.reporting.phrases import cause_name, clusters_text, period
@@ -82,16 +82,16 @@ def patient_list(found: Findings) -> Iterator[Block]:
 
 
 def _estimation(query: Query) -> Iterator[str]:
-    fit, names = query.fit, query.study.encoder.names
+    fit, names = query.fit, query.study.encoder.required
     settings, cohort, (control, treated) = fit.settings, fit.cohort, arms_text(query.study)
     yield (
         f"We estimated the hazard ratio of {treated} to {control} in {counted(len(cohort), 'patient')} with "
-        f"{counted(int(cohort.event.sum()), 'event')}, given {counted(len(names), 'covariate')} "
+        f"{counted(int(cohort.size.sum()), 'event')}, given {counted(len(names), 'covariate')} "
         f"({listed(names, 30)}), with fddstat {VERSION}, which implements function-driven "
         "diffusion (Cloninger, Function Driven Diffusion for Personalized Counterfactual Inference, "
         "arXiv:1610.10025)."
     )
-    if cohort.time is None:
+    if cohort.survival is None:
         estimator = "a complementary log-log model of the event, assuming equal follow-up"
     elif settings.estimator == "cox":
         estimator = f"Cox's partial likelihood, with {settings.ties.capitalize()}'s rule for ties"
@@ -100,7 +100,8 @@ def _estimation(query: Query) -> Iterator[str]:
     if settings.method == "adjusted":
         yield (
             "The prognosis, and the propensity score unless it was known, were estimated by penalised "
-            "regression, with each patient left out of the fit by a one-step approximation. The log hazard "
+            "regression, with each patient, cluster or matched set left out of the fit by a one-step "
+            "approximation. The log hazard "
             "ratio was then modelled with the prognosis as an offset and the treatment centred (Gao and "
             "Hastie, arXiv:2103.04277)."
         )
@@ -137,15 +138,18 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
 
 def _design(query: Query) -> Iterator[str]:
     study, roles = query.study, query.study.roles
-    known = query.fit.cohort.propensity is not None
+    known = query.fit.cohort.design.propensity is not None
     yield f"The chance of treatment was {'known' if known else 'estimated from the covariates'}."
     if roles.weights is not None:
         yield f"Sampling weights came from {listed([roles.weights])}."
     if roles.strata:
         yield f"Each stratum of {listed(roles.strata)} had its own baseline hazard."
-    if query.fit.cohort.cluster is not None:
+        yield "The arms were compared within strata."
+    if added := study.encoder.names[len(study.encoder.required) :]:
+        yield f"The larger strata of {listed(added)} were tried as modifiers of the effect."
+    if query.fit.cohort.design.cluster is not None:
         yield f"Errors were robust to {clusters_text(study)}, each kept within one fold."
-    if query.fit.cohort.entry is not None:
+    if study.has_entry:
         yield f"Entry was delayed: patients joined the risk sets at {listed([roles.entry or ''])}."
     if study.causes:
         yield (

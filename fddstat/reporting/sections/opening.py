@@ -9,6 +9,7 @@ import pandas as pd
 
 from fddstat.arrays import Flags
 from fddstat.fitting.query import Query
+from fddstat.outcomes.scales import Target
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table
 from fddstat.reporting.findings import LEAST_NAMED
 from fddstat.reporting.phrases import cause_name, joined
@@ -36,12 +37,13 @@ def verdict(answers: Verdict, validation: Validation | None) -> Iterator[Block]:
 def data(query: Query, answers: Verdict) -> Iterator[Block]:
     study, cohort = query.study, query.fit.cohort
     roles, (control, treated) = study.roles, arms_text(study)
+    survival = cohort.survival
     follow_up = (
         "There are no follow-up times: only whether it happened is known."
-        if cohort.time is None
-        else f"Follow-up, in {listed([roles.time or ''])}, runs to {number(cohort.time.max())}."
+        if survival is None
+        else f"Follow-up, in {listed([roles.time or ''])}, runs to {number(survival.time.max())}."
     )
-    if cohort.entry is not None:
+    if study.has_entry:
         follow_up += f" Patients came under observation at the times in {listed([roles.entry or ''])}."
     others = [cause_name(study, code) for code in range(2, len(study.causes) + 1)]
     if others:
@@ -54,15 +56,19 @@ def data(query: Query, answers: Verdict) -> Iterator[Block]:
     arms = cohort.treated == 1, cohort.treated == 0
     rows = [
         ["Patients", *(f"{arm.sum():,}" for arm in arms)],
-        ["With the event", *(_count(cohort.event > 0, arm) for arm in arms)],
+        ["With the event", *(_count(cohort.size > 0, arm) for arm in arms)],
     ]
     for code, name in enumerate(others, 2):
-        rows.append([f"With {name} first", *(_count(np.asarray(cohort.cause) == code, arm) for arm in arms)])
-    entered = np.zeros(len(cohort)) if cohort.entry is None else np.maximum(cohort.entry, 0)
-    if cohort.entry is not None:
-        rows.append(["Time of entry", *(_quartiles(pd.Series(entered[arm])) for arm in arms)])
-    if cohort.time is not None:
-        rows.append(["Time followed", *(_quartiles(pd.Series((cohort.time - entered)[arm])) for arm in arms)])
+        rows.append(
+            [
+                f"With {name} first",
+                *(_count(cohort.outcome.size_for(Target(cause=code)) > 0, arm) for arm in arms),
+            ]
+        )
+    if survival is not None and survival.entry is not None:
+        rows.append(["Time of entry", *(_quartiles(pd.Series(survival.entry[arm].clip(0))) for arm in arms)])
+    if survival is not None:
+        rows.append(["Time followed", *(_quartiles(pd.Series(survival.observed[arm])) for arm in arms)])
     for _, column in study.covariates.iloc[:, :MOST_COVARIATES].items():
         rows += _covariate_rows(column, arms)
     count = study.covariates.shape[1]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.estimands.scales import HR, RISK_DIFFERENCE, Scale
+from fddstat.outcomes.scales import HR, RISK_DIFFERENCE, Scale
 from fddstat.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, figure
 from fddstat.reporting.findings import LEAST_NAMED, LEVEL, SIGNIFICANT, Findings
 from fddstat.reporting.phrases import INTERVAL, period, sentence, support_remark

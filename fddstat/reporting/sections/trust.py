@@ -30,7 +30,7 @@ def checks(found: Findings) -> Iterator[Block]:
             "Unsupported estimates are borrowed from other patients, and should guide no decision", causes
         )
     # In a tiny study, holding a patient out shifts her chance away from her own arm, and fakes a gap.
-    if np.ptp(query.risks.propensity) > 0 and not fit.is_constant:
+    if np.ptp(query.propensity) > 0 and not fit.is_constant:
         yield figure(
             "Overlap of the arms",
             "Treated patients are above the line and controls below. The arms can be compared where both "

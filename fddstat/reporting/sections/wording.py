@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from fddstat.estimands.scales import LOG_HR, RISK_DIFFERENCE, Scale
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, Scale
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import points
 from fddstat.reporting.plots.text import arm_names
-from fddstat.tables.causes import ALL_CAUSES
 from fddstat.tables.study import Study
 from fddstat.wording import interval, listed, ratio_interval
 

@@ -1,0 +1,58 @@
+"""All that averages, tests, subgroups and validation know of an outcome, on any scale."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
+from fddstat.estimands.interface import Estimand
+from fddstat.estimands.null_scores import NullScores
+from fddstat.estimators.coefficient import Coefficient
+from fddstat.outcomes.design import Design
+
+
+class Comparison(Estimand):
+    """Results are losses in the scale's own unit. The learner's effects are in multiples of `unit`."""
+
+    @property
+    @abstractmethod
+    def design(self) -> Design:
+        """With weights that describe the population which the effect is for."""
+
+    @property
+    def unit(self) -> float:
+        """The effect that is as easily seen as a log hazard ratio of one."""
+        return 1.0
+
+    @property
+    def cluster(self) -> Ints | None:
+        return self.design.unit
+
+    @property
+    @abstractmethod
+    def shares(self) -> Floats:
+        """The weights with which a constant effect averages the patients'."""
+
+    @abstractmethod
+    def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
+        """The best effect that is linear in `terms`: a row for each, on about a unit scale.
+
+        The result has each coefficient, or each combination of them in a row of `asked`.
+        """
+
+    @abstractmethod
+    def null_scores(self) -> NullScores: ...
+
+    @abstractmethod
+    def tilted(self, population: str, chance: Floats) -> Self:
+        """For the "treated", or in proportion to the arms' "overlap"."""
+
+    def retained(self, terms: Floats) -> float:
+        """The share of the patients' information on these terms that is left once baselines are fitted."""
+        return 1.0
+
+    def average(self) -> Coefficient:
+        return self.regress(np.ones((1, len(self.size))))[0]

@@ -1,0 +1,215 @@
+"""An effect on the outcome's own scale, with confounding and prognosis taken out.
+
+The predictor is `offset + contrast * effect(x)`, where the contrast is the treatment less its
+probability among patients with an event. A small error in the offset or in that probability then
+moves the effect only to second order (Gao and Hastie, arXiv:2103.04277).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.estimands.comparison import Comparison
+from fddstat.estimands.null_scores import NullScores
+from fddstat.estimators.coefficient import Coefficient, summed_influence
+from fddstat.estimators.local import PENALTY, Drift, LocalModel, local_model
+from fddstat.likelihoods.families import TRACE
+from fddstat.likelihoods.interface import Likelihood, Profile, effective_weights
+from fddstat.likelihoods.newton import maximise
+from fddstat.nuisance import drift_prior
+from fddstat.nuisance.models import Nuisance
+from fddstat.nuisance.scores import LEAST_CHANCE
+from fddstat.outcomes.design import Design
+from fddstat.tables.cohort import Cohort
+
+# A guard against overflow: no study can tell a ratio of 3,000 from a larger one.
+WIDEST_EFFECT = 8.0
+# With fewer degrees of freedom a sandwich is often too small, so the model's own variance is its floor.
+STEADY_FREEDOM = 30
+# Less information than this, in events, means that the likelihood has no maximum.
+NO_INFORMATION = 1e-3
+# With this Bayes factor for it, the test's shared effect may change in time. Lower guards more surely against
+# taking a late effect for one in patients at low risk, and costs a little power where the modifier is
+# prognostic.
+CHANGING_EFFECT = 3.0
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The contrast and the offset, with treatment centred among those who have an event in each period.
+
+    An error in the shape of a patient's hazard then moves her score only to second order.
+    """
+
+    edges: Floats
+    contrast: Floats
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class RatioEstimand(Comparison):
+    """`expected` is each patient's cumulative hazard with no effect: from the baseline, `offset` and `drift`.
+
+    Only the whole cohort's has `periods`, for the test.
+    """
+
+    cohort: Cohort
+    estimator: str
+    ties: str
+    contrast: Floats
+    offset: Floats
+    expected: Floats
+    drift: Drift | None = None
+    periods: Periods | None = None
+
+    @classmethod
+    def of(cls, nuisance: Nuisance, cause: int = 1) -> RatioEstimand:
+        cohort = replace(nuisance.cohort, outcome=nuisance.cohort.outcome.of_cause(cause))
+        model, entry = nuisance.model(cause), None if cohort.survival is None else cohort.survival.entry
+        risks, treated = model.held_out, cohort.treated
+        told = model.by_arm(risks, cohort.design.group, nuisance.propensity.chance, entry)
+        by_period, centre = told[1] / told.sum(axis=0), told[1].sum(axis=1) / told.sum(axis=(0, 2))
+        periods = Periods(model.edges, treated[:, None] - by_period, risks.predictor(by_period))
+        predictor = risks.predictor(centre)
+        expected = (nuisance.exposure(cause) * np.exp(predictor)).sum(axis=1)
+        offset = predictor.mean(axis=1)
+        drift = Drift(model.edges, predictor - offset[:, None]) if model.drifts else None
+        return cls(
+            cohort, nuisance.estimator, nuisance.ties, treated - centre, offset, expected, drift, periods
+        )
+
+    @classmethod
+    def crude(cls, cohort: Cohort, ties: str, cause: int = 1, design: Design | None = None) -> RatioEstimand:
+        """Of the arms alone, and by default of no design."""
+        cohort = replace(
+            cohort, outcome=cohort.outcome.of_cause(cause), design=design or Design.simple(len(cohort))
+        )
+        return cls(cohort, "cox", ties, cohort.treated, np.zeros(len(cohort)), np.ones(len(cohort)))
+
+    @property
+    def design(self) -> Design:
+        return self.cohort.design
+
+    @property
+    def size(self) -> Floats:
+        return self.cohort.size
+
+    @property
+    def sensitivity(self) -> Floats:
+        return np.where(np.abs(self.contrast) < 1e-12, 1e-12, self.contrast)
+
+    @property
+    def shares(self) -> Floats:
+        return self.scores(0.0)[1] + 1e-12
+
+    def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
+        score, information = self._terms(self._at(self.contrast * effect), self.contrast[:, None])
+        return score.sum(axis=1), information.sum(axis=1)
+
+    def take(self, rows: Ints | Flags) -> RatioEstimand:
+        arrays = self.contrast[rows], self.offset[rows], self.expected[rows]
+        drift = None if self.drift is None else self.drift.take(rows)
+        return RatioEstimand(self.cohort.take(rows), self.estimator, self.ties, *arrays, drift)
+
+    def tilted(self, population: str, chance: Floats) -> RatioEstimand:
+        # The centred treatment weighs patients by their overlap already.
+        if population == "overlap":
+            return self
+        weights = self.design.weights / np.maximum(1 - chance, LEAST_CHANCE)
+        design = replace(self.design, weights=weights / weights.mean())
+        return replace(self, cohort=replace(self.cohort, design=design))
+
+    def local_estimator(self, effect: Floats | float = 0.0) -> LocalModel:
+        risk = np.exp(self.offset) if self.estimator == "cox" else self.expected
+        risk = risk * np.exp(np.clip(self.contrast * effect, -WIDEST_EFFECT, WIDEST_EFFECT))
+        return local_model(
+            self.cohort, self.estimator, self.ties, self.contrast, risk, free_level=False, drift=self.drift
+        )
+
+    def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
+        """Where the data alone give no finite estimate, a normal prior with standard deviation 2 does."""
+        count, asked = len(terms), np.eye(len(terms)) if asked is None else asked
+        if not self.size.any():
+            return [Coefficient(0.0, float(np.sqrt(row @ row / PENALTY)), 1.0) for row in asked]
+        # A term's own coefficient takes up any prognosis along it that the offset missed.
+        columns = np.vstack([terms * self.contrast, terms[np.ptp(terms, axis=1) > 0]])
+        ridge = np.where(np.arange(len(columns)) < count, TRACE**2, PENALTY)
+
+        def derivatives(point: Floats) -> tuple[Floats, Floats]:
+            profile = self._at(point @ columns)
+            return columns @ profile.score.sum(axis=1) - ridge * point, _information(
+                profile, columns
+            ) + np.diag(ridge)
+
+        point = maximise(derivatives, np.zeros(len(columns)), None)
+        if penalised := np.linalg.eigvalsh(derivatives(point)[1])[0] < NO_INFORMATION:
+            ridge[:], point[:] = PENALTY, 0
+        point = maximise(derivatives, point, "A regression for the effect")
+        profile, inverse = self._at(point @ columns), np.linalg.inv(derivatives(point)[1])[:count]
+        weights, found = effective_weights(self.design.weights), []
+        # Matched sets may cut across the clusters.
+        sets = None if self.design.cluster is None else replace(self.design, cluster=None).unit
+        for row in asked:
+            term = (row @ inverse @ columns)[:, None]
+            influence, expected = (
+                profile.influence(term).sum(axis=1),
+                weights * profile.spread(term).sum(axis=1),
+            )
+            each = summed_influence(float(row @ point[:count]), influence, expected, self.cluster)
+            freedom, variance = max(min(each.freedom, self.size.sum() - 1), 1.0), each.std_error**2
+            if sets is not None:
+                variance = max(variance, summed_influence(0, influence, expected, sets).std_error ** 2)
+            if freedom < STEADY_FREEDOM or penalised:
+                variance = max(variance, float(row @ inverse[:, :count] @ row))
+            found.append(replace(each, std_error=float(np.sqrt(variance)), freedom=float(freedom)))
+        return found
+
+    def retained(self, terms: Floats) -> float:
+        profile = self._at(np.zeros(len(self.contrast)))
+        exact = sum(profile.spread((term * self.contrast)[:, None]).sum() for term in terms)
+        return float(exact / ((terms**2).sum(axis=0) @ self.shares))
+
+    def null_scores(self) -> NullScores:
+        assert self.periods is not None
+        contrast, offset, level = self.periods.contrast, self.periods.offset, self.constant_effect()[0]
+        likelihood = self.cohort.outcome.likelihood(self.design, self.ties, self.periods.edges)
+
+        def terms(effect: Floats) -> tuple[Floats, Floats]:
+            return self._terms(likelihood.at(offset + contrast * effect), contrast)
+
+        def derivatives(effect: Floats) -> tuple[Floats, Floats]:
+            score, information = (each.reshape(-1, len(effect)).sum(axis=0) for each in terms(effect))
+            return score - PENALTY * (effect - level), information + PENALTY
+
+        effect = np.full(contrast.shape[1], level)
+        by_period = (each[None] for each in derivatives(effect))
+        if len(effect) == 1 or drift_prior.log_evidence(*by_period)[0] < np.log(CHANGING_EFFECT):
+            effect = effect[:1]
+        score, information = terms(maximise(derivatives, effect, "The common effect"))
+        return NullScores.of(self.design, score.sum(axis=1), information.sum(axis=1))
+
+    def _terms(self, profile: Profile, contrast: Floats) -> tuple[Floats, Floats]:
+        """Only a small stratum's baseline absorbs any of a centred contrast's information."""
+        small = self.design.has_small_strata
+        return contrast * profile.score, profile.spread(
+            contrast
+        ) if small else contrast**2 * profile.information
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return self.cohort.outcome.likelihood(
+            self.design, self.ties, None if self.drift is None else self.drift.edges
+        )
+
+    def _at(self, shift: Floats) -> Profile:
+        predictor = (self.offset + np.clip(shift, -4 * WIDEST_EFFECT, 4 * WIDEST_EFFECT))[:, None]
+        return self._likelihood.at(predictor if self.drift is None else predictor + self.drift.log_hazard)
+
+
+def _information(profile: Profile, columns: Floats) -> Floats:
+    absorbed = profile.absorbed(columns)
+    return (columns * profile.information.sum(axis=1)) @ columns.T - absorbed @ absorbed.T

@@ -1,0 +1,49 @@
+"""From a cohort to its nuisance models, and from those to the comparison of its arms on any scale."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from fddstat.estimands.comparison import Comparison
+from fddstat.estimands.difference import DifferenceEstimand
+from fddstat.estimands.ratio import RatioEstimand
+from fddstat.fitting.settings import Settings
+from fddstat.geometry.structure import Structure, learn_structure
+from fddstat.nuisance.models import Nuisance
+from fddstat.nuisance.timed import TimedNuisance
+from fddstat.nuisance.untimed import UntimedNuisance
+from fddstat.outcomes.scales import Target, Window
+from fddstat.parallel import Workers, single_threaded_blas
+from fddstat.tables.cohort import Cohort
+
+
+def structure_of(cohort: Cohort, settings: Settings) -> Structure | None:
+    with single_threaded_blas():
+        return None if settings.geometry.coupled is False else learn_structure(cohort.x, cohort.source)
+
+
+def nuisance_of(
+    cohort: Cohort, settings: Settings, workers: Workers, known: dict[Hashable, Any] | None = None
+) -> Nuisance:
+    known = {} if known is None else known
+    if "structure" not in known:
+        known["structure"] = structure_of(cohort, settings)
+    kind = UntimedNuisance if cohort.survival is None else TimedNuisance
+    return kind(cohort, settings.estimator, settings.ties, known["structure"], workers, known)
+
+
+def ratio(nuisance: Nuisance, cause: int = 1) -> RatioEstimand:
+    return nuisance.keep(("ratio", cause), lambda: RatioEstimand.of(nuisance, cause))
+
+
+def difference(nuisance: Nuisance, window: Window) -> DifferenceEstimand:
+    def make() -> DifferenceEstimand:
+        events = nuisance.cohort.outcome.size_for(Target(window=window, cause=window.cause))
+        return DifferenceEstimand.of(nuisance.cohort, nuisance.scores(window), events)
+
+    return nuisance.keep(("difference", window), make)
+
+
+def comparison(nuisance: Nuisance, target: Target) -> Comparison:
+    return ratio(nuisance, target.cause) if target.window is None else difference(nuisance, target.window)

@@ -1,0 +1,45 @@
+"""Newton's method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.convergence import warn_unconverged
+
+# On a log scale: longer reaches a far maximum sooner, and overshoots a near one.
+LONGEST_STEP = 2.0
+MOST_STEPS = 60
+
+
+def maximise(
+    derivatives: Callable[[Floats], tuple[Floats, Floats]],
+    start: Floats,
+    what: str | None,
+    tolerance: float = 1e-8,
+) -> Floats:
+    """Where the score is zero. `what` names the result, in the warning if there is no such place.
+
+    `derivatives` gives the score and the information: a matrix, or a vector for separate problems.
+    """
+    point, longest = start, np.full(len(start), LONGEST_STEP)
+    last: Floats = np.zeros(len(start))
+    for _ in range(MOST_STEPS):
+        score, information = derivatives(point)
+        if information.ndim == 1:
+            step: Floats = score / information
+            length, turned = np.abs(step), step * last < 0
+        else:
+            step = np.linalg.solve(information, score)
+            length, turned = np.abs(step).max(keepdims=True), step @ last < 0
+        if length.max(initial=0) < tolerance:
+            return point + step
+        # Steps can overshoot back and forth, so each reversal halves the longest.
+        longest = np.where(turned & (length > longest / 2), longest / 2, longest)
+        last = step * longest / np.maximum(length, longest)
+        point = point + last
+    if what is not None:
+        warn_unconverged(what)
+    return point

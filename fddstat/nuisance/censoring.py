@@ -1,0 +1,94 @@
+"""The chance that a patient who is free of the event is under observation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from fddstat.arrays import Floats, Ints
+from fddstat.likelihoods.baseline import Baseline
+from fddstat.likelihoods.families import LOGIT
+from fddstat.likelihoods.interface import effective_weights
+from fddstat.likelihoods.levelled import LevelledLikelihood
+from fddstat.nuisance.losses import Grid, Prospects
+from fddstat.nuisance.propensity import Propensity
+from fddstat.nuisance.regression import Regressor, Risks
+from fddstat.outcomes.survival import Survival
+from fddstat.parallel import blocks
+
+# Times at which being at risk is regressed on the covariates. More follow who is present more closely, at a
+# fit each.
+CHECKPOINTS = 4
+
+
+@dataclass(frozen=True)
+class Censoring:
+    """Proportional hazards of being censored. Group g has baseline 2g in control, and 2g + 1 if treated."""
+
+    baseline: Baseline
+    held_out: Risks
+    group: Ints
+
+    def followed(self, rows: slice, arm: int, times: Floats) -> Floats:
+        """The chance of not being censored by each time, a row for each, were the patients in this arm."""
+        present, group = np.unique(2 * self.group[rows] + arm, return_inverse=True)
+        rate = np.exp(self.held_out.take(rows).predictor(arm)[:, 0])
+        return np.exp(-self.baseline.at(present, times[:, None])[:, group] * rate)
+
+
+def fit_censoring(regressor: Regressor, outcome: Survival, propensity: Propensity) -> Censoring:
+    cohort, group = regressor.cohort, regressor.cohort.design.group
+    # An event comes before a censoring at the same time.
+    time = np.where(outcome.ended > 0, np.nextafter(outcome.time, -np.inf), outcome.time)
+    design = replace(cohort.design, strata=2 * group + cohort.treated.astype(np.intp))
+    likelihood = Survival(1 - outcome.ended, time).likelihood(design, "efron")
+    held_out = Risks.constant(propensity.usual, regressor.fit(likelihood.at, propensity.chance).held_out())
+    return Censoring(likelihood.at(held_out.predictor(cohort.treated)).baseline(), held_out, group)
+
+
+@dataclass(frozen=True)
+class Presence:
+    """For delayed entry. In arm w, the log odds of being at risk in interval j are near
+    `log_odds[w, checkpoint[j]]`.
+
+    `scale[w, j]` then makes those at risk stand for all who would be free of the event, as in Kaplan-Meier's
+    curve.
+    """
+
+    log_odds: Floats
+    checkpoint: Ints
+    scale: Floats
+
+    def followed(self, rows: slice, arm: int, prospects: Prospects) -> Floats:
+        at_risk = expit(self.log_odds[arm, :, rows])[self.checkpoint]
+        return at_risk / (prospects.reached[:-1] + 1e-12) * self.scale[arm, :, None]
+
+
+def fit_presence(regressor: Regressor, outcome: Survival, propensity: Propensity, grid: Grid) -> Presence:
+    cohort, time, entry, middles = regressor.cohort, outcome.time, outcome.entry, grid.middles
+    assert entry is not None
+    weights, group = effective_weights(cohort.design.weights), cohort.design.group
+    checkpoint = np.unique(np.arange(len(middles)) * CHECKPOINTS // len(middles), return_inverse=True)[1]
+    log_odds = np.empty((2, checkpoint.max() + 1, len(cohort)))
+    for k in range(log_odds.shape[1]):
+        times = middles[checkpoint == k]
+        seen = np.searchsorted(times, time, side="right") - np.searchsorted(times, entry, side="right")
+        likelihood = LevelledLikelihood(LOGIT, seen / len(times), weights, group, group)
+        fitted = Risks.constant(propensity.usual, regressor.fit(likelihood.at, propensity.chance).held_out())
+        levels = likelihood.at(fitted.predictor(cohort.treated)).levels
+        log_odds[:, k] = [fitted.predictor(arm)[:, 0] + levels[group] for arm in (0, 1)]
+    unscaled = Presence(log_odds, checkpoint, np.ones((2, len(middles))))
+    (weighed, wanted), weights = np.zeros((2, 2, len(middles))), weights * cohort.compared
+    for rows in blocks(len(cohort)):
+        at_risk = (entry[rows] < middles[:, None]) & (time[rows] > grid.ends[:-1, None])
+        risks = [model.held_out.take(rows) for model in grid.models]
+        for arm, chance in enumerate((1 - propensity.chance[rows], propensity.chance[rows])):
+            prospects = Prospects.of(grid, risks, group[rows], arm)
+            stands_for = at_risk / np.maximum(unscaled.followed(rows, arm, prospects), 1e-3)
+            weighed[arm] += stands_for @ (
+                weights[rows] * (cohort.treated[rows] == arm) / np.maximum(chance, 1e-2)
+            )
+            wanted[arm] += prospects.reached[:-1] @ weights[rows]
+    return replace(unscaled, scale=np.where(weighed > 0, weighed / (wanted + 1e-300), 1.0))

@@ -1,0 +1,194 @@
+"""A hazard model whose prognosis and effect may change in time. It is proportional until the data object."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.estimators.local import PENALTY
+from fddstat.likelihoods.baseline import Baseline
+from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
+from fddstat.likelihoods.newton import maximise
+from fddstat.nuisance.drift import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
+from fddstat.nuisance.outcome_model import OutcomeModel
+from fddstat.nuisance.propensity import Propensity
+from fddstat.nuisance.regression import Regressor, Risks
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.survival import Survival
+from fddstat.smoothing.regression import WIDEST_PREDICTOR
+
+# The treatment's own change in time is fitted from this posterior chance on, as the shrinkage makes it cheap.
+LEAST_DRIFT_CHANCE = 0.35
+# Where an arm is no longer followed, this keeps its share of the events off zero.
+LEAST_FOLLOWED = 0.01
+# A cumulative hazard that nobody outlives, whatever her risk.
+CERTAIN = 1e9
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """Past its `end`, a group's baseline rises as one for the `whole` cohort does, times the group's `ratio`.
+
+    In a group that is `spent`, all had an event by then, and the last was of this cause.
+    """
+
+    whole: Baseline
+    end: Floats
+    ratio: Floats
+    spent: Flags
+
+    def at(self, group: Ints, time: Floats) -> Floats:
+        end = self.end[group]
+        later = np.maximum(self.whole.at(0, time) - self.whole.at(0, end), 0) * self.ratio[group]
+        return later + CERTAIN * (self.spent[group] & (time > end))
+
+
+@dataclass(frozen=True)
+class HazardModel(OutcomeModel):
+    """The model of one cause.
+
+    Attributes
+    ----------
+    drift, drift_chance : the terms that change in time, if any; and the chance that the effect does.
+    outcome, design, treated : of the training patients, with this cause as the event and the strata pooled.
+    """
+
+    drift: DriftFit | None
+    drift_chance: float
+    baseline: Baseline
+    outcome: Survival
+    design: Design
+    treated: Floats
+
+    @property
+    def drifts(self) -> bool:
+        return self.drift is not None and not all(term.of_effect for term in self.drift.terms)
+
+    @property
+    def effect_drift(self) -> float:
+        return self.drift_chance
+
+    def predict(self, x: Floats, propensity: Floats) -> Risks:
+        risks = super().predict(x, propensity)
+        if self.drift is None:
+            return risks
+        prognosis, effect = (self.drift.values(x, kind) @ self.drift.coefficients for kind in (False, True))
+        return Risks(propensity, risks.prognosis + prognosis, risks.effect + effect)
+
+    def increments(self, log_hazard: Floats, group: Ints, ends: Floats) -> Floats:
+        """The hazard between successive `ends`, a row for each. They include the edges that they span."""
+        present, place = np.unique(group, return_inverse=True)
+        baseline = np.diff(self.baseline.at(present, ends[:, None]), axis=0)
+        if self.design.strata.any():
+            baseline += np.diff(self._continuation.at(present, ends[:, None]), axis=0)
+        return baseline[:, place] * np.exp(log_hazard.T)[np.searchsorted(self.edges, ends[1:])]
+
+    def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
+        if entry is None and self.outcome.entry is not None:
+            # A new patient has no entry time, and nobody's estimate should turn on her own.
+            entry = np.full(len(group), np.median(self.outcome.entry))
+        ends = np.array([-np.inf, *self.edges, np.inf])
+        start = np.zeros((1, 1)) if entry is None else np.maximum(entry, 0)[:, None]
+        reached = ends if entry is None else np.maximum(ends, entry[:, None])
+        baseline = np.diff(self.baseline.at(group[:, None], reached), axis=1)
+        places = np.searchsorted(self._event_times, ends, side="right")
+        middles = np.append(self._event_times, 0.0)[(places[:-1] + places[1:]) // 2]
+        chances = np.empty((2, *baseline.shape))
+        for arm, curve in enumerate(self._follow_up):
+            hazard = baseline * np.exp(risks.predictor(arm))
+            followed = np.maximum(survival_at(curve, np.nextafter(middles - start, -np.inf)), LEAST_FOLLOWED)
+            before = np.minimum(np.cumsum(hazard, axis=1) - hazard, WIDEST_PREDICTOR)
+            chances[arm] = followed * np.exp(-before) * -np.expm1(-hazard)
+        return chances
+
+    def variances(self, x: Floats, group: Ints, ends: Floats) -> tuple[Floats, Floats]:
+        edges = np.clip([-np.inf, *self.edges, np.inf], ends[0], ends[1:, None])
+        events = np.diff(np.searchsorted(self._event_times, edges, side="right"), axis=1) + 1e-9
+        mixtures = events / events.sum(axis=1, keepdims=True)
+        level = self.prognosis.variance(x)[:, None] + self._baseline_variance(ends)[group]
+        return level + self.drift_variance(x, mixtures, False), self.drift_variance(x, mixtures, True)
+
+    def drift_variance(self, x: Floats, mixtures: Floats, of_effect: bool) -> Floats:
+        """What the changing terms add to the variance of each weighted average over the periods."""
+        if self.drift is None:
+            return np.zeros((len(x), len(mixtures)))
+        return self.drift.variance(x, of_effect, mixtures - 1 / mixtures.shape[1])
+
+    def _baseline_variance(self, ends: Floats) -> Floats:
+        """Of each group's log cumulative baseline hazard."""
+        died, group, width = self.outcome.event > 0, self.design.strata, len(ends) + 1
+        slot = group[died] * width + np.searchsorted(ends, self.outcome.time[died])
+        total, squares = (
+            np.bincount(slot, values, (group.max() + 1) * width).reshape(-1, width)[:, 1:-1].cumsum(axis=1)
+            for values in (self.design.weights[died], self.design.weights[died] ** 2)
+        )
+        return np.where(total > 0, squares / (total**2 + 1e-300), 1.0)
+
+    @cached_property
+    def _continuation(self) -> Continuation:
+        outcome, group, predictor = self.outcome, self.design.strata, self.held_out.predictor(self.treated)
+        shared = outcome.likelihood(replace(self.design, strata=0 * group), "breslow", self.edges)
+
+        def derivatives(levels: Floats) -> tuple[Floats, Floats]:
+            profile = shared.at(predictor + levels[group, None])
+            score, information = (
+                np.bincount(group, each.sum(axis=1)) for each in (profile.score, profile.information)
+            )
+            return score - PENALTY * levels, information + PENALTY
+
+        last = outcome.last_rows(group)
+        levels = maximise(derivatives, np.zeros(len(last)), None, tolerance=1e-2)
+        whole, spent = shared.at(predictor + levels[group, None]).baseline(), outcome.is_spent(group)
+        return Continuation(whole, outcome.time[last], np.exp(levels), spent & (outcome.event[last] > 0))
+
+    @cached_property
+    def _event_times(self) -> Floats:
+        return np.sort(self.outcome.time[self.outcome.event > 0])
+
+    @cached_property
+    def _follow_up(self) -> list[tuple[Floats, Floats]]:
+        """For each arm, the reverse Kaplan-Meier curve of the time under observation."""
+        outcome, arms = self.outcome, (self.treated == 0, self.treated == 1)
+        return [
+            still_followed(outcome.observed[own], outcome.event[own], self.design.weights[own])
+            for own in arms
+        ]
+
+
+def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity, ties: str) -> HazardModel:
+    """A proportional model, which is fitted again beside any terms that are found to change."""
+    cohort, design, edges = regressor.cohort, regressor.cohort.design.pooled(), period_edges(outcome)
+    likelihood, by_period = (outcome.likelihood(design, ties, each) for each in (None, edges))
+    regression = regressor.fit(likelihood.at, propensity.chance)
+    held_out = Risks.constant(propensity.usual, regression.held_out(), periods=len(edges) + 1)
+    drift, chance = None, 0.0
+    if len(edges):
+        inputs = DriftInputs.of(regression.smooths(), held_out)
+        fitter = DriftFitter(
+            by_period, inputs, cohort.x, cohort.treated - propensity.chance, regressor.units()
+        )
+        predictor = replace(held_out, propensity=propensity.chance).predictor(cohort.treated)[:, :1]
+        chance = fitter.search(predictor)
+        if chance > LEAST_DRIFT_CHANCE and (overall := DriftTerm("constant", 0, True)) not in fitter.terms:
+            fitter.add(overall, predictor)
+        if fitter.terms:
+            regression = regressor.fit(fitter.following, propensity.chance)
+            parts = (a[:, None] + b for a, b in zip(regression.held_out(), fitter.held_out(), strict=True))
+            held_out, drift = Risks(propensity.usual, *parts), fitter.fitted()
+    baseline = by_period.at(held_out.predictor(cohort.treated)).baseline()
+    prognosis, effect = regression.smooths()
+    return HazardModel(
+        edges,
+        prognosis,
+        effect,
+        held_out,
+        drift,
+        chance,
+        baseline,
+        outcome,
+        design,
+        cohort.treated,
+    )

@@ -1,0 +1,102 @@
+"""What patients can expect to lose within a window, under the hazard models, interval by interval."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
+from fddstat.nuisance.hazards import HazardModel
+from fddstat.nuisance.regression import Risks
+from fddstat.outcomes.scales import ALL_CAUSES, Window
+from fddstat.outcomes.survival import Survival
+
+# Intervals at quantiles of the event times. More follow a steep hazard more exactly, at a cost in time.
+INTERVALS = 24
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Interval j runs from `ends[j]` to `ends[j + 1]`, which it includes.
+
+    An event in it loses `loss[j]` on average. `models` has one for each cause.
+    """
+
+    models: tuple[HazardModel, ...]
+    window: Window
+    ends: Floats
+    loss: Floats
+
+    @classmethod
+    def of(
+        cls, outcome: Survival, models: tuple[HazardModel, ...], window: Window, also: Floats | None = None
+    ) -> Grid:
+        times = np.sort(outcome.time[outcome.ended > 0])
+        times = times[(times > window.opening) & (times <= window.horizon)]
+        quantiles = times[np.arange(1, INTERVALS) * len(times) // INTERVALS] if len(times) else times
+        # Even steps too, so that a long stretch with few events does not hide the censoring in it.
+        even = np.linspace(window.start or 0.0, window.horizon, INTERVALS // 3 + 1)[1:]
+        inner = np.concatenate(
+            [quantiles, even, *(each.edges for each in models), [] if also is None else also]
+        )
+        inner = np.unique(inner[(inner > window.opening) & (inner < window.horizon)])
+        ends = np.concatenate([[window.opening], inner, [window.horizon]])
+        if not window.in_time:
+            return cls(models, window, ends, np.ones(len(ends) - 1))
+        place, count = np.searchsorted(ends, times) - 1, len(ends) - 1
+        events = np.bincount(place, minlength=count)
+        when = np.where(events > 0, np.bincount(place, times, count) / np.maximum(events, 1), ends[1:])
+        return cls(models, window, ends, window.horizon - when)
+
+    @property
+    def middles(self) -> Floats:
+        return (np.maximum(self.ends[:-1], 0) + self.ends[1:]) / 2
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """Some patients under one arm. Arrays have a row for each interval or end, and a column for each patient.
+
+    Attributes
+    ----------
+    hazards : for each cause.
+    reached : the chance of being free of every event at each end.
+    ending, counting : given that, the chance of any event in the interval, and of one that counts.
+    ahead : given that, the loss to be expected from there on. Its first row is the whole.
+    """
+
+    grid: Grid
+    hazards: list[Floats]
+    reached: Floats
+    ending: Floats
+    counting: Floats
+    ahead: Floats
+
+    @classmethod
+    def of(cls, grid: Grid, risks: Sequence[Risks], group: Ints, arm: int) -> Prospects:
+        pairs = zip(grid.models, risks, strict=True)
+        hazards = [model.increments(each.predictor(arm), group, grid.ends) for model, each in pairs]
+        total, cause = np.sum(hazards, axis=0), grid.window.cause
+        counting = ending = -np.expm1(-total)
+        if len(hazards) > 1 and cause != ALL_CAUSES:
+            counting = ending * hazards[cause - 1] / (total + 1e-300) if cause <= len(hazards) else 0 * ending
+        reached, ahead = np.ones((len(grid.ends), len(group))), np.zeros((len(grid.ends), len(group)))
+        np.cumprod(1 - ending, axis=0, out=reached[1:])
+        for j in reversed(range(len(grid.loss))):
+            ahead[j] = counting[j] * grid.loss[j] + (1 - ending[j]) * ahead[j + 1]
+        return cls(grid, hazards, reached, ending, counting, ahead)
+
+    def surprise_variance(self) -> Floats:
+        """Of the change in the expected loss over each interval, for a patient who reaches it."""
+        before, after = self.ahead[:-1], self.ahead[1:]
+        squares = self.counting * self.grid.loss[:, None] ** 2 + (1 - self.ending) * after**2
+        return np.maximum(squares - before**2, 0)
+
+    def slopes(self, cause: int) -> Floats:
+        """How the whole expected loss moves with a cause's log hazard in each interval."""
+        counts = self.grid.window.cause in (cause, ALL_CAUSES)
+        return (
+            self.reached[1:] * self.hazards[cause - 1] * (counts * self.grid.loss[:, None] - self.ahead[1:])
+        )

@@ -1,0 +1,103 @@
+"""A cohort's nuisance models, each fitted when first needed and then shared."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from fddstat.arrays import Floats, Ints
+from fddstat.geometry.structure import Structure
+from fddstat.nuisance.outcome_model import OutcomeModel
+from fddstat.nuisance.propensity import Propensity, fit_propensity
+from fddstat.nuisance.regression import Regressor, Risks
+from fddstat.nuisance.scores import Scores
+from fddstat.outcomes.scales import Window
+from fddstat.parallel import Workers, single_threaded_blas
+from fddstat.tables.cohort import Cohort
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Features and groups of strata. Training patients have their `rows` too, and are held out."""
+
+    x: Floats
+    group: Ints
+    rows: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, chosen: slice | Ints) -> Patients:
+        return Patients(self.x[chosen], self.group[chosen], None if self.rows is None else self.rows[chosen])
+
+
+@dataclass(frozen=True)
+class Nuisance(ABC):
+    """`known` keeps what has been fitted, and may be shared with one that has other `workers`."""
+
+    cohort: Cohort
+    estimator: str
+    ties: str
+    structure: Structure | None
+    workers: Workers
+    known: dict[Hashable, Any] = field(default_factory=dict)
+
+    def keep(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        if key not in self.known:
+            with single_threaded_blas():
+                self.known[key] = compute()
+        result: Result = self.known[key]
+        return result
+
+    @property
+    def regressor(self) -> Regressor:
+        return Regressor(self.cohort, self.structure, self.workers)
+
+    @property
+    def propensity(self) -> Propensity:
+        return self.keep("propensity", lambda: fit_propensity(self.regressor))
+
+    @property
+    def causes(self) -> range:
+        return range(1, 2)
+
+    def model(self, cause: int = 1) -> OutcomeModel:
+        return self.keep(("model", cause), lambda: self._fit(cause))
+
+    def known_of(self, cause: int) -> dict[Hashable, Any]:
+        """What is `known` of the same patients with this cause as their event."""
+        return {"structure": self.structure, "propensity": self.propensity, ("model", 1): self.model(cause)}
+
+    def chance(self, patients: Patients) -> Floats:
+        """The chance of treatment of patients like these."""
+        if patients.rows is None:
+            return self.propensity.predict(patients.x, patients.group)
+        return self.propensity.usual[patients.rows]
+
+    def risks(self, patients: Patients, cause: int = 1) -> Risks:
+        if patients.rows is None:
+            return self.model(cause).predict(patients.x, self.chance(patients))
+        return self.model(cause).held_out.take(patients.rows)
+
+    def exposure(self, cause: int = 1) -> Floats:
+        """For each training patient and period, the baseline of her own stratum that she lived through."""
+        cohort, model = self.cohort, self.model(cause)
+        likelihood = cohort.outcome.of_cause(cause).likelihood(cohort.design, self.ties, model.edges)
+        return likelihood.at(model.held_out.predictor(cohort.treated)).exposure
+
+    def scores(self, window: Window) -> Scores:
+        return self.keep(("scores", window), lambda: self._scores(window))
+
+    @abstractmethod
+    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> tuple[Floats, Floats]:
+        """From each cause's risks: the loss to be expected in one arm, and its slope in each predictor."""
+
+    @abstractmethod
+    def _fit(self, cause: int) -> OutcomeModel: ...
+
+    @abstractmethod
+    def _scores(self, window: Window) -> Scores: ...

@@ -1,0 +1,78 @@
+"""The regression behind every nuisance model. It holds out whole independent units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.geometry.structure import Structure
+from fddstat.likelihoods.interface import Profile
+from fddstat.parallel import Workers
+from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
+from fddstat.smoothing.units import Clusters, Units
+from fddstat.tables.cohort import Cohort
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Under arm w, a patient's predictor is `prognosis + (w - propensity) * effect`, beside her baseline.
+
+    Those two have a column for each period. `propensity` is that of patients like her.
+    """
+
+    propensity: Floats
+    prognosis: Floats
+    effect: Floats
+
+    @classmethod
+    def constant(cls, propensity: Floats, parts: Iterable[Floats], periods: int = 1) -> Risks:
+        shape = len(propensity), periods
+        return cls(propensity, *(np.broadcast_to(part[:, None], shape) for part in parts))
+
+    def predictor(self, arm: Floats | float) -> Floats:
+        """`arm` is one number, one for each patient, or one for each patient and period."""
+        arm = arm[:, None] if isinstance(arm, np.ndarray) and arm.ndim == 1 else arm
+        predictor = self.prognosis + (arm - self.propensity[:, None]) * self.effect
+        return np.clip(predictor, -WIDEST_PREDICTOR, WIDEST_PREDICTOR)
+
+    def take(self, rows: Ints | Flags | slice) -> Risks:
+        return Risks(self.propensity[rows], self.prognosis[rows], self.effect[rows])
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """A cohort's features, with their outcome-free geometry."""
+
+    cohort: Cohort
+    structure: Structure | None
+    workers: Workers
+
+    def units(self, *, within_sets: bool = False) -> Units:
+        """`within_sets` is for a likelihood that is conditional on each matched set's total."""
+        design = self.cohort.design
+        if design.unit is None:
+            return Units()
+        return Clusters(design.unit, design.cluster, design.in_set & within_sets & (design.cluster is None))
+
+    def fit(
+        self, at: Callable[[Floats], Profile], chance: Floats | None = None, *, within_sets: bool = False
+    ) -> SmoothRegression:
+        """A function of the features; and with a `chance` of treatment, another for the centred treatment."""
+        cohort = self.cohort
+
+        def terms(predictor: Floats) -> tuple[Floats, Floats]:
+            profile = at(predictor[:, None])
+            return profile.score.sum(axis=1), profile.information.sum(axis=1)
+
+        return SmoothRegression(
+            cohort.x,
+            cohort.source,
+            [np.ones(len(cohort)), *([] if chance is None else [cohort.treated - chance])],
+            terms,
+            self.workers,
+            structure=self.structure,
+            units=self.units(within_sets=within_sets),
+        )

@@ -1,0 +1,65 @@
+"""Doubly robust scores for a loss.
+
+Their mean over any group defined by covariates is right if the model of the outcome is, or if the chances of
+treatment and of being followed are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.tables.cohort import Cohort
+
+# Chances are inverted only down to this. Lower leans less on the outcome's model, and lets one patient swing
+# a mean.
+LEAST_CHANCE = 0.025
+# Added to each variance, as a share of the median, so that no patient's weight rests on the model alone.
+VARIANCE_FLOOR = 0.15
+
+
+@dataclass(frozen=True)
+class Scores:
+    """All held out. Losses are as in `Window`.
+
+    Attributes
+    ----------
+    predicted : the models' expected loss, a row for each arm.
+    correction : what each patient's own outcome adds to that of her own arm.
+    variance : of her score, under the models.
+    rare_arm, rarely_followed : whose chance of an arm, or of being followed in her own, was bounded.
+    """
+
+    treated: Floats
+    predicted: Floats
+    correction: Floats
+    variance: Floats
+    rare_arm: Flags
+    rarely_followed: Flags
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, chance: Floats, predicted: Floats, surprise: Floats, spread: Floats, lost: Flags
+    ) -> Scores:
+        """`surprise` is each patient's loss less its prediction, and `spread` its variance under each arm."""
+        chances = np.array([1 - chance, chance])
+        least = np.minimum(LEAST_CHANCE, chances.mean(axis=1, keepdims=True) / 4)
+        bounded, rare = np.maximum(chances, least), (chances < least).any(axis=0) & cohort.compared
+        variance = (spread / bounded).sum(axis=0)
+        variance += VARIANCE_FLOOR * np.median(variance[cohort.compared]) + 1e-9 * variance.max() + 1e-100
+        correction = surprise / np.where(cohort.treated > 0, bounded[1], bounded[0])
+        return cls(cohort.treated, predicted, correction, variance, rare, lost)
+
+    @property
+    def by_arm(self) -> Floats:
+        return self.predicted + (self.treated == np.arange(2)[:, None]) * self.correction
+
+    @property
+    def effect(self) -> Floats:
+        """Treated minus control."""
+        return self.predicted[1] - self.predicted[0] + (2 * self.treated - 1) * self.correction
+
+    def take(self, rows: Ints | Flags) -> Scores:
+        return Scores(*(values[..., rows] for values in vars(self).values()))

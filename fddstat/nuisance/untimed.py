@@ -1,0 +1,72 @@
+"""The nuisance models of an outcome that is one value for each patient."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
+from fddstat.likelihoods.families import Family
+from fddstat.nuisance.models import Nuisance
+from fddstat.nuisance.outcome_model import OutcomeModel
+from fddstat.nuisance.regression import Risks
+from fddstat.nuisance.scores import Scores
+from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.scales import Window
+
+
+@dataclass(frozen=True)
+class MeanModel(OutcomeModel):
+    """`levels` and their variances have one for each group of strata."""
+
+    family: Family
+    levels: Floats
+    level_variance: Floats
+
+    def mean(self, risks: Risks, group: Ints, arm: int) -> tuple[Floats, Floats]:
+        """With its slope in the predictor."""
+        return self.family.mean(risks.predictor(arm)[:, 0] + self.levels[group])
+
+    def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
+        means = (self.mean(risks, group, arm) for arm in (0, 1))
+        return np.array([slope**2 / self.family.variance(mean) for mean, slope in means])[:, :, None]
+
+    def variances(self, x: Floats, group: Ints, ends: Floats) -> tuple[Floats, Floats]:
+        return (self.prognosis.variance(x) + self.level_variance[group])[:, None], np.zeros((len(x), 1))
+
+
+class UntimedNuisance(Nuisance):
+    @property
+    def outcome(self) -> Untimed:
+        assert isinstance(self.cohort.outcome, Untimed)
+        return self.cohort.outcome
+
+    def model(self, cause: int = 1) -> MeanModel:
+        return self.keep(("model", 1), lambda: self._fit(1))
+
+    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> tuple[Floats, Floats]:
+        mean, slope = self.model().mean(risks[0], group, arm)
+        return mean, slope[None]
+
+    def _fit(self, cause: int) -> MeanModel:
+        cohort, propensity = self.cohort, self.propensity
+        likelihood = self.outcome.likelihood(cohort.design.pooled(), self.ties)
+        regression = self.regressor.fit(likelihood.at, propensity.chance)
+        prognosis, effect = regression.smooths()
+        held_out = Risks.constant(propensity.usual, regression.held_out())
+        profile = likelihood.at(held_out.predictor(cohort.treated))
+        variance = 1 / np.maximum(np.bincount(cohort.design.group, profile.information[:, 0]), 1)
+        return MeanModel(
+            np.empty(0), prognosis, effect, held_out, self.outcome.family, profile.levels, variance
+        )
+
+    def _scores(self, window: Window) -> Scores:
+        cohort, model = self.cohort, self.model()
+        means = np.array([model.mean(model.held_out, cohort.design.group, arm)[0] for arm in (0, 1)])
+        surprise = self.outcome.value - np.where(cohort.treated > 0, means[1], means[0])
+        nobody = np.zeros(len(cohort), dtype=bool)
+        return Scores.of(
+            cohort, self.propensity.chance, means, surprise, model.family.variance(means), nobody
+        )
