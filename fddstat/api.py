@@ -11,6 +11,7 @@ import pandas as pd
 from fddstat.errors import InputError
 from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry
+from fddstat.messages import call
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
 from fddstat.tables.roles import Roles
@@ -200,6 +201,6 @@ def _fitted(model: Any) -> LocalHazardRatio:
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
             f"validate takes a fitted model or the path of a saved one, not {type(model).__name__}. "
-            "Call fddstat.fit first."
+            f"Call {call.fit} first."
         )
     return model

@@ -37,7 +37,7 @@ class Speaker:
         return name
 
     def constant(self, value: Any) -> str:
-        return f"{value:.15g}" if isinstance(value, float) else repr(value)
+        return f"{value:.12g}" if isinstance(value, float) else repr(value)
 
     def method(self, name: str) -> str:
         return f"{name}()"
@@ -48,7 +48,17 @@ class Speaker:
     def phrase(self, words: str) -> str:
         return words
 
-    def say(self, parts: Iterable[str | Term]) -> str:
+    def competing_advice(self, likely: list[str]) -> str:
+        example = f", as in {self.setting('competing', likely)}" if likely else ""
+        return (
+            f"Fit again with those values in {self.keyword('competing')}{example}, or with "
+            f"{self.setting('competing', [])} if there are none."
+        )
+
+    def say(self, text: object) -> str:
+        return self.join(Message(text).parts)
+
+    def join(self, parts: Iterable[str | Term]) -> str:
         return "".join(part if isinstance(part, str) else getattr(self, part[0])(*part[1:]) for part in parts)
 
 
@@ -75,7 +85,7 @@ class Message(str):
         parts = tuple(parts)
         if unknown := [part for part in parts if not isinstance(part, str) and part[0] not in _KINDS]:
             raise ValueError(f"a message holds the unknown term {unknown[0][0]!r}")
-        message = str.__new__(cls, PYTHON.say(parts))
+        message = str.__new__(cls, PYTHON.join(parts))
         message.parts = parts
         return message
 
@@ -83,7 +93,7 @@ class Message(str):
         return Message.of, (self.parts,)
 
 
-_KINDS = ("keyword", "setting", "option", "constant", "method", "function", "phrase")
+_KINDS = ("keyword", "setting", "option", "constant", "method", "function", "phrase", "competing_advice")
 
 
 def marked(text: object) -> str:
@@ -93,7 +103,7 @@ def marked(text: object) -> str:
 
 def spell(text: object) -> str:
     """Plain text in the terms of whoever is calling. Whatever leaves the package passes through here."""
-    return _speaker.get().say(Message(text).parts)
+    return _speaker.get().say(text)
 
 
 @contextmanager
@@ -123,6 +133,11 @@ def constant(value: Any) -> str:
 def phrase(words: str) -> str:
     """Python's words for something that a speaker may list other words for."""
     return _mark("phrase", words)
+
+
+def competing_advice(likely: list[str]) -> str:
+    """How to say which statuses compete. R can give the whole call."""
+    return _mark("competing_advice", likely)
 
 
 class _Keyword:

@@ -33,6 +33,7 @@ from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.effects import curve_cautions, effect_cautions
+from fddstat.messages import arg, call
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target, scale_named
 from fddstat.reporting.plots import (
@@ -296,7 +297,7 @@ def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
 def _query(model: LocalHazardRatio, new: Any = None) -> Query:
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
-            f"This plot takes a fitted model, not {type(model).__name__}. Call fddstat.fit or fddstat.load "
+            f"This plot takes a fitted model, not {type(model).__name__}. Call {call.fit} or {call.load} "
             "first."
         )
     return model._query(new)
@@ -316,7 +317,7 @@ def _target(query: Query, scale: str, horizon: float | None, cause: Any, start: 
 def _on(ax: Axes | None, draw: Callable[..., None], *arguments: Any, height: float = 4.4) -> Axes:
     if ax is not None:
         if not isinstance(ax, Axes):
-            raise InputError(f"ax= takes one matplotlib Axes, not {type(ax).__name__}.")
+            raise InputError(f"{arg.ax} takes one matplotlib Axes, not {type(ax).__name__}.")
         draw(ax, *arguments)
         return ax
     from matplotlib import pyplot

@@ -22,6 +22,7 @@ from fddstat.inference.importance import importance, local_importance
 from fddstat.inference.multiscale import multiscale, readings
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.projection import projection
+from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
@@ -71,7 +72,7 @@ class Questions(ABC):
         query, several = self._query(new), pd.api.types.is_list_like(horizon)
         horizons = list(horizon) if several else [horizon]
         if not horizons:
-            raise InputError("horizon= is empty. Give at least one time.")
+            raise InputError(f"{arg.horizon} is empty. Give at least one time.")
         targets = [resolve_target(query, scale, each, cause, start) for each in horizons]
         frames = [effects(query, target, level, proportional) for target in targets]
         warn(caution for target in targets for caution in effect_cautions(query, target, proportional))

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fddstat
 from fddstat import FddstatWarning, InputError
 from fddstat.cli.messages import SHELL
-from fddstat.messages import PYTHON, Message, arg, call, constant, marked, option, phrase, speaking, spell
+from fddstat.messages import PYTHON, arg, call, constant, marked, option, phrase, speaking, spell
 from fddstat.notes import Note
 from fddstat.r._wording import R
 
@@ -17,7 +18,7 @@ SPEAKERS = (PYTHON, R, SHELL)
 
 
 def spoken(text):
-    return tuple(speaker.say(Message(text).parts) for speaker in SPEAKERS)
+    return tuple(speaker.say(text) for speaker in SPEAKERS)
 
 
 @pytest.mark.parametrize(
@@ -76,3 +77,21 @@ def test_an_error_is_plain_text_and_keeps_its_terms_when_pickled_or_quoted(kind)
 def test_a_note_is_plain_text():
     note = Note("suspect", "x", f"Give {arg.scale}.")
     assert note.message == "Give scale=." and spoken(note.message)[1] == "Give type=."
+
+
+def test_a_saved_model_is_spelt_for_whoever_opens_it_and_keeps_the_names_of_columns(tmp_path):
+    table = fddstat.datasets.load_gbsg().rename(columns={"age": "risk_groups", "pgr": "pain score(0-10)"})
+    table.loc[:20, "risk_groups"] = 999
+    roles = {"time": "time", "event": "event", "treatment": "hormon", "folds": 2}
+    with pytest.warns(FddstatWarning, match="missing="):
+        fddstat.fit(table, **roles, covariates=["risk_groups", "pain score(0-10)"]).save(tmp_path / "model")
+    model = fddstat.load(tmp_path / "model")
+    advice = ("missing={'risk_groups': [999]}", "missing=list(risk_groups=999)", "--missing risk_groups=999")
+    for speaker, expected in zip(SPEAKERS, advice, strict=True):
+        with speaking(speaker):
+            text = " ".join(model.summary().split())
+        assert expected in text and "'pain score(0-10)'" in text and "\ufdd0" not in text
+    with speaking(SHELL):
+        model.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert advice[2] in page and "\ufdd0" not in page

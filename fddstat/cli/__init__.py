@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from fddstat.cli.arguments import build_parser
-from fddstat.cli.messages import SHELL, in_flags, tell
+from fddstat.cli.messages import SHELL, tell
 from fddstat.errors import FddstatWarning, InputError
 from fddstat.messages import marked, speaking
 
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         finally:
             sys.stdout.flush()
     except InputError as error:
-        tell(f"fddstat: error: {in_flags(marked(error))}")
+        tell(f"fddstat: error: {marked(error)}")
         return _REFUSED
     except MemoryError:
         tell("fddstat: error: Out of memory. Use fewer rows, covariates or --n-jobs.")
@@ -82,7 +82,7 @@ def _collecting_rarely() -> Iterator[None]:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell(f"fddstat: warning: {in_flags(marked(message))}")
+    tell(f"fddstat: warning: {marked(message)}")
 
 
 def _discard_output() -> None:

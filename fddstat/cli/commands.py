@@ -12,12 +12,12 @@ import pandas as pd
 
 import fddstat
 from fddstat.cli import arguments
-from fddstat.cli.messages import in_flags, tell
+from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
 from fddstat.errors import InputError
 from fddstat.lookup import has_column, locate
-from fddstat.messages import arg, marked, spell
+from fddstat.messages import arg, marked
 from fddstat.tables.columns import number_in
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import split_labels
@@ -233,7 +233,7 @@ def _draw_embedding(model: LocalHazardRatio, path: Path) -> None:
 
 def _deliver(summary: object, targets: Sequence[Path], writers: Sequence[Writer]) -> None:
     """Files first, so that a reader who stops at the summary's first lines still gets them."""
-    text = in_flags(spell(summary))
+    text = str(summary)
     write_together(dict(zip(targets, writers, strict=True)))
     print(text, flush=True)
     if targets:

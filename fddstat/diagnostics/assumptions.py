@@ -14,6 +14,7 @@ from fddstat.diagnostics.support import extreme_propensity, propensity_limits
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
+from fddstat.messages import arg, spell
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import counted, listed, p_text, share_text
 
@@ -38,7 +39,7 @@ class Check:
 
 
 def assumptions(query: Query) -> pd.DataFrame:
-    return pd.DataFrame([vars(check) for check in checks(query)])
+    return pd.DataFrame([vars(check) | {"message": spell(check.message)} for check in checks(query)])
 
 
 def checks(query: Query) -> list[Check]:
@@ -97,8 +98,8 @@ def _balance(query: Query) -> Check:
     fact = f"The arms differ in their covariates, by {described(raw)}."
     if query.fit.settings.method == "plain":
         message = (
-            f"{fact} The plain method does not adjust for that, so its estimates may be confounded. "
-            "Use method='adjusted'."
+            f"{fact} The plain method does not adjust for that, so its estimates may be confounded. Use "
+            f"{arg.method('adjusted')}."
         )
         return Check("balance", raw.widest, True, message)
     left = weighted_balance(query.fit)
@@ -174,7 +175,7 @@ def _hidden_confounding(query: Query) -> Check:
 def _equal_follow_up() -> Check:
     message = (
         "With no times, equal follow-up is assumed: the estimates are right only if everyone was followed "
-        "for the same time. Neither that nor proportional hazards can be checked without time=."
+        f"for the same time. Neither that nor proportional hazards can be checked without {arg.time}."
     )
     return Check("equal_follow_up", 0.0, True, message)
 

@@ -10,6 +10,7 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
+from fddstat.messages import arg
 from fddstat.outcomes.scales import RMST, Scale, Window
 from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
@@ -27,7 +28,7 @@ FOLLOWED_AT_HORIZON = 0.1
 LEAST_SPAN = 0.75
 
 
-def survival_of(cohort: Cohort, what: str, remedy: str = "Fit again with time=.") -> Survival:
+def survival_of(cohort: Cohort, what: str, remedy: str = f"Fit again with {arg.time}.") -> Survival:
     if cohort.survival is None:
         raise InputError(f"{what} need follow-up times, and this model was fitted on events alone. {remedy}")
     return cohort.survival
@@ -37,21 +38,22 @@ def checked_window(cohort: Cohort, scale: Scale, horizon: Any, cause: int, start
     if cohort.survival is None:
         if horizon is not None or start is not None:
             raise InputError(
-                "There are no follow-up times, so horizon= and start= have no meaning. Leave them out, or "
-                "fit again with time=."
+                f"There are no follow-up times, so {arg.horizon} and {arg.start} have no meaning. Leave "
+                f"them out, or fit again with {arg.time}."
             )
         return Window(np.inf, cause=cause)
     if horizon is None:
         raise InputError(
-            f"scale={scale.name!r} needs a time at which to compare the arms. Give horizon=, in the units of "
-            f"the follow-up times, which run to {float(cohort.survival.time.max())!r}."
+            f"{arg.scale(scale.name)} needs a time at which to compare the arms. Give {arg.horizon}, in the "
+            f"units of the follow-up times, which run to {float(cohort.survival.time.max())!r}."
         )
     check_number("horizon", horizon, 0)
     check_within_follow_up(cohort, float(horizon), "horizon")
     opening = checked_start(cohort, start)
     if opening is not None and horizon <= opening:
         raise InputError(
-            f"horizon={float(horizon)!r} is not after start={opening:g}. Both are on the scale of the times."
+            f"{arg.horizon(float(horizon))} is not after {arg.start(opening)}. Both are on the scale of the "
+            "times."
         )
     return Window(float(horizon), opening, scale.name == RMST.name, cause)
 
@@ -64,8 +66,8 @@ def checked_start(cohort: Cohort, start: Any) -> float | None:
     elif (usual := default_start(cohort)) is not None:
         raise InputError(
             "Few patients were under observation at time zero, so survival from then on is unknown. Give "
-            "start=, for patients who are still free of the event at that time. Enough have entered by "
-            f"start={usual:g}."
+            f"{arg.start}, for patients who are still free of the event at that time. Enough have entered "
+            f"by {arg.start(usual)}."
         )
     return None
 
@@ -73,8 +75,8 @@ def checked_start(cohort: Cohort, start: Any) -> float | None:
 def check_within_follow_up(cohort: Cohort, time: float, name: str) -> None:
     if cohort.survival is not None and time > (end := float(cohort.survival.time.max())):
         raise InputError(
-            f"{name}={time!r} is past the end of follow-up, where nothing is known. "
-            f"The largest usable one is {rounded_down(end, 6):g}: give that or less."
+            f"{arg[name](time)} is past the end of follow-up, where nothing is known. The largest usable "
+            f"one is {rounded_down(end, 6):g}: give that or less."
         )
 
 
@@ -113,8 +115,8 @@ def horizon_of_both_arms(cohort: Cohort, horizon: Any) -> Any:
     check_number("horizon", horizon, 0)
     if horizon > end:
         raise InputError(
-            f"horizon={horizon!r} is past the end of an arm's follow-up, where nothing is known. "
-            f"The largest usable one is {rounded_down(end, 6):g}."
+            f"{arg.horizon(horizon)} is past the end of an arm's follow-up, where nothing is known. The "
+            f"largest usable one is {rounded_down(end, 6):g}."
         )
     return horizon
 
@@ -158,14 +160,14 @@ def window_cautions(study: Study, window: Window) -> list[str]:
         usual = default_horizon(cohort) or 0
         found.append(
             f"Arm {listed([arms[arm]])} has {counted(int(left[arm]), 'patient')} followed to "
-            f"horizon={window.horizon:g}, so the effect there is an extrapolation."
-            + (f" Use horizon={usual:g} or less." if usual < window.horizon else "")
+            f"{arg.horizon(window.horizon)}, so the effect there is an extrapolation."
+            + (f" Use {arg.horizon(usual)} or less." if usual < window.horizon else "")
         )
     if survival.entry is not None and present.min() < LEAST_AT_RISK:
         found.append(
             f"Arm {listed([arms[int(present.argmin())]])} has {counted(int(present.min()), 'patient')} "
-            f"under observation at start={window.start or 0:g}, so its early events are hardly known. Give "
-            "a later start=."
+            f"under observation at {arg.start(window.start or 0)}, so its early events are hardly known. "
+            f"Give a later {arg.start}."
         )
     return found
 

@@ -11,6 +11,7 @@ from fddstat.errors import InputError
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
 from fddstat.meanings import says_event, says_yes
+from fddstat.messages import arg, competing_advice
 from fddstat.notes import Note, issue_warnings
 from fddstat.nuisance.scores import LEAST_CHANCE
 from fddstat.outcomes.interface import Outcome
@@ -29,11 +30,14 @@ def resolve_target(
     chosen = checked_scale(cohort.outcome, scale)
     if chosen.absolute:
         return Target(chosen, checked_window(cohort, chosen, horizon, code, start), code)
-    if unused := [f"{name}=" for name, time in (("horizon", horizon), ("start", start)) if time is not None]:
+    if unused := [
+        str(arg[name]) for name, time in (("horizon", horizon), ("start", start)) if time is not None
+    ]:
         warn(
             [
-                f"scale={scale!r} is a ratio over all of follow-up, so it ignores {' and '.join(unused)}. "
-                "For an effect within a window, use scale='risk_difference' or 'rmst'."
+                f"{arg.scale(scale)} is a ratio over all of follow-up, so it ignores "
+                f"{' and '.join(unused)}. For an effect within a window, use {arg.scale('risk_difference')} "
+                "or 'rmst'."
             ]
         )
     return Target(chosen, None, code)
@@ -43,7 +47,7 @@ def checked_scale(outcome: Outcome, name: str) -> Scale:
     if (scale := scale_named(name)) not in outcome.scales:
         raise InputError(
             "This model was fitted without follow-up times, so it knows only the risk over the whole of "
-            "follow-up. Use scale='risk_difference' with no horizon, or fit again with time=."
+            f"follow-up. Use {arg.scale('risk_difference')} with no horizon, or fit again with {arg.time}."
         )
     return scale
 
@@ -54,7 +58,9 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
     if window is None:
         return found
     if not study.cohort.outcome.size_for(target).any():
-        found.append(f"There are no events by horizon={window.horizon:g}, so nothing is known of the effect.")
+        found.append(
+            f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
+        )
     found += window_cautions(study, window) + short_strata_cautions(study, window.horizon, query.group)
     return found + population_cautions(study) + bounding_cautions(query, window)
 
@@ -87,12 +93,11 @@ def other_statuses_text(study: Study) -> str:
     others = list(study.other_statuses)
     likely = [label for label in others if says_event(label) >= 0 and says_yes(label) >= 0 and label != "0"]
     # Unless a value says that it is censoring, only the user knows which are causes.
-    example = f", as in competing={likely!r}" if 0 < len(likely) < len(others) else ""
+    advice = competing_advice(likely if len(likely) < len(others) else [])
     return (
         f"Column {listed([study.roles.event])} has the values {listed(others)} beside the event, and all "
         "count as censored. If any is a competing cause, such as death from something else, the absolute "
-        "scales overstate the risk and are no cumulative incidence. Fit again with those values in "
-        f"competing={example}, or with competing=[] if there are none."
+        f"scales overstate the risk and are no cumulative incidence. {advice}"
     )
 
 
@@ -112,7 +117,7 @@ def bounding_cautions(query: Query, window: Window, tolerated: float = 0.0) -> l
         f"and was bounded at about {LEAST_CHANCE:g}. Their part of the effect rests on the hazard model, "
         "whose error the interval leaves out. "
         + (
-            "An average with subset='overlap' avoids them."
+            f"An average with {arg.subset('overlap')} avoids them."
             if flags is scores.rare_arm
             else "An earlier horizon may avoid that."
         )

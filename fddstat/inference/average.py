@@ -16,6 +16,7 @@ from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import as_ratios
+from fddstat.messages import arg, constant
 from fddstat.outcomes.scales import HR, Target
 from fddstat.tables.cohort import Cohort
 from fddstat.wording import listed
@@ -65,7 +66,7 @@ def score_series(query: Query, target: Target) -> pd.Series:
     """A patient whose stratum has one arm has none."""
     if target.window is None:
         raise InputError(
-            "Doubly robust scores are for the absolute scales. Give scale='rmst', 'survival' or "
+            f"Doubly robust scores are for the absolute scales. Give {arg.scale('rmst')}, 'survival' or "
             "'risk_difference'."
         )
     scores = target.sign * query.nuisance.scores(target.window).effect
@@ -81,29 +82,29 @@ def why_not_compared(cohort: Cohort, target: Target, rows: Flags) -> str:
 
 
 def _checked_subset(query: Query, target: Target, subset: Any) -> Flags:
-    given, cohort = query.in_cohort_order(subset, "subset="), query.fit.cohort
+    given, cohort = query.in_cohort_order(subset, str(arg.subset)), query.fit.cohort
     if given.isna().any() or not given.isin([True, False]).all():
         raise InputError(
-            "subset= takes True or False for every training patient, or 'treated' or 'overlap'. "
-            "Say which side any missing values belong to."
+            f"{arg.subset} takes {constant(True)} or {constant(False)} for every training patient, or "
+            "'treated' or 'overlap'. Say which side any missing values belong to."
         )
     rows = given.to_numpy(bool)
     if not rows.any():
-        raise InputError("subset= is empty: it is False for every training patient.")
+        raise InputError(f"{arg.subset} is empty: it is {constant(False)} for every training patient.")
     if np.ptp(cohort.treated[rows]) == 0:
         raise InputError(
-            f"subset= holds only arm {listed([query.study.arms[int(cohort.treated[rows][0])]])}, so there "
-            "is nothing to compare. Define it by covariates alone. For the effect among the treated, use "
-            "subset='treated'."
+            f"{arg.subset} holds only arm {listed([query.study.arms[int(cohort.treated[rows][0])]])}, so "
+            "there is nothing to compare. Define it by covariates alone. For the effect among the treated, "
+            f"use {arg.subset('treated')}."
         )
     if why_not_compared(cohort, target, rows):
         raise InputError(
-            "No stratum has both arms within subset=, so they cannot be compared there. Widen it."
+            f"No stratum has both arms within {arg.subset}, so they cannot be compared there. Widen it."
         )
     check_clusters(cohort.take(rows))
-    check_not_outcome(cohort, rows, "subset=")
+    check_not_outcome(cohort, rows, str(arg.subset))
     if target.window is not None and (why := unobserved_stretch(query.study, target.window, rows)):
-        raise InputError(f"subset= says nothing of horizon={target.window.horizon:g}. {why}")
+        raise InputError(f"{arg.subset} says nothing of {arg.horizon(target.window.horizon)}. {why}")
     return rows
 
 
@@ -120,5 +121,5 @@ def check_clusters(cohort: Cohort) -> None:
     if cluster is not None and any(np.ptp(cluster[cohort.treated == arm]) == 0 for arm in (0, 1)):
         raise InputError(
             "All the patients of one arm are in a single cluster, so the treatment's effect cannot be told "
-            "from that cluster's. This needs at least two clusters in each arm: check cluster=."
+            f"from that cluster's. This needs at least two clusters in each arm: check {arg.cluster}."
         )

@@ -26,6 +26,7 @@ from fddstat.fitting.refits import (
 from fddstat.fitting.targets import warn
 from fddstat.inference.candidates import skewed_covariates
 from fddstat.inference.scan import Scan, scan
+from fddstat.messages import marked
 from fddstat.outcomes.scales import HR, Target
 from fddstat.parallel import single_threaded_blas
 
@@ -90,7 +91,7 @@ def heterogeneity_test(query: Query, target: Target, level: float = 0.95) -> Het
                 query.fit, ("slope", target.window, target.cause), lambda: _slope(query, target)
             ).test(level, "above")
         except InputError as refusal:
-            warn([f"The calibration slope is not available. {refusal}"])
+            warn([f"The calibration slope is not available. {marked(refusal)}"])
             return EffectTest(math.nan, math.nan, math.nan, math.nan, math.nan, level)
 
     gap = math.exp(min(found.detectable, 700)) if target.scale == HR else found.detectable

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from fddstat.messages import Message, spell
 from fddstat.r._incoming import INTEGER_NA
 
 Plain = dict[str, Any]
@@ -21,6 +22,8 @@ def write(value: Any) -> Plain:
     """Describe a frame, array, dataclass, mapping, sequence or scalar. `type` says which it was."""
     if value is None:
         return {"type": "NULL"}
+    if isinstance(value, list | tuple):
+        value = [spell(each) if isinstance(each, Message) else each for each in value]
     if isinstance(value, bytes | bytearray | memoryview):
         return {"type": "raw", "data": bytearray(value)}
     if isinstance(value, pd.DataFrame):

@@ -22,7 +22,7 @@ from fddstat.notes import issue_warnings
 from fddstat.r._incoming import default_control, read_frame
 from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
-from fddstat.r._wording import R, in_r_terms
+from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
 from fddstat.storage import state_from_bytes, state_to_bytes
 from fddstat.tables.study import outside_cohort
@@ -30,20 +30,23 @@ from fddstat.tables.unknowns import doubt_codes
 from fddstat.validation.result import Validation
 
 # Raised with each change that the other side must know of. The R package holds the same number.
-PROTOCOL = 3
+PROTOCOL = 4
 _CODING_OPTIONS = ("event_value", "treated", "control", "competing", "missing")
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
 _OF_PATIENTS = ("by", "subset", "subgroups")
 
 
-def call(operation: str, model: LocalHazardRatio | None, arguments: Any) -> dict[str, Any]:
+def call(
+    operation: str, model: LocalHazardRatio | None, arguments: Any, competing_call: str | None = None
+) -> dict[str, Any]:
     """Run one operation. Failures and warnings come back as text, so that R shows no traceback."""
     reply: dict[str, Any] = {}
+    speaker = RSpeaker(competing_call)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FddstatWarning)
         try:
-            with python_takes_interrupts(), speaking(R):
+            with python_takes_interrupts(), speaking(speaker):
                 result = _run(operation, model, {name: _read(item) for name, item in dict(arguments).items()})
                 if isinstance(result, LocalHazardRatio):
                     reply["model"], result = result, _describe(result)
@@ -51,12 +54,12 @@ def call(operation: str, model: LocalHazardRatio | None, arguments: Any) -> dict
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except InputError as error:
-            reply["refusal"] = in_r_terms(error)
+            reply["refusal"] = speaker.say(error)
         except MemoryError:
             reply["failure"] = "Python ran out of memory. Use fewer patients or covariates."
         except Exception as error:
             reply["failure"] = f"fddstat failed unexpectedly ({type(error).__name__}: {error})."
-    reply["warnings"] = list(dict.fromkeys(in_r_terms(warning.message) for warning in caught))
+    reply["warnings"] = list(dict.fromkeys(speaker.say(warning.message) for warning in caught))
     return reply
 
 
@@ -150,7 +153,7 @@ def _heterogeneity_test(model: LocalHazardRatio, slope: bool, **options: Any) ->
 
 def _validate(model: LocalHazardRatio, **options: Any) -> dict[str, Any]:
     result = fddstat.validate(model, **options)
-    return {"result": result, "text": in_r_terms(str(result)), "state": state_to_bytes(result)}
+    return {"result": result, "text": str(result), "state": state_to_bytes(result)}
 
 
 def _validation(state: bytearray | None) -> Validation | None:
@@ -160,7 +163,7 @@ def _validation(state: bytearray | None) -> Validation | None:
 def _summary(model: LocalHazardRatio, horizon: float | None, start: float | None) -> dict[str, Any]:
     """With the times that it chose, so that R can hold the same figures."""
     found = findings(model._query(), horizon, start)
-    text = in_r_terms(str(model.summary(horizon=horizon, start=start)))
+    text = str(model.summary(horizon=horizon, start=start))
     return {"text": text, "horizon": found.horizon, "start": found.start}
 
 

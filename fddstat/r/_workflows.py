@@ -18,7 +18,7 @@ from fddstat.outcomes.scales import Target
 from fddstat.r._convert import to_pandas, to_r
 from fddstat.r._incoming import default_control
 from fddstat.r._session import call_r, is_r_object, lend_to_r, rinterface, strings
-from fddstat.r._wording import in_r_terms
+from fddstat.r._wording import R
 from fddstat.tables.columns import as_frame, refuse_rows
 
 # The keyword of `fddstat.fit` for each column of a Surv object.
@@ -160,7 +160,7 @@ def _callback(method: Callable[[pd.DataFrame], Any]) -> Any:
         try:
             return to_r(method(to_pandas(table)))
         except InputError as error:
-            return to_r(in_r_terms(error))
+            return to_r(R.say(error))
         except (Exception, KeyboardInterrupt) as error:
             return to_r(f"fddstat stopped ({type(error).__name__}: {error}).")
 

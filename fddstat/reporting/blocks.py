@@ -9,6 +9,7 @@ from typing import ClassVar
 from matplotlib.axes import Axes
 
 from fddstat.errors import InputError
+from fddstat.messages import marked
 from fddstat.reporting.figures import HEIGHT, WIDTH, picture
 
 
@@ -72,7 +73,7 @@ def figure(
     try:
         return Figure(title, reading, picture(draw, height, width))
     except InputError as refusal:
-        return Figure(title, f"This cannot be drawn. {refusal}", None)
+        return Figure(title, f"This cannot be drawn. {marked(refusal)}", None)
 
 
 def attempt(what: str, blocks: Iterable[Block]) -> list[Block]:
@@ -81,5 +82,5 @@ def attempt(what: str, blocks: Iterable[Block]) -> list[Block]:
     try:
         done.extend(blocks)
     except InputError as refusal:
-        done.append(Paragraph(f"{what} cannot be computed. {refusal}", "absent"))
+        done.append(Paragraph(f"{what} cannot be computed. {marked(refusal)}", "absent"))
     return done

@@ -21,6 +21,7 @@ from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import average_effect, check_clusters
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.over_time import hazard_ratio_over_time
+from fddstat.messages import Message, arg
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale, Target
 from fddstat.subgroups.modifiers import Modifier, ranked_modifiers
 from fddstat.subgroups.named import MOST_VALUES, subgroups
@@ -154,7 +155,9 @@ class Findings:
         )
         chosen = sorted(position for position, _ in zip(usable, range(MOST_EXPLORED), strict=False))
         if not chosen:
-            raise InputError(f"No covariate has from 2 to {MOST_VALUES} groups. Name some with subgroups=.")
+            raise InputError(
+                f"No covariate has from 2 to {MOST_VALUES} groups. Name some with {arg.subgroups}."
+            )
         return list(covariates.columns[chosen])
 
 
@@ -198,8 +201,10 @@ def _check_subgroups(found: Findings) -> None:
     try:
         found.subgroups(LOG_HR)
     except InputError as refusal:
-        message = str(refusal)
-        raise InputError("subgroups" + message[2:] if message.startswith("by=") else message) from None
+        parts = (
+            ("keyword", "subgroups") if part == ("keyword", "by") else part for part in Message(refusal).parts
+        )
+        raise InputError(Message.of(parts)) from None
 
 
 def _has_few_groups(column: pd.Series) -> bool:

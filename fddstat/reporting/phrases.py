@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
+from fddstat.messages import marked
 from fddstat.outcomes.scales import ALL_CAUSES
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.tables.study import Study
@@ -21,7 +22,7 @@ def said(failure: str, items: Iterable[str]) -> list[str]:
     try:
         done.extend(items)
     except InputError as refusal:
-        done.append(f"{failure} {refusal}")
+        done.append(f"{failure} {marked(refusal)}")
     return done
 
 

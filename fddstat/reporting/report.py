@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fddstat.errors import InputError
 from fddstat.files.writing import atomic_write
 from fddstat.fitting.query import Query
+from fddstat.messages import arg, call, constant, spell
 from fddstat.reporting.blocks import Section, attempt
 from fddstat.reporting.findings import Findings, findings
 from fddstat.reporting.plots.groups import checked_validation
@@ -35,11 +36,13 @@ def write_report(
     if validation is not None and tuple(checked_validation(validation).arms) != query.study.arms:
         raise InputError(
             f"The validation is of another model: its arms are {listed(validation.arms)}, and this model's "
-            f"are {listed(query.study.arms)}. Call fddstat.validate on this model."
+            f"are {listed(query.study.arms)}. Call {call.validate} on this model."
         )
     # Anything else may be a table of new patients, and must not be taken as leave to list the training ones.
     if not isinstance(list_patients, bool | np.bool_):
-        raise InputError(f"patients= is True or False, not {type(list_patients).__name__}.")
+        raise InputError(
+            f"{arg.patients} is {constant(True)} or {constant(False)}, not {type(list_patients).__name__}."
+        )
     # Opened first, so that a bad path is refused before the work.
     with atomic_write(path) as file:
         found = findings(query, horizon, start, subgroups, validation)
@@ -72,6 +75,7 @@ def _page(query: Query, sections: list[Section]) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: spell(value) if isinstance(value, str) else value,
     )
     cohort = query.fit.cohort
     control, treated = (shorten(name, 60) for name in arm_names(query.study))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 
 from fddstat.fitting.query import Query
+from fddstat.messages import marked, spell
 from fddstat.reporting.answers.trust import passed_checks, support
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.findings import Findings
@@ -26,7 +27,7 @@ class Text(str):
 
 def summary(found: Findings) -> str:
     answers, (share, unsupported) = verdict(found), support(found)
-    concerns = [f"Concern: {concern}" for concern in answers.concerns] or [NO_CONCERN]
+    concerns = [f"Concern: {marked(concern)}" for concern in answers.concerns] or [NO_CONCERN]
     notes = [note.message for note in found.query.study.notes]
     sections = {
         "Verdict": [],
@@ -48,7 +49,7 @@ def summary(found: Findings) -> str:
 def _item(text: str) -> str:
     """Wrapped between sentences where they fit, so that a phrase can be searched for."""
     lines: list[str] = []
-    for sentence in text.replace(". ", ".\0").split("\0"):
+    for sentence in spell(text).replace(". ", ".\0").split("\0"):
         if lines and len(lines[-1]) + len(sentence) < WIDTH - 2:
             lines[-1] += f" {sentence}"
         else:

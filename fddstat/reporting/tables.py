@@ -10,6 +10,7 @@ import pandas as pd
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.errors import InputError
 from fddstat.inference.effects import COLUMNS
+from fddstat.messages import spell
 from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Scale, Target
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.unadjusted import unadjusted
@@ -21,7 +22,7 @@ def table(found: Findings, name: str) -> pd.DataFrame:
     try:
         frame = TABLES[name](found)
     except InputError as refusal:
-        return pd.DataFrame({"note": [str(refusal)]})
+        return pd.DataFrame({"note": [spell(refusal)]})
     study = found.query.study
     if study.causes and "cause" not in frame:
         frame = frame.assign(cause=study.causes[0])
@@ -48,7 +49,7 @@ def _average(found: Findings) -> pd.DataFrame:
                     row["control"], row["treated"] = found.arm_means(scale, cause)
                 row |= {"unadjusted": unadjusted(found.query.fit, found.target(scale, cause)), "note": ""}
             except InputError as refusal:
-                row["note"] = str(refusal)
+                row["note"] = spell(refusal)
             frames.append(_on(found, scale, pd.DataFrame([row])))
     return pd.concat(frames, ignore_index=True)
 

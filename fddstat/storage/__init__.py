@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from fddstat.errors import InputError
 from fddstat.files.writing import atomic_write
+from fddstat.messages import marked
 from fddstat.storage import archive
 from fddstat.storage.fit_records import FIT_RECORDS
 from fddstat.storage.format_1 import from_format_1
@@ -86,7 +87,7 @@ def _read(file: BinaryIO, cls: type[State], name: str) -> State:
         if not isinstance(state, cls):
             raise archive.RefusedError("is not an fddstat model file, but holds another kind of result.")
     except archive.RefusedError as error:
-        raise InputError(f"{name} {error}") from None
+        raise InputError(f"{name} {marked(error)}") from None
     except MemoryError:
         raise InputError(f"{name} does not fit in memory. Load it on a larger machine.") from None
     except Exception as error:

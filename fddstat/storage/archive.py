@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fddstat.errors import InputError
+from fddstat.messages import call
 
 MAX_BYTES = 16 * 2**30
 MAX_JSON_BYTES = 64 * 2**20
@@ -33,7 +34,7 @@ _NPY_HEADER = re.compile(
     rb"'shape': \(([\d, ]{0,200})\), \} *\n"
 )
 _NPY_MAGIC = b"\x93NUMPY\x01\x00"
-_FOREIGN = "is not an fddstat model file. Give a file written by save() or by `fddstat fit`."
+_FOREIGN = f"is not an fddstat model file. Give a file written by {call.save} or by `fddstat fit`."
 
 
 class RefusedError(Exception):
@@ -137,7 +138,7 @@ def _check_sizes(archive: zipfile.ZipFile, size: int) -> None:
     if not excess and total > max(MAX_EXPANSION * size, 2**22):
         excess = f"it would unpack to {total:,} bytes, past the limit of {MAX_EXPANSION} times its size"
     if excess:
-        raise RefusedError(f"is too large to load: {excess}. Use the file as save() wrote it.")
+        raise RefusedError(f"is too large to load: {excess}. Use the file as {call.save} wrote it.")
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fddstat.messages import Message
 from fddstat.storage import frames
 from fddstat.storage.archive import RefusedError
 from fddstat.storage.store import ArrayStore
@@ -56,6 +57,8 @@ class Codec:
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"$float": repr(value)}
+        if isinstance(value, Message) and len(value.parts) > 1:
+            return {"$message": [part if isinstance(part, str) else list(part) for part in value.parts]}
         if value is None or isinstance(value, str | int | float):
             return value
         if isinstance(value, np.ndarray):
@@ -88,6 +91,8 @@ class Codec:
         match list(node.items()):
             case [("$float", "nan" | "inf" | "-inf" as text)]:
                 return float(text)
+            case [("$message", list() as parts)]:
+                return Message.of(part if isinstance(part, str) else tuple(part) for part in parts)
             case [("$array", number)]:
                 return store.get(number)
             case [("$frame", content)]:

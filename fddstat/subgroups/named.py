@@ -23,6 +23,7 @@ from fddstat.inference.average import (
 )
 from fddstat.inference.effects import COLUMNS
 from fddstat.inference.projection import training_column
+from fddstat.messages import arg, spell
 from fddstat.outcomes.scales import HR, Target
 from fddstat.subgroups.rules import Bins, bin_covariate
 from fddstat.wording import listed
@@ -55,7 +56,7 @@ def _groupings(query: Query, by: Any) -> list[tuple[str, pd.Series]]:
     else:
         found = [_cut(query, by, None)]
     if not found:
-        raise InputError("by= is empty. Name at least one covariate.")
+        raise InputError(f"{arg.by} is empty. Name at least one covariate.")
     return found
 
 
@@ -155,7 +156,7 @@ def group_table(
         if not (note := _why_none(query, target, inside, events, least_events)):
             found[number] = group_effect(query, target, inside)
             row |= {name: getattr(on_scale(found[number], target, level), name) for name in COLUMNS}
-        rows.append(row | {"note": note})
+        rows.append(row | {"note": spell(note)})
     return pd.DataFrame(rows), found
 
 

@@ -19,6 +19,7 @@ from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
 from fddstat.inference.average import check_clusters
+from fddstat.messages import arg
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Window
 from fddstat.parallel import SERIAL, blocks
@@ -38,7 +39,8 @@ def risk_groups(query: Query, target: Target, groups: int, level: float) -> pd.D
     check_clusters(query.fit.cohort)
     if target.window is None:
         raise InputError(
-            "Risk groups are for the absolute scales. Give scale='risk_difference', 'survival' or 'rmst'."
+            f"Risk groups are for the absolute scales. Give {arg.scale('risk_difference')}, 'survival' or "
+            "'rmst'."
         )
     window, weights = replace(target.window, in_time=False), query.fit.cohort.design.weights
     risk, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.outcomes.scales import ALL_CAUSES
 from fddstat.tables.columns import label_of, meaning_of
 from fddstat.wording import listed
@@ -20,10 +21,12 @@ def cause_code(causes: tuple[str, ...], value: object) -> int:
         return ALL_CAUSES if causes else 1
     if not causes:
         raise InputError(
-            f"cause={value!r} needs a model with competing causes. "
-            "Fit it with competing=, or leave cause= out."
+            f"{arg.cause(value)} needs a model with competing causes. Fit it with {arg.competing}, or leave "
+            f"{arg.cause} out."
         )
     meanings = [meaning_of(label) for label in causes]
     if (wanted := meaning_of(label_of(value))) in meanings:
         return meanings.index(wanted) + 1
-    raise InputError(f"cause={value!r} is not one of this model's causes. Choose {listed(causes)} or 'all'.")
+    raise InputError(
+        f"{arg.cause(value)} is not one of this model's causes. Choose {listed(causes)} or 'all'."
+    )

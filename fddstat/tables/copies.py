@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import bdtrc
 
 from fddstat.arrays import Floats, Ints
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.designs import can_be_clusters
@@ -67,7 +68,7 @@ def cluster_copies(cohort: Cohort, covariates: Sequence[Floats], notes: list[Not
     message = (
         f"Rows repeat more often than chance allows: by their outcome, arm and covariates, the {count:,} "
         f"rows are about {counted(int(patients.max()) + 1, 'patient')}. {done}. Keep one row for each "
-        "patient, or name the column that identifies her with cluster=."
+        f"patient, or name the column that identifies her with {arg.cluster}."
     )
     notes.append(Note("suspect", "", message, warning=True))
     return cohort.with_design(cluster=cluster) if usable else cohort

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.columns import meaning_of, read_labels, read_numbers, refuse_missing, refuse_rows
 
@@ -36,10 +37,12 @@ def read_weights(column: pd.Series, notes: list[Note]) -> Floats:
 
 def read_propensity(known: pd.Series | float, rows: int) -> Floats:
     """Each patient's known probability of treatment."""
-    remedy = "Give the probability of the treated arm, strictly between 0 and 1, or leave propensity= out."
+    remedy = (
+        f"Give the probability of the treated arm, strictly between 0 and 1, or leave {arg.propensity} out."
+    )
     if not isinstance(known, pd.Series):
         if not 0 < known < 1:
-            raise InputError(f"propensity={known:g} is not usable. {remedy}")
+            raise InputError(f"{arg.propensity(known)} is not usable. {remedy}")
         return np.full(rows, known)
     values = read_numbers(known, "propensity")
     refuse_missing(known, "propensity", np.isnan(values))
@@ -79,8 +82,8 @@ def check_strata(strata: Ints, treated: Floats, names: tuple[str, ...]) -> None:
     in_treated = np.bincount(strata, weights=treated)
     if not ((in_treated > 0) & (in_treated < np.bincount(strata))).any():
         raise InputError(
-            f"No stratum of {', '.join(map(repr, names))} holds both arms, so they cannot be compared. "
-            "If treatment was assigned to whole groups, give that column as cluster= instead."
+            f"No stratum of {', '.join(map(repr, names))} holds both arms, so they cannot be compared. If "
+            f"treatment was assigned to whole groups, give that column as {arg.cluster} instead."
         )
 
 
@@ -93,7 +96,7 @@ def read_cluster(column: pd.Series, notes: list[Note]) -> Ints:
     if count < MIN_CLUSTERS:
         raise InputError(
             f"The cluster column {name!r} has {count} distinct values; at least {MIN_CLUSTERS} clusters are "
-            "needed. If both arms occur within each, give it as strata= instead."
+            f"needed. If both arms occur within each, give it as {arg.strata} instead."
         )
     if count < _FEW_CLUSTERS:
         message = (

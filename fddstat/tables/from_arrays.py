@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.tables.columns import as_frame, has_names, label_of
 from fddstat.tables.encoder import frame_from_matrix
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING, Roles, Value
@@ -60,7 +61,7 @@ def table_from_arrays(
 
     event, time, start = _split_outcome(y)
     if start is not None and entry is not None:
-        raise InputError("y has start times, and entry= gives them again. Leave one of the two out.")
+        raise InputError(f"y has start times, and {arg.entry} gives them again. Leave one of the two out.")
     entry = start if entry is None else entry
     if isinstance(strata, pd.DataFrame):
         layers = [add(f"strata{k + 1}", column) for k, (_, column) in enumerate(strata.items())]

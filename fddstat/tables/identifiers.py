@@ -7,6 +7,7 @@ import pandas as pd
 
 from fddstat.arrays import Ints
 from fddstat.errors import InputError
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.columns import is_gap_among_numbers, read_labels
@@ -65,7 +66,9 @@ def doubt_repeats(name: str, treatment: str, patients: Ints, cohort: Cohort, oth
         sentences.append(
             f"If the rows are several endpoints, keep {keep}." if differ else "Keep one of each."
         )
-    sentences.append(f"If all belong in the analysis, as with paired organs, say so with cluster={name!r}.")
+    sentences.append(
+        f"If all belong in the analysis, as with paired organs, say so with {arg.cluster(name)}."
+    )
     return Note("suspect", name, " ".join(sentences), warning=True)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.lookup import select
+from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
@@ -86,8 +87,8 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
     check_events(event, treated, roles.event, arms)
     if time is None and event.all():
         raise InputError(
-            f"Every patient has the event in {roles.event!r}, so without times the arms cannot differ. "
-            "Name the follow-up time with time=."
+            f"Every patient has the event in {roles.event!r}, so without times the arms cannot differ. Name "
+            f"the follow-up time with {arg.time}."
         )
     strata, levels = designs.read_strata([table.column(name, rows) for name in roles.strata], len(rows))
     designs.check_strata(strata, treated, roles.strata)
@@ -164,7 +165,7 @@ def _join_rows(
         (identifier,) = select(table.frame, [table.roles.id])
         if (codes := read_identifier(identifier)) is not None:
             histories = Histories(take(identifier, rows), fill_gaps(codes[rows]))
-            remedy = "With entry=, it says which rows are one patient's. Fill in those rows."
+            remedy = f"With {arg.entry}, it says which rows are one patient's. Fill in those rows."
             refuse_rows(histories.identifier, "id", codes[rows] < 0, "is missing", remedy)
             first, kept = histories.join(tied_entry, tied_time, ended)
             _refuse_changes(table, identifier, codes, rows)

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from fddstat.errors import InputError
+from fddstat.messages import arg, constant
 from fddstat.tables.columns import label_of
 from fddstat.wording import listed
 
 Value = str | bool | int | float
 
 ONLY_RIGHT_CENSORING = (
-    "Delayed entry takes the start in entry= and the stop in time=. Left and interval censoring are not "
-    "supported: give a right-censored follow-up time."
+    f"Delayed entry takes the start in {arg.entry} and the stop in {arg.time}. Left and interval censoring "
+    "are not supported: give a right-censored follow-up time."
 )
 
 
@@ -51,7 +52,7 @@ class Roles:
     def __post_init__(self) -> None:
         given: dict[str, Any] = dict(vars(self))
         if isinstance(given["time"], tuple | list) and len(given["time"]) == 2:
-            raise InputError(f"time= names two columns. {ONLY_RIGHT_CENSORING}")
+            raise InputError(f"{arg.time} names two columns. {ONLY_RIGHT_CENSORING}")
         for role in ("event", "treatment"):
             given[role] = _name(role, given[role])
         for role in ("time", "weights", "cluster", "id", "entry"):
@@ -69,10 +70,12 @@ class Roles:
         for role in ("entry", "competing"):
             if given[role] and given["time"] is None:
                 raise InputError(
-                    f"{role}= needs follow-up times. Name them with time=, or leave {role}= out."
+                    f"{arg[role]} needs follow-up times. Name them with {arg.time}, or leave {arg[role]} out."
                 )
         if not given["covariates"]:
-            raise InputError("No covariates were named. Give at least one baseline column in covariates=.")
+            raise InputError(
+                f"No covariates were named. Give at least one baseline column in {arg.covariates}."
+            )
         for role, value in given.items():
             object.__setattr__(self, role, value)
 
@@ -89,8 +92,9 @@ def _name(role: str, name: object) -> str:
     if isinstance(name, str | int | float | np.number) and not isinstance(name, bool):
         return str(name)
     raise InputError(
-        f"{role}= takes the name of a column, not {'None' if name is None else type(name).__name__}. "
-        "Put the values in the table and give that column's name."
+        f"{arg[role]} takes the name of a column, not "
+        f"{constant(None) if name is None else type(name).__name__}. Put the values in the table and give "
+        "that column's name."
     )
 
 
@@ -101,7 +105,7 @@ def _names(role: str, names: object) -> tuple[str, ...]:
         return (_name(role, names),)
     found = [_name(role, name) for name in names]
     if repeated := [name for name, count in Counter(found).items() if count > 1]:
-        raise InputError(f"{role}= names {listed(repeated)} more than once. Name each column once.")
+        raise InputError(f"{arg[role]} names {listed(repeated)} more than once. Name each column once.")
     # A set's order differs from one process to the next.
     return tuple(sorted(found) if isinstance(names, set | frozenset) else found)
 
@@ -113,17 +117,17 @@ def _value(role: str, value: object) -> Value | None:
         value = value.decode(errors="replace")
     if value is None or isinstance(value, str | bool | int | float):
         return value
-    raise InputError(f"{role}= takes one value of the column, not {type(value).__name__}.")
+    raise InputError(f"{arg[role]} takes one value of the column, not {type(value).__name__}.")
 
 
 def _values(role: str, values: object) -> tuple[Value, ...]:
     if isinstance(values, Mapping):
-        raise InputError(f"{role}= takes a value or a list of values here, not a mapping.")
+        raise InputError(f"{arg[role]} takes a value or a list of values here, not a mapping.")
     several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     found = []
     for value in values if several and isinstance(values, Iterable) else [values]:
         if (checked := _value(role, value)) is None:
-            raise InputError(f"{role}= takes values of the column, not None.")
+            raise InputError(f"{arg[role]} takes values of the column, not None.")
         found.append(checked)
     return tuple(sorted(found, key=str) if isinstance(values, set | frozenset) else found)
 
@@ -133,9 +137,10 @@ def _codes_by_column(missing: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
         return ()
     is_pairs = isinstance(missing, tuple) and all(isinstance(pair, tuple) for pair in missing)
     if not (is_pairs or isinstance(missing, Mapping)):
+        example = {"size": [999]}
         raise InputError(
-            "missing= takes each column's own codes for unknown, as in missing={'size': [999]}, since a "
-            "code in one column can be a value in another."
+            f"{arg.missing} takes each column's own codes for unknown, as in "
+            f"{arg.missing(example)}, since a code in one column can be a value in another."
         )
     return tuple(
         (_name("missing", name), tuple(map(label_of, _values("missing", codes))))

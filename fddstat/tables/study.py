@@ -14,6 +14,7 @@ from fddstat.errors import InputError
 from fddstat.limits import check_encoded_size, check_table_size
 from fddstat.lookup import has_column, locate, select
 from fddstat.meanings import is_reversed, says_treated
+from fddstat.messages import arg, marked
 from fddstat.notes import Note, issue_warnings
 from fddstat.tables import designs
 from fddstat.tables.cohort import Cohort, canonical_order
@@ -256,8 +257,8 @@ def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
     for (role, name), position in zip(named, locate(frame, [name for _, name in named]), strict=True):
         if position in owner and role != "id":
             raise InputError(
-                f"Column {name!r} is given both as {owner[position]}= and in {role}=. "
-                f"Remove it from {role}=, or name another column."
+                f"Column {name!r} is given both as {arg[owner[position]]} and in {arg[role]}. Remove it from "
+                f"{arg[role]}, or name another column."
             )
         if role in ("time", "event", "treatment"):
             owner[position] = role
@@ -291,7 +292,7 @@ def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covari
             covariates.append(covariate)
             notes += [] if covariate.name in table.trusted else doubt_unknowns(covariate, labels)
     if not covariates:
-        reasons = [note.message for note in notes if note.kind == "left_out" and note.warning]
+        reasons = [marked(note.message) for note in notes if note.kind == "left_out" and note.warning]
         raise InputError(f"No usable covariate is left. {' '.join(reasons[:5])} Name one that varies.")
     return covariates
 

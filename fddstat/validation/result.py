@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fddstat.estimators.coefficient import EffectTest
+from fddstat.messages import spell
 from fddstat.outcomes.scales import scale_named
 from fddstat.validation.ranking import Ranking
 
@@ -164,7 +165,7 @@ class Validation:
             _titled("Gain of the model's rule", self.gain),
             _wrapped(*self._ranked()),
             _titled(f"Calibration of {calibrated}\nSlope (1 is ideal): {slope}", self.calibration),
-            _wrapped(*(f"Note: {note}" for note in self.notes)),
+            _wrapped(*(f"Note: {spell(note)}" for note in self.notes)),
         ]
         return "\n\n".join(part for part in parts if part)
 

@@ -29,6 +29,7 @@ from fddstat.fitting.settings import Settings
 from fddstat.fitting.targets import checked_scale, other_statuses_text, population_cautions
 from fddstat.inference.average import check_clusters
 from fddstat.inference.heterogeneity import calibration_slope
+from fddstat.messages import Message, arg, call
 from fddstat.notes import Note, issue_warnings
 from fddstat.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
@@ -128,10 +129,15 @@ def run_validation(
             threshold=float(threshold),
             horizon=window.horizon if np.isfinite(window.horizon) else None,
             arms=training.study.arms,
-            notes=(
-                *notes,
-                *_design_notes(tested, no_overlap),
-                *_window_notes(training.study, window, scores),
+            notes=tuple(
+                map(
+                    Message,
+                    (
+                        *notes,
+                        *_design_notes(tested, no_overlap),
+                        *_window_notes(training.study, window, scores),
+                    ),
+                )
             ),
             scale=chosen.name,
             start=window.start,
@@ -156,8 +162,8 @@ def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
     notes = [other_statuses_text(study)] if study.other_statuses else []
     if study.causes and window.cause != ALL_CAUSES:
         notes.append(
-            f"The rule and its value count only the cause {listed([study.causes[window.cause - 1]])}, "
-            "which a treatment can lower by raising another. Validate with cause='all' too."
+            f"The rule and its value count only the cause {listed([study.causes[window.cause - 1]])}, which "
+            f"a treatment can lower by raising another. Validate with {arg.cause('all')} too."
         )
     if count := int(scores.rarely_followed.sum()):
         notes.append(
@@ -182,7 +188,7 @@ def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
 def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
     if recommendation.can_compare(tested, advice):
         return
-    remedy = "Lower threshold=, so that fewer are Neutral." if threshold else "It needs more patients."
+    remedy = f"Lower {arg.threshold}, so that fewer are Neutral." if threshold else "It needs more patients."
     raise InputError(
         f"Validation needs patients in both the Recommended and the Anti-recommended group, with "
         f"{recommendation.LEAST_ADVISED_EVENTS} events between them, and there are "
@@ -241,7 +247,7 @@ def _outside_notes(training: Query, cohort: Cohort, outside: pd.DataFrame) -> li
     if unsupported := int(np.count_nonzero(~supported(rows))):
         notes.append(
             f"The training data do not support an estimate for {counted(unsupported, 'row')} of the outside "
-            "table, which are tested with the rest. The model's effects() flags them."
+            f"table, which are tested with the rest. {call.effects} flags them."
         )
     return notes
 

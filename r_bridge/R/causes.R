@@ -24,15 +24,7 @@ competing_call <- function(fit, competing) {
   paste0("fdd(..., event_value = ", event_value, ", competing = ", deparse1(competing), ")")
 }
 
-# Python's advice, with the whole call in place of one keyword.
-with_competing_call <- function(text, fit) {
-  # A summary's lines may break at any space.
-  words <- "(?s)Fit again with those values in competing=.*?if there are none\\."
-  advice <- regexpr(gsub(" ", "\\s+", words, fixed = TRUE), text, perl = TRUE)
-  if (advice < 0 || !length(fit$other_statuses)) return(text)
-  regmatches(text, advice) <- paste0(
-    "Fit again with the competing ones named, as in ", competing_call(fit, likely_competing(fit)),
-    ", or with competing = list() if there are none."
-  )
-  text
+# Python's advice gives this whole call in place of one keyword.
+suggested_call <- function(fit) {
+  if (length(fit$other_statuses)) utf8(competing_call(fit, likely_competing(fit)))
 }

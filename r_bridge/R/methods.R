@@ -31,7 +31,7 @@ summary.fdd <- function(object, ..., horizon = NULL, start = NULL) {
   }
   parts <- list(
     call = object[["call"]],
-    text = with_competing_call(said$text, object),
+    text = said$text,
     n = object$n,
     nevent = object$nevent,
     na.action = object$na.action,

@@ -18,9 +18,8 @@ fdd_validate <- function(fit, newdata = NULL, splits = 20, threshold = 0.5, hori
   )
   result$slope <- as_htest(result$slope, "slope", "Calibration of the estimates", "greater", arms)
   result$ranking <- ranking_test(result$ranking, comparison_of(fit, target))
-  result$notes <- vapply(as.character(result$notes), with_competing_call, "", fit, USE.NAMES = FALSE)
-  text <- with_competing_call(reply$text, fit)
-  structure(result, text = text, state = reply$state, package = package_home(), class = "fdd_validation")
+  result$notes <- as.character(result$notes)
+  structure(result, text = reply$text, state = reply$state, package = package_home(), class = "fdd_validation")
 }
 
 ranking_test <- function(ranking, data_name) {

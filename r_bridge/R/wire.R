@@ -1,16 +1,17 @@
 # Calls to Python. Only bytes and plain lists pass: reticulate cannot convert arrays with every numpy,
 # and would turn a logical NA into TRUE.
 
-exchange <- function(operation, model, arguments, reword = identity) {
+exchange <- function(operation, model, arguments, competing_call = NULL) {
   arguments <- Map(write_argument, arguments, names(arguments))
   force(model)
+  force(competing_call)
   # R must not jump out from inside Python, which takes Ctrl-C itself meanwhile.
-  reply <- suspendInterrupts(python_wire()$call(operation, model, arguments))
+  reply <- suspendInterrupts(python_wire()$call(operation, model, arguments, competing_call))
   if (isTRUE(reply[["interrupted"]])) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
     invokeRestart("abort")
   }
-  for (text in reply[["warnings"]]) caution(reword(text))
+  for (text in reply[["warnings"]]) caution(text)
   if (!is.null(reply[["refusal"]])) refuse(reply[["refusal"]])
   if (!is.null(reply[["failure"]])) fail(reply[["failure"]])
   list(model = reply[["model"]], value = read_value(reply[["value"]]))
@@ -23,7 +24,7 @@ ask <- function(fit, operation, ...) {
 }
 
 ask_with <- function(fit, operation, arguments) {
-  exchange(operation, python_model(fit), arguments, function(text) with_competing_call(text, fit))$value
+  exchange(operation, python_model(fit), arguments, suggested_call(fit))$value
 }
 
 # A fit that was read back holds a copy of `token`, so its dead pointer is never touched.

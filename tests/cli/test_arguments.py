@@ -9,7 +9,6 @@ import pytest
 
 import fddstat
 from fddstat.cli.arguments import flag_of
-from fddstat.cli.messages import in_flags
 
 
 def keywords(function):
@@ -56,19 +55,3 @@ def test_a_mistake_gets_one_line(run, words, message):
     done = run(*words)
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
     assert message in done.err
-
-
-@pytest.mark.parametrize(
-    ("python", "shell"),
-    [
-        ("Pick two with treated= and control=; then go.", "Pick two with --treated and --control; then go."),
-        ("Give event_value=0.", "Give --event-value 0."),
-        ("Use decimal='.' or decimal=','.", "Use --decimal '.' or --decimal ','."),
-        ("Try dense=False, or horizon=1.5.", "Try --no-dense, or --horizon 1.5."),
-        ("folds must be 2, and n_jobs too.", "--folds must be 2, and --n-jobs too."),
-        ("The file's column 'time=3' or \"n_jobs's\".", "The file's column 'time=3' or \"n_jobs's\"."),
-        ("The time column has a level.", "The time column has a level."),
-    ],
-)
-def test_keywords_become_flags_and_the_users_text_stays(python, shell):
-    assert in_flags(python) == shell

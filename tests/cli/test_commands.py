@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import fddstat
-from fddstat.cli.messages import in_flags
+from fddstat.cli.messages import SHELL
+from fddstat.messages import speaking
 from fddstat.reporting.tables import TABLES
 
 ROLES = ["--time", "time", "--event", "event", "--treatment", "arm"]
@@ -49,7 +50,8 @@ def fitted(run, file):
     """The folder of results for the clean file."""
     done = run("fit", file, *FIT, "--id", "id", "--out", out := file.parent / "new" / "results")
     assert done.status == 0, done.err
-    assert done.out == f"{in_flags(fddstat.load(out / 'model.fdd').summary())}\n"
+    with speaking(SHELL):
+        assert done.out == f"{fddstat.load(out / 'model.fdd').summary()}\n"
     return out
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import fddstat
-from fddstat.cli.messages import in_flags
+from fddstat.cli.messages import SHELL
+from fddstat.messages import speaking
 
 pytestmark = pytest.mark.usefixtures("no_report")
 ROLES = ["--time", "stop", "--event", "status", "--treatment", "arm", "--n-jobs", 1]
@@ -67,18 +68,6 @@ def test_validate_takes_a_scale_a_cause_and_a_start(run, fit, table, tmp_path):
     options = {"scale": "risk_difference", "cause": 2, "start": 2, "horizon": 8, "splits": 0, "threshold": 0}
     done = run("validate", tmp_path / "model.fdd", *(f"--{name}={value}" for name, value in options.items()))
     expected = fddstat.validate(fddstat.load(tmp_path / "model.fdd"), **options)
-    assert (done.status, done.out) == (0, f"{in_flags(str(expected))}\n")
+    with speaking(SHELL):
+        assert (done.status, done.out) == (0, f"{expected}\n")
     assert "cause '2' by 8, from 2" in done.out
-
-
-@pytest.mark.parametrize(
-    ("python", "shell"),
-    [
-        ("Say missing={'size': []}.", "Say --missing size=."),
-        ("Say missing={'a b':\n  [-9, 99.9]}.", "Say --missing 'a b=-9,99.9'."),
-        ("Say missing={'z': ['[Unknown]', 9]}.", "Say --missing 'z=[Unknown]' z=9."),
-        ("Give competing=[] or competing=[2, 3].", "Give --competing with no value or --competing 2 3."),
-    ],
-)
-def test_lists_become_words_for_a_shell(python, shell):
-    assert in_flags(python) == shell

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from fddstat import LocalHazardRatio
 from fddstat.r import _wire
 from fddstat.r._outgoing import write
-from fddstat.r._wording import in_r_terms
+from fddstat.r._wording import R
 
 
 def is_plain(value):
@@ -36,33 +36,6 @@ def test_any_result_is_bytes_and_plain_lists():
 
 
 @pytest.mark.parametrize(
-    ("python", "expected"),
-    [
-        ("See model.pockets() or fddstat.validate.", "See fdd_pockets() or fdd_validate."),
-        ("Use effects(scale='hr').", "Use fdd_effects(type='hr')."),
-        (
-            "A patient's 'scale=' and \"it's save()\" in covariates=.",
-            "A patient's 'scale=' and \"it's save()\" in the formula.",
-        ),
-        (
-            "Give missing={'age': [99, -9.5], 'a `b]': ['?'], 'if': []}.",
-            "Give missing=list(age=c(99, -9.5), `a \\`b]`='?', `if`=list()).",
-        ),
-        ("Give competing=['a', True] or competing=[].", "Give competing=c('a', TRUE) or competing=list()."),
-        ("Give entry='t 0', or entry=.", "Give Surv(`t 0`, stop, event), or Surv(start, stop, event)."),
-        ("Column 'x=[1]' and y=[not one].", "Column 'x=[1]' and y=[not one]."),
-        (
-            "Use average_effect, model.subgroups or scores(proportional=True), for subgroups.",
-            "Use fdd_average_effect, fdd_subgroups or fdd_scores(proportional=TRUE), for subgroups.",
-        ),
-        ("None of the effects (all small) is biased.", "None of the effects (all small) is biased."),
-    ],
-)
-def test_messages_are_reworded_but_for_the_users_text(python, expected):
-    assert in_r_terms(python) == expected
-
-
-@pytest.mark.parametrize(
     ("fault", "key"),
     [(lambda: 1 / 0, "failure"), (lambda: signal.raise_signal(signal.SIGINT), "interrupted")],
 )
@@ -80,4 +53,4 @@ def test_every_call_of_the_model_is_exported_by_the_r_package():
     own = set(dir(LocalHazardRatio)) - set(dir(BaseEstimator))
     calls = {name for name in own if not name.startswith(("_", "set_", "get_"))} - elsewhere
     assert len(calls) > 15
-    assert [name for name in calls if f"export({in_r_terms(f'model.{name}')})" not in exports] == []
+    assert [name for name in calls if f"export({R.function(name)})" not in exports] == []

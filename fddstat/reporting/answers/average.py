@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from fddstat.errors import InputError
+from fddstat.messages import arg, marked
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale
 from fddstat.reporting.findings import Findings, direction
 from fddstat.reporting.phrases import (
@@ -38,7 +39,7 @@ def how_much(found: Findings) -> list[str]:
     try:
         found.average(LOG_HR)
     except InputError as refusal:
-        return [f"The average effect cannot be estimated. {refusal}"]
+        return [f"The average effect cannot be estimated. {marked(refusal)}"]
     parts = _by_cause(found) if found.query.study.causes else _one_cause(found)
     return [*said("The absolute effect cannot be estimated.", parts), *_adjustment(found), *_window(found)]
 
@@ -227,13 +228,13 @@ def _window(found: Findings) -> Iterator[str]:
     if found.start is not None:
         parts.append(f"Risks and times are for patients free of the event at time {time_text(found.start)}.")
     if found.start_was_chosen:
-        parts.append("Few had entered before then; start= sets another time.")
+        parts.append(f"Few had entered before then; {arg.start} sets another time.")
     if found.horizon is not None and found.horizon_from != "user":
         why = (
             "is that of the validation"
             if found.horizon_from == "validation"
             else "was chosen so that enough of each arm are still followed"
         )
-        parts.append(f"The horizon of {time_text(found.horizon)} {why}; horizon= sets another.")
+        parts.append(f"The horizon of {time_text(found.horizon)} {why}; {arg.horizon} sets another.")
     if parts:
         yield " ".join(parts)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from fddstat.diagnostics.support import REASONS, reasons, supported
 from fddstat.errors import InputError
 from fddstat.fitting.targets import mean_cautions, other_statuses_text
+from fddstat.messages import Message
 from fddstat.outcomes.scales import RISK_DIFFERENCE
 from fddstat.reporting.findings import Findings
 from fddstat.wording import counted, share_text
@@ -34,7 +35,7 @@ def concerns(found: Findings) -> list[str]:
     # Few clusters have a check of their own.
     suspect = (note for note in study.notes if note.kind == "suspect")
     items += [note.message for note in suspect if note.column != study.roles.cluster]
-    return list(dict.fromkeys(items))
+    return list(dict.fromkeys(map(Message, items)))
 
 
 def limits(found: Findings) -> list[str]:

@@ -18,6 +18,7 @@ from fddstat.fitting.follow_up import check_within_follow_up, checked_start, sur
 from fddstat.fitting.query import Query
 from fddstat.inference.curves import curves_end, survival_curves
 from fddstat.inference.effects import effects
+from fddstat.messages import arg
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
 from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.phrases import cause_name
@@ -43,7 +44,7 @@ def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
     survival = survival_of(cohort, "Kaplan-Meier curves")
     start = checked_start(cohort, start)
     if start is not None and start >= min(survival.time[cohort.treated == arm].max() for arm in (0, 1)):
-        raise InputError(f"start={start:g} is past the end of an arm's follow-up. Give an earlier one.")
+        raise InputError(f"{arg.start(start)} is past the end of an arm's follow-up. Give an earlier one.")
     # Under the advice to treat everyone, the Recommended group is the treated arm.
     curves = curve_table(cohort, np.ones(len(cohort)), query.nuisance.propensity.chance, LEVEL, start, cause)
     control, treated = (shorten(name, 16) for name in arm_names(query.study))

@@ -17,6 +17,7 @@ from fddstat.arrays import Flags, Floats
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.multiscale import multiscale
+from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
@@ -66,7 +67,7 @@ def sorted_effects(ax: Axes, query: Query, target: Target, level: float, proport
 
 def against_covariate(ax: Axes, query: Query, name: str, target: Target, proportional: bool = False) -> None:
     if not isinstance(name, str | int):
-        raise InputError(f"name= takes the name of one column, not {type(name).__name__}.")
+        raise InputError(f"{arg.name} takes the name of one column, not {type(name).__name__}.")
     drawn = sample(query)
     column = drawable(drawn.column(str(name)), MOST_LEVELS)
     table = drawn.effects(target, 0.95, proportional)

@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
+from fddstat.messages import call
 from fddstat.outcomes.scales import scale_named
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, name_rows, shorten, wrap
@@ -96,7 +97,7 @@ def _scale(result: Validation, name: str) -> style.Scale:
 def checked_validation(result: object) -> Validation:
     if not isinstance(result, Validation):
         raise InputError(
-            f"This needs the result of fddstat.validate, not {type(result).__name__}. "
-            "Call fddstat.validate(model), and pass what it returns."
+            f"This needs the result of {call.validate}, not {type(result).__name__}. "
+            "Call that on the model, and pass what it returns."
         )
     return result

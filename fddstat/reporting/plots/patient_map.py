@@ -14,6 +14,7 @@ from fddstat.arrays import Floats
 from fddstat.checks import check_whole
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
+from fddstat.messages import arg
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
 from fddstat.reporting.plots.sample import sample
@@ -57,9 +58,9 @@ def _widest(query: Query) -> list[int]:
 
 def _checked(coordinates: Any, count: int) -> list[int]:
     if np.shape(coordinates) != (2,):
-        raise InputError(f"coordinates= takes two numbers, such as (1, 2), not {coordinates!r}.")
+        raise InputError(f"{arg.coordinates} takes two numbers, such as (1, 2), not {coordinates!r}.")
     for number in coordinates:
-        check_whole("Each of coordinates=", number, 1, count)
+        check_whole(f"Each of {arg.coordinates}", number, 1, count)
     return [number - 1 for number in coordinates]
 
 

@@ -18,6 +18,7 @@ from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
 from fddstat.learning.estimates import Estimates
 from fddstat.lookup import has_column, locate, select
+from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 
 MOST_DRAWN = 5000
@@ -89,7 +90,7 @@ class Sample(Query):
         """A user's value for each patient, matched by its index or else in the order of the input."""
         whole, count = self.whole, len(self.whole.x)
         if np.ndim(values) != 1:
-            raise InputError("by= takes the name of a column, or one value for each patient.")
+            raise InputError(f"{arg.by} takes the name of a column, or one value for each patient.")
         column = pd.Series(values)
         index = whole.study.index if whole.table is None else whole.table.index
         if isinstance(values, pd.Series) and column.index.is_unique and index.isin(column.index).all():
@@ -97,7 +98,9 @@ class Sample(Query):
         elif whole.table is None and len(column) == count + whole.study.rows_left_out:
             column = column.iloc[whole.study.input_rows]
         if len(column) != count:
-            raise InputError(f"by= has {len(column):,} values for {count:,} patients. Give one for each.")
+            raise InputError(
+                f"{arg.by} has {len(column):,} values for {count:,} patients. Give one for each."
+            )
         if whole.table is None:
             return column.iloc[self._input_rows]
         return column.iloc[self.rows]
@@ -107,7 +110,7 @@ def sample(query: Query, most: int = MOST_DRAWN) -> Sample:
     """In random order, so that no kind of patient is always drawn on top."""
     count = len(query.x)
     if not count:
-        raise InputError("There are no patients to draw. Give new= at least one row.")
+        raise InputError(f"There are no patients to draw. Give {arg.new} at least one row.")
     rows = np.random.default_rng(query.fit.settings.random_state).permutation(count)[:most]
     table = query.study.covariates if query.table is None else query.table
     return Sample(query.study, query.fit, query.workers, table.iloc[rows], query, rows)

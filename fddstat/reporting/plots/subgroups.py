@@ -16,6 +16,7 @@ from matplotlib.transforms import ScaledTranslation
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
+from fddstat.messages import arg
 from fddstat.outcomes.scales import HR, Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
@@ -81,7 +82,7 @@ def by_risk(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: 
     """`table` is that of `risk_groups`, on the scale of `target`."""
     table = table.dropna(subset="estimate")
     if table.empty:
-        raise InputError("No risk group has enough events for an estimate. Try fewer groups=.")
+        raise InputError(f"No risk group has enough events for an estimate. Try fewer {arg.groups}.")
     ax.vlines(table["risk"], table["lower"], table["upper"], style.INK, linewidth=1.4)
     (marks,) = ax.plot(table["risk"], table["estimate"], "o", color=style.INK)
     overall = average_effect(query, target, level).estimate

@@ -12,6 +12,7 @@ import numpy as np
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
+from fddstat.messages import call
 from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Target
 from fddstat.reporting.blocks import Block, Paragraph, Table
 from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
@@ -62,9 +63,7 @@ def patient_list(found: Findings) -> Iterator[Block]:
         )
     title = "Each patient, under the row's label and in the order of the data"
     if len(table) > MOST_LISTED:
-        title += (
-            f". These are the first {MOST_LISTED:,} of {len(table):,}: the model's effects() gives them all"
-        )
+        title += f". These are the first {MOST_LISTED:,} of {len(table):,}: {call.effects} gives them all"
     tables = {LOG_HR: table}
     # Where the absolute scales are refused, the verdict says why.
     with suppress(InputError):

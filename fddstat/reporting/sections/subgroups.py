@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fddstat.messages import arg
 from fddstat.outcomes.scales import HR, RISK_DIFFERENCE, Scale
 from fddstat.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, figure
 from fddstat.reporting.findings import LEAST_NAMED, LEVEL, SIGNIFICANT, Findings
@@ -109,9 +110,9 @@ def _exploratory(found: Findings, table: pd.DataFrame) -> Iterator[Block]:
             " (any modifiers, and the first of the others)" if found.modifiers else " (the first usable ones)"
         )
     text = (
-        f"No subgroups were named in advance (subgroups= does that), so the plot has {shown}, by level or "
-        f"cut into thirds, without groups of under {LEAST_NAMED} patients. Its tests of interaction are not "
-        "corrected for their number, and each looks only at these groups."
+        f"No subgroups were named in advance ({arg.subgroups} does that), so the plot has {shown}, by level "
+        f"or cut into thirds, without groups of under {LEAST_NAMED} patients. Its tests of interaction are "
+        "not corrected for their number, and each looks only at these groups."
     )
     credited = {each.name for each in found.modifiers}
     small = [
