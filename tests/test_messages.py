@@ -94,4 +94,4 @@ def test_a_saved_model_is_spelt_for_whoever_opens_it_and_keeps_the_names_of_colu
     with speaking(SHELL):
         model.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert advice[2] in page and "\ufdd0" not in page
+    assert advice[2] in page and "&lt;/td" not in page and "\ufdd0" not in page

@@ -75,7 +75,8 @@ def _page(query: Query, sections: list[Section]) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: spell(value) if isinstance(value, str) else value,
+        # A macro's output is markup, and was spelt already.
+        finalize=lambda value: value if hasattr(value, "__html__") else spell(value),
     )
     cohort = query.fit.cohort
     control, treated = (shorten(name, 60) for name in arm_names(query.study))
