@@ -9,6 +9,7 @@ import pandas as pd
 
 from fddstat.arrays import Flags
 from fddstat.fitting.query import Query
+from fddstat.messages import marked
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table
 from fddstat.reporting.findings import LEAST_NAMED
@@ -27,7 +28,7 @@ MOST_NOTES = 40
 def verdict(answers: Verdict, validation: Validation | None) -> Iterator[Block]:
     yield Bullets(HOW_MUCH, answers.how_much, "answer")
     yield Bullets(WHO, answers.who, "answer")
-    concerns = [f"Concern: {concern}" for concern in answers.concerns]
+    concerns = [f"Concern: {marked(concern)}" for concern in answers.concerns]
     tested = [] if validation is None else [f"Validation ({validation.source}): {validation.verdict}"]
     yield Bullets(
         TRUST, [*(concerns or [NO_CONCERN]), *tested, *answers.limits], "concern" if concerns else "limits"
