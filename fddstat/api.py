@@ -37,6 +37,8 @@ def fit(
     entry: str | None = None,
     competing: Any = None,
     missing: Mapping[str, Any] | None = None,
+    landmark: Any = None,
+    dismiss: str | Sequence[str] = (),
     method: str = "adjusted",
     estimator: str = "auto",
     ties: str = "efron",
@@ -82,6 +84,11 @@ def fit(
     missing : dict, optional
         For each column, its code or codes for unknown, as in ``{"size": [998, 999]}``. The model applies
         them to new patients too. An empty list says that a column has none.
+    landmark : float, optional
+        Keep the patients who are followed past this time, and count time from it. The arm and the covariates
+        must be those known by then, so that a patient who starts treatment later is a control.
+    dismiss : str or list of str, optional
+        Checks of the study's design, such as "immortal_time", whose suspicion you know to be unfounded.
     method, estimator, ties, geometry, random_state, n_jobs, progress, **options
         The parameters of `LocalHazardRatio`.
 
@@ -109,6 +116,8 @@ def fit(
         entry=entry,
         competing=competing,
         missing=missing,  # type: ignore[arg-type]
+        landmark=landmark,
+        dismiss=dismiss,  # type: ignore[arg-type]
     )
     model = LocalHazardRatio(
         method=method,
@@ -182,8 +191,10 @@ def validate(
     >>> fddstat.validate(model, study.test).p_value < 0.05
     True
     """
+    query = _fitted(model)._query()
+    horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
     return run_validation(
-        _fitted(model)._query(),
+        query,
         outside,
         splits,
         threshold,

@@ -37,11 +37,13 @@ def table_from_arrays(
     entry: Any = None,
     competing: Any = None,
     missing: Any = None,
+    **options: Any,
 ) -> tuple[pd.DataFrame, Roles]:
     """One table on the index of `X`, and its roles. Rows are matched by position.
 
     Columns of `X` without names are called x1, x2 and so on. `y` is a structured array of event and time,
     in any order and perhaps with a start, or events alone. The added columns get names that `X` does not use.
+    `options` are further fields of the roles.
     """
     named = has_names(X) and not isinstance(X, pd.Series)
     frame = as_frame(X) if named else frame_from_matrix(X)
@@ -84,6 +86,7 @@ def table_from_arrays(
         entry=None if entry is None else add("entry", entry),
         competing=competing,
         missing=missing,
+        **options,
     )
     parts = [frame.set_axis(covariates, axis=1).reset_index(drop=True), pd.DataFrame(added)]
     table = pd.concat(parts, axis=1).set_axis(frame.index, axis=0)

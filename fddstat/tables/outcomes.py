@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from fddstat.tables.columns import refuse_rows
 from fddstat.tables.designs import StrataLevels
 from fddstat.tables.identifiers import fill_gaps, read_identifier
 from fddstat.tables.intervals import Histories
+from fddstat.tables.landmark import from_landmark, past_landmark, values_at_landmark
 from fddstat.tables.roles import Roles
 from fddstat.tables.times import merge_close_times, note_empty_stretches, read_entry, read_time, tie_times
 from fddstat.tables.unknowns import doubt_codes
@@ -79,11 +80,16 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
     if roles.time is not None and roles.entry is not None:
         kept, entry = _join_rows(table, roles.time, roles.entry, rows, notes)
         rows, weights = rows[kept], weights[kept]
-    treated = treated[rows]
+    joined, treated = in_use - len(rows), treated[rows]
     statuses = _statuses(table, rows, notes)
-    event, time = (statuses.cause == 1).astype(float), None
+    cause, time = statuses.cause, None
     if roles.time is not None:
-        time, entry = _follow_up(table, roles.time, rows, statuses.cause, entry, notes)
+        time, entry = _follow_up(table, roles.time, rows, cause, entry, notes)
+        if roles.landmark is not None:
+            past = past_landmark(roles.landmark, roles.time, time, treated, arms, notes)
+            rows, weights, treated, cause = rows[past], weights[past], treated[past], cause[past]
+            time, entry = from_landmark(roles.landmark, time, entry, past)
+    event = (cause == 1).astype(float)
     check_events(event, treated, roles.event, arms)
     if time is None and event.all():
         raise InputError(
@@ -99,10 +105,26 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
         None if known is None else designs.read_propensity(known, len(rows)),
         None if roles.cluster is None else designs.read_cluster(table.column(roles.cluster, rows), notes),
     )
-    cause = statuses.cause if statuses.causes else None
-    outcome = Events(event) if time is None else Survival(event, time, entry, cause)
+    outcome = (
+        Events(event) if time is None else Survival(event, time, entry, cause if statuses.causes else None)
+    )
     cohort = Cohort(np.empty((len(rows), 0)), np.empty(0, dtype=np.intp), treated, outcome, design)
-    return Outcomes(cohort, rows, in_use - len(rows), arms, levels, statuses.causes, statuses.other_statuses)
+    return Outcomes(cohort, rows, joined, arms, levels, statuses.causes, statuses.other_statuses)
+
+
+def at_landmark(table: Table) -> Table:
+    """Start and stop rows, with what must not change within a patient as it was at the landmark."""
+    roles = table.roles
+    if roles.landmark is None or roles.entry is None or roles.id is None or not len(table.frame):
+        return table
+    identifier, start = select(table.frame, [roles.id, roles.entry])
+    if (codes := read_identifier(identifier)) is None:
+        return table
+    names = [name for role, name in roles.named if role in _FIXED_ROLES]
+    entry = read_entry(start, None, [])
+    return replace(
+        table, frame=values_at_landmark(table.frame, names, fill_gaps(codes), entry, roles.landmark)
+    )
 
 
 def _rows_in_use(table: Table, notes: list[Note]) -> tuple[Ints, Floats, Floats, tuple[str, str]]:

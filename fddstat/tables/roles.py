@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.messages import arg, constant
 from fddstat.tables.columns import label_of
@@ -48,6 +50,8 @@ class Roles:
     entry: str | None = None
     competing: tuple[Value, ...] | None = None
     missing: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    landmark: float | None = None
+    dismiss: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         given: dict[str, Any] = dict(vars(self))
@@ -57,7 +61,7 @@ class Roles:
             given[role] = _name(role, given[role])
         for role in ("time", "weights", "cluster", "id", "entry"):
             given[role] = None if given[role] is None else _name(role, given[role])
-        for role in ("covariates", "strata"):
+        for role in ("covariates", "strata", "dismiss"):
             given[role] = _names(role, given[role])
         for role in ("event_value", "treated", "control"):
             given[role] = _value(role, given[role])
@@ -66,8 +70,12 @@ class Roles:
             given["propensity"] = float(known) if isinstance(known, Real) else _name("propensity", known)
         if given["competing"] is not None:
             given["competing"] = _values("competing", given["competing"])
+        # A duration stays one until the unit of the times is known.
+        if not isinstance(given["landmark"], timedelta | np.timedelta64 | None):
+            check_number("landmark", given["landmark"], 0, closed=True)
+            given["landmark"] = float(given["landmark"]) or None
         given["missing"] = _codes_by_column(given["missing"])
-        for role in ("entry", "competing"):
+        for role in ("entry", "competing", "landmark"):
             if given[role] and given["time"] is None:
                 raise InputError(
                     f"{arg[role]} needs follow-up times. Name them with {arg.time}, or leave {arg[role]} out."

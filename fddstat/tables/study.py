@@ -20,15 +20,17 @@ from fddstat.tables import designs
 from fddstat.tables.cohort import Cohort, canonical_order
 from fddstat.tables.columns import as_frame, label_of, number_in
 from fddstat.tables.copies import cluster_copies
-from fddstat.tables.covariates import Covariate, doubt_unknowns, read_covariate
+from fddstat.tables.covariates import Covariate, doubt_spellings, doubt_unknowns, read_covariate
 from fddstat.tables.designs import StrataLevels
 from fddstat.tables.encoder import Encoder
 from fddstat.tables.features import Strata, learn_coding, learn_strata
 from fddstat.tables.from_arrays import table_from_arrays
 from fddstat.tables.leaks import find_leaks
-from fddstat.tables.outcomes import Outcomes, Table, read_outcomes, take
+from fddstat.tables.outcomes import Outcomes, Table, at_landmark, read_outcomes, take
 from fddstat.tables.repeats import cluster_patients
 from fddstat.tables.roles import Roles, Value
+from fddstat.tables.times import stated_unit
+from fddstat.tables.units import in_time_unit
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import ValueLabels, follow_yes_and_no, split_labels
 from fddstat.wording import listed
@@ -61,11 +63,12 @@ class Study:
     arms : the labels of the control and the treated arm.
     strata_levels : for each stratum code, its label in each strata column; empty without strata.
     notes : everything imputed, recoded, left out or suspect.
-    rows_left_out : rows in other arms or of zero weight.
+    rows_left_out : rows in other arms, of zero weight, or ended by the landmark.
     causes : the labels of the cohort's causes 1, 2 and so on; empty without competing causes.
     other_statuses : the values besides the event, where the event column has three or more and nobody
         said which of them compete; else empty.
     rows_joined : rows that became part of the same patient's next row. They are not in `index` either.
+    time_unit : the unit that the column of times states, as durations and "12 months" do.
     """
 
     cohort: Cohort
@@ -82,6 +85,15 @@ class Study:
     causes: tuple[str, ...] = ()
     other_statuses: tuple[str, ...] = ()
     rows_joined: int = 0
+    time_unit: str | None = None
+
+    def as_time(self, value: Any, keyword: str) -> Any:
+        """A duration, or a list of them, as a number in the unit of follow-up. Anything else is kept."""
+        if isinstance(value, list | tuple | pd.Index | pd.Series) or (
+            isinstance(value, np.ndarray) and value.ndim
+        ):
+            return [in_time_unit(each, keyword, self.time_unit) for each in value]
+        return in_time_unit(value, keyword, self.time_unit)
 
     @property
     def has_entry(self) -> bool:
@@ -100,12 +112,18 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     notes: list[Note] = []
     frame, labels = split_labels(frame, [name for _, name in roles.named])
     missing = dict(roles.missing)
-    table = Table(without_codes(frame, missing, labels, notes), roles, labels, _trusted(roles))
+    known = without_codes(frame, missing, labels, notes)
+    unit = None if roles.time is None else stated_unit(select(known, [roles.time])[0])
+    roles = replace(roles, landmark=in_time_unit(roles.landmark, "landmark", unit))
+    table = at_landmark(Table(known, roles, labels, _trusted(roles)))
     outcomes = read_outcomes(table, notes)
     rows = outcomes.rows
 
     covariates = _read_covariates(table, rows, notes)
     strata = _strata_as_modifiers(table, outcomes, covariates)
+    for place, name in enumerate(roles.strata):
+        if name not in roles.covariates:
+            notes += doubt_spellings(name, dict.fromkeys(level[place] for level in outcomes.strata_levels))
     encoder = Encoder(
         codings=(*(learn_coding(covariate, notes) for covariate in covariates), *strata.values()),
         given=roles.covariates,
@@ -140,6 +158,7 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
         causes=outcomes.causes,
         other_statuses=outcomes.other_statuses,
         rows_joined=outcomes.rows_joined,
+        time_unit=unit,
     )
 
 
@@ -179,9 +198,9 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     given = as_frame(frame)
     check_table_size(len(given), len(study.encoder.names))
     notes: list[Note] = []
-    table = _outside_table(study, given, notes)
+    table = at_landmark(_outside_table(study, given, notes))
     outcomes = read_outcomes(table, notes)
-    values = list(study.encoder.read(given.iloc[outcomes.rows]))
+    values = list(study.encoder.read(at_landmark(replace(table, frame=given)).frame.iloc[outcomes.rows]))
     unsorted = cluster_patients(table, outcomes, values[: len(study.encoder.required)], notes)
     if study.roles.strata:
         codes = designs.match_strata(outcomes.strata_levels, study.strata_levels)
@@ -346,6 +365,6 @@ def cohort_from_arrays(study: Study, X: Any, y: Any, treatment: Any, design: Map
         )
     known = {
         name: getattr(study.roles, name)
-        for name in ("event_value", "treated", "control", "competing", "missing")
+        for name in ("event_value", "treated", "control", "competing", "missing", "landmark")
     }
     return outside_cohort(replace(study, roles=replace(roles, **known)), table)

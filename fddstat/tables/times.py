@@ -9,7 +9,7 @@ from fddstat.arrays import Flags, Floats
 from fddstat.errors import InputError
 from fddstat.messages import arg, phrase
 from fddstat.notes import Note
-from fddstat.tables.columns import holds_dates, read_numbers, refuse_missing, refuse_rows
+from fddstat.tables.columns import holds_dates, holds_numbers, read_numbers, refuse_missing, refuse_rows
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING
 from fddstat.tables.units import strip_unit
 
@@ -56,6 +56,11 @@ def read_time(column: pd.Series, ended: Flags, notes: list[Note]) -> tuple[Float
     return time, unit
 
 
+def stated_unit(column: pd.Series) -> str | None:
+    """The unit of a column of times, if they are durations or are written with one."""
+    return "days" if column.dtype.kind in "mO" and holds_numbers(column) else strip_unit(column, [])[1]
+
+
 def read_entry(column: pd.Series, time_unit: str | None, notes: list[Note]) -> Floats:
     """Checked times of entry, which may be negative."""
     entry, unit = _read_durations(column, "entry", notes)
@@ -83,7 +88,7 @@ def _read_durations(column: pd.Series, role: str, notes: list[Note]) -> tuple[Fl
             "swapped?"
         )
     column, unit = strip_unit(column, notes)
-    if column.dtype.kind == "m":
+    if column.dtype.kind in "mO" and holds_numbers(column):
         unit = "days"
         notes.append(Note("recoded", name, f"The durations in {name!r} are counted in days."))
     return read_numbers(column, role) + 0.0, unit  # adding zero turns -0.0 into 0.0
