@@ -18,6 +18,7 @@ from fddstat.datasets import simulate
 from fddstat.subgroups.pockets import pocket_numbers
 
 REJECTS, COX_REJECTS = "test rejects", "Cox's interaction tests reject"
+THIRDS_REJECT = "thirds of each covariate reject, after Bonferroni"
 FIRST, IN_RULES = "if so, the first modifier is the marker", "if so, the pockets name it"
 POCKETS_COVER, SUBGROUPS_COVER = "pockets: coverage", "subgroups: coverage"
 INTERACTION, ERROR_RATIO = (
@@ -56,6 +57,13 @@ def with_marker(draw: Callable[[int], Trial], seed: int) -> Measures:
 def with_scenario(name: str, seed: int) -> Measures:
     table = simulate(name, 500, seed=seed).train
     return _rejections(fit_table(table, learner=False), table)
+
+
+def in_a_band(seed: int) -> Measures:
+    table = trial_designs.middle_third(seed).train
+    model = fit_table(table, learner=False)
+    by_thirds = model.subgroups(list(model.feature_names_in_))["p_interaction"].min() * model.n_features_in_
+    return {REJECTS: model.heterogeneity_test().p_value < SIZE, THIRDS_REJECT: by_thirds < SIZE}
 
 
 def rejects(draw: Callable[[int], Design | Trial], seed: int) -> Measures:
@@ -104,6 +112,7 @@ POWER_STUDIES = {
         for draw in (trial_designs.marker, trial_designs.small, trial_designs.rare)
     },
     **{f"{name}-500": Study(partial(with_scenario, name), 200, {}) for name in ("pocket", "regional")},
+    "middle-third": Study(in_a_band, 200, {}),
     "subtypes": Study(partial(rejects, marker_designs.subtypes), 40, {REJECTS: at_least(0.8)}),
 }
 SIZE_STUDIES = {

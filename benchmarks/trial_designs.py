@@ -87,6 +87,13 @@ def marker(
     )
 
 
+def middle_third(seed: int, patients: int = 700) -> Trial:
+    """Treatment halves the hazard in the middle third of one of ten normal covariates."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((patients + NEW_PATIENTS, 10))
+    return proportional(rng, x, 0.5 * x[:, 1] - 0.3 * x[:, 2], np.log(0.5) * (np.abs(x[:, 0]) < 0.4307))
+
+
 def small(seed: int) -> Trial:
     return marker(seed, 300, 0.5, 0.45, 1.2)
 

@@ -15,11 +15,13 @@ import pandas as pd
 from fddstat.arrays import Flags, Floats, Ints
 
 # A slope within a subgroup is one feature times whether another is above or below its median.
-LINEAR, CUT, SQUARE, PRODUCT, CORNER, SLOPE_WITHIN = range(6)
+LINEAR, CUT, SQUARE, PRODUCT, CORNER, SLOPE_WITHIN, MIDDLE, BAND = range(8)
 # Budgets, which keep the cost bounded. Past them, the features that say most about the risk take the places.
 # More find a curve or an interaction in a weaker covariate, and raise the bar for all.
 MOST_CURVED, MOST_MULTIPLIED, MOST_CORNERS = 40, 25, 750
 CUT_QUANTILES = np.arange(1, 8) / 8
+# A band lies between two quantiles. The middle third is a kind of its own, since forest plots show it.
+BANDS = {(1 / 3, 2 / 3): MIDDLE, (1 / 6, 1 / 2): BAND, (1 / 2, 5 / 6): BAND, (1 / 6, 5 / 6): BAND}
 # A corner's sides, from the finest choice to the coarsest, which leaves room for more features.
 CORNER_QUANTILES = ((1 / 3, 2 / 3), (1 / 2,))
 # In standard deviations, so that a few extreme patients do not carry a square or a product.
@@ -170,6 +172,13 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
     for j in sorted(ranked[bends[ranked]][:MOST_CURVED].tolist()):
         rows += [(CUT, factor(j, 1, knot), 0) for knot in knots(j, CUT_QUANTILES)]
         rows.append((SQUARE, factor(j), factor(j)))
+        # Ties can make two bands one, or leave a band with a single edge.
+        edges = {tuple(knots(j, shares)): kind for shares, kind in reversed(BANDS.items())}
+        rows += [
+            (kind, factor(j, 1, ends[0]), factor(j, -1, ends[1]))
+            for ends, kind in edges.items()
+            if len(ends) == 2
+        ]
     rows += [(PRODUCT, factor(a), factor(b)) for a, b in pairs(MOST_MULTIPLIED)]
     most = int((1 + np.sqrt(1 + 2 * MOST_CORNERS)) / 2)
     fine, coarse = (corners(most, shares) for shares in CORNER_QUANTILES)

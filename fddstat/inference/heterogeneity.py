@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
-from typing import Any, Self
+from dataclasses import asdict, dataclass
+from functools import cache, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -32,11 +33,19 @@ from fddstat.parallel import single_threaded_blas
 
 NO_SLOPE = Coefficient(0.0, 0.0, 1.0)
 _PROBES = 500
-# `vars` reads every field.
-_DEFERRED = {"estimate", "std_error", "lower", "upper", "freedom", "slope_p_value", "__dict__"}
 
 
-@dataclass(frozen=True)
+class _OfSlope:
+    """A field that was left unset is read from the slope, which is fitted only then."""
+
+    def __init__(self, field: str) -> None:
+        self._field = field
+
+    def __get__(self, test: HeterogeneityTest | None, owner: type) -> float:
+        return math.nan if test is None else float(getattr(test._slope(), self._field))
+
+
+@dataclass(frozen=True, repr=False)
 class HeterogeneityTest(EffectTest):
     """Whether patients differ in their effect.
 
@@ -45,35 +54,34 @@ class HeterogeneityTest(EffectTest):
     p_value : float
         Of the score test on all patients.
     detectable : float
-        The gap between two equal groups that this test would find four times in five. For "hr", their ratio.
+        The gap between two equal groups that this test would find four times in five. For a ratio that is
+        not logged, such as "hr", it is the ratio of the two.
     estimate, std_error, lower, upper, slope_p_value : float
         The slope of held-out effects on the estimates: 0 for no signal, and 1 when calibrated. It takes
         refits, which are made when one of these is first read. Its p-value is one-sided.
     """
 
-    slope_p_value: float = math.nan
+    slope_p_value: float = _OfSlope("p_value")  # type: ignore[assignment]
     detectable: float = math.nan
+
+    estimate, std_error, lower, upper, freedom = map(
+        _OfSlope, ("estimate", "std_error", "lower", "upper", "freedom")
+    )
+    _slope: ClassVar[Callable[..., EffectTest]]
 
     @classmethod
     def deferring(
-        cls, slope: Callable[[], EffectTest], p_value: float, level: float, detectable: float
+        cls, slope: Callable[[], EffectTest], p_value: float, level: float, detectable: float, **about: Any
     ) -> Self:
         test = object.__new__(cls)
-        object.__getattribute__(test, "__dict__").update(
-            _slope=slope, p_value=p_value, level=level, detectable=detectable
-        )
+        vars(test).update(_slope=cache(slope), p_value=p_value, level=level, detectable=detectable, **about)
         return test
 
-    def __getattribute__(self, name: str) -> Any:
-        known = object.__getattribute__(self, "__dict__")
-        if name in _DEFERRED and "_slope" in known:
-            slope = vars(known["_slope"]())
-            known.update(slope | {"slope_p_value": slope["p_value"], "p_value": known["p_value"]})
-            known.pop("_slope", None)
-        return object.__getattribute__(self, name)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), astuple(self)
+        return partial(type(self), **asdict(self)), ()
+
+    def __repr__(self) -> str:
+        return str(self)
 
     def __str__(self) -> str:
         return (

@@ -11,9 +11,11 @@ from fddstat.arrays import Floats, Ints
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.inference.candidates import (
+    BAND,
     CORNER,
     CUT,
     LINEAR,
+    MIDDLE,
     MOST_WAVED,
     PRODUCT,
     SLOPE_WITHIN,
@@ -115,6 +117,8 @@ def _families(kind: Ints) -> list[Family]:
         Family(curved, 0.02, summed=True),
         Family(kind == CORNER, 0.09),
         Family(kind == SLOPE_WITHIN, 0.09),
+        Family(kind == MIDDLE, 0.12),
+        Family(kind == BAND, 0.02),
         Family(kind == WAVE, 0.05),
         Family(kind == FOLDER, 0.4),
         Family(kind == COORDINATE, 0.3),

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
-from fddstat.inference.candidates import CUT, LINEAR, SQUARE
+from fddstat.inference.candidates import BAND, CUT, LINEAR, MIDDLE, SQUARE
 from fddstat.inference.heterogeneity import scan_of
 from fddstat.inference.importance import folder_name
 from fddstat.inference.scan import FOLDER, SIZE, WAVE, Scan
@@ -35,7 +35,8 @@ OWN_EVIDENCE = 2.0
 class Modifier:
     """`covariates` are positions among the encoder's names: one, or the members of a folder.
 
-    `statistic` ranks it, the least first. `candidate` is behind its pattern, if it acts alone.
+    `statistic` ranks it, the least first. `candidate` is behind its pattern, if it acts alone. A pattern
+    that `turns` sets a covariate's middle against its two sides.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Modifier:
     pattern: str
     statistic: float
     candidate: int | None = None
+    turns: bool = False
 
 
 def modifiers(query: Query, target: Target) -> pd.DataFrame:
@@ -102,7 +104,8 @@ def _covariates(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
             candidate, pattern = None, _together(name, [names[first[best] + second[best] - j]])
         p_value = float(calibrated(own[best], found.test.null))
         p_alone = min(_p_alone(found, single), p_value)
-        ranked.append(Modifier(name, (j,), p_value, p_alone, pattern, own[best], candidate))
+        turns = candidate is not None and found.kind[candidate] in (SQUARE, MIDDLE, BAND)
+        ranked.append(Modifier(name, (j,), p_value, p_alone, pattern, own[best], candidate, turns))
     return ranked
 
 
@@ -163,12 +166,13 @@ def _discounted(found: Scan, z: Floats) -> Floats:
 def _beyond_partners(found: Scan, partner: Ints, single: Flags) -> Floats:
     """Each z, with that of a pair adjusted for all that its `partner` does alone.
 
-    Otherwise one true modifier would lend its evidence to every covariate that it is crossed with.
+    Otherwise one true modifier would lend its evidence to every covariate that it is crossed with. The
+    adjustment only takes evidence away: the test has not allowed for any that it might add.
     """
     z = found.statistics.z.copy()
     for j in np.unique(partner[~single]):
         own, pairs = (np.flatnonzero((partner == j) & kind) for kind in (single, ~single))
-        z[pairs] = _beyond(found, own, pairs)
+        z[pairs] = np.clip(_beyond(found, own, pairs), -abs(z[pairs]), abs(z[pairs]))
     return z
 
 
@@ -205,11 +209,13 @@ def _pattern(query: Query, found: Scan, k: int) -> str:
     highest = column.iloc[int(values.argmax())]
     if candidates.kind[k] == SQUARE:
         return f"benefit is {more} at both extremes of {name} than between them"
-    if candidates.kind[k] == CUT:
-        return (
-            f"benefit is {more} where {name} is above "
-            f"{_value(column[values <= candidates.knot[candidates.first[k]]].dropna().max())}"
+    if candidates.kind[k] in (CUT, MIDDLE, BAND):
+        low, high = (
+            _value(column[values <= candidates.knot[factor]].dropna().max())
+            for factor in (candidates.first[k], candidates.second[k])
         )
+        top = "" if candidates.kind[k] == CUT else f" but at most {high}"
+        return f"benefit is {more} where {name} is above {low}{top}"
     if pd.isna(highest):
         return f"benefit is {more} where {name} is missing"
     is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered

@@ -63,6 +63,8 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
             "held_out_patients": [int(pocket.inside.sum()) for pocket in found],
             "held_out_events": [int(event @ pocket.inside) for pocket in found],
             "supported_share": [float(trusted[pocket.inside].mean()) for pocket in found],
+            "hazard_ratio_lower": np.exp([test.lower for test in tests]),
+            "hazard_ratio_upper": np.exp([test.upper for test in tests]),
         }
     )
     frame.attrs["control"], frame.attrs["treated"] = query.study.arms
@@ -92,13 +94,18 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
     null, events = found.null, (cohort.size * (1 - cohort.treated), cohort.size * cohort.treated)
-    table = np.column_stack([null.score, null.information, null.variance, *events, everyone])
+    unit = query.comparison(Target()).unit
+    scores = null.score * unit, null.information * unit**2, null.variance * unit**2
+    table = np.column_stack([*scores, *events, everyone])
     # Where the evidence is spread over a folder of markers, no one of them may take the credit.
     leads = ranked_modifiers(query, Target())[0] is ranked[0] or ranked[0].p_value < SIZE
     suspects = range(min(SUSPECTS, len(bins)) if leads else 0)
     pockets = []
-    for rule, exaggeration in find_rules(Evidence(bins, codes, table, null.unit, len(ranked)), suspects):
-        inside = members(rule, bins, covariates)
+    banded = [j for j, each in enumerate(ranked[: len(bins)]) if each.turns and each.p_value < SIZE]
+    is_proven = ranked[0].candidate is not None and ranked[0].p_value < SIZE
+    evidence = Evidence(bins, codes, table, null.unit, len(ranked), banded)
+    for rule, added in find_rules(evidence, suspects, is_proven):
+        inside, exaggeration = members(rule, bins, covariates), added * unit
         raw = group_effect(query, Target(), inside)
         effect = Coefficient(
             raw.estimate - exaggeration,

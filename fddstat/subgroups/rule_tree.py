@@ -6,7 +6,7 @@ moves each cut to where the scores put it, given the splits below. No seed has a
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,9 +22,9 @@ FALSE_SPLIT = 0.04
 # Smaller pockets find a rare group, and measure it less well.
 LEAST_SHARE = 0.02
 LEAST_ARM_EVENTS = 5
-# Once the test has found differences, the first split needs only this chi-square.
+# Where the test has found differences but credits no one covariate, the first split needs this chi-square.
 FIRST_PRICE = 6.6
-# In a very large cohort, a smaller gap in the log hazard ratio would be significant, and of no use.
+# In a very large cohort, a smaller gap, in the learner's unit, would be significant, and of no use.
 LEAST_GAP = 0.15
 # The columns of `Evidence.table`.
 SCORE, INFORMATION, VARIANCE, CONTROL_EVENTS, TREATED_EVENTS, PATIENTS = range(6)
@@ -37,7 +37,8 @@ class Evidence:
     """`codes` has each patient's bin, a row for each covariate. Each `unit` is independent, if they are
     given.
 
-    `rivals` is the number of covariates from which these were chosen.
+    `rivals` is the number of covariates from which these were chosen. Those that are `banded` may also be
+    split into a middle and its two sides.
     """
 
     bins: Sequence[Bins]
@@ -45,6 +46,7 @@ class Evidence:
     table: Floats
     unit: Ints | None
     rivals: int
+    banded: Collection[int] = ()
 
     def totals(self, rows: Ints, group: Ints, count: int) -> Floats:
         return np.column_stack([np.bincount(group, column, count) for column in self.table[rows].T])
@@ -68,11 +70,13 @@ class _Split:
         return rows[left], rows[~left]
 
 
-def find_rules(evidence: Evidence, suspects: Sequence[int]) -> list[tuple[Rule, float]]:
+def find_rules(
+    evidence: Evidence, suspects: Sequence[int], is_proven: bool = False
+) -> list[tuple[Rule, float]]:
     """Rules that each patient meets exactly one of, and how far the choice of each has moved its effect.
 
     The first split is on one of `suspects`, which are the covariates that the test points to, the likeliest
-    first.
+    first. If the test `is_proven` by that one alone, a split on it has been paid for.
     """
     rows, best, most = np.arange(len(evidence.table)), None, 0.0
     for rank, covariate in enumerate(suspects):
@@ -81,7 +85,7 @@ def find_rules(evidence: Evidence, suspects: Sequence[int]) -> list[tuple[Rule, 
             tree: _Split | None = replace(
                 root, left=_grow(evidence, low, DEPTH - 1), right=_grow(evidence, high, DEPTH - 1)
             )
-            price = _price(evidence, covariate) if rank else FIRST_PRICE
+            price = _price(evidence, covariate) if rank else 0.0 if is_proven else FIRST_PRICE
             tree = _refine(evidence, _prune(evidence, tree, rows, price)[0], rows)
             tree, worth = _prune(evidence, tree, rows, price)
             if worth > most:
@@ -101,7 +105,7 @@ def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[_Split]:
 def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, Floats, Floats]:
     """The ways to divide these patients that leave both sides large enough, and the totals of each side."""
     totals = evidence.totals(rows, evidence.codes[covariate, rows], evidence.bins[covariate].count)
-    ways = _candidates(evidence.bins[covariate], totals)
+    ways = _candidates(evidence, covariate, totals)
     left, right = ways @ totals, ~ways @ totals
     allowed = evidence.large_enough(left) & evidence.large_enough(right)
     return ways[allowed], left[allowed], right[allowed]
@@ -150,15 +154,20 @@ def _luck(evidence: Evidence, rows: Ints) -> float:
     return max(float(luck.mean()), 0.0)
 
 
-def _candidates(bins: Bins, totals: Floats) -> Flags:
+def _candidates(evidence: Evidence, covariate: int, totals: Floats) -> Flags:
     """Ways to divide the bins, a row for each. Levels with no order are put in order of their effect."""
+    bins = evidence.bins[covariate]
     if not bins.ordered:
         rank = np.argsort(np.argsort(totals[:, SCORE] / (totals[:, INFORMATION] + 1), kind="stable"))
         return rank < np.arange(1, bins.count)[:, None]
     low = np.arange(bins.count) < np.arange(1, bins.count)[:, None]
-    if not bins.has_missing:
-        return low
-    return np.vstack([low, low[:-1] | (np.arange(bins.count) == bins.count - 1)])
+    ways = [low]
+    if bins.has_missing:
+        ways.append(low[:-1] | (np.arange(bins.count) == bins.count - 1))
+    if covariate in evidence.banded:
+        first, last = np.triu_indices(len(low) - 1, 1)
+        ways.append(low[last] & ~low[first])
+    return np.vstack(ways)
 
 
 def _fit(totals: Floats) -> Floats:
@@ -185,7 +194,9 @@ def _price(evidence: Evidence, covariate: int) -> float:
     values = max(bins.count - 1 + bins.has_missing, 2)
     if bins.ordered:
         # Neighbouring cuts are correlated, so they count for less than one test each.
-        return float(chdtri(1, FALSE_SPLIT / evidence.rivals / (values - 1) ** 0.8 / (1 + bins.has_missing)))
+        cuts = (values - 1) ** 0.8
+        tried = cuts * (1 + bins.has_missing) + (covariate in evidence.banded) * cuts * (cuts - 1) / 2
+        return float(chdtri(1, FALSE_SPLIT / evidence.rivals / tried))
     size = FALSE_SPLIT / evidence.rivals
     # No division of the levels can beat giving each its own effect, so that test bounds the price too.
     return float(min(chdtri(1, size / (2.0 ** min(values - 1, 500) - 1)), chdtri(values - 1, size)))
@@ -203,12 +214,8 @@ def _prune(
         _prune(evidence, split.right, high),
     )
     gap, statistic = _compare(evidence, low, high)
-    worth = (
-        on_left
-        + on_right
-        + statistic * (abs(gap) >= LEAST_GAP)
-        - (price or _price(evidence, split.covariate))
-    )
+    price = _price(evidence, split.covariate) if price is None else price
+    worth = on_left + on_right + statistic * (abs(gap) >= LEAST_GAP) - price
     return (replace(split, left=left, right=right), worth) if worth > 0 else (None, 0.0)
 
 
@@ -232,7 +239,7 @@ def _refine(evidence: Evidence, split: _Split | None, rows: Ints) -> _Split | No
         return None
     bins, codes = evidence.bins[split.covariate], evidence.codes[split.covariate, rows]
     if bins.ordered:
-        ways = _candidates(bins, np.empty(0))
+        ways = _candidates(evidence, split.covariate, np.empty(0))
         leaves = []
         for child, side in ((split.left, ways), (split.right, ~ways)):
             for rule in _rules(child, {}):

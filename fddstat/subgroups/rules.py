@@ -52,6 +52,9 @@ class Bins:
             if len(present) > max(3, len(others)) and not self.has_missing:
                 return f"is not {_either(others)}"
             return f"is {_either([self.labels[code] for code in present])}"
+        runs = np.split(present, np.flatnonzero(np.diff(present) > 1) + 1)
+        if len(runs) > 1:
+            return " or ".join(self.condition(run).removeprefix("is ") for run in runs)
         limits = []
         if present[0] > 0:
             limits.append(f"above {plain_number(self.cuts[present[0] - 1])}")

@@ -81,7 +81,7 @@ def splits(monkeypatch):
 
 def test_the_slope_is_fitted_only_when_read(model, splits):
     found = heterogeneity_test(replace(model._query(), fit=replace(model.fit_)), Target())
-    assert found.p_value < 1 and found.detectable > 0 and not splits
+    assert found.p_value < 1 and found.detectable > 0 and repr(found) == str(found) and not splits
     assert asdict(found)["slope_p_value"] == 1 and len(splits) == 3
     assert pickle.loads(pickle.dumps(found)) == found
 

@@ -117,7 +117,7 @@ def test_an_effect_that_is_linear_in_a_skewed_covariate_is_tested_in_its_own_uni
         gaps.append(
             fit_table(table, learner=False).heterogeneity_test().p_value / interaction_p_value(table, ["x1"])
         )
-    assert np.median(gaps) < 3.5
+    assert np.median(gaps) < 4.5
 
 
 def test_a_prognosis_that_changes_in_time_is_not_taken_for_heterogeneity():

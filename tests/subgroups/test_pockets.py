@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +119,43 @@ def test_the_wording_of_a_cut_is_the_cut(values, data):
     assert inside.any() and not inside.all()
     number = float(words.split()[-1])
     assert (inside == (column == number if " is " in words else column <= number)).all()
+
+
+def two_covariates(seed, n, effect):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(
+        {"x1": rng.normal(size=n), "x2": rng.integers(2, size=n), "treated": np.arange(n) % 2}
+    )
+    return table.assign(time=rng.exponential(np.exp(-table["treated"] * effect(table))), event=1)
+
+
+def test_one_binary_covariate_has_two_pockets_just_when_the_test_rejects():
+    p_values, counts = [], []
+    for seed in range(16):
+        table = two_covariates(seed, 600, lambda table: 0.35 * table["x2"]).drop(columns="x1")
+        model = fit_table(table, learner=False)
+        p_values.append(model.heterogeneity_test().p_value)
+        counts.append(len(model.pockets()))
+    assert any(0.01 < p < 0.05 for p in p_values) and max(p_values) > 0.05
+    assert counts == [1 + (p < 0.05) for p in p_values]
+
+
+def test_a_benefit_in_a_middle_band_is_found_named_and_measured():
+    table = two_covariates(0, 1500, lambda table: -0.7 * (table["x1"].abs() < 0.43))
+    model = fit_table(table, learner=False)
+    assert model.heterogeneity_test().p_value < 25 * model.subgroups("x1")["p_interaction"].iloc[0]
+    middle, sides = model.pockets().itertuples()
+    for words in (model.modifiers()["pattern"].iloc[0], middle.description):
+        edges = re.search(r"above (\S+) but at most (\S+)", words).groups()
+        assert list(map(float, edges)) == pytest.approx([-0.43, 0.43], abs=0.15)
+    assert sides.description == "x1 at most {} or above {}".format(*edges)
+    assert middle.hazard_ratio_lower < np.exp(-0.7) < middle.hazard_ratio_upper
+    assert (middle.hazard_ratio_lower, middle.hazard_ratio_upper) == pytest.approx(
+        np.exp([middle.lower, middle.upper])
+    )
+
+
+def test_no_modifier_has_a_smaller_p_value_than_the_test():
+    for seed in range(12):
+        model = fit_table(simulate("constant", 300, n_test=0, seed=seed).train, learner=False)
+        assert model.modifiers()["p_value"].min() >= model.heterogeneity_test().p_value

@@ -1,6 +1,7 @@
 """Python's own fits and answers under each design, for the R tests to compare with."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -62,7 +63,7 @@ for name, (design, question) in designs.items():
     (folder / f"{name}-summary.txt").write_text(f"{text}\n", "utf-8")
     for label, answer in answers(models[name], **question).items():
         if not isinstance(answer, pd.DataFrame):
-            answer = pd.DataFrame([{key: value for key, value in vars(answer).items() if key != "curve"}])
+            answer = pd.DataFrame([{key: value for key, value in asdict(answer).items() if key != "curve"}])
         answer.to_csv(folder / f"{name}-{label}.csv", index=False)
 
 outcome = Surv.from_arrays(outside["status"], outside["time"])

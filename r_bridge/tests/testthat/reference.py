@@ -1,6 +1,7 @@
 """Python's own results, from its own copies of the cohorts, for the R tests to compare with."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -58,6 +59,6 @@ model = fddstat.fit(
 )
 write_results("colon", model, colon[:100])
 write("colon-pockets", model.pockets())
-write("colon-heterogeneity", pd.DataFrame([vars(model.heterogeneity_test())]))
+write("colon-heterogeneity", pd.DataFrame([asdict(model.heterogeneity_test())]))
 
 write("from-r", fddstat.load(folder / "r.fdd").effects(pd.read_csv(folder / "trial.csv")))
