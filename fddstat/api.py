@@ -14,7 +14,7 @@ from fddstat.geometry.options import Geometry
 from fddstat.messages import call
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
-from fddstat.tables.roles import Roles
+from fddstat.tables.roles import Roles, is_randomised
 from fddstat.validation.result import Validation
 from fddstat.validation.run import run_validation
 
@@ -39,6 +39,11 @@ def fit(
     missing: Mapping[str, Any] | None = None,
     landmark: Any = None,
     dismiss: str | Sequence[str] = (),
+    randomised: bool | None = None,
+    randomized: bool | None = None,
+    adjust: str | Sequence[str] | None = None,
+    labels: Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
     method: str = "adjusted",
     estimator: str = "auto",
     ties: str = "efron",
@@ -59,12 +64,13 @@ def fit(
     event, treatment : str
         The columns that say whether the event was seen, and which arm the patient was in.
     covariates : list of str
-        Columns measured before treatment. They may be numbers or categories, with gaps.
+        Columns measured before treatment. They may be numbers or categories, with gaps. An empty list
+        gives the averages alone.
     event_value : optional
         The value of `event` that marks the event. Every other value counts as censored, unless `competing`
         has it.
     treated, control : optional
-        The values of `treatment` that mark the two arms.
+        The values of `treatment` that mark the two arms. A list pools several.
     propensity : float or str, optional
         The known probability of treatment, or its column. By default it is estimated.
     weights : str, optional
@@ -89,6 +95,15 @@ def fit(
         must be those known by then, so that a patient who starts treatment later is a control.
     dismiss : str or list of str, optional
         Checks of the study's design, such as "immortal_time", whose suspicion you know to be unfounded.
+    randomised, randomized : bool, optional
+        Whether treatment was allocated at random. Its chance is then the share treated, within strata.
+    adjust : str or list of str, optional
+        Columns to adjust for that are never modifiers. A site's many levels are shrunk as a random effect's.
+    labels : dict, optional
+        For text and plots: a column's words, a dict of its levels' words, or a pair of both, as in
+        ``{"event": "recurrence", "sex": {0: "women", 1: "men"}}``. By default, the file's own labels.
+    time_unit : str, optional
+        The unit of `time`, such as "days". It converts nothing.
     method, estimator, ties, geometry, random_state, n_jobs, progress, **options
         The parameters of `LocalHazardRatio`.
 
@@ -118,6 +133,10 @@ def fit(
         missing=missing,  # type: ignore[arg-type]
         landmark=landmark,
         dismiss=dismiss,  # type: ignore[arg-type]
+        randomised=is_randomised(randomised, randomized),
+        adjust=adjust,  # type: ignore[arg-type]
+        labels=labels,  # type: ignore[arg-type]
+        time_unit=time_unit,
     )
     model = LocalHazardRatio(
         method=method,

@@ -163,13 +163,16 @@ class _Keywords:
         return _Keyword(name)
 
 
+_FUNCTIONS = ("fit", "fit_arms", "load", "read_table", "validate")
+
+
 class _Calls:
     """`call.effects` is a method of the model, and `call.fit` a function of the package."""
 
     def __getattr__(self, name: str) -> str:
         if name.startswith("_"):
             raise AttributeError(name)
-        return _mark("function" if name in ("fit", "load", "read_table", "validate") else "method", name)
+        return _mark("function" if name in _FUNCTIONS else "method", name)
 
 
 arg, call = _Keywords(), _Calls()

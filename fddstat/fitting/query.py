@@ -110,10 +110,14 @@ class Query:
 
     @cached_property
     def patients(self) -> Patients:
-        """For the absolute scales, which refuse an unknown stratum."""
+        """For the absolute scales, which refuse an unknown stratum and need any columns to adjust for."""
         if (self.group < 0).any():
             new_strata(self.study, self.table)
-        return Patients(self.x, self.group, np.arange(len(self.x)) if self.table is None else None)
+        if self.table is None:
+            return Patients(self.fit.cohort.context, self.group, np.arange(len(self.x)))
+        if (adjuster := self.study.adjuster) is None:
+            return Patients(self.x, self.group)
+        return Patients(adjuster.encode(adjuster.read(self.table), len(self.x)).beside(self.x), self.group)
 
     @cached_property
     def propensity(self) -> Floats:

@@ -10,13 +10,16 @@ from fddstat.outcomes.events import Events
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.survival import Survival
 from fddstat.storage.tree import Array, Record
-from fddstat.tables.cohort import Cohort
+from fddstat.tables.adjuster import Adjuster
+from fddstat.tables.cohort import Adjustment, Cohort
 from fddstat.tables.encoder import Encoder
 from fddstat.tables.features import Curve, Indicators, Strata
 from fddstat.tables.roles import Roles
 from fddstat.tables.study import Study
+from fddstat.tables.words import Words
 
 _Value = str | bool | int | float | None
+_Labels = tuple[tuple[str, str | None, str], ...]
 _CodesByColumn = tuple[tuple[str, tuple[str, ...]], ...]
 
 STUDY_RECORDS = (
@@ -38,16 +41,28 @@ STUDY_RECORDS = (
             "causes": tuple[str, ...],
             "other_statuses": tuple[str, ...],
             "rows_joined": int,
-            "time_unit": str | None,
+            "adjuster": Adjuster | None,
+            "words": Words,
         },
-        defaults={"causes": (), "other_statuses": (), "rows_joined": 0, "time_unit": None},
+        defaults={"causes": (), "other_statuses": (), "rows_joined": 0, "adjuster": None, "words": Words()},
     ),
     Record(
         "cohort",
         Cohort,
-        {"x": Array, "source": Array, "treated": Array, "outcome": Outcome, "design": Design},
+        {
+            "x": Array,
+            "source": Array,
+            "treated": Array,
+            "outcome": Outcome,
+            "design": Design,
+            "adjustment": Adjustment | None,
+        },
         version=2,
+        defaults={"adjustment": None},
     ),
+    Record("adjustment", Adjustment, {"x": Array, "source": Array, "sites": Array}),
+    Record("adjuster", Adjuster, {"encoder": Encoder, "sites": _CodesByColumn}),
+    Record("words", Words, {"labels": _Labels, "time_unit": str | None}),
     Record(
         "design",
         Design,
@@ -94,8 +109,8 @@ STUDY_RECORDS = (
             "treatment": str,
             "covariates": tuple[str, ...],
             "event_value": _Value,
-            "treated": _Value,
-            "control": _Value,
+            "treated": _Value | tuple[_Value, ...],
+            "control": _Value | tuple[_Value, ...],
             "propensity": float | str | None,
             "weights": str | None,
             "strata": tuple[str, ...],
@@ -107,6 +122,10 @@ STUDY_RECORDS = (
             "missing": _CodesByColumn,
             "landmark": float | None,
             "dismiss": tuple[str, ...],
+            "randomised": bool,
+            "adjust": tuple[str, ...],
+            "labels": _Labels,
+            "time_unit": str | None,
         },
         defaults={
             "id": None,
@@ -115,6 +134,10 @@ STUDY_RECORDS = (
             "missing": (),
             "landmark": None,
             "dismiss": (),
+            "randomised": False,
+            "adjust": (),
+            "labels": (),
+            "time_unit": None,
         },
     ),
     Record("note", Note, {"kind": str, "column": str, "message": str, "warning": bool}),

@@ -23,15 +23,17 @@ from fddstat.meanings import (
     says_unknown,
     says_yes,
 )
-from fddstat.messages import arg
+from fddstat.messages import arg, call
 from fddstat.notes import Note
 from fddstat.tables.columns import label_of, meaning_of, number_in, read_labels, refuse_missing, truth_values
-from fddstat.tables.roles import Value
+from fddstat.tables.roles import Arm, Value
 from fddstat.tables.unknowns import declaration, is_status_code
 from fddstat.tables.value_labels import ValueLabels, codes_and_words, reversal_text
 from fddstat.wording import counted, listed
 
 MIN_EVENTS = 10
+# Between the labels of arms that are pooled.
+POOLED = " or "
 
 _CENSORING_NAME = re.compile(r"cnsr|censor|(?<![a-z])(cens|alive|survived)(?![a-z])")
 _CODE_AND_WORDS = re.compile(r"(\d+)\s*[:=]\s*(\D.*)")
@@ -228,47 +230,81 @@ def read_event(column: pd.Series, event_value: Value | None, notes: list[Note]) 
 
 def read_arms(
     column: pd.Series,
-    treated: Value | None,
-    control: Value | None,
+    treated: Arm | None,
+    control: Arm | None,
     notes: list[Note],
     labels: ValueLabels | None = None,
+    *,
+    all_must_occur: bool = True,
 ) -> tuple[Floats, Flags, tuple[str, str]]:
-    """The treatment indicator, which rows are in either arm, and the control and treated labels."""
-    values = _read_values(column, "treatment", labels)
+    """The treatment indicator, which rows are in either arm, and the control and treated labels.
+
+    Without `all_must_occur`, one of the values that an arm pools is enough.
+    """
+    values = _read_arm_values(column, labels)
     name, cells = values.name, values.cells
-    if len(cells) < 2:
+    active, reference = (
+        _arm_cells(values, arm, keyword, all_must_occur)
+        for arm, keyword in ((treated, "treated"), (control, "control"))
+    )
+    if both := [cells[position] for position in active if position in reference]:
         raise InputError(
-            f"The treatment column {name!r} has only one arm, {listed(cells)}. "
-            "Two arms are needed: include both treated and control patients."
-        )
-    active = None if treated is None else values.find(treated, "treated")
-    reference = None if control is None else values.find(control, "control")
-    if active is None or reference is None:
-        if len(cells) > 2:
-            raise InputError(
-                f"The treatment column {name!r} has {len(cells):,} arms: {listed(cells)}. Pick two with "
-                f"{arg.treated} and {arg.control}; the other rows are then left out."
-            )
-        if reference is None and active is None:
-            reference, by_label = _evident_control(values, notes)
-            control = values.words[reference] if by_label else None
-        reference = 1 - (active or 0) if reference is None else reference
-        active = 1 - reference
-    if active == reference:
-        raise InputError(
-            f"{arg.treated} and {arg.control} name the same arm of {name!r}. Choose two from: "
+            f"{arg.treated} and {arg.control} name the same arm of {name!r}, {listed(both)}. Choose from: "
             f"{listed(cells)}."
         )
-    kept = (values.rows == active) | (values.rows == reference)
-    if not kept.all():
-        others = [cell for position, cell in enumerate(cells) if position not in (active, reference)]
-        message = f"Left out {counted(int((~kept).sum()), 'row')} where {name!r} is {listed(others)}."
+    if not active and not reference and len(cells) == 2:
+        position, by_label = _evident_control(values, notes)
+        reference = {position: values.words[position] if by_label else None}
+    others = [position for position in range(len(cells)) if position not in active | reference]
+    if not active or not reference:
+        if len(others) != 1:
+            raise InputError(
+                f"The treatment column {name!r} has {len(cells):,} arms: {listed(cells)}. Pick two with "
+                f"{arg.treated} and {arg.control}, each of which takes a list to pool arms; the other rows "
+                f"are then left out. To compare every arm with a control, use {call.fit_arms}."
+            )
+        (reference if active else active)[others.pop()] = None
+    kept = ~np.isin(values.rows, others)
+    if others:
+        left_out = listed([cells[position] for position in others])
+        message = f"Left out {counted(int((~kept).sum()), 'row')} where {name!r} is {left_out}."
         notes.append(Note("left_out", name, message))
-    by_label = (
-        values.named(active, treated) != cells[active] or values.named(reference, control) != cells[reference]
-    )
+    by_label = any(values.named(at, value) != cells[at] for at, value in (active | reference).items())
     names = values.words if by_label else cells
-    return (values.rows == active).astype(float), kept, (names[reference], names[active])
+    first, second = (POOLED.join(names[position] for position in arm) for arm in (reference, active))
+    return np.isin(values.rows, list(active)).astype(float), kept, (first, second)
+
+
+def arm_codes(column: pd.Series, control: Value, labels: ValueLabels | None) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's place among all the arms, and their labels. The control is the first."""
+    values = _read_arm_values(column, labels)
+    first = values.find(control, "control")
+    names = values.cells if values.named(first, control) == values.cells[first] else values.words
+    places = list(range(len(names)))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        declared = {label_of(level): place for place, level in enumerate(column.cat.categories)}
+        places.sort(key=lambda place: declared[values.cells[place]])
+    order = [first, *(place for place in places if place != first)]
+    return np.argsort(order)[values.rows], tuple(names[place] for place in order)
+
+
+def _read_arm_values(column: pd.Series, labels: ValueLabels | None) -> _Values:
+    values = _read_values(column, "treatment", labels)
+    if len(values.cells) < 2:
+        raise InputError(
+            f"The treatment column {values.name!r} has only one arm, {listed(values.cells)}. "
+            "Two arms are needed: include both treated and control patients."
+        )
+    return values
+
+
+def _arm_cells(
+    values: _Values, arm: Arm | None, keyword: str, all_must_occur: bool
+) -> dict[int, Value | None]:
+    """Each cell of an arm, with the value that named it."""
+    given = () if arm is None else arm if isinstance(arm, tuple) else (arm,)
+    present = [value for value in given if all_must_occur or values.position(value) is not None]
+    return {values.find(value, keyword): value for value in present or given}
 
 
 def _evident_control(values: _Values, notes: list[Note]) -> tuple[int, bool]:

@@ -16,12 +16,30 @@ from fddstat.outcomes.survival import Survival
 
 
 @dataclass(frozen=True)
+class Adjustment:
+    """What the nuisance models know of the patients beyond their covariates.
+
+    `x` and `source` are as a cohort's. `sites` has a column of codes for each kind of site; -1 is unknown.
+    """
+
+    x: Floats
+    source: Ints
+    sites: Ints
+
+    def take(self, rows: Ints | Flags) -> Adjustment:
+        return Adjustment(self.x[rows], self.source, self.sites[rows])
+
+    def beside(self, x: Floats) -> Floats:
+        return np.hstack([x, self.x, self.sites])
+
+
+@dataclass(frozen=True)
 class Cohort:
     """Patients in canonical order: by stratum, then by outcome, then by their other values.
 
     Attributes
     ----------
-    x : (n, p) finite features, centred and on about a unit scale.
+    x : (n, p) finite features, centred and on about a unit scale. With no covariates, a column of zeros.
     source : (p,) the covariate that each feature encodes, counted from 0.
     treated : 0.0 or 1.0.
     """
@@ -31,6 +49,7 @@ class Cohort:
     treated: Floats
     outcome: Outcome
     design: Design
+    adjustment: Adjustment | None = None
 
     def __len__(self) -> int:
         return len(self.treated)
@@ -43,6 +62,15 @@ class Cohort:
     def survival(self) -> Survival | None:
         """The outcome, for code that is about times."""
         return self.outcome if isinstance(self.outcome, Survival) else None
+
+    @cached_property
+    def has_covariates(self) -> bool:
+        return bool(self.x.any())
+
+    @cached_property
+    def context(self) -> Floats:
+        """All that the nuisance models read: `x`, and then any adjustment."""
+        return self.x if self.adjustment is None else self.adjustment.beside(self.x)
 
     @cached_property
     def compared(self) -> Flags:
@@ -60,9 +88,8 @@ class Cohort:
 
     def take(self, rows: Ints | Flags) -> Cohort:
         """A subset. `rows` is a mask or increasing positions, so that the order still holds."""
-        return Cohort(
-            self.x[rows], self.source, self.treated[rows], self.outcome.take(rows), self.design.take(rows)
-        )
+        parts = self.treated[rows], self.outcome.take(rows), self.design.take(rows)
+        return Cohort(self.x[rows], self.source, *parts, self.adjustment and self.adjustment.take(rows))
 
 
 def canonical_order(keys: Iterable[Floats | Ints], treated: Floats) -> tuple[Ints, Ints]:

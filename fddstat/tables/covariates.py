@@ -15,7 +15,7 @@ from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.limits import MAX_LEVELS, check_levels
 from fddstat.meanings import says_unknown
-from fddstat.messages import marked, phrase
+from fddstat.messages import arg, marked, phrase
 from fddstat.notes import Note
 from fddstat.tables import columns
 from fddstat.tables.columns import Labelled
@@ -62,7 +62,7 @@ class Covariate:
         return pd.Categorical.from_codes(codes, pd.Index(self.levels), ordered=self.ordered)
 
 
-def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
+def read_covariate(column: pd.Series, notes: list[Note], may_be_sites: bool = False) -> Covariate | None:
     """The cleaned column, or None, with a warning among the notes, if it is of no use."""
     name = str(column.name)
     if columns.holds_dates(column):
@@ -91,7 +91,7 @@ def read_covariate(column: pd.Series, notes: list[Note]) -> Covariate | None:
         return None
     if covariate.is_factor:
         check_levels(name, len(covariate.levels))
-    notes.extend(remarks + _notes_on_levels(covariate))
+    notes.extend(remarks + _notes_on_levels(covariate, may_be_sites))
     return covariate
 
 
@@ -198,13 +198,14 @@ def _is_serial_number(name: str, seen: Floats, span: float) -> bool:
     return bool((seen == np.rint(seen)).all()) and len(np.unique(seen)) == len(seen)
 
 
-def _notes_on_levels(covariate: Covariate) -> list[Note]:
+def _notes_on_levels(covariate: Covariate, may_be_sites: bool) -> list[Note]:
     name, levels = covariate.name, covariate.levels
     notes = []
-    if covariate.is_factor and len(levels) > _MANY_LEVELS:
+    if covariate.is_factor and len(levels) > _MANY_LEVELS and not may_be_sites:
         message = (
             f"Covariate {name!r} is a factor with {len(levels):,} levels, such as {listed(levels[:3])}. "
-            "If it is a measurement, make it numeric; if not, consider merging rare levels."
+            "If it is a measurement, make it numeric; if not, consider merging rare levels. A site that only "
+            f"confounds belongs in {arg.adjust}."
         )
         notes.append(Note("suspect", name, message, warning=True))
     if covariate.ordered and len(levels) > 2:

@@ -9,6 +9,7 @@ from fddstat.arrays import Floats, Ints
 from fddstat.errors import InputError
 from fddstat.messages import arg
 from fddstat.notes import Note
+from fddstat.outcomes.design import Design
 from fddstat.tables.columns import meaning_of, read_labels, read_numbers, refuse_missing, refuse_rows
 
 MIN_CLUSTERS = 5
@@ -48,6 +49,13 @@ def read_propensity(known: pd.Series | float, rows: int) -> Floats:
     refuse_missing(known, "propensity", np.isnan(values))
     refuse_rows(known, "propensity", (values <= 0) | (values >= 1), "is not between 0 and 1", remedy)
     return values
+
+
+def allocation(design: Design, treated: Floats) -> Floats:
+    """The share treated in each patient's group of strata. One with a single arm takes the whole trial's."""
+    group, weights = design.group, design.weights
+    shares = np.bincount(group, weights * treated) / np.bincount(group, weights)
+    return np.where((shares > 0) & (shares < 1), shares, np.average(treated, weights=weights))[group]
 
 
 def read_strata(columns: list[pd.Series], rows: int, *, complete: bool = True) -> tuple[Ints, StrataLevels]:

@@ -59,7 +59,8 @@ class Encoder:
     @property
     def source(self) -> Ints:
         """For each feature, the position of its covariate in `names`."""
-        return np.repeat(np.arange(len(self.codings)), [len(c.feature_names) for c in self.codings])
+        widths = [len(coding.feature_names) for coding in self.codings] or [1]
+        return np.repeat(np.arange(len(widths)), widths)
 
     def table(self, data: Any) -> pd.DataFrame:
         """New patients as a frame whose columns can be found by name, on their own index."""
@@ -133,10 +134,10 @@ class Encoder:
         return columns
 
     def encode(self, columns: Iterable[Floats], rows: int) -> Floats:
-        """The matrix of features, from the cleaned values of each covariate."""
+        """The matrix of features, from the cleaned values of each covariate. With none, a column of zeros."""
         widths = [len(coding.feature_names) for coding in self.codings]
         check_encoded_size(rows, sum(widths))
-        x = np.empty((rows, sum(widths)))
+        x = np.zeros((rows, sum(widths) or 1))
         start = 0
         for coding, width, values in zip(self.codings, widths, columns, strict=True):
             coding.fill(values, x[:, start : start + width])

@@ -10,10 +10,12 @@ import pandas as pd
 
 from fddstat.errors import InputError
 from fddstat.messages import arg
+from fddstat.tables import words
 from fddstat.tables.columns import as_frame, has_names, label_of
 from fddstat.tables.encoder import frame_from_matrix
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING, Roles, Value
 from fddstat.tables.value_labels import ATTRIBUTE, labels_by_header
+from fddstat.wording import listed
 
 _START_NAME = re.compile(r"start|entry|enter|begin|^t(ime)?_?0$")
 _TIME_NAME = re.compile(r"time|day|week|month|year|dur|follow|stop|exit|^(t|y|fu|tte|aval)$")
@@ -31,35 +33,42 @@ def table_from_arrays(
     strata: Any = None,
     cluster: Any = None,
     event_value: Value | None = None,
-    treated: Value | None = None,
-    control: Value | None = None,
+    treated: Any = None,
+    control: Any = None,
     id: Any = None,
     entry: Any = None,
     competing: Any = None,
     missing: Any = None,
+    adjust: Any = None,
     **options: Any,
 ) -> tuple[pd.DataFrame, Roles]:
     """One table on the index of `X`, and its roles. Rows are matched by position.
 
     Columns of `X` without names are called x1, x2 and so on. `y` is a structured array of event and time,
-    in any order and perhaps with a start, or events alone. The added columns get names that `X` does not use.
-    `options` are further fields of the roles.
+    in any order and perhaps with a start, or events alone. The added columns get names that `X` does not use,
+    but for those of `adjust`, which keep any that they have. `options` are further fields of the roles.
     """
     named = has_names(X) and not isinstance(X, pd.Series)
     frame = as_frame(X) if named else frame_from_matrix(X)
     covariates = [str(name) if named else f"x{k + 1}" for k, name in enumerate(frame.columns)]
     taken = {name.strip().casefold() for name in covariates}
     added: dict[str, Any] = {}
-    labels = labels_by_header(frame)
+    labels, titles = labels_by_header(frame), words.variable_labels(frame)
 
     def add(role: str, values: Any) -> str:
         name = role
-        while name in taken:
+        while name.strip().casefold() in taken:
             name += "_"
+        taken.add(name.strip().casefold())
         added[name] = _column(role, values, frame.index)
         header = values.columns[0] if isinstance(values, pd.DataFrame) else getattr(values, "name", None)
         labels[name] = labels_by_header(values).get(str(header), {})
+        titles[name] = words.variable_labels(values).get(str(header), "")
         return name
+
+    adjusted = _columns_to_adjust_for(adjust)
+    if both := [name for name in adjusted if name.strip().casefold() in taken]:
+        raise InputError(f"Column {listed(both)} is given both in X and in {arg.adjust}. Remove it from one.")
 
     event, time, start = _split_outcome(y)
     if start is not None and entry is not None:
@@ -86,13 +95,26 @@ def table_from_arrays(
         entry=None if entry is None else add("entry", entry),
         competing=competing,
         missing=missing,
+        adjust=tuple(add(name, values) for name, values in adjusted.items()),
         **options,
     )
     parts = [frame.set_axis(covariates, axis=1).reset_index(drop=True), pd.DataFrame(added)]
     table = pd.concat(parts, axis=1).set_axis(frame.index, axis=0)
-    if any(labels.values()):
-        table.attrs = {ATTRIBUTE: labels}
+    if any(labels.values()) or any(titles.values()):
+        table.attrs = {ATTRIBUTE: labels, words.ATTRIBUTE: titles}
     return table, roles
+
+
+def _columns_to_adjust_for(adjust: Any) -> dict[str, Any]:
+    if adjust is None:
+        return {}
+    if isinstance(adjust, pd.Series):
+        return {"adjust" if adjust.name is None else str(adjust.name): adjust}
+    if has_names(adjust):
+        return {str(name): column for name, column in as_frame(adjust).items()}
+    if np.ndim(adjust) != 2:
+        return {"adjust": adjust}
+    return {f"adjust{k + 1}": column.to_numpy() for k, column in frame_from_matrix(adjust).items()}
 
 
 def _is_number_or_none(value: object) -> bool:

@@ -30,7 +30,7 @@ from fddstat.tables.unknowns import doubt_codes
 from fddstat.tables.value_labels import ValueLabels
 from fddstat.wording import counted
 
-_FIXED_ROLES = ("treatment", "covariates", "weights", "propensity", "strata", "cluster")
+_FIXED_ROLES = ("treatment", "covariates", "adjust", "weights", "propensity", "strata", "cluster")
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,8 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
         None if known is None else designs.read_propensity(known, len(rows)),
         None if roles.cluster is None else designs.read_cluster(table.column(roles.cluster, rows), notes),
     )
+    if roles.randomised and known is None:
+        design = replace(design, propensity=designs.allocation(design, treated))
     outcome = (
         Events(event) if time is None else Survival(event, time, entry, cause if statuses.causes else None)
     )
@@ -131,7 +133,9 @@ def _rows_in_use(table: Table, notes: list[Note]) -> tuple[Ints, Floats, Floats,
     """The rows in either arm with some weight, their weights, every row's arm, and the arms' names."""
     roles, rows = table.roles, np.arange(len(table.frame))
     column, labels = table.column(roles.treatment, rows), table.labels.get(roles.treatment)
-    treated, in_arms, arms = read_arms(column, roles.treated, roles.control, notes, labels)
+    treated, in_arms, arms = read_arms(
+        column, roles.treated, roles.control, notes, labels, all_must_occur=not table.outside
+    )
     rows = rows[in_arms]
     if roles.weights is None:
         return rows, np.ones(len(rows)), treated, arms

@@ -15,9 +15,12 @@ from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.messages import arg, constant
 from fddstat.tables.columns import label_of
+from fddstat.tables.words import Labels, as_labels, as_text
 from fddstat.wording import listed
 
 Value = str | bool | int | float
+# One value of the treatment, or several that are pooled.
+Arm = Value | tuple[Value, ...]
 
 ONLY_RIGHT_CENSORING = (
     f"Delayed entry takes the start in {arg.entry} and the stop in {arg.time}. Left and interval censoring "
@@ -39,8 +42,8 @@ class Roles:
     treatment: str
     covariates: tuple[str, ...]
     event_value: Value | None = None
-    treated: Value | None = None
-    control: Value | None = None
+    treated: Arm | None = None
+    control: Arm | None = None
     propensity: float | str | None = None
     weights: str | None = None
     strata: tuple[str, ...] = ()
@@ -52,6 +55,10 @@ class Roles:
     missing: tuple[tuple[str, tuple[str, ...]], ...] = ()
     landmark: float | None = None
     dismiss: tuple[str, ...] = ()
+    randomised: bool = False
+    adjust: tuple[str, ...] = ()
+    labels: Labels = ()
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         given: dict[str, Any] = dict(vars(self))
@@ -61,10 +68,22 @@ class Roles:
             given[role] = _name(role, given[role])
         for role in ("time", "weights", "cluster", "id", "entry"):
             given[role] = None if given[role] is None else _name(role, given[role])
-        for role in ("covariates", "strata", "dismiss"):
+        if given["covariates"] is None:
+            raise InputError(
+                f"Name the baseline columns in {arg.covariates}, or give {arg.covariates([])} for the "
+                "averages alone."
+            )
+        for role in ("covariates", "strata", "adjust", "dismiss"):
             given[role] = _names(role, given[role])
-        for role in ("event_value", "treated", "control"):
-            given[role] = _value(role, given[role])
+        given["event_value"] = _value("event_value", given["event_value"])
+        for role in ("treated", "control"):
+            given[role] = _arm(role, given[role])
+        given["randomised"], given["labels"] = (
+            _flag("randomised", given["randomised"]),
+            as_labels(self.labels),
+        )
+        if self.time_unit is not None:
+            given["time_unit"] = as_text(f"The unit in {arg.time_unit}", self.time_unit)
         if given["propensity"] is not None:
             known = given["propensity"]
             given["propensity"] = float(known) if isinstance(known, Real) else _name("propensity", known)
@@ -80,10 +99,6 @@ class Roles:
                 raise InputError(
                     f"{arg[role]} needs follow-up times. Name them with {arg.time}, or leave {arg[role]} out."
                 )
-        if not given["covariates"]:
-            raise InputError(
-                f"No covariates were named. Give at least one baseline column in {arg.covariates}."
-            )
         for role, value in given.items():
             object.__setattr__(self, role, value)
 
@@ -92,8 +107,30 @@ class Roles:
         """Each role that a column plays, with that column's name. The outcome and the arm come first."""
         single = ("time", "event", "treatment", "entry", "weights", "cluster", "propensity", "id")
         pairs = [(role, getattr(self, role)) for role in single]
-        pairs += [(role, name) for role in ("strata", "covariates") for name in getattr(self, role)]
+        pairs += [(role, name) for role in ("strata", "covariates", "adjust") for name in getattr(self, role)]
         return [(role, name) for role, name in pairs if isinstance(name, str)]
+
+
+def is_randomised(randomised: Any, randomized: Any) -> bool:
+    """From the keyword in either spelling."""
+    given = {_flag("randomised", each) for each in (randomised, randomized) if each is not None}
+    if len(given) > 1:
+        raise InputError(f"{arg.randomised} and {arg.randomized} are one keyword, and disagree. Give one.")
+    return True in given
+
+
+def _flag(role: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{arg[role]} is {constant(True)} or {constant(False)}, not {value!r}.")
+    return bool(value)
+
+
+def _arm(role: str, value: object) -> Arm | None:
+    if value is None:
+        return None
+    if not (values := _values(role, value)):
+        raise InputError(f"{arg[role]} is empty. Name at least one arm.")
+    return values if len(values) > 1 else values[0]
 
 
 def _name(role: str, name: object) -> str:

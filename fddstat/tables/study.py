@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from fddstat.meanings import is_reversed, says_treated
 from fddstat.messages import arg, marked
 from fddstat.notes import Note, issue_warnings
 from fddstat.tables import designs
+from fddstat.tables.adjuster import Adjuster, as_sites, has_features
 from fddstat.tables.cohort import Cohort, canonical_order
 from fddstat.tables.columns import as_frame, label_of, number_in
 from fddstat.tables.copies import cluster_copies
@@ -30,9 +31,10 @@ from fddstat.tables.outcomes import Outcomes, Table, at_landmark, read_outcomes,
 from fddstat.tables.repeats import cluster_patients
 from fddstat.tables.roles import Roles, Value
 from fddstat.tables.times import stated_unit
-from fddstat.tables.units import in_time_unit
+from fddstat.tables.units import in_time_unit, usual_spelling
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import ValueLabels, follow_yes_and_no, split_labels
+from fddstat.tables.words import Words, read_labels_of, read_time_unit
 from fddstat.wording import listed
 
 __all__ = [
@@ -68,7 +70,7 @@ class Study:
     other_statuses : the values besides the event, where the event column has three or more and nobody
         said which of them compete; else empty.
     rows_joined : rows that became part of the same patient's next row. They are not in `index` either.
-    time_unit : the unit that the column of times states, as durations and "12 months" do.
+    adjuster : gives new patients the cohort's adjustment, if it has one.
     """
 
     cohort: Cohort
@@ -85,7 +87,13 @@ class Study:
     causes: tuple[str, ...] = ()
     other_statuses: tuple[str, ...] = ()
     rows_joined: int = 0
-    time_unit: str | None = None
+    adjuster: Adjuster | None = None
+    words: Words = field(default_factory=Words)
+
+    @property
+    def time_unit(self) -> str | None:
+        """In its usual spelling, if it is a familiar one."""
+        return usual_spelling(self.words.time_unit)
 
     def as_time(self, value: Any, keyword: str) -> Any:
         """A duration, or a list of them, as a number in the unit of follow-up. Anything else is kept."""
@@ -110,43 +118,44 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     _check_roles(frame, roles)
     roles = _with_codes_by_role(frame, roles)
     notes: list[Note] = []
+    words = read_labels_of(frame, roles.labels, roles.named, notes)
     frame, labels = split_labels(frame, [name for _, name in roles.named])
     missing = dict(roles.missing)
     known = without_codes(frame, missing, labels, notes)
     unit = None if roles.time is None else stated_unit(select(known, [roles.time])[0])
-    roles = replace(roles, landmark=in_time_unit(roles.landmark, "landmark", unit))
+    unit = read_time_unit(roles.time, roles.time_unit, unit, words)
+    roles = replace(roles, landmark=in_time_unit(roles.landmark, "landmark", usual_spelling(unit)))
     table = at_landmark(Table(known, roles, labels, _trusted(roles)))
     outcomes = read_outcomes(table, notes)
     rows = outcomes.rows
 
     covariates = _read_covariates(table, rows, notes)
-    strata = _strata_as_modifiers(table, outcomes, covariates)
+    strata = _strata_as_modifiers(table, outcomes, covariates) if covariates else {}
     for place, name in enumerate(roles.strata):
         if name not in roles.covariates:
             notes += doubt_spellings(name, dict.fromkeys(level[place] for level in outcomes.strata_levels))
-    encoder = Encoder(
-        codings=(*(learn_coding(covariate, notes) for covariate in covariates), *strata.values()),
-        given=roles.covariates,
-        by_position=roles.by_position,
-        missing=roles.missing,
-        units=tuple((each.name, each.unit) for each in covariates if each.unit is not None),
-        value_labels=tuple((name, tuple(pairs.items())) for name, pairs in labels.items() if pairs),
-    )
+    encoder = _encoder(table, covariates, notes)
+    encoder = replace(encoder, codings=(*encoder.codings, *strata.values()))
+    adjuster, adjusted = _read_adjust(table, rows, notes)
     check_encoded_size(len(rows), len(encoder.source))
 
-    values = [covariate.values for covariate in covariates]
+    values = [covariate.values for covariate in (*covariates, *adjusted)]
     unsorted = cluster_patients(table, outcomes, values, notes)
     order, position = _order(unsorted, values)
     del values
     covariates += [_stratum_column(roles, outcomes, place) for place in strata]
     covariates = [covariate.take(order) for covariate in covariates]
-    cohort = _sorted_cohort(unsorted, order, encoder, [covariate.values for covariate in covariates], notes)
-    notes += find_leaks(covariates[: len(encoder.required)], cohort)
+    adjusted = [column.take(order) for column in adjusted]
+    values = [covariate.values for covariate in (*covariates, *adjusted)]
+    cohort = _sorted_cohort(unsorted, order, encoder, adjuster, values, notes)
+    notes += find_leaks([*covariates[: len(encoder.required)], *filter(has_features, adjusted)], cohort)
     issue_warnings(notes)
     return Study(
         cohort=cohort,
         encoder=encoder,
-        covariates=pd.DataFrame({each.name: each.original() for each in covariates}, copy=False),
+        covariates=pd.DataFrame(
+            {each.name: each.original() for each in covariates}, range(len(rows)), copy=False
+        ),
         index=frame.index if len(rows) == len(frame) else frame.index[rows],
         input_rows=rows,
         position=position,
@@ -158,7 +167,8 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
         causes=outcomes.causes,
         other_statuses=outcomes.other_statuses,
         rows_joined=outcomes.rows_joined,
-        time_unit=unit,
+        adjuster=adjuster,
+        words=Words(words, unit),
     )
 
 
@@ -191,9 +201,9 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     """Another table with outcomes, coded as the study was, in canonical order.
 
     Strata keep the study's codes, and new ones get the codes after those. Causes keep theirs. A single known
-    propensity describes the training trial, so it is not carried over. Columns of weights, propensities,
-    clusters, entry times and identifiers are used where the table has them. Rows and columns passed over
-    are warned of.
+    propensity, or randomisation, describes the training trial, so it is not carried over. Columns of weights,
+    propensities, clusters, entry times and identifiers are used where the table has them. Rows and columns
+    passed over are warned of.
     """
     given = as_frame(frame)
     check_table_size(len(given), len(study.encoder.names))
@@ -202,6 +212,7 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     outcomes = read_outcomes(table, notes)
     values = list(study.encoder.read(at_landmark(replace(table, frame=given)).frame.iloc[outcomes.rows]))
     unsorted = cluster_patients(table, outcomes, values[: len(study.encoder.required)], notes)
+    values += study.adjuster.read(given.iloc[outcomes.rows]) if study.adjuster else []
     if study.roles.strata:
         codes = designs.match_strata(outcomes.strata_levels, study.strata_levels)
         codes[codes < 0] = len(study.strata_levels) + np.arange(np.count_nonzero(codes < 0))
@@ -209,14 +220,15 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     order, _ = _order(unsorted, values)
     for number, column in enumerate(values):
         values[number] = column[order]
-    cohort = _sorted_cohort(unsorted, order, study.encoder, values, notes)
+    cohort = _sorted_cohort(unsorted, order, study.encoder, study.adjuster, values, notes)
     issue_warnings(replace(note, warning=note.warning or note.kind == "left_out") for note in notes)
     return cohort
 
 
 def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Table:
     """The table under the study's roles, less those for which it has no column."""
-    changes: dict[str, Any] = {"covariates": study.encoder.required}
+    changes: dict[str, Any] = {"covariates": study.encoder.required, "randomised": False}
+    changes["adjust"] = study.adjuster.names if study.adjuster else ()
     for role in ("weights", "propensity", "cluster", "entry", "id"):
         name = getattr(study.roles, role)
         if not (isinstance(name, str) and has_column(frame, name)):
@@ -234,7 +246,12 @@ def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Tabl
     def respelt(name: str, value: Value | None) -> Any:
         return _by_label(value, trained.get(name, {}), own.get(name, {}))
 
-    control, treated = (respelt(roles.treatment, arm) for arm in study.arms)
+    control, treated = (
+        tuple(respelt(roles.treatment, each) for each in given)
+        if isinstance(given, tuple)
+        else respelt(roles.treatment, arm)
+        for arm, given in zip(study.arms, (roles.control, roles.treated), strict=True)
+    )
     by_convention = roles.treated is None and roles.control is None and number_in(str(control)) is not None
     if by_convention and is_reversed(own.get(roles.treatment, {}), says_treated):
         control = treated = None
@@ -279,7 +296,7 @@ def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
                 f"Column {name!r} is given both as {arg[owner[position]]} and in {arg[role]}. Remove it from "
                 f"{arg[role]}, or name another column."
             )
-        if role in ("time", "event", "treatment"):
+        if role in ("time", "event", "treatment", "covariates"):
             owner[position] = role
 
 
@@ -302,15 +319,41 @@ def _trusted(roles: Roles) -> frozenset[str]:
     return frozenset(name for name, codes in roles.missing if not codes)
 
 
-def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covariate]:
+def _encoder(table: Table, covariates: list[Covariate], notes: list[Note]) -> Encoder:
+    return Encoder(
+        codings=tuple(learn_coding(covariate, notes) for covariate in covariates),
+        given=table.roles.covariates,
+        by_position=table.roles.by_position,
+        missing=table.roles.missing,
+        units=tuple((each.name, each.unit) for each in covariates if each.unit is not None),
+        value_labels=tuple((name, tuple(pairs.items())) for name, pairs in table.labels.items() if pairs),
+    )
+
+
+def _read_adjust(table: Table, rows: Ints, notes: list[Note]) -> tuple[Adjuster | None, list[Covariate]]:
+    """With the columns as it would read them."""
+    columns = _read_columns(table, table.roles.adjust, rows, notes, may_be_sites=True)
+    plain, sites = list(filter(has_features, columns)), list(filter(None, map(as_sites, columns)))
+    adjuster = Adjuster(_encoder(table, plain, notes), tuple((each.name, each.levels) for each in sites))
+    return adjuster if columns else None, plain + sites
+
+
+def _read_columns(
+    table: Table, names: Sequence[str], rows: Ints, notes: list[Note], *, may_be_sites: bool = False
+) -> list[Covariate]:
     covariates = []
-    for column in select(table.frame, table.roles.covariates):
+    for column in select(table.frame, names):
         labels = table.labels.get(str(column.name), {})
-        covariate = read_covariate(follow_yes_and_no(take(column, rows), labels, notes), notes)
+        covariate = read_covariate(follow_yes_and_no(take(column, rows), labels, notes), notes, may_be_sites)
         if covariate is not None:
             covariates.append(covariate)
             notes += [] if covariate.name in table.trusted else doubt_unknowns(covariate, labels)
-    if not covariates:
+    return covariates
+
+
+def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covariate]:
+    covariates = _read_columns(table, table.roles.covariates, rows, notes)
+    if table.roles.covariates and not covariates:
         reasons = [marked(note.message) for note in notes if note.kind == "left_out" and note.warning]
         raise InputError(f"No usable covariate is left. {' '.join(reasons[:5])} Name one that varies.")
     return covariates
@@ -345,14 +388,23 @@ def _order(cohort: Cohort, covariates: Iterable[Floats]) -> tuple[Ints, Ints]:
 
 
 def _sorted_cohort(
-    unsorted: Cohort, order: Ints, encoder: Encoder, covariates: Sequence[Floats], notes: list[Note]
+    unsorted: Cohort,
+    order: Ints,
+    encoder: Encoder,
+    adjuster: Adjuster | None,
+    values: Sequence[Floats],
+    notes: list[Note],
 ) -> Cohort:
-    """The finished cohort. The covariates are already in `order`."""
+    """The finished cohort. The covariates, and then the columns to adjust for, are already in `order`."""
     cohort = unsorted.take(order)
     # Numbered by first appearance, so that what the clusters are called does not matter.
     cluster = None if cohort.design.cluster is None else pd.factorize(cohort.design.cluster)[0]
-    cohort = cluster_copies(cohort.with_design(cluster=cluster), covariates, notes)
-    return replace(cohort, x=encoder.encode(covariates, len(order)), source=encoder.source)
+    cohort = cluster_copies(cohort.with_design(cluster=cluster), values, notes)
+    count, rows = len(encoder.codings), len(order)
+    adjustment = adjuster.encode(values[count:], rows) if adjuster else None
+    return replace(
+        cohort, x=encoder.encode(values[:count], rows), source=encoder.source, adjustment=adjustment
+    )
 
 
 def cohort_from_arrays(study: Study, X: Any, y: Any, treatment: Any, design: Mapping[str, Any]) -> Cohort:
@@ -367,4 +419,5 @@ def cohort_from_arrays(study: Study, X: Any, y: Any, treatment: Any, design: Map
         name: getattr(study.roles, name)
         for name in ("event_value", "treated", "control", "competing", "missing", "landmark")
     }
-    return outside_cohort(replace(study, roles=replace(roles, **known)), table)
+    adjuster = study.adjuster if roles.adjust else None
+    return outside_cohort(replace(study, roles=replace(roles, **known), adjuster=adjuster), table)

@@ -91,6 +91,11 @@ def in_unit(column: pd.Series, unit: str) -> pd.Series:
     return pd.Series(values, index=column.index, name=column.name, dtype=object)
 
 
+def usual_spelling(unit: str | None) -> str | None:
+    """As "years" for "Yr". None for a unit that is not familiar."""
+    return _UNITS.get((unit or "").casefold())
+
+
 def in_time_unit(value: Any, keyword: str, unit: str | None) -> Any:
     """A duration as a number in the unit of the follow-up times. Any other value is left as it is."""
     if not isinstance(value, timedelta | np.timedelta64):

@@ -112,7 +112,7 @@ def test_columns_are_found_by_number_or_despite_case_and_padding(trial, door):
     ("roles", "message"),
     [
         ({"covariates": ["agee", "bmi"]}, "no column 'agee', 'bmi'. Did you mean 'age'"),
-        ({"covariates": []}, "No covariates"),
+        ({"covariates": None}, "averages alone"),
         ({"covariates": ["age", "age"]}, "'age' more than once"),
         ({"covariates": ["age", "AGE"]}, "no column 'AGE'"),
         ({"covariates": ["age", "time"]}, "'time' is given both as time= and in covariates="),
@@ -121,7 +121,7 @@ def test_columns_are_found_by_number_or_despite_case_and_padding(trial, door):
         ({"strata": "arm"}, "both as treatment="),
         ({"event": None}, "name of a column"),
         ({"weights": np.ones(200)}, "name of a column"),
-        ({"treated": [1, 2]}, "one value"),
+        ({"treated": [1, 2]}, "treated=2 does not occur"),
     ],
 )
 def test_bad_roles(trial, door, roles, message):

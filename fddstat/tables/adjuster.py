@@ -1,0 +1,82 @@
+"""The columns of `adjust=`, which only the nuisance models see."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fddstat.arrays import Floats
+from fddstat.errors import InputError
+from fddstat.limits import MAX_LEVELS
+from fddstat.lookup import has_column
+from fddstat.messages import arg
+from fddstat.tables.cohort import Adjustment
+from fddstat.tables.columns import label_of, read_labels
+from fddstat.tables.covariates import Covariate
+from fddstat.tables.designs import match_strata
+from fddstat.tables.encoder import Encoder
+from fddstat.wording import listed
+
+# A factor with more levels is a site. Fewer get a feature each, which can interact with the others.
+MOST_PLAIN_LEVELS = 10
+# Whole numbers that fill this share of their range may be the codes of sites.
+_FULL_RANGE = 0.9
+_SITE_NAME = re.compile(r"site|cent(re|er)|hosp|clinic|practice|inst|region|country|study|trial|id$|code")
+
+
+@dataclass(frozen=True)
+class Adjuster:
+    """`encoder` makes the features. `sites` has the name and the levels of each column of sites.
+
+    Numbers that may be the codes of sites are in both, and the data decide which reading counts.
+    """
+
+    encoder: Encoder
+    sites: tuple[tuple[str, tuple[str, ...]], ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.encoder.names, *(name for name, _ in self.sites)]))
+
+    def read(self, frame: pd.DataFrame) -> list[Floats]:
+        """The values of each coding, and then of each column of sites. A new site gets a new code."""
+        if absent := [name for name in self.names if not has_column(frame, name)]:
+            raise InputError(
+                f"A patient's risk depends on {listed(absent)}, which the fit has in {arg.adjust}. Add that "
+                "to the new data. Only the model's own scale can do without it."
+            )
+        values = list(self.encoder.read(frame))
+        for (_, levels), column in zip(
+            self.sites, self.encoder.as_in_training(frame, dict(self.sites)), strict=True
+        ):
+            cells = read_labels(column)
+            codes = match_strata(*(tuple((label,) for label in each) for each in (cells.labels, levels)))
+            codes[codes < 0] = len(levels) + np.arange(np.count_nonzero(codes < 0))
+            values.append(cells.spread(codes.tolist()))
+        return values
+
+    def encode(self, values: Sequence[Floats], rows: int) -> Adjustment:
+        count, width = len(self.encoder.codings), len(self.encoder.feature_names)
+        sites = np.nan_to_num(np.reshape(values[count:], (len(self.sites), rows)).T, nan=-1).astype(np.intp)
+        x = self.encoder.encode(values[:count], rows)
+        return Adjustment(x[:, :width], self.encoder.source[:width], sites)
+
+
+def has_features(column: Covariate) -> bool:
+    return not (column.is_factor and len(column.levels) > MOST_PLAIN_LEVELS)
+
+
+def as_sites(column: Covariate) -> Covariate | None:
+    """The column as a factor, if it names sites or may do."""
+    if column.levels:
+        return None if has_features(column) else column
+    codes, distinct = pd.factorize(column.values, sort=True)
+    if not 2 < len(distinct) <= min(MAX_LEVELS, len(codes) / 2) or (distinct != np.rint(distinct)).any():
+        return None
+    if len(distinct) < _FULL_RANGE * (np.ptp(distinct) + 1) and not _SITE_NAME.search(column.name.casefold()):
+        return None
+    return Covariate(column.name, np.where(codes < 0, np.nan, codes), tuple(map(label_of, distinct)))
