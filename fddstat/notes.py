@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Literal
 
 from fddstat.errors import FddstatWarning
-from fddstat.messages import Message
+from fddstat.messages import Message, arg
 
 NoteKind = Literal["imputed", "recoded", "left_out", "noticed", "suspect"]
 _PACKAGE = str(Path(__file__).parent) + os.sep
@@ -32,6 +32,10 @@ class Note:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "message", Message(self.message))
+
+
+def or_dismiss(suspicion: str, check: str) -> str:
+    return f"{suspicion} If the data are right as they are, give {arg.dismiss(check)}."
 
 
 def issue_warnings(notes: Iterable[Note]) -> None:

@@ -75,6 +75,8 @@ DESIGN: Flags = {
     "weights": _flag("COLUMN", "Sampling weights."),
     "strata": _several("COLUMN", "Groups that each have their own baseline hazard."),
     "cluster": _flag("COLUMN", "Groups of patients who are not independent."),
+    "landmark": _flag("TIME", "Keep those followed past this time, and count time from it.", type=float),
+    "dismiss": _several("CHECK", "Checks of the design whose suspicion you know to be unfounded."),
 }
 METHOD: Flags = {
     "method": _flag("NAME", "adjusted (the default), or plain: the paper's, for randomised trials only."),

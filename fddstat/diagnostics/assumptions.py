@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from fddstat.diagnostics.balance import Balance, raw_balance, weighted_balance
+from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.e_value import e_value
 from fddstat.diagnostics.proportional import Change, drift, prognosis_change
+from fddstat.diagnostics.study_checks import CHECKS, study_checks
 from fddstat.diagnostics.support import extreme_propensity, propensity_limits
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
@@ -28,22 +28,13 @@ PROGNOSIS_LEVEL = 0.01
 LEAST_DRIFT = 0.1
 
 
-@dataclass(frozen=True)
-class Check:
-    """One row of `assumptions`."""
-
-    check: str
-    statistic: float
-    concern: bool
-    message: str
-
-
 def assumptions(query: Query) -> pd.DataFrame:
-    return pd.DataFrame([vars(check) | {"message": spell(check.message)} for check in checks(query)])
+    rows = sorted(checks(query), key=lambda check: check.check in CHECKS)
+    return pd.DataFrame([vars(check) | {"message": spell(check.message)} for check in rows])
 
 
 def checks(query: Query) -> list[Check]:
-    """The checks that apply to this fit. They concern the training patients."""
+    """The checks that apply to this fit, the gravest first. They concern the training patients."""
     return once(query.fit, "checks", lambda: _run_checks(query))
 
 
@@ -63,7 +54,7 @@ def _run_checks(query: Query) -> list[Check]:
             found.append(_proportional_prognosis(query, change))
         if cohort.design.propensity is None:
             found.append(_hidden_confounding(query))
-    return found
+    return study_checks(query) + found
 
 
 def hazards_change(query: Query) -> bool:
@@ -116,7 +107,7 @@ def _proportional(query: Query) -> Check:
         message = (
             "Proportional hazards cannot be checked, since the arms are compared at only one event time."
         )
-        return Check(name, 1.0, True, message)
+        return Check(name, 1.0, False, message)
     p = p_text(found.p_value)
     if found.p_value >= DRIFT_LEVEL:
         return Check(name, found.p_value, False, f"No sign that the effect changes with time ({p}).")
@@ -140,9 +131,7 @@ def _proportional(query: Query) -> Check:
 def _proportional_prognosis(query: Query, found: Change) -> Check:
     name, p = "proportional_prognosis", p_text(found.p_value)
     if found.p_value >= PROGNOSIS_LEVEL or abs(found.change) < LEAST_DRIFT:
-        bar = f"; a concern needs p < {PROGNOSIS_LEVEL} and a change of {LEAST_DRIFT}" * (
-            found.p_value < 0.05
-        )
+        bar = f"; that needs p < {PROGNOSIS_LEVEL} and a change of {LEAST_DRIFT}" * (found.p_value < 0.05)
         message = f"No clear change with time in any covariate's own effect ({p}{bar})."
         return Check(name, found.p_value, False, message)
     feature = listed([query.study.encoder.feature_names[found.feature]])
@@ -150,7 +139,7 @@ def _proportional_prognosis(query: Query, found: Change) -> Check:
         f"The prognosis is not proportional ({p}): the effect of {feature} on the hazard changes with "
         f"time. The model allows for that."
     )
-    return Check(name, found.p_value, True, message)
+    return Check(name, found.p_value, False, message)
 
 
 def _hidden_confounding(query: Query) -> Check:
@@ -177,14 +166,25 @@ def _equal_follow_up() -> Check:
         "With no times, equal follow-up is assumed: the estimates are right only if everyone was followed "
         f"for the same time. Neither that nor proportional hazards can be checked without {arg.time}."
     )
-    return Check("equal_follow_up", 0.0, True, message)
+    return Check("equal_follow_up", 0.0, False, message)
 
 
 def _events(query: Query) -> Check:
     cohort, arms = query.fit.cohort, query.study.arms
     control, treated = cohort.by_arm(cohort.size)
-    fewest = min(treated, control)
+    fewest: float = min(treated, control)
     fact = f"{counted(treated, 'event')} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
+    if np.ptp(cohort.design.weights) > 0:
+        told = cohort.design.weights * cohort.size
+        counts = [
+            float(told @ arm) ** 2 / (float(told**2 @ arm) or 1.0)
+            for arm in (cohort.treated, 1 - cohort.treated)
+        ]
+        fewest = min(counts)
+        fact += (
+            f", which the weights in {listed([query.study.roles.weights or ''])} make {counts[0]:,.0f} and "
+            f"{counts[1]:,.0f} effective ones"
+        )
     if fewest >= FEW_EVENTS:
         return Check("events_per_arm", float(fewest), False, f"Both arms have enough events: {fact}.")
     result = "Every patient gets one constant effect" if query.fit.is_constant else "Estimates are rough"

@@ -124,8 +124,8 @@ def register(
     environment : R environment, optional
         Where to define them. By default it is R's global environment.
     scale, horizon, proportional, cause, start
-        Which effect, as in `LocalHazardRatio.effects`, at one horizon. On an absolute scale the function
-        takes the model's strata after its covariates.
+        Which effect, as in `LocalHazardRatio.effects`, at one horizon. The functions take the model's
+        strata after its covariates, and need them only on an absolute scale.
     """
     if not isinstance(model, LocalHazardRatio) or not hasattr(model, "study_"):
         raise InputError("register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load.")
@@ -149,7 +149,8 @@ def register(
         (effect, estimate, strata),
     ):
         needed, given = (
-            strings(dict.fromkeys([*names, *more])) for names in (encoder.required, encoder.given)
+            strings(dict.fromkeys([*names, *more]))
+            for names in (encoder.names, (*encoder.given, *encoder.names[len(encoder.required) :]))
         )
         call_r("define", to_r(name), _callback(method), needed, given, place)
 

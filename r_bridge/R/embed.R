@@ -40,7 +40,11 @@ formula_data <- function(fit, env) {
   columns <- mget(needed_variables(needed_terms(fit)), env, ifnotfound = list(NULL), inherits = TRUE)
   counts <- vapply(columns, function(values) if (is.atomic(values)) NROW(values) else -1L, 1L)
   found <- !any(vapply(columns, is.null, NA)) && all(counts == counts[1]) && counts[1] >= 0
-  if (found) new_frame(columns, seq_len(counts[1]))
+  if (!found) return(NULL)
+  wanted <- setdiff(as.character(needed_variables(fit$design$strata)), names(columns))
+  strata <- mget(wanted, env, ifnotfound = list(NULL), inherits = TRUE)
+  is_column <- function(values) is.atomic(values) && length(values) == counts[1]
+  new_frame(c(columns, Filter(is_column, strata)), seq_len(counts[1]))
 }
 
 # Whether `table` holds the very patients of the formula's data.

@@ -5,7 +5,7 @@ fdd <- function(formula, data, treatment, weights, subset,
                 cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
                 method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
                 ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
-                id, competing = NULL, missing = NULL) {
+                id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
@@ -25,7 +25,7 @@ fdd <- function(formula, data, treatment, weights, subset,
     treated = treated, control = control,
     event_value = if (is.null(event_value)) design$event_value else event_value,
     competing = if (!is.null(competing)) as.list(as.vector(unlist(competing))),
-    missing = remembered_codes(codes$missing, design),
+    missing = remembered_codes(codes$missing, design), landmark = landmark, dismiss = dismiss,
     method = one_of(method, c("adjusted", "plain"), "method"),
     estimator = one_of(estimator, c("auto", "cox", "moments"), "estimator"),
     ties = one_of(ties, c("efron", "breslow"), "ties"),

@@ -105,7 +105,7 @@ merge_columns <- function(groups) {
   columns[!duplicated(names(columns))]
 }
 
-# The terms that the model kept; strata too where a baseline hazard is needed and they can be had.
+# The terms that the model kept, and its strata where they can be had.
 needed_terms <- function(fit, columns = character()) {
   kept <- Filter(function(term) any(term$names %in% fit$covariates), fit$design$covariates)
   c(kept, Filter(function(term) all(term$needs %in% columns), fit$design$strata))
@@ -120,7 +120,7 @@ new_table <- function(fit, newdata, strata = FALSE) {
   check_fit(fit)
   if (is.null(newdata)) return(NULL)
   newdata <- without_unknown(as_table(newdata, "newdata"), fit$design$missing)
-  terms <- needed_terms(fit, if (strata) names(newdata))
+  terms <- needed_terms(fit, names(newdata))
   absent <- setdiff(needed_variables(terms), names(newdata))
   if (length(absent)) refuse("newdata has no column ", quoted(absent), ", which the model needs. Add it.")
   env <- formula_env(fit$formula)

@@ -7,7 +7,7 @@ print.fdd <- function(x, ...) {
     paste0("Log hazard ratio of ", quoted(x$arms[["treated"]]), " to ", quoted(x$arms[["control"]]), " in ",
            quoted(x$roles$treatment), ", for each patient. Below zero, treatment helps."),
     paste0(count(x$n), " patients, ", count(x$ntreated), " treated, with ", count(x$nevent), " events."),
-    if (x$left_out) paste0(count(x$left_out), " rows in other arms or of zero weight were left out."),
+    if (x$left_out) paste0(count(x$left_out), " rows ", why_left_out(x), " were left out."),
     if (isTRUE(x$joined > 0)) paste0(count(x$joined), " rows were joined to the same patient's next."),
     if (length(x$causes)) paste0("Event: ", quoted(x$causes[1]), ". Competing: ", quoted(x$causes[-1]), "."),
     if (!is.null(x$na.action)) paste0(stats::naprint(x$na.action), "."),
@@ -17,6 +17,12 @@ print.fdd <- function(x, ...) {
   )
   cat(strwrap(lines, exdent = 2), sep = "\n")
   invisible(x)
+}
+
+why_left_out <- function(fit) {
+  landmark <- fit$roles[["landmark"]]
+  early <- if (!is.null(landmark)) paste0("ended by the landmark at ", landmark, ", ")
+  paste0(early, "in other arms or of zero weight")
 }
 
 summary.fdd <- function(object, ..., horizon = NULL, start = NULL) {
@@ -118,7 +124,7 @@ model.matrix.fdd <- function(object, ...) {
 
 model.frame.fdd <- function(formula, data = NULL, ...) {
   check_no_dots(...)
-  if (!is.null(data)) return(new_table(formula, data, strata = TRUE))
+  if (!is.null(data)) return(new_table(formula, data))
   if (is.null(formula[["model"]])) refuse("A fit from a model file has no model frame. Give the data.")
   formula$model[formula$rows, , drop = FALSE]
 }
@@ -133,7 +139,7 @@ predict.fdd <- function(object, newdata = NULL,
   check_flag(se.fit, "se.fit")
   with_interval <- one_of(interval, c("none", "confidence"), "interval") == "confidence"
   if (with_interval) check_one_horizon(horizon, "An interval")
-  table <- new_table(object, newdata, strata = !is.null(horizon))
+  table <- new_table(object, newdata)
   if (!is.null(table)) table <- apply_na_action(table, na.action)
   target <- target_of(type, horizon, cause, start)
   effects <- if (se.fit || with_interval || !identical(target, target_of())) {

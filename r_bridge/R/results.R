@@ -2,7 +2,7 @@
 
 fdd_effects <- function(fit, newdata = NULL, type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
                         horizon = NULL, level = 0.95, proportional = FALSE, cause = NULL, start = NULL) {
-  table <- new_table(fit, newdata, strata = !is.null(horizon))
+  table <- new_table(fit, newdata)
   effects <- effects_of(fit, table, target_of(type, horizon, cause, start), level, proportional)
   as_result_table(effects, type, level)
 }
@@ -61,7 +61,7 @@ fdd_curves <- function(fit, newdata = NULL, times = NULL, level = 0.95, proporti
   check_flag(proportional, "proportional")
   curves <- ask(
     fit, "survival_curves",
-    new = new_table(fit, newdata, strata = TRUE), times = if (!is.null(times)) as.list(unname(times)),
+    new = new_table(fit, newdata), times = if (!is.null(times)) as.list(unname(times)),
     level = level, proportional = proportional, cause = cause, start = start
   )
   as_result_table(long_table(curves), level = level)

@@ -13,7 +13,7 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
     method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
     ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
-    id, competing = NULL, missing = NULL)
+    id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL)
 }
 \arguments{
   \item{formula}{The response is \code{Surv(time, event)}, \code{Surv(start, stop, event)} for delayed
@@ -50,6 +50,10 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
   \item{missing}{Codes for unknown, column by column, as in \code{list(size = 999, nodes = c(99, -9))}.
     They become NA before any term is computed, in new patients too. \code{list(size = list())} says that
     a column has none.}
+  \item{landmark}{Keep the patients who are followed past this time, and count time from it. The arm and
+    the covariates must be those known by then, so that a patient who starts treatment later is a control.}
+  \item{dismiss}{Rows of \code{\link{fdd_assumptions}}, such as \code{"immortal_time"}, whose suspicion
+    you know to be unfounded.}
 }
 \details{
 A dot stands for every column but those in the response or the treatment, and those given bare as

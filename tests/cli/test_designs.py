@@ -71,3 +71,13 @@ def test_validate_takes_a_scale_a_cause_and_a_start(run, fit, table, tmp_path):
     with speaking(SHELL):
         assert (done.status, done.out) == (0, f"{expected}\n")
     assert "cause '2' by 8, from 2" in done.out
+
+
+def test_a_suspicion_is_in_flags_and_a_landmark_or_a_word_settles_it(fit, table):
+    table = table.assign(status=table["status"] > 0, stop=table["stop"] + 4 * table["arm"])
+    words = ["--covariates", "size", "--missing", "size=999"]
+    said = " ".join(fit(table, *words)[0].out.split())
+    assert "Give --landmark, a time" in said and "--dismiss 'immortal_time'" in said
+    assert "looks like immortal" not in fit(table, *words, "--dismiss", "immortal_time")[0].out
+    done, _ = fit(table, *words, "--landmark", 6)
+    assert f"Left out {(table['stop'] <= 6).sum()} rows" in done.err and "looks like immortal" not in done.out

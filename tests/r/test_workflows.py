@@ -227,3 +227,15 @@ def test_without_r_the_remedy_is_named(absence):
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ)
     assert result.returncode == 1
     assert "Install R with its package survival" in result.stderr.splitlines()[-1]
+
+
+def test_a_landmark_and_optional_strata_reach_the_registered_functions():
+    data = r.evaluate("survival::gbsg")
+    options = {"treatment": "hormon", "covariates": ["age", "pgr"], "strata": "grade", "landmark": 365}
+    model = r.fit(data, time="rfstime", event="status", **options, **QUICK)
+    frame, private = r.to_pandas(data), r.evaluate("new.env()")
+    assert len(model.effects()) == (frame["rfstime"] > 365).sum()
+    r.register(model, environment=private)
+    for columns in (["age", "pgr", "grade"], ["age", "pgr"]):
+        found = table("with(d, e$fdd_effect())", d=frame[columns], e=private)["value"]
+        assert_allclose(found, model.predict(frame[columns]), atol=1e-12)

@@ -54,3 +54,35 @@ test_that("the covariate of a spline is its variable", {
   expect_equal(predict(fit, trial[1:3, ]), predict(quick_fit, trial[1:3, ]))
   expect_equal(fdd_projection(fit, ~ splines::ns(age, 3)), fdd_projection(quick_fit, ~age))
 })
+
+test_that("a landmark is the table cut by hand", {
+  kept <- transform(subset(trial, time > 0.25), time = time - 0.25)
+  fit <- quick(usual, trial, "arm", landmark = 0.25)
+  expect_equal(predict(fit), predict(quick(usual, kept, "arm")))
+  expect_output(print(fit), "ended by the landmark at 0.25")
+  expect_refusal(quick(usual, trial, "arm", landmark = as.difftime(6, units = "hours")), "state no unit")
+  expect_refusal(quick(usual, trial, "arm", landmark = 99), "past the follow-up")
+})
+
+test_that("a suspicion is in R's terms, and can be dismissed", {
+  aged <- transform(trial, time = time + 60)
+  found <- fdd_assumptions(suppressWarnings(quick(usual, aged, "arm")))
+  expect_match(found$message[found$check == "time_origin"], "Surv(start, stop, event)", fixed = TRUE)
+  found <- fdd_assumptions(quick(usual, aged, "arm", dismiss = "time_origin"))
+  expect_false(found$concern[found$check == "time_origin"])
+})
+
+test_that("the summary keeps the names of columns", {
+  named <- stats::setNames(trial, c("time", "status", "arm", "pain score(0-10)", "nodes", "risk_groups"))
+  text <- summary(quick(Surv(time, status) ~ ., named, "arm"))$text
+  expect_match(text, "score(0-10)", fixed = TRUE)
+  expect_false(grepl("fdd_score\\(0|fdd_risk_groups[^(]", text))
+})
+
+test_that("a new patient's stratum counts on every scale, if she has one", {
+  fit <- quick(Surv(time, status) ~ age + strata(grade), trial, "arm")
+  new <- data.frame(age = 55, grade = c("low", "high"))
+  expect_gt(abs(diff(predict(fit, new))), 0.01)
+  expect_true(is.finite(predict(fit, new[1, "age", drop = FALSE])))
+  expect_equal(unname(model.frame(~ fdd_embed(fit), new)[[1]]), unname(fdd_embed(fit, new)))
+})
