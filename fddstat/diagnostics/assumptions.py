@@ -15,6 +15,8 @@ from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.messages import arg, spell
+from fddstat.outcomes.events import Events
+from fddstat.outcomes.survival import Survival
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import counted, listed, p_text, share_text
 
@@ -39,20 +41,25 @@ def checks(query: Query) -> list[Check]:
 
 
 def _run_checks(query: Query) -> list[Check]:
-    cohort = query.fit.cohort
-    hazards = _equal_follow_up() if cohort.survival is None else None
+    cohort, is_randomised = query.fit.cohort, query.study.roles.randomised
     with single_threaded_blas():
-        found = [
-            _overlap(query),
-            _balance(query),
-            hazards or _proportional(query),
-            _events(query),
-        ]
+        found = [_overlap(query)]
+        if cohort.has_covariates:
+            found.append(_randomisation(query) if is_randomised else _balance(query))
+        if cohort.survival is not None:
+            found.append(_proportional(query))
+        elif type(cohort.outcome) is Events:
+            found.append(_equal_follow_up())
+        found.append(_events(query))
         if cohort.design.cluster is not None:
             found.append(_clusters(len(np.unique(cohort.design.cluster))))
         if cohort.survival is not None and (change := prognosis_change(query.fit)) is not None:
             found.append(_proportional_prognosis(query, change))
-        if cohort.design.propensity is None:
+        if (
+            cohort.design.propensity is None
+            and not is_randomised
+            and isinstance(cohort.outcome, Survival | Events)
+        ):
             found.append(_hidden_confounding(query))
     return study_checks(query) + found
 
@@ -76,17 +83,33 @@ def _overlap(query: Query) -> Check:
     return Check("overlap", share, True, message)
 
 
-def _balance(query: Query) -> Check:
-    def described(found: Balance) -> str:
-        name = listed([query.study.encoder.feature_names[found.feature]])
-        where = {"mean": name, "spread": f"the spread of {name}", "risk": "predicted risk"}[found.kind]
-        return f"{found.widest:.2f} standard deviations in {where}"
+def _described(query: Query, found: Balance) -> str:
+    name = listed([query.study.encoder.feature_names[found.feature]])
+    where = {"mean": name, "spread": f"the spread of {name}", "risk": "predicted risk"}[found.kind]
+    return f"{found.widest:.2f} standard deviations in {where}"
 
-    raw = raw_balance(query.fit)
-    if not raw.uneven:
-        message = f"No gap between the arms is both large and beyond chance: the widest is {described(raw)}."
-        return Check("balance", raw.widest, False, message)
-    fact = f"The arms differ in their covariates, by {described(raw)}."
+
+def _even(query: Query, raw: Balance) -> Check:
+    message = (
+        f"No gap between the arms is both large and beyond chance: the widest is {_described(query, raw)}."
+    )
+    return Check("balance", raw.widest, False, message)
+
+
+def _randomisation(query: Query) -> Check:
+    if not (raw := raw_balance(query.fit)).uneven:
+        return _even(query, raw)
+    message = (
+        f"The arms differ by more than randomisation allows, by {_described(query, raw)}. Check the "
+        "allocation, whether patients were excluded after it, and whether covariates were measured after it."
+    )
+    return Check("balance", raw.widest, True, message)
+
+
+def _balance(query: Query) -> Check:
+    if not (raw := raw_balance(query.fit)).uneven:
+        return _even(query, raw)
+    fact = f"The arms differ in their covariates, by {_described(query, raw)}."
     if query.fit.settings.method == "plain":
         message = (
             f"{fact} The plain method does not adjust for that, so its estimates may be confounded. Use "
@@ -95,7 +118,7 @@ def _balance(query: Query) -> Check:
         return Check("balance", raw.widest, True, message)
     left = weighted_balance(query.fit)
     if left.uneven:
-        message = f"{fact} Adjustment leaves {described(left)}, which may confound the estimates."
+        message = f"{fact} Adjustment leaves {_described(query, left)}, which may confound the estimates."
     else:
         message = f"{fact} Adjustment evens them out, to {left.widest:.2f} at most."
     return Check("balance", left.widest, left.uneven, message)
@@ -114,7 +137,7 @@ def _proportional(query: Query) -> Check:
     if abs(found.change) < LEAST_DRIFT:
         message = f"The effect changes with time ({p}), but by under {LEAST_DRIFT} in log hazard ratio."
         return Check(name, found.p_value, False, message)
-    feature = listed([query.study.encoder.feature_names[found.feature]])
+    feature = listed(query.study.encoder.feature_names[found.feature :][:1])
     how = {
         "average": f"the hazard ratio {'rises' if found.change > 0 else 'falls'} with time",
         "covariate": f"the effect changes with time, in a way that depends on {feature}",

@@ -56,7 +56,7 @@ def weighted_balance(fit: Fit) -> Balance:
 def _balance(fit: Fit, propensity: Floats) -> Balance:
     cohort = fit.cohort
     # From the full fit: leaving a patient out moves her score by her own outcome, and so by her arm.
-    risks = fit.nuisance().risks(Patients(cohort.x, cohort.design.group))
+    risks = fit.nuisance().risks(Patients(cohort.context, cohort.design.group))
     score = risks.predictor(float(np.average(cohort.treated, weights=cohort.design.weights))).mean(axis=1)
     means = np.array([_gap(cohort, propensity, column) for column in cohort.x.T])
     spreads = np.array([_gap(cohort, propensity, np.abs(column)) for column in cohort.x.T])

@@ -56,10 +56,6 @@ def _run(query: Query) -> Iterator[Check]:
             yield Check(name, sign.p_value, True, or_dismiss(words(**sign.facts), name))
 
 
-def _is_randomised(study: Study) -> bool:
-    return False
-
-
 def _follow_up(study: Study) -> FollowUp | None:
     outcome = study.cohort.survival
     return None if outcome is None else FollowUp(outcome.time, outcome.ended > 0, outcome.entry)
@@ -164,7 +160,7 @@ def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> It
 
 def _immortal_time(query: Query) -> Finding:
     study, treated = query.study, query.study.cohort.treated
-    if (follow := _follow_up(study)) is None or _is_randomised(study):
+    if (follow := _follow_up(study)) is None or study.roles.randomised:
         return None
     risk = np.exp(query.nuisance.model().held_out.predictor(treated).mean(axis=1))
     found = (
@@ -215,7 +211,7 @@ def _time_units(query: Query) -> Finding:
 
 def _sites(query: Query) -> Finding:
     study = query.study
-    if _is_randomised(study) or not (sites := dict(_possible_sites(study))):
+    if study.roles.randomised or not (sites := dict(_possible_sites(study))):
         return None
     estimand = ratio(query.nuisance)
     score, information = estimand.scores(estimand.average().estimate)
@@ -232,7 +228,7 @@ def _sites(query: Query) -> Finding:
             f"{arg.cluster} only widens the intervals: give {arg.strata(name)} too."
             if name == study.roles.cluster
             else f"It was taken as a number. If it holds codes, {phrase('make the column categorical')}, or "
-            f"give {arg.strata(name)}."
+            f"give it in {arg.strata} or {arg.adjust}."
         )
         return (
             f"The {groups:,} groups of {name!r} differ both in who was treated and in their outcomes. "
@@ -254,7 +250,11 @@ def _possible_sites(study: Study) -> Iterator[tuple[str, Ints]]:
             if LEAST_SITES <= len(distinct) <= len(codes) / LEAST_SITE_ROWS:
                 yield name, codes
     cluster, roles = study.cohort.design.cluster, study.roles
-    if cluster is not None and roles.cluster is not None and roles.cluster not in roles.strata:
+    if (
+        cluster is not None
+        and roles.cluster is not None
+        and roles.cluster not in (*roles.strata, *roles.adjust)
+    ):
         yield roles.cluster, cluster
 
 

@@ -31,7 +31,16 @@ from fddstat.validation.result import Validation
 
 # Raised with each change that the other side must know of. The R package holds the same number.
 PROTOCOL = 4
-_CODING_OPTIONS = ("event_value", "treated", "control", "competing", "missing", "landmark", "dismiss")
+_CODING_OPTIONS = (
+    "event_value",
+    "treated",
+    "control",
+    "competing",
+    "missing",
+    "landmark",
+    "dismiss",
+    "time_unit",
+)
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
 _OF_PATIENTS = ("by", "subset", "subgroups")

@@ -25,6 +25,7 @@ _SPELLINGS = {
     "days": "day days d",
     "hours": "hour hours hr hrs h",
     "minutes": "minute minutes min mins",
+    "seconds": "second seconds sec secs",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _UNITS |= {

@@ -32,6 +32,7 @@ fdd <- function(formula, data, treatment, weights, subset,
     random_state = random_state, n_jobs = n_jobs, ...
   )
   check_named(options)
+  if (is.null(options[["time_unit"]])) options$time_unit <- design$time_unit
   given <- list(data = design$sent, options = options, transformed = design$inputs)
   made <- exchange("fit", NULL, c(given, design$roles))
   fit <- new_fdd(made, list(

@@ -75,6 +75,7 @@ training_table <- function(formula, data, given, by_value) {
     )),
     event_value = response$event_value,
     first_status = response$first_status,
+    time_unit = response$time_unit,
     labels = c(
       response$labels,
       stats::setNames(list(given$treatment$labels), labels$treatment),

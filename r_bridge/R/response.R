@@ -63,13 +63,14 @@ read_surv_call <- function(arguments, data, env, by_value) {
   # Surv() itself would make a start after the stop NA, which na.omit would then drop unseen.
   times <- lapply(parts[names(parts) != "event"], evaluate, data, env)
   if (all(vapply(times, inherits, NA, "difftime"))) times <- lapply(times, `units<-`, units(times$time))
+  unit <- if (inherits(times$time, "difftime")) units(times$time)
   times <- Map(function(values, part) surv_times(values, part) - origin, times, parts[names(times)])
   status <- read_status(parts$event, data, env, by_value)
   roles <- lapply(parts, label_of)
   list(
     columns = stats::setNames(c(times, list(status$values)), roles), roles = roles,
     labels = stats::setNames(list(status$labels), roles$event), event_value = status$event_value,
-    first_status = status$first
+    first_status = status$first, time_unit = unit
   )
 }
 

@@ -137,7 +137,7 @@ def test_poor_overlap():
 def test_events_alone_and_few_clusters():
     with pytest.warns(fddstat.FddstatWarning, match="clusters"):
         found = checked(trial(n=400).assign(site=np.arange(400) % 8), time=None, cluster="site")
-    assert found.index[found["concern"]].tolist() == ["equal_follow_up", "clusters"]
+    assert found.index[found["concern"]].tolist() == ["clusters"]
     assert found.loc["clusters", "statistic"] == 8
 
 

@@ -96,3 +96,10 @@ def test_sums_over_those_at_risk_equal_a_plain_count(rows):
     follow = FollowUp(entry + stay, ended > 0, entry)
     expected = [values[(entry < at) & (at <= follow.time)].sum() for at in np.sort(follow.time[follow.ended])]
     assert follow.at_risk(values).tolist() == expected
+
+
+def test_a_randomised_trial_is_not_suspected_of_what_it_rules_out():
+    table = designs.immortal(0).table.assign(x2=lambda rows: rows["x2"] + rows["treated"])
+    found = fit_table(table, learner=False, randomised=True).assumptions().set_index("check")
+    assert not {"immortal_time", "site_confounding", "e_value"} & set(found.index)
+    assert found.loc["balance", "concern"] and "Check the allocation" in found.loc["balance", "message"]

@@ -34,7 +34,7 @@ def test_a_prognosis_that_is_not_proportional_is_noticed_and_allowed_for():
     trial = trial_designs.shape(0)
     model = fit_table(trial.train, folds=2)
     check = model.assumptions().set_index("check").loc["proportional_prognosis"]
-    assert check["concern"] and "'x1'" in check["message"]
+    assert check["statistic"] < 0.01 and "'x1'" in check["message"]
     assert covered(trial, model.effects(trial.new, "rmst", trial.horizon)) > 0.9
 
 

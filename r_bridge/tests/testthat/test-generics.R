@@ -61,6 +61,8 @@ test_that("a landmark is the table cut by hand", {
   expect_equal(predict(fit), predict(quick(usual, kept, "arm")))
   expect_output(print(fit), "ended by the landmark at 0.25")
   expect_refusal(quick(usual, trial, "arm", landmark = as.difftime(6, units = "hours")), "state no unit")
+  days <- transform(trial, time = as.difftime(time, units = "days"))
+  expect_equal(coef(quick(usual, days, "arm", landmark = as.difftime(6, units = "hours"))), coef(fit))
   expect_refusal(quick(usual, trial, "arm", landmark = 99), "past the follow-up")
 })
 
