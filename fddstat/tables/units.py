@@ -33,6 +33,7 @@ _UNITS |= {
 }
 _UNITS |= {"lbs": "lb"}
 _DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
+_DAYS["seconds"] = 1 / 86_400
 # Fewer values than this, with a suffix that is no familiar unit, may well be codes.
 _MOST_CODES = 10
 

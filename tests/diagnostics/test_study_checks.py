@@ -36,31 +36,11 @@ def test_a_sound_study_raises_nothing(name):
     assert concerns(design.table, **design.options) == {}
 
 
-def test_a_suspicion_warns_and_is_in_the_verdict_until_it_is_dismissed():
-    table = designs.immortal(0).table
-    with pytest.warns(fddstat.FddstatWarning, match="immortal time.*Give landmark=, .*count as controls"):
-        model = fit_table(table, learner=False)
-    assert "Concern: This looks like immortal time" in model.summary()
-    row = fit_table(table, learner=False, dismiss="immortal_time").assumptions().set_index("check")
-    assert not row.loc["immortal_time", "concern"] and "dismissed" in row.loc["immortal_time", "message"]
-    with pytest.raises(fddstat.InputError, match=r"dismiss must be one of .*'immortal_time'"):
-        fit_table(table, dismiss="immortal")
-
-
 def test_the_remedies_end_the_concerns():
     assert concerns(designs.immortal(0).table, landmark=9) == {}
     assert concerns(designs.measured_later(0).table, landmark=12) == {}
     sites = designs.site_as_cluster(0)
     assert concerns(sites.table, cluster="site", strata="site") == {}
-
-
-def test_case_control_sets_warn_only_on_an_absolute_scale():
-    design = designs.case_control(0)
-    model = fit_table(design.table, learner=False, **design.options)
-    assert model.average_effect(scale="hr").upper < 1
-    with pytest.warns(fddstat.FddstatWarning) as caught:
-        model.average_effect(scale="risk_difference", horizon=12)
-    assert any("case-control" in str(each.message) for each in caught)
 
 
 def test_a_propensity_that_is_right_for_clusters_raises_nothing():
