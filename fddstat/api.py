@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from types import EllipsisType
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from fddstat.errors import InputError
 from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry
-from fddstat.messages import call
+from fddstat.messages import arg, call, constant
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
 from fddstat.tables.roles import Roles, is_randomised
@@ -22,8 +23,8 @@ from fddstat.validation.run import run_validation
 def fit(
     data: pd.DataFrame,
     *,
-    time: str | None,
-    event: str,
+    time: str | EllipsisType | None = ...,
+    event: str | None = None,
     treatment: str,
     covariates: Sequence[str],
     event_value: Any = None,
@@ -44,6 +45,10 @@ def fit(
     adjust: str | Sequence[str] | None = None,
     labels: Mapping[str, Any] | None = None,
     time_unit: str | None = None,
+    outcome: str | None = None,
+    family: str | None = None,
+    better: str | None = None,
+    exposure: str | None = None,
     method: str = "adjusted",
     estimator: str = "auto",
     ties: str = "efron",
@@ -53,7 +58,7 @@ def fit(
     progress: bool | None = None,
     **options: Any,
 ) -> LocalHazardRatio:
-    """Estimate each patient's log hazard ratio of treated to control. Below zero, treatment helps.
+    """Estimate each patient's effect, of treated against control: for a time to an event, a log hazard ratio.
 
     Parameters
     ----------
@@ -104,6 +109,13 @@ def fit(
         ``{"event": "recurrence", "sex": {0: "women", 1: "men"}}``. By default, the file's own labels.
     time_unit : str, optional
         The unit of `time`, such as "days". It converts nothing.
+    outcome, family : str
+        In place of `time` and `event`: a column, and whether it is "binary", "continuous" or "count".
+    better : {"lower", "higher"}
+        Which way is good. It is required with `outcome`; with `event`, "higher" says that the event is a good
+        one. It changes words and advice, and never an estimate.
+    exposure : str, optional
+        For a count, the column of each patient's time at risk.
     method, estimator, ties, geometry, random_state, n_jobs, progress, **options
         The parameters of `LocalHazardRatio`.
 
@@ -116,8 +128,11 @@ def fit(
     (686, 5)
     """
     roles = Roles(
-        time=time,
-        event=event,
+        time=None if time is ... else time,
+        event=_outcome_column(time, event, outcome, family),
+        family=family,
+        better=better,  # type: ignore[arg-type]
+        exposure=exposure,
         treatment=treatment,
         covariates=covariates,  # type: ignore[arg-type]
         event_value=event_value,
@@ -151,6 +166,30 @@ def fit(
     return model._fit_table(data, roles)
 
 
+def _outcome_column(time: Any, event: str | None, outcome: str | None, family: str | None) -> str:
+    families = f"{arg.family('binary')}, {constant('continuous')} or {constant('count')}"
+    if outcome is not None and event is not None:
+        raise InputError(
+            f"{arg.outcome} and {arg.event} each name the endpoint. Give {arg.outcome} with {arg.family}, or "
+            f"else {arg.event} with {arg.time}."
+        )
+    if outcome is not None and family is None:
+        raise InputError(f"Say what kind of column {arg.outcome} is, with {families}.")
+    if outcome is not None:
+        return outcome
+    if event is None or family is not None:
+        raise InputError(
+            f"Name the endpoint: {arg.time} and {arg.event} for a time to an event, or else {arg.outcome} "
+            f"with {families}."
+        )
+    if time is ...:
+        raise InputError(
+            f"Name the follow-up time with {arg.time}. If there is none, give the column as {arg.outcome} "
+            f"with {arg.family('binary')}, or give {arg.time(None)} for a hazard ratio from events alone."
+        )
+    return event
+
+
 def load(path: str | os.PathLike[str]) -> LocalHazardRatio:
     """Open a model written by `LocalHazardRatio.save`. Loading never runs code from the file."""
     return LocalHazardRatio._from_state(read_state(path, ModelState))
@@ -164,7 +203,7 @@ def validate(
     threshold: float = 0.5,
     horizon: float | None = None,
     level: float = 0.95,
-    scale: str = "log_hr",
+    scale: str | None = None,
     cause: Any = None,
     start: float | None = None,
 ) -> Validation:
@@ -189,9 +228,9 @@ def validate(
         A rule's value is event-free time up to here. By default, a tenth of each arm is still followed.
     level : float
         Coverage of the intervals.
-    scale : {"log_hr", "hr", "rmst", "survival", "risk_difference"}
-        On an absolute scale, the rule treats and ranks by each patient's benefit at `horizon`, and is valued
-        on that scale.
+    scale : str, optional
+        By default the model's own. On an absolute scale, the rule treats and ranks by each patient's benefit
+        at `horizon`, and is valued on that scale.
     cause, start : optional
         As in `LocalHazardRatio.effects`. Where a start is needed and not given, one is chosen.
 

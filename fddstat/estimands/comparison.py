@@ -23,11 +23,6 @@ class Comparison(Estimand):
         """With weights that describe the population which the effect is for."""
 
     @property
-    def unit(self) -> float:
-        """The effect that is as easily seen as a log hazard ratio of one."""
-        return 1.0
-
-    @property
     def cluster(self) -> Ints | None:
         return self.design.unit
 

@@ -35,6 +35,7 @@ class DifferenceEstimand(Comparison):
     precision: Floats
     events: Floats
     loss_unit: float
+    is_dispersed: bool
     tilt: tuple[Floats, Floats] | None = None
 
     @classmethod
@@ -48,7 +49,7 @@ class DifferenceEstimand(Comparison):
         dispersion = max(float(np.average(scores.correction**2 / scores.variance, weights=weights)), 1e-6)
         precision = weights / (scores.variance * dispersion)
         unit = float(np.sqrt(max(float(weights @ events), 1) / 4 / precision.sum()))
-        return cls(scores, population, precision, events * cohort.compared, unit)
+        return cls(scores, population, precision, events * cohort.compared, unit, cohort.outcome.is_dispersed)
 
     @property
     def design(self) -> Design:
@@ -77,7 +78,7 @@ class DifferenceEstimand(Comparison):
             self.precision[rows],
             self.events[rows],
         )
-        return DifferenceEstimand(*parts, self.unit)
+        return DifferenceEstimand(*parts, self.unit, self.is_dispersed)
 
     def tilted(self, population: str, chance: Floats) -> DifferenceEstimand:
         if population == "overlap":
@@ -102,4 +103,6 @@ class DifferenceEstimand(Comparison):
         return found
 
     def null_scores(self) -> NullScores:
-        return NullScores.of(self.design, self.precision * self.by_patient.effect, self.precision)
+        return NullScores.of(
+            self.design, self.precision * self.by_patient.effect, self.precision, self.is_dispersed
+        )

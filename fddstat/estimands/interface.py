@@ -44,6 +44,11 @@ class Estimand(ABC):
         """How much each patient counts towards a neighbourhood."""
 
     @property
+    def unit(self) -> float:
+        """What an effect of one stands for: about as easily seen as a log hazard ratio of one."""
+        return 1.0
+
+    @property
     def cluster(self) -> Ints | None:
         """Codes from 0 of the independent units, or None when each patient is one."""
         return None

@@ -27,11 +27,14 @@ class NullScores:
     unit: Ints | None
 
     @classmethod
-    def of(cls, design: Design, score: Floats, information: Floats) -> NullScores:
-        """The variance is halfway between the model's and the squared score: steady, and robust enough."""
+    def of(cls, design: Design, score: Floats, information: Floats, is_dispersed: bool = False) -> NullScores:
+        """The variance is halfway between the model's and the squared score: steady, and robust enough.
+
+        Where the outcome `is_dispersed`, the model cannot know how its variance follows the covariates.
+        """
         score = score - information * score.sum() / information.sum()
         squares, expected = score**2, information * design.weights
         if np.ptp(design.weights) > 0:
             # Weights may follow the outcome, which the model's variance knows nothing of.
             expected = expected * (squares.sum() / expected.sum())
-        return cls(score, information, (expected + squares) / 2, design.unit)
+        return cls(score, information, squares if is_dispersed else (expected + squares) / 2, design.unit)

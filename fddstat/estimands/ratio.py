@@ -19,7 +19,7 @@ from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.estimators.local import PENALTY, Drift, LocalModel, local_model
 from fddstat.likelihoods.families import TRACE
 from fddstat.likelihoods.interface import Likelihood, Profile, effective_weights
-from fddstat.likelihoods.newton import maximise
+from fddstat.likelihoods.newton import NO_INFORMATION, maximise
 from fddstat.nuisance import drift_prior
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.scores import LEAST_CHANCE
@@ -30,8 +30,6 @@ from fddstat.tables.cohort import Cohort
 WIDEST_EFFECT = 8.0
 # With fewer degrees of freedom a sandwich is often too small, so the model's own variance is its floor.
 STEADY_FREEDOM = 30
-# Less information than this, in events, means that the likelihood has no maximum.
-NO_INFORMATION = 1e-3
 # With this Bayes factor for it, the test's shared effect may change in time. Lower guards more surely against
 # taking a late effect for one in patients at low risk, and costs a little power where the modifier is
 # prognostic.
@@ -95,6 +93,10 @@ class RatioEstimand(Comparison):
         return self.cohort.design
 
     @property
+    def unit(self) -> float:
+        return self.cohort.outcome.unit
+
+    @property
     def size(self) -> Floats:
         return self.cohort.size
 
@@ -132,7 +134,7 @@ class RatioEstimand(Comparison):
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         """Where the data alone give no finite estimate, a normal prior with standard deviation 2 does."""
-        count, asked = len(terms), np.eye(len(terms)) if asked is None else asked
+        count, asked = len(terms), self.unit * (np.eye(len(terms)) if asked is None else asked)
         if not self.size.any():
             return [Coefficient(0.0, float(np.sqrt(row @ row / PENALTY)), 1.0) for row in asked]
         # A term's own coefficient takes up any prognosis along it that the offset missed.
@@ -190,7 +192,12 @@ class RatioEstimand(Comparison):
         if len(effect) == 1 or drift_prior.log_evidence(*by_period)[0] < np.log(CHANGING_EFFECT):
             effect = effect[:1]
         score, information = terms(maximise(derivatives, effect, "The common effect"))
-        return NullScores.of(self.design, score.sum(axis=1), information.sum(axis=1))
+        return NullScores.of(
+            self.design,
+            score.sum(axis=1) / self.unit,
+            information.sum(axis=1) / self.unit**2,
+            self.cohort.outcome.is_dispersed,
+        )
 
     def _terms(self, profile: Profile, contrast: Floats) -> tuple[Floats, Floats]:
         """Only a small stratum's baseline absorbs any of a centred contrast's information."""

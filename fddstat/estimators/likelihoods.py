@@ -12,13 +12,15 @@ import numpy as np
 from fddstat.arrays import Floats, Ints
 from fddstat.compiled import compiled
 
-# The arguments `efron` and `binary`. Numba compiles no branch whose argument is None, so a first Cox fit does
-# not wait for the moments.
-Kind = tuple[bool | None, bool | None]
+# The arguments `efron` and `link`. Numba compiles no branch whose argument is None, so a first Cox fit does
+# not wait for the moments. Under a link, `risk` is the exponential of the offset.
+Kind = tuple[bool | None, int | None]
+LOG, COMPLEMENTARY, LOGISTIC, IDENTITY = range(4)
 EFRON: Kind = (True, None)
 BRESLOW: Kind = (False, None)
-POISSON: Kind = (None, False)
-CLOGLOG: Kind = (None, True)
+POISSON: Kind = (None, LOG)
+CLOGLOG: Kind = (None, COMPLEMENTARY)
+
 # The rows of the table of patients. The last is left out where everyone is at risk from the start.
 EVENT, CONTRAST, RISK, WEIGHT, TIE, STRATUM, ENTRY = range(7)
 # In log hazard ratio. Longer steps reach a far maximum sooner, and overshoot a near one.
@@ -114,7 +116,7 @@ def _partial(
 
 @compiled
 def _moments(
-    patients: Floats, alpha: float, level: float, binary: bool, free: bool, residual: Floats
+    patients: Floats, alpha: float, level: float, link: int, free: bool, residual: Floats
 ) -> tuple[float, float, float, float]:
     """Score and information for alpha. With a `free` level, also that level's step and mean contrast."""
     z, hazard = patients[CONTRAST], _hazards(patients, alpha)
@@ -123,7 +125,12 @@ def _moments(
     for i in range(len(z)):
         hazard[i] *= scale
         gap, curvature = patients[EVENT, i] - hazard[i], hazard[i]
-        if binary:
+        if link == LOGISTIC:
+            chance = hazard[i] / (1 + hazard[i])
+            gap, curvature = patients[EVENT, i] - chance, chance * (1 - chance)
+        elif link == IDENTITY:
+            gap, curvature = patients[EVENT, i] - np.log(hazard[i]), 1.0
+        elif link == COMPLEMENTARY:
             rate = min(max(hazard[i], 1e-300), 30.0)
             chance = -np.expm1(-rate)
             gap, curvature = (
@@ -145,7 +152,7 @@ def _moments(
 def maximise(
     patients: Floats,
     efron: bool | None,
-    binary: bool | None,
+    link: int | None,
     free: bool,
     centre: float,
     penalty: float,
@@ -157,7 +164,7 @@ def maximise(
     """
     places = _entry_places(patients)
     alpha, level, longest, last, information = centre, 0.0, LONGEST_STEP, 0.0, 0.0
-    if binary is not None and free:
+    if link is not None and free and link != IDENTITY:
         hazard, observed, expected = _hazards(patients, alpha), 1e-9, 1e-9
         for i in range(len(hazard)):
             observed += patients[WEIGHT, i] * patients[EVENT, i]
@@ -167,8 +174,8 @@ def maximise(
         score = shift = mean = 0.0
         if efron is not None:
             score, information = _partial(patients, places, alpha, efron, residual)
-        if binary is not None:
-            score, information, shift, mean = _moments(patients, alpha, level, binary, free, residual)
+        if link is not None:
+            score, information, shift, mean = _moments(patients, alpha, level, link, free, residual)
         step = (score - penalty * (alpha - centre)) / max(information + penalty, 1e-300)
         # Newton's method can overshoot back and forth, so each reversal halves the longest step.
         if step * last < 0:
@@ -225,7 +232,7 @@ def maximise_each(
     cluster: Ints,
     totals: Floats,
     efron: bool | None,
-    binary: bool | None,
+    link: int | None,
     free: bool,
     centre: float,
     penalty: float,
@@ -246,7 +253,7 @@ def maximise_each(
                 patients[WEIGHT, i] *= closeness[starts[k] + owner[i]]
         residual = np.zeros(len(owner) if len(cluster) else 0)
         alpha, information, converged = maximise(
-            patients, efron, binary, free, centre, penalty, tolerance, residual
+            patients, efron, link, free, centre, penalty, tolerance, residual
         )
         variance = information
         if len(cluster):

@@ -1,4 +1,4 @@
-"""The many local fits: one log hazard ratio on each of many sets of patients."""
+"""The many local fits: one effect on each of many sets of patients."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.convergence import warn_unconverged
 from fddstat.estimators import likelihoods
 from fddstat.geometry.groups import Groups
+from fddstat.likelihoods.families import Cloglog, Logit, Normal, Poisson
 from fddstat.likelihoods.risk_sets import entry_codes, tie_codes
+from fddstat.outcomes.interface import Untimed
 from fddstat.tables.cohort import Cohort
 
 # A normal prior of standard deviation 2 around the overall effect. It is worth one event, and keeps
@@ -18,6 +20,12 @@ from fddstat.tables.cohort import Cohort
 PENALTY = 0.25
 # In log hazard ratio: far below any local fit's error, and a step or two sooner than full precision.
 TOLERANCE = 1e-4
+_LINKS = {
+    Poisson: likelihoods.LOG,
+    Cloglog: likelihoods.COMPLEMENTARY,
+    Logit: likelihoods.LOGISTIC,
+    Normal: likelihoods.IDENTITY,
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class LocalModel:
     """Hazard = baseline * risk * exp(alpha * contrast), to be fitted on sets of a cohort's rows.
 
     `drift` and `period` are as in `likelihoods.episodes`, and empty where the risk is constant in time.
+    Estimates come as multiples of `unit`.
     """
 
     table: Floats
@@ -48,6 +57,7 @@ class LocalModel:
     drift: Floats
     period: Ints
     penalty: float
+    unit: float = 1.0
 
     def fit(
         self, groups: Groups, centre: float, closeness: Floats | None = None, *, robust: bool = False
@@ -65,13 +75,13 @@ class LocalModel:
             np.zeros(cluster.max(initial=-1) + 1),
             *self.kind,
             self.free_level,
-            float(centre),
+            float(centre) / self.unit,
             self.penalty,
             TOLERANCE,
         ).T
         if not converged.all():
-            warn_unconverged("The hazard ratio of a neighbourhood")
-        return alpha, (spread + self.penalty) / (information + self.penalty) ** 2
+            warn_unconverged("The fit of a neighbourhood")
+        return self.unit * alpha, self.unit**2 * (spread + self.penalty) / (information + self.penalty) ** 2
 
     def overall(self) -> float:
         everyone = Groups.of([np.arange(len(self.table))])
@@ -96,6 +106,10 @@ def local_model(
     design, survival = cohort.design, cohort.survival
     kind, times = likelihoods.CLOGLOG, [design.strata, design.strata]
     factors, period = np.empty((0, 0)), np.empty(0, np.int64)
+    outcome, value = cohort.outcome, cohort.size
+    if isinstance(outcome, Untimed):
+        kind = None, _LINKS[type(outcome.family)]
+        value = outcome.family.link(outcome.value) if isinstance(outcome.family, Normal) else outcome.value
     if survival is not None:
         partial = likelihoods.EFRON if ties == "efron" else likelihoods.BRESLOW
         kind = partial if estimator == "cox" else likelihoods.POISSON
@@ -105,7 +119,9 @@ def local_model(
         if estimator == "cox" and drift is not None:
             factors = np.ascontiguousarray(np.exp(drift.log_hazard))
             period = np.searchsorted(drift.edges, survival.time).astype(np.int64)
-    table = np.column_stack([cohort.size, contrast, risk, design.weights, *times])
-    cluster = np.empty(0) if np.ptp(design.weights) == 0 else np.arange(len(cohort))
+    table = np.column_stack([value, contrast, risk, design.weights, *times])
+    cluster = (
+        np.empty(0) if np.ptp(design.weights) == 0 and not outcome.is_dispersed else np.arange(len(cohort))
+    )
     units = (cluster if design.cluster is None else design.cluster).astype(np.int64)
-    return LocalModel(table, kind, free_level, units, factors, period, penalty)
+    return LocalModel(table, kind, free_level, units, factors, period, penalty, outcome.unit)

@@ -8,6 +8,7 @@ from typing import Any
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.ratio import RatioEstimand
+from fddstat.estimands.risk_ratio import RiskRatioEstimand
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.structure import Structure, learn_structure
 from fddstat.nuisance.models import Nuisance
@@ -46,4 +47,7 @@ def difference(nuisance: Nuisance, window: Window) -> DifferenceEstimand:
 
 
 def comparison(nuisance: Nuisance, target: Target) -> Comparison:
-    return ratio(nuisance, target.cause) if target.window is None else difference(nuisance, target.window)
+    if target.window is None:
+        return ratio(nuisance, target.cause)
+    found = difference(nuisance, target.window)
+    return RiskRatioEstimand(found) if target.scale.is_ratio else found

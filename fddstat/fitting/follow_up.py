@@ -10,7 +10,8 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.checks import check_number
 from fddstat.errors import InputError
 from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
-from fddstat.messages import arg
+from fddstat.messages import arg, call
+from fddstat.outcomes.events import Events
 from fddstat.outcomes.scales import RMST, Scale, Window
 from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
@@ -28,20 +29,30 @@ FOLLOWED_AT_HORIZON = 0.1
 LEAST_SPAN = 0.75
 
 
-def survival_of(cohort: Cohort, what: str, remedy: str = f"Fit again with {arg.time}.") -> Survival:
+def survival_of(cohort: Cohort, what: str) -> Survival:
     if cohort.survival is None:
-        raise InputError(f"{what} need follow-up times, and this model was fitted on events alone. {remedy}")
+        usual = next(scale.name for scale in cohort.outcome.scales if scale.absolute)
+        raise InputError(
+            f"{what} need follow-up times, and {_lacks_times(cohort)}. Use {call.effects} or "
+            f"{call.average_effect} with {arg.scale(usual)}, or fit a time to an event with {arg.time}."
+        )
     return cohort.survival
+
+
+def _lacks_times(cohort: Cohort) -> str:
+    if isinstance(cohort.outcome, Events):
+        return "this model was fitted on events alone"
+    return f"a {cohort.outcome.name} outcome has none"
 
 
 def checked_window(cohort: Cohort, scale: Scale, horizon: Any, cause: int, start: Any) -> Window:
     if cohort.survival is None:
         if horizon is not None or start is not None:
             raise InputError(
-                f"There are no follow-up times, so {arg.horizon} and {arg.start} have no meaning. Leave "
-                f"them out, or fit again with {arg.time}."
+                f"{arg.horizon} and {arg.start} have no meaning without follow-up times, and "
+                f"{_lacks_times(cohort)}. Leave them out, or fit a time to an event with {arg.time}."
             )
-        return Window(np.inf, cause=cause)
+        return Window(np.inf, cause=cause, bound=cohort.outcome.most)
     if horizon is None:
         raise InputError(
             f"{arg.scale(scale.name)} needs a time at which to compare the arms. Give {arg.horizon}, in the "

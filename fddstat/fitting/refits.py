@@ -44,6 +44,9 @@ class Forecasts:
     def of_one_model(cls, rows: Ints, estimate: Floats) -> Forecasts:
         return cls(rows, estimate, np.zeros(len(rows), dtype=np.intp))
 
+    def times(self, sign: int) -> Forecasts:
+        return Forecasts(self.rows, sign * self.estimate, self.batch)
+
     def among(self, allowed: Flags) -> Forecasts:
         kept = allowed[self.rows]
         return Forecasts(self.rows[kept], self.estimate[kept], self.batch[kept])

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.errors import InputError
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
+from fddstat.fitting.sampling import sampling_cautions
 from fddstat.meanings import says_event, says_yes
-from fddstat.messages import arg, competing_advice
+from fddstat.messages import arg, competing_advice, constant
 from fddstat.notes import Note, issue_warnings
 from fddstat.nuisance.scores import LEAST_CHANCE
-from fddstat.outcomes.interface import Outcome
-from fddstat.outcomes.scales import Scale, Target, Window, scale_named
+from fddstat.outcomes.scales import Target, Window
 from fddstat.tables.causes import cause_code
 from fddstat.tables.study import Study
 from fddstat.wording import counted, listed, share_text
@@ -24,32 +23,24 @@ FEW_CAUSE_EVENTS = 10
 
 
 def resolve_target(
-    query: Query, scale: str, horizon: Any = None, cause: Any = None, start: Any = None
+    query: Query, scale: str | None = None, horizon: Any = None, cause: Any = None, start: Any = None
 ) -> Target:
+    """By default on the model's own scale."""
+    horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
     cohort, code = query.fit.cohort, cause_code(query.study.causes, cause)
-    chosen = checked_scale(cohort.outcome, scale)
+    chosen = cohort.outcome.scale(scale)
     if chosen.absolute:
         return Target(chosen, checked_window(cohort, chosen, horizon, code, start), code)
-    if unused := [
-        str(arg[name]) for name, time in (("horizon", horizon), ("start", start)) if time is not None
-    ]:
+    times = (("horizon", horizon), ("start", start))
+    if unused := " and ".join(str(arg[name]) for name, time in times if time is not None):
+        remedy = f"For an effect within a window, use {arg.scale('risk_difference')} or {constant('rmst')}."
         warn(
             [
-                f"{arg.scale(scale)} is a ratio over all of follow-up, so it ignores "
-                f"{' and '.join(unused)}. For an effect within a window, use {arg.scale('risk_difference')} "
-                "or 'rmst'."
+                f"{arg.scale(chosen.name)} is a ratio over all of follow-up, so it ignores {unused}. "
+                + ("This outcome has no times." if cohort.survival is None else remedy)
             ]
         )
     return Target(chosen, None, code)
-
-
-def checked_scale(outcome: Outcome, name: str) -> Scale:
-    if (scale := scale_named(name)) not in outcome.scales:
-        raise InputError(
-            "This model was fitted without follow-up times, so it knows only the risk over the whole of "
-            f"follow-up. Use {arg.scale('risk_difference')} with no horizon, or fit again with {arg.time}."
-        )
-    return scale
 
 
 def mean_cautions(query: Query, target: Target) -> list[str]:
@@ -60,6 +51,10 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
     if not study.cohort.outcome.size_for(target).any():
         found.append(
             f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
+        )
+    elif target.scale.is_ratio and not min(study.cohort.by_arm(study.cohort.outcome.size_for(target))):
+        found.append(
+            "An arm has no events, so half of one keeps the risk ratio finite. Report the difference."
         )
     found += window_cautions(study, window) + short_strata_cautions(study, window.horizon, query.group)
     return found + population_cautions(study) + bounding_cautions(query, window)
@@ -80,13 +75,14 @@ def population_cautions(study: Study) -> list[str]:
 
 def cause_cautions(query: Query, target: Target) -> list[str]:
     study = query.study
+    found = [] if target.window is None else sampling_cautions(study)
     if target.window is not None and study.other_statuses:
-        return [other_statuses_text(study)]
+        return [*found, other_statuses_text(study)]
     events = int(query.fit.cohort.outcome.size_for(Target(cause=target.cause)).sum())
     if target.cause <= 1 or events >= FEW_CAUSE_EVENTS:
-        return []
+        return found
     name = listed([study.causes[target.cause - 1]])
-    return [f"The cause {name} has only {counted(events, 'event')}, so its effect is very rough."]
+    return [*found, f"The cause {name} has only {counted(events, 'event')}, so its effect is very rough."]
 
 
 def other_statuses_text(study: Study) -> str:

@@ -17,7 +17,7 @@ from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import as_ratios
 from fddstat.messages import arg, constant
-from fddstat.outcomes.scales import HR, Target
+from fddstat.outcomes.scales import Target
 from fddstat.tables.cohort import Cohort
 from fddstat.wording import listed
 
@@ -39,11 +39,11 @@ def average_effect(query: Query, target: Target, level: float = 0.95, subset: An
 def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool = True) -> EffectTest:
     """An effect is `bounded` by the greatest possible loss, and a slope is not."""
     test = loss.times(target.sign).test(level)
-    if target.window is not None and bounded:
+    if target.window is not None and bounded and not target.scale.is_ratio:
         most = target.window.most
         estimate, lower, upper = np.clip([test.estimate, test.lower, test.upper], -most, most).tolist()
         return replace(test, estimate=estimate, lower=lower, upper=upper)
-    if target.scale != HR:
+    if not target.scale.is_ratio:
         return test
     estimate, error, lower, upper = as_ratios(
         np.array([test.estimate, test.std_error, test.lower, test.upper])
@@ -53,7 +53,7 @@ def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool =
 
 def overall_effect(query: Query, target: Target) -> Coefficient:
     """As a loss."""
-    key = ("average", target.window, target.cause)
+    key = ("average", target.key)
     return once(query.fit, key, lambda: query.comparison(target).average().times(1))
 
 
@@ -64,10 +64,11 @@ def group_effect(query: Query, target: Target, rows: Flags) -> Coefficient:
 
 def score_series(query: Query, target: Target) -> pd.Series:
     """A patient whose stratum has one arm has none."""
-    if target.window is None:
+    if target.window is None or target.scale.is_ratio:
+        scales = (each for each in query.fit.cohort.outcome.scales if each.absolute and not each.is_ratio)
+        names = " or ".join(arg.scale(each.name) for each in scales)
         raise InputError(
-            f"Doubly robust scores are for the absolute scales. Give {arg.scale('rmst')}, 'survival' or "
-            "'risk_difference'."
+            f"Doubly robust scores are for the absolute scales, which are differences. Give {names}."
         )
     scores = target.sign * query.nuisance.scores(target.window).effect
     return query.frame({"score": np.where(query.fit.cohort.compared, scores, np.nan)})["score"]

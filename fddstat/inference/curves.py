@@ -49,8 +49,7 @@ def survival_curves(
     Under competing causes, a curve is one minus the cumulative incidence.
     """
     cohort = query.fit.cohort
-    remedy = "Use effects(scale='risk_difference'), or fit again with time=."
-    survival = survival_of(cohort, "Survival curves", remedy)
+    survival = survival_of(cohort, "Survival curves")
     check_level(level)
     code, opening = cause_code(query.study.causes, cause), checked_start(cohort, start)
     grid, count = _checked_times(query, survival, times, opening or 0.0), len(query.x)

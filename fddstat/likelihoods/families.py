@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
@@ -15,6 +16,9 @@ TRACE = 1e-6
 
 
 class Family(ABC):
+    # Whether its variance is known only up to a factor.
+    is_dispersed = False
+
     @abstractmethod
     def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
         """The expected value, and its slope."""
@@ -87,7 +91,43 @@ class Cloglog(Bernoulli):
         return np.log(-np.log1p(-np.clip(mean, 1e-6, 1 - 1e-6)))
 
 
-LOGIT, CLOGLOG = Logit(), Cloglog()
+class Poisson(Family):
+    is_dispersed = True
+
+    def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
+        mean = np.exp(np.clip(predictor, -60, 60))
+        return mean, mean
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(np.maximum(mean, 1e-6 * mean.max() + 1e-20))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
+
+@dataclass(frozen=True)
+class Normal(Family):
+    """The predictor is in units of `spread`, from `centre`."""
+
+    is_dispersed = True
+
+    centre: float
+    spread: float
+
+    def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
+        return self.centre + self.spread * predictor, np.full(predictor.shape, self.spread)
+
+    def link(self, mean: Floats) -> Floats:
+        return (mean - self.centre) / self.spread
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.full(mean.shape, self.spread**2)
+
+    def terms(self, value: Floats, predictor: Floats) -> tuple[Floats, Floats]:
+        return self.link(value) - predictor, np.ones(len(value))
+
+
+LOGIT, CLOGLOG, POISSON = Logit(), Cloglog(), Poisson()
 
 
 def given_totals(value: Floats, log_odds: Floats, weights: Floats, strata: Ints) -> Floats:

@@ -9,11 +9,14 @@ import numpy as np
 from fddstat.arrays import Floats, Ints
 from fddstat.likelihoods.families import Family
 
+# Keeps the information finite where the covariates and the arm explain all of the outcome.
+LEAST_DISPERSION = 1e-3
+
 
 @dataclass(frozen=True)
 class LevelledLikelihood:
     """Strata that share a `group` are too small for levels of their own, so they are taken given their
-    totals.
+    totals. A `value` that is a rate counts for more by its `exposure`.
     """
 
     family: Family
@@ -21,17 +24,22 @@ class LevelledLikelihood:
     weights: Floats
     strata: Ints
     group: Ints
+    exposure: Floats | float = 1.0
 
     def at(self, predictor: Floats) -> LevelledProfile:
-        levels = self.family.levels(self.value, predictor[:, 0], self.weights, self.group)
+        weights = self.weights * self.exposure
+        levels = self.family.levels(self.value, predictor[:, 0], weights, self.group)
         whole = predictor[:, 0] + levels[self.group]
         score, information = self.family.terms(self.value, whole)
         small = np.bincount(self.strata)[self.strata] < np.bincount(self.group)[self.group]
         if small.any():
             score[small], information[small] = self.family.within(
-                self.value[small], whole[small], self.weights[small], self.strata[small]
+                self.value[small], whole[small], weights[small], self.strata[small]
             )
-        weights, exposure = self.weights[:, None], np.exp(levels)[self.group, None]
+        if self.family.is_dispersed:
+            seen = self.weights @ (self.exposure * score) ** 2 / (weights @ information + 1e-300)
+            weights = weights / max(float(seen), LEAST_DISPERSION)
+        weights, exposure = weights[:, None], (self.exposure * np.exp(levels)[self.group])[:, None]
         return LevelledProfile(
             weights * score[:, None], weights * information[:, None], exposure, levels, self.strata
         )

@@ -12,6 +12,8 @@ from fddstat.convergence import warn_unconverged
 # On a log scale: longer reaches a far maximum sooner, and overshoots a near one.
 LONGEST_STEP = 2.0
 MOST_STEPS = 60
+# Less information than this, in events, means that a likelihood has no maximum.
+NO_INFORMATION = 1e-3
 
 
 def maximise(

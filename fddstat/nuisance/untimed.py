@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat.arrays import Floats, Ints
-from fddstat.likelihoods.families import Family
+from fddstat.likelihoods.families import POISSON, Family
+from fddstat.likelihoods.interface import effective_weights
+from fddstat.likelihoods.levelled import LevelledLikelihood
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.regression import Risks
@@ -65,8 +67,26 @@ class UntimedNuisance(Nuisance):
     def _scores(self, window: Window) -> Scores:
         cohort, model = self.cohort, self.model()
         means = np.array([model.mean(model.held_out, cohort.design.group, arm)[0] for arm in (0, 1)])
-        surprise = self.outcome.value - np.where(cohort.treated > 0, means[1], means[0])
-        nobody = np.zeros(len(cohort), dtype=bool)
-        return Scores.of(
-            cohort, self.propensity.chance, means, surprise, model.family.variance(means), nobody
+        own, usual = cohort.treated.astype(np.intp)[None], self._usual_exposure()
+        surprise = self.outcome.value - self.outcome.exposure * np.take_along_axis(means, own, 0)[0]
+        surprise, spread = (
+            surprise / np.take_along_axis(usual, own, 0)[0],
+            model.family.variance(means) / usual,
         )
+        return Scores.of(
+            cohort, self.propensity.chance, means, surprise, spread, np.zeros(len(cohort), dtype=bool)
+        )
+
+    def _usual_exposure(self) -> Floats:
+        """What each patient's would be in each arm: a count's model of censoring."""
+        cohort, exposure, group = self.cohort, self.outcome.exposure, self.cohort.design.group
+        if np.ptp(exposure) == 0:
+            return np.tile(exposure, (2, 1))
+        likelihood = LevelledLikelihood(
+            POISSON, exposure / exposure.mean(), effective_weights(cohort.design.weights), group, group
+        )
+        risks = Risks.constant(
+            self.propensity.usual, self.regressor.fit(likelihood.at, self.propensity.chance).held_out()
+        )
+        levels = likelihood.at(risks.predictor(cohort.treated)).levels[group]
+        return exposure.mean() * np.exp([risks.predictor(arm)[:, 0] + levels for arm in (0, 1)])

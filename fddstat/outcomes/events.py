@@ -6,16 +6,27 @@ from dataclasses import dataclass
 
 from fddstat.arrays import Floats
 from fddstat.likelihoods.families import CLOGLOG
+from fddstat.messages import arg
 from fddstat.outcomes.interface import Untimed
-from fddstat.outcomes.scales import HR, LOG_HR, RISK_DIFFERENCE, SURVIVAL
+from fddstat.outcomes.scales import HR, LOG_HR, RISK_DIFFERENCE, RR, SURVIVAL, Scale
 
 
 @dataclass(frozen=True)
 class Events(Untimed):
+    name = "events alone"
     family = CLOGLOG
-    scales = (LOG_HR, HR, RISK_DIFFERENCE)
-    valued = SURVIVAL
+    scales = (LOG_HR, HR, RISK_DIFFERENCE, RR)
 
     @property
     def size(self) -> Floats:
         return self.value
+
+    @property
+    def valued(self) -> Scale:
+        return self.facing(SURVIVAL)
+
+    def _no_such_scale(self, scale: Scale) -> str:
+        return (
+            f"This model was fitted without follow-up times, so it has no {arg.scale(scale.name)}. Use "
+            f"{arg.scale('risk_difference')} with no horizon, or fit again with {arg.time}."
+        )

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
+from fddstat.errors import InputError
 from fddstat.likelihoods.families import Family
 from fddstat.likelihoods.interface import Likelihood, effective_weights
 from fddstat.likelihoods.levelled import LevelledLikelihood
+from fddstat.messages import arg, constant
 from fddstat.outcomes.design import Design
-from fddstat.outcomes.scales import Scale, Target, Window
+from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
+
+
+@dataclass(frozen=True)
+class Nouns:
+    """What a reader calls the outcome, its `average` in an arm, and one of what is `counted`, if any."""
+
+    outcome: str
+    average: str
+    counted: str | None
 
 
 @dataclass(frozen=True)
@@ -22,12 +33,51 @@ class Outcome(ABC):
 
     Attributes
     ----------
-    scales : those that it can be reported on, its own first.
-    valued : the scale on which a rule of treatment is valued, unless another is asked for.
+    name : of its kind, as `family=` has it.
+    scales : those that it can be reported on: its own, then any ratio of that, then its usual absolute one.
+    most : the greatest value that a patient's loss can take.
+    better : "lower" or "higher".
     """
 
+    name: ClassVar[str]
     scales: ClassVar[tuple[Scale, ...]]
-    valued: ClassVar[Scale]
+    nouns: ClassVar[Nouns] = Nouns("the event", "risk", "event")
+    most: ClassVar[float] = 1.0
+
+    better: str = field(default="lower", kw_only=True)
+
+    def scale(self, name: str | None = None) -> Scale:
+        """By default its own."""
+        scale = self.scales[0] if name is None else scale_named(name)
+        if scale not in self.scales and isinstance(name, Usual):
+            like = (
+                each
+                for each in self.scales
+                if (each.absolute, each.is_ratio) == (scale.absolute, scale.is_ratio)
+            )
+            scale = next(like, self.scales[0])
+        if scale not in self.scales:
+            raise InputError(self._no_such_scale(scale))
+        return self.facing(scale)
+
+    def facing(self, scale: Scale) -> Scale:
+        """With its `benefit` the way that is taken as good."""
+        return replace(scale, benefit=scale.sign * (1 if self.better == "higher" else -1))
+
+    @property
+    def valued(self) -> Scale:
+        """The scale on which a rule of treatment is valued, unless another is asked for."""
+        return self.facing(next(scale for scale in self.scales if scale.absolute))
+
+    @property
+    def unit(self) -> float:
+        """The effect on its own scale that a unit of the predictor stands for."""
+        return 1.0
+
+    @property
+    def is_dispersed(self) -> bool:
+        """Whether its variance is free of its mean, so that only the patients' own scores can tell it."""
+        return False
 
     @property
     @abstractmethod
@@ -51,30 +101,52 @@ class Outcome(ABC):
         """As `size`, counting only the target's cause and window."""
         return self.size
 
+    def tally(self, target: Target) -> Floats | None:
+        """Each patient's events as a reader would count them; None for a measurement."""
+        return self.size_for(target)
+
     def of_cause(self, cause: int) -> Self:
         """With this cause as the event, and any others as censoring."""
         return self
 
     def take(self, rows: Ints | Flags | slice) -> Self:
-        arrays = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
         return replace(self, **arrays)
+
+    def _no_such_scale(self, scale: Scale) -> str:
+        names = ", ".join(constant(each.name) for each in self.scales)
+        return f"{arg.scale(scale.name)} is no scale of a {self.name} outcome. Use one of {names}."
 
 
 @dataclass(frozen=True)
 class Untimed(Outcome):
-    """One `value` for each patient, which is also her loss."""
+    """One `value` for each patient. Her loss is that value, over any exposure."""
 
     family: ClassVar[Family]
 
     value: Floats
 
     @property
+    def exposure(self) -> Floats:
+        return np.ones(len(self.value))
+
+    @property
+    def is_dispersed(self) -> bool:
+        return self.family.is_dispersed
+
+    @property
     def keys(self) -> tuple[Floats | Ints, ...]:
         return (self.value,)
 
+    def tally(self, target: Target) -> Floats | None:
+        return self.value
+
     def likelihood(self, design: Design, ties: str, edges: Floats | None = None) -> LevelledLikelihood:
-        weights = effective_weights(design.weights)
-        return LevelledLikelihood(self.family, self.value, weights, design.strata, design.group)
+        weights, exposure = effective_weights(design.weights), self.exposure
+        rate = self.value / np.where(exposure > 0, exposure, 1)
+        return LevelledLikelihood(self.family, rate, weights, design.strata, design.group, exposure)
 
     def crude_loss(self, window: Window) -> float:
-        return float(self.value.mean())
+        return float(self.value.sum() / self.exposure.sum())

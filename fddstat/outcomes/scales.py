@@ -1,11 +1,8 @@
-"""The scales of an effect.
-
-Each is treated minus control, and this is the one place that says which way is good.
-"""
+"""The scales of an effect. Each compares treated with control."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from fddstat.checks import check_choice
 
@@ -14,19 +11,48 @@ ALL_CAUSES = 0
 
 @dataclass(frozen=True)
 class Scale:
-    """`benefit` is the sign of an effect that helps. An `absolute` scale needs a horizon."""
+    """
+    Attributes
+    ----------
+    title : its name in a sentence; that of the ratio, for its log too.
+    absolute : whether it compares the arms' standardised means, within a window.
+    is_log, is_ratio : whether it is the log of a ratio, or the ratio itself, which is worked out as its log.
+    sign : -1 where it falls as the outcome rises, as survival does with events.
+    benefit : the sign of an effect, or of its log, that helps. `Outcome.scale` turns it if higher is better.
+    """
 
     name: str
-    benefit: int
+    title: str
     absolute: bool = False
+    is_log: bool = False
+    is_ratio: bool = False
+    sign: int = 1
+    benefit: int = field(default=-1, compare=False)
 
 
-LOG_HR = Scale("log_hr", -1)
-HR = Scale("hr", -1)
-RMST = Scale("rmst", 1, absolute=True)
-SURVIVAL = Scale("survival", 1, absolute=True)
-RISK_DIFFERENCE = Scale("risk_difference", -1, absolute=True)
-SCALES_BY_NAME = {scale.name: scale for scale in (LOG_HR, HR, RMST, SURVIVAL, RISK_DIFFERENCE)}
+LOG_HR, HR = Scale("log_hr", "hazard ratio", is_log=True), Scale("hr", "hazard ratio", is_ratio=True)
+LOG_OR, OR = Scale("log_or", "odds ratio", is_log=True), Scale("or", "odds ratio", is_ratio=True)
+LOG_RATE_RATIO = Scale("log_rate_ratio", "rate ratio", is_log=True)
+RATE_RATIO = Scale("rate_ratio", "rate ratio", is_ratio=True)
+RMST = Scale("rmst", "event-free time gained", absolute=True, sign=-1, benefit=1)
+SURVIVAL = Scale("survival", "difference in survival", absolute=True, sign=-1, benefit=1)
+RISK_DIFFERENCE = Scale("risk_difference", "risk difference", absolute=True)
+RR = Scale("rr", "risk ratio", absolute=True, is_ratio=True)
+MEAN_DIFFERENCE = Scale("mean_difference", "difference in means", absolute=True)
+RATE_DIFFERENCE = Scale("rate_difference", "rate difference", absolute=True)
+SCALES_BY_NAME = {
+    scale.name: scale
+    for scale in (
+        *(LOG_HR, HR, RMST, SURVIVAL, RISK_DIFFERENCE, RR),
+        *(LOG_OR, OR, MEAN_DIFFERENCE, LOG_RATE_RATIO, RATE_RATIO, RATE_DIFFERENCE),
+    )
+}
+
+
+class Usual(str):
+    """A call's default scale for a time to an event. Another family takes its like."""
+
+    __slots__ = ()
 
 
 def scale_named(name: str) -> Scale:
@@ -44,12 +70,14 @@ class Window:
     start : None for the very beginning, which includes events at time zero.
     in_time : whether the loss is the time left after an event, or just the event.
     cause : the code of the cause that counts, or `ALL_CAUSES`.
+    bound : the greatest possible loss, if it is not in time.
     """
 
     horizon: float
     start: float | None = None
     in_time: bool = False
     cause: int = 1
+    bound: float = 1.0
 
     @property
     def opening(self) -> float:
@@ -58,14 +86,15 @@ class Window:
     @property
     def most(self) -> float:
         """The greatest possible loss."""
-        return self.horizon - (self.start or 0.0) if self.in_time else 1.0
+        return self.horizon - (self.start or 0.0) if self.in_time else self.bound
 
 
 @dataclass(frozen=True)
 class Target:
-    """An effect that is asked for. Within the package every effect is a loss, as the log hazard ratio is.
+    """An effect that is asked for. `window` is None for the model's own ratio, which is that of `cause`.
 
-    `window` is None for a hazard ratio, which is that of `cause`.
+    Within the package every effect is a loss: it rises with events, as the log hazard ratio does, or with
+    the outcome.
     """
 
     scale: Scale = LOG_HR
@@ -75,4 +104,19 @@ class Target:
     @property
     def sign(self) -> int:
         """Turns a loss into an effect on this scale."""
-        return -self.scale.benefit
+        return self.scale.sign
+
+    @property
+    def key(self) -> tuple[Window | None, int, bool]:
+        """Equal for scales that are one estimand, as a hazard ratio and its log are."""
+        return self.window, self.cause, self.window is not None and self.scale.is_ratio
+
+    @property
+    def harm(self) -> int:
+        """The sign of a loss that harms."""
+        return -self.scale.benefit * self.scale.sign
+
+    @property
+    def personal(self) -> Target:
+        """For one patient. Her difference in means is the model's own effect, and needs no window."""
+        return replace(self, window=None) if self.scale == MEAN_DIFFERENCE else self

@@ -14,7 +14,17 @@ from fddstat.likelihoods.partial import PartialLikelihood
 from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Outcome
-from fddstat.outcomes.scales import ALL_CAUSES, HR, LOG_HR, RISK_DIFFERENCE, RMST, SURVIVAL, Target, Window
+from fddstat.outcomes.scales import (
+    ALL_CAUSES,
+    HR,
+    LOG_HR,
+    RISK_DIFFERENCE,
+    RMST,
+    RR,
+    SURVIVAL,
+    Target,
+    Window,
+)
 
 
 @dataclass(frozen=True)
@@ -29,8 +39,8 @@ class Survival(Outcome):
         when there are none.
     """
 
-    scales = (LOG_HR, HR, RMST, SURVIVAL, RISK_DIFFERENCE)
-    valued = RMST
+    name = "survival"
+    scales = (LOG_HR, HR, RMST, SURVIVAL, RISK_DIFFERENCE, RR)
 
     event: Floats
     time: Floats

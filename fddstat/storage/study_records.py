@@ -5,6 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from fddstat.notes import Note
+from fddstat.outcomes.binary import Binary
+from fddstat.outcomes.continuous import Continuous
+from fddstat.outcomes.count import Count
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.interface import Outcome
@@ -20,6 +23,7 @@ from fddstat.tables.words import Words
 
 _Value = str | bool | int | float | None
 _Labels = tuple[tuple[str, str | None, str], ...]
+_UNTIMED = {"value": Array, "better": str}
 _CodesByColumn = tuple[tuple[str, tuple[str, ...]], ...]
 
 STUDY_RECORDS = (
@@ -69,9 +73,15 @@ STUDY_RECORDS = (
         {"weights": Array, "strata": Array, "propensity": Array | None, "cluster": Array | None},
     ),
     Record(
-        "survival", Survival, {"event": Array, "time": Array, "entry": Array | None, "cause": Array | None}
+        "survival",
+        Survival,
+        {"event": Array, "time": Array, "entry": Array | None, "cause": Array | None, "better": str},
+        defaults={"better": "lower"},
     ),
-    Record("events", Events, {"value": Array}),
+    Record("events", Events, _UNTIMED, defaults={"better": "lower"}),
+    Record("binary", Binary, _UNTIMED | {"rarer": float}),
+    Record("continuous", Continuous, _UNTIMED | {"centre": float, "spread": float}),
+    Record("count", Count, _UNTIMED | {"followed": Array}),
     Record(
         "encoder",
         Encoder,
@@ -119,6 +129,9 @@ STUDY_RECORDS = (
             "id": str | None,
             "entry": str | None,
             "competing": tuple[_Value, ...] | None,
+            "family": str | None,
+            "better": str,
+            "exposure": str | None,
             "missing": _CodesByColumn,
             "landmark": float | None,
             "dismiss": tuple[str, ...],
@@ -131,6 +144,9 @@ STUDY_RECORDS = (
             "id": None,
             "entry": None,
             "competing": None,
+            "family": None,
+            "better": "lower",
+            "exposure": None,
             "missing": (),
             "landmark": None,
             "dismiss": (),

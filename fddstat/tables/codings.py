@@ -32,6 +32,7 @@ from fddstat.tables.value_labels import ValueLabels, codes_and_words, reversal_t
 from fddstat.wording import counted, listed
 
 MIN_EVENTS = 10
+MOST_STATUSES = 9
 # Between the labels of arms that are pooled.
 POOLED = " or "
 
@@ -185,6 +186,12 @@ def _evident_events(values: _Values, free: list[int], notes: list[Note]) -> list
             notes.append(Note("suspect", name, message, warning=True))
     elif len(plain) <= 2 and set(plain) <= EVENT_WORDS | CENSORED_WORDS and set(plain) & EVENT_WORDS:
         flags = [word in EVENT_WORDS for word in plain]
+    elif len(codes) > MOST_STATUSES and all(number_in(code) is not None for code in codes):
+        raise InputError(
+            f"The event column {name!r} holds {len(codes):,} different numbers, so it is no status. Give a "
+            f"measurement or a count as {arg.outcome}, with {arg.family}; or name the event with "
+            f"{arg.event_value}."
+        )
     else:
         rest = "the others then count as censored"
         rest += f", unless {arg.competing} names them as other causes" if len(values.cells) > 2 else ""
@@ -221,11 +228,6 @@ def _doubt_unknown_statuses(values: _Values, censored: list[int]) -> list[Note]:
         "their status, or censor each at the last time when it was known."
     )
     return [Note("suspect", values.name, message, warning=True)]
-
-
-def read_event(column: pd.Series, event_value: Value | None, notes: list[Note]) -> Floats:
-    """1.0 for an event and 0.0 for censoring."""
-    return read_statuses(column, event_value, None, notes).cause.astype(float)
 
 
 def read_arms(

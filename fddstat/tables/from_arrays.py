@@ -39,6 +39,9 @@ def table_from_arrays(
     entry: Any = None,
     competing: Any = None,
     missing: Any = None,
+    family: str | None = None,
+    better: Any = None,
+    exposure: Any = None,
     adjust: Any = None,
     **options: Any,
 ) -> tuple[pd.DataFrame, Roles]:
@@ -80,7 +83,7 @@ def table_from_arrays(
         layers = [] if strata is None else [add("strata", strata)]
     roles = Roles(
         time=None if time is None else add("time", time),
-        event=add("event", event),
+        event=add("event" if family is None else "outcome", event),
         treatment=add("treatment", treatment),
         covariates=tuple(dict.fromkeys(covariates)),
         event_value=event_value,
@@ -95,6 +98,9 @@ def table_from_arrays(
         entry=None if entry is None else add("entry", entry),
         competing=competing,
         missing=missing,
+        family=family,
+        better=better,
+        exposure=None if exposure is None else add("exposure", exposure),
         adjust=tuple(add(name, values) for name, values in adjusted.items()),
         **options,
     )

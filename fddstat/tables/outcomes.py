@@ -15,12 +15,14 @@ from fddstat.messages import arg
 from fddstat.notes import Note
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
+from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.survival import Survival
 from fddstat.tables import designs
 from fddstat.tables.codings import Statuses, check_events, read_arms, read_statuses
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.columns import refuse_rows
 from fddstat.tables.designs import StrataLevels
+from fddstat.tables.endpoints import note_empty_arms, read_endpoint
 from fddstat.tables.identifiers import fill_gaps, read_identifier
 from fddstat.tables.intervals import Histories
 from fddstat.tables.landmark import from_landmark, past_landmark, values_at_landmark
@@ -81,21 +83,12 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
         kept, entry = _join_rows(table, roles.time, roles.entry, rows, notes)
         rows, weights = rows[kept], weights[kept]
     joined, treated = in_use - len(rows), treated[rows]
-    statuses = _statuses(table, rows, notes)
-    cause, time = statuses.cause, None
-    if roles.time is not None:
-        time, entry = _follow_up(table, roles.time, rows, cause, entry, notes)
-        if roles.landmark is not None:
-            past = past_landmark(roles.landmark, roles.time, time, treated, arms, notes)
-            rows, weights, treated, cause = rows[past], weights[past], treated[past], cause[past]
-            time, entry = from_landmark(roles.landmark, time, entry, past)
-    event = (cause == 1).astype(float)
-    check_events(event, treated, roles.event, arms)
-    if time is None and event.all():
-        raise InputError(
-            f"Every patient has the event in {roles.event!r}, so without times the arms cannot differ. Name "
-            f"the follow-up time with {arg.time}."
-        )
+    if roles.family is None:
+        past, outcome, statuses = _events(table, rows, treated, arms, entry, notes)
+        rows, weights, treated = rows[past], weights[past], treated[past]
+        causes, others = statuses.causes, statuses.other_statuses
+    else:
+        outcome, causes, others = _endpoint(table, rows, treated, arms, notes), (), ()
     strata, levels = designs.read_strata([table.column(name, rows) for name in roles.strata], len(rows))
     designs.check_strata(strata, treated, roles.strata)
     known = table.column(roles.propensity, rows) if isinstance(roles.propensity, str) else roles.propensity
@@ -107,11 +100,43 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
     )
     if roles.randomised and known is None:
         design = replace(design, propensity=designs.allocation(design, treated))
-    outcome = (
-        Events(event) if time is None else Survival(event, time, entry, cause if statuses.causes else None)
-    )
     cohort = Cohort(np.empty((len(rows), 0)), np.empty(0, dtype=np.intp), treated, outcome, design)
-    return Outcomes(cohort, rows, joined, arms, levels, statuses.causes, statuses.other_statuses)
+    return Outcomes(cohort, rows, joined, arms, levels, causes, others)
+
+
+def _events(
+    table: Table, rows: Ints, treated: Floats, arms: tuple[str, str], entry: Floats | None, notes: list[Note]
+) -> tuple[Ints, Outcome, Statuses]:
+    """Which of the rows reach any landmark, and their events, with or without times."""
+    roles, past = table.roles, np.arange(len(rows))
+    statuses = _statuses(table, rows, notes)
+    cause, time = statuses.cause, None
+    if roles.time is not None:
+        time, entry = _follow_up(table, roles.time, rows, cause, entry, notes)
+        if roles.landmark is not None:
+            reached = past_landmark(roles.landmark, roles.time, time, treated, arms, notes)
+            past, cause = past[reached], cause[reached]
+            time, entry = from_landmark(roles.landmark, time, entry, reached)
+    event = (cause == 1).astype(float)
+    check_events(event, treated[past], roles.event, arms)
+    if time is not None:
+        causes = cause if statuses.causes else None
+        return past, Survival(event, time, entry, causes, better=roles.better), statuses
+    if event.all():
+        raise InputError(
+            f"Every patient has the event in {roles.event!r}, so without times the arms cannot differ. Name "
+            f"the follow-up time with {arg.time}."
+        )
+    return past, Events(event, better=roles.better), statuses
+
+
+def _endpoint(table: Table, rows: Ints, treated: Floats, arms: tuple[str, str], notes: list[Note]) -> Outcome:
+    roles, name = table.roles, table.roles.event
+    exposure = None if roles.exposure is None else table.column(roles.exposure, rows)
+    column, labels = table.column(name, rows), table.labels.get(name)
+    outcome = read_endpoint(column, exposure, roles, labels, treated, arms, notes)
+    notes += _doubt_codes(table, name, outcome.value) + note_empty_arms(outcome, name, treated, arms)
+    return outcome
 
 
 def at_landmark(table: Table) -> Table:

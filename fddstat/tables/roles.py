@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.checks import check_number
+from fddstat.checks import check_choice, check_number
 from fddstat.errors import InputError
 from fddstat.messages import arg, constant
 from fddstat.tables.columns import label_of
@@ -22,6 +22,7 @@ Value = str | bool | int | float
 # One value of the treatment, or several that are pooled.
 Arm = Value | tuple[Value, ...]
 
+FAMILIES = ("binary", "continuous", "count")
 ONLY_RIGHT_CENSORING = (
     f"Delayed entry takes the start in {arg.entry} and the stop in {arg.time}. Left and interval censoring "
     "are not supported: give a right-censored follow-up time."
@@ -59,14 +60,18 @@ class Roles:
     adjust: tuple[str, ...] = ()
     labels: Labels = ()
     time_unit: str | None = None
+    family: str | None = None
+    better: str = "lower"
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
         given: dict[str, Any] = dict(vars(self))
         if isinstance(given["time"], tuple | list) and len(given["time"]) == 2:
             raise InputError(f"{arg.time} names two columns. {ONLY_RIGHT_CENSORING}")
-        for role in ("event", "treatment"):
-            given[role] = _name(role, given[role])
-        for role in ("time", "weights", "cluster", "id", "entry"):
+        given["event"] = _name(self.event_role, given["event"])
+        given["treatment"] = _name("treatment", given["treatment"])
+        given["better"] = _checked_endpoint(given)
+        for role in ("time", "weights", "cluster", "id", "entry", "exposure"):
             given[role] = None if given[role] is None else _name(role, given[role])
         if given["covariates"] is None:
             raise InputError(
@@ -103,10 +108,15 @@ class Roles:
             object.__setattr__(self, role, value)
 
     @property
+    def event_role(self) -> str:
+        """With a `family`, the column in `event` is what users give as the outcome."""
+        return "event" if self.family is None else "outcome"
+
+    @property
     def named(self) -> list[tuple[str, str]]:
         """Each role that a column plays, with that column's name. The outcome and the arm come first."""
-        single = ("time", "event", "treatment", "entry", "weights", "cluster", "propensity", "id")
-        pairs = [(role, getattr(self, role)) for role in single]
+        single = ("time", "event", "treatment", "entry", "weights", "cluster", "propensity", "id", "exposure")
+        pairs = [(self.event_role if role == "event" else role, getattr(self, role)) for role in single]
         pairs += [(role, name) for role in ("strata", "covariates", "adjust") for name in getattr(self, role)]
         return [(role, name) for role, name in pairs if isinstance(name, str)]
 
@@ -131,6 +141,35 @@ def _arm(role: str, value: object) -> Arm | None:
     if not (values := _values(role, value)):
         raise InputError(f"{arg[role]} is empty. Name at least one arm.")
     return values if len(values) > 1 else values[0]
+
+
+def _checked_endpoint(given: Mapping[str, Any]) -> str:
+    """Which way is good, once the keywords that describe the outcome are seen to agree."""
+    family, better = given["family"], given["better"]
+    if family is not None:
+        check_choice("family", family, FAMILIES)
+        for role in (
+            "time",
+            "entry",
+            "competing",
+            "landmark",
+            *(() if family == "binary" else ("event_value",)),
+        ):
+            if given[role] is not None:
+                raise InputError(
+                    f"{arg[role]} has no meaning for {arg.family(family)}. Leave one of them out."
+                )
+        if better is None:
+            raise InputError(
+                f"Say which way is good, with {arg.better('lower')} or {arg.better('higher')}. The advice "
+                "turns on it, and the data cannot tell."
+            )
+    if given["exposure"] is not None and family != "count":
+        raise InputError(
+            f"{arg.exposure} is the time at risk of a count. Give {arg.family('count')}, or leave it out."
+        )
+    check_choice("better", better := "lower" if better is None else better, ("lower", "higher"))
+    return str(better)
 
 
 def _name(role: str, name: object) -> str:

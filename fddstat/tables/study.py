@@ -296,7 +296,7 @@ def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
                 f"Column {name!r} is given both as {arg[owner[position]]} and in {arg[role]}. Remove it from "
                 f"{arg[role]}, or name another column."
             )
-        if role in ("time", "event", "treatment", "covariates"):
+        if role in ("time", "event", "outcome", "treatment", "covariates"):
             owner[position] = role
 
 
@@ -409,7 +409,9 @@ def _sorted_cohort(
 
 def cohort_from_arrays(study: Study, X: Any, y: Any, treatment: Any, design: Mapping[str, Any]) -> Cohort:
     """As `outside_cohort`, from scikit-learn's arguments. `design` holds other roles' arrays, or None."""
-    table, roles = table_from_arrays(study.encoder.table(X), y, treatment, **design)
+    table, roles = table_from_arrays(
+        study.encoder.table(X), y, treatment, family=study.roles.family, better=study.roles.better, **design
+    )
     if (roles.time is None) != (study.roles.time is None):
         raise InputError(
             f"y must {'not ' * (study.roles.time is None)}hold follow-up times, as the y of the fit "

@@ -7,20 +7,22 @@ import pandas as pd
 
 from fddstat.estimands.comparison import Comparison
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
+from fddstat.outcomes.scales import Target
 
 MOST_GROUPS = 5
 EVENTS_PER_GROUP = 30
 _COLUMNS = ["group", "patients", "events", "predicted", "observed", "std_error", "lower", "upper"]
 
 
-def calibration_table(tested: Comparison, forecasts: Forecasts, sign: int, level: float) -> pd.DataFrame:
+def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, level: float) -> pd.DataFrame:
     """Group 1 has the most predicted benefit. `tested` holds just the forecasts' patients."""
     count, weights = int(np.clip(tested.size.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS)), tested.shares
+    sign = target.sign
     group = np.empty(len(forecasts.rows), dtype=np.intp)
     grain = NO_SPREAD * np.abs(forecasts.estimate).max() + 1e-300
     # Within each batch: a later model's level has seen the outcomes of an earlier batch.
     for batch in forecasts.batches():
-        rank = pd.Series(np.round(forecasts.estimate[batch] / grain)).rank().to_numpy()
+        rank = pd.Series(np.round(target.harm * forecasts.estimate[batch] / grain)).rank().to_numpy()
         group[batch] = (rank - 0.5) / len(rank) * count
     rows = []
     for number, code in enumerate(np.unique(group), 1):

@@ -12,6 +12,8 @@ from scipy.special import chdtrc, ndtri
 from fddstat.arrays import Floats
 from fddstat.likelihoods.kaplan_meier import aalen_johansen, survival_at
 from fddstat.likelihoods.risk_sets import RiskSets
+from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
 from fddstat.validation.recommendation import GROUPS, agreement
@@ -21,9 +23,14 @@ MOST_CURVE_POINTS = 2000
 
 
 def logrank_p(cohort: Cohort, advice: Floats) -> float:
-    """Recommended against Anti-recommended, two-sided and unadjusted. With no times, all are tied."""
-    outcome = (cohort.survival or Survival(cohort.size, np.ones(len(cohort)))).take(advice != 0)
-    side = (agreement(cohort, advice)[advice != 0] > 0) * 1.0
+    """Recommended against Anti-recommended, two-sided and unadjusted."""
+    outcome, side = cohort.outcome.take(advice != 0), (agreement(cohort, advice)[advice != 0] > 0) * 1.0
+    if isinstance(outcome, Untimed):
+        # The permutation test of the means, which for events is the log-rank test with all times tied.
+        left = outcome.value - outcome.exposure * outcome.crude_loss(Window(np.inf))
+        variance = side.var() * len(side) * (left @ left) / (len(side) - 1)
+        return float(chdtrc(1, (side @ left) ** 2 / variance)) if variance > 0 else 1.0
+    assert isinstance(outcome, Survival)
     # scikit-survival's test takes no entry times.
     sets, everyone = RiskSets(outcome.time, outcome.event, entry=outcome.entry), np.ones(len(side))
     events, at_risk = sets.among_dying(everyone), sets.among_at_risk(everyone)

@@ -15,7 +15,7 @@ from fddstat.estimators.coefficient import weighted_mean
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.inference.effects import COLUMNS
 from fddstat.outcomes.design import Design
-from fddstat.outcomes.scales import Scale
+from fddstat.outcomes.scales import Scale, Target
 from fddstat.wording import interval, p_text
 
 SHARES = np.arange(1, 21) / 20
@@ -56,11 +56,11 @@ def rank_by_forecast(
     design: Design, losses: Floats, forecasts: Forecasts, scale: Scale, level: float
 ) -> Ranking:
     """`losses` are the doubly robust scores of the forecasts' patients, who are ranked within each batch."""
-    share = design.weights / design.weights.sum()
+    share, sign, harm = design.weights / design.weights.sum(), scale.sign, Target(scale).harm
     # Each patient fills the ranks from `low` to `high`, which she shares with those tied with her.
     low, high, area_terms = np.zeros((3, len(losses)))
     for batch in forecasts.batches():
-        estimate, weights = forecasts.estimate[batch], share[batch] / share[batch].sum()
+        estimate, weights = harm * forecasts.estimate[batch], share[batch] / share[batch].sum()
         code = np.unique(
             np.round(estimate / (NO_SPREAD * np.abs(estimate).max() + 1e-300)), return_inverse=True
         )[1]
@@ -70,7 +70,6 @@ def rank_by_forecast(
         low[batch], high[batch] = bottom[code], top[code]
         area_terms[batch] = _area_terms(code, weights, losses[batch] - weights @ losses[batch], bottom, top)
     area = weighted_mean(area_terms, share, design.unit)
-    sign = -scale.benefit
     test = area.times(sign).test(level, "above" if scale.benefit > 0 else "below")
     rows = []
     for top_share in SHARES:

@@ -9,6 +9,7 @@ from fddstat.arrays import Floats
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import Coefficient
 from fddstat.fitting.refits import Forecasts
+from fddstat.outcomes.scales import Target, Window
 from fddstat.tables.cohort import Cohort
 
 GROUPS = {"Recommended": 1, "Neutral": 0, "Anti-recommended": -1}
@@ -18,7 +19,7 @@ LEAST_ADVISED_EVENTS = 10
 def advise(forecasts: Forecasts, threshold: float) -> Floats:
     """1 to treat, -1 not to, and 0 within `threshold` standard deviations of no effect.
 
-    The forecasts are of a loss.
+    The forecasts are of harm.
     """
     advice = -np.sign(forecasts.estimate)
     for batch in forecasts.batches():
@@ -43,7 +44,20 @@ def advice_effect(comparison: Comparison, advice: Floats) -> Coefficient:
     return comparison.take(advice != 0).regress(advice[None, advice != 0])[0]
 
 
+def events_in(cohort: Cohort) -> int:
+    """As a reader would count them. A measurement has none."""
+    tally = cohort.outcome.tally(Target())
+    return 0 if tally is None else int(tally.sum())
+
+
 def group_table(cohort: Cohort, advice: Floats) -> pd.DataFrame:
-    members = agreement(cohort, advice) == np.array(list(GROUPS.values()))[:, None]
-    counts = {"patients": np.ones(len(cohort)), "events": cohort.size, "treated": cohort.treated}
-    return pd.DataFrame({"group": list(GROUPS)} | {k: (members @ v).astype(int) for k, v in counts.items()})
+    """An outcome without times has each group's crude `mean` too."""
+    followed, rows = agreement(cohort, advice), []
+    for name, value in GROUPS.items():
+        own = cohort.take(followed == value)
+        rows.append(
+            {"group": name, "patients": len(own), "events": events_in(own), "treated": int(own.treated.sum())}
+        )
+        if cohort.survival is None:
+            rows[-1]["mean"] = own.outcome.crude_loss(Window(np.inf)) if len(own) else np.nan
+    return pd.DataFrame(rows)

@@ -18,6 +18,7 @@ NULL_HYPOTHESIS = (
 )
 _WIDTH = 100
 _LITTLE_OVERLAP = 0.25
+_MEANS = {"binary": "chance of the outcome", "continuous": "mean outcome", "count": "rate of events"}
 _WHO = {1: "everyone", 0: "no one"}
 
 
@@ -30,7 +31,7 @@ class Validation:
     null_hypothesis, p_value : str, float
         The one valid test, which is one-sided and counts each patient once.
     effect : EffectTest
-        The recommended arm against the other, given the covariates: a log hazard ratio, or on an absolute
+        The recommended arm against the other, given the covariates: the log of a ratio, or on an absolute
         `scale` the difference.
     slope : EffectTest
         The slope of observed on predicted effects: 0 for no signal, 1 when calibrated.
@@ -44,10 +45,11 @@ class Validation:
         `estimate` and `p_value`. Splits share patients, so these describe spread and are not evidence.
     value : DataFrame
         `rule`, `treated_share`, `value`, `std_error`, `lower` and `upper`, for the model's rule, "treat all"
-        and "treat none". The value is event-free time up to `horizon`, or the chance of no event: see
-        `outcome`.
+        and "treat none". The value is event-free time up to `horizon`, or the mean outcome: see
+        `outcome` and `higher_is_better`.
     gain : DataFrame
-        The rule's gain `over` each rival: `estimate`, `std_error`, `lower`, `upper`, one-sided `p_value`.
+        The rule's gain `over` each rival, above zero if it does better:
+        `estimate`, `std_error`, `lower`, `upper`, one-sided `p_value`.
     calibration : DataFrame
         By `group` of the estimate: `patients`, `events`, and the `predicted` and `observed` effect on `scale`
         (the log scale for a hazard ratio), with the latter's `std_error`, `lower` and `upper`.
@@ -59,7 +61,7 @@ class Validation:
         Those tested.
     no_overlap : float
         The share of them who almost always get the same arm.
-    threshold, scale, horizon, start, cause, arms, notes
+    threshold, scale, horizon, start, cause, family, better, arms, notes
         The options used, the labels of the control and the treated arm, and what else the reader should know.
     """
 
@@ -85,10 +87,19 @@ class Validation:
     start: float | None = None
     ranking: Ranking | None = None
     cause: str | None = None
+    family: str = "survival"
+    better: str = "lower"
+
+    @property
+    def higher_is_better(self) -> bool:
+        """Of `value`."""
+        return (self.better == "higher") == (self.family in _MEANS)
 
     @property
     def outcome(self) -> str:
         """What `value` measures."""
+        if self.family in _MEANS:
+            return _MEANS[self.family]
         event = "event" if self.cause is None else f"event of cause {self.cause!r}"
         if self.horizon is None:
             return f"chance of no {event}"
@@ -101,14 +112,14 @@ class Validation:
     def comparison(self) -> str:
         """`effect` in a sentence."""
         ends = self.effect.estimate, self.effect.lower, self.effect.upper
-        if scale_named(self.scale).absolute:
+        if (scale := scale_named(self.scale)).absolute and not scale.is_ratio:
             what = self.outcome.replace("chance of no", "risk of an", self.scale == "risk_difference")
             name, (estimate, lower, upper) = (
                 f"Recommended arm minus the other, in {what}",
                 (f"{v:.3g}" for v in ends),
             )
         else:
-            name = "Hazard ratio of the recommended arm to the other"
+            name = f"{scale.title.capitalize()} of the recommended arm to the other"
             estimate, lower, upper = (f"{math.exp(min(v, 700)):.2f}" for v in ends)
         return f"{name}: {estimate} ({100 * self.effect.level:g}% interval {lower} to {upper})."
 
@@ -146,11 +157,13 @@ class Validation:
         return f"Following the recommendations helps, but is not shown to beat treating {words}."
 
     def __repr__(self) -> str:
-        calibrated = self.scale if scale_named(self.scale).absolute else "the log hazard ratio"
+        scale = scale_named(self.scale)
+        calibrated = f"the log {scale.title}" if scale.is_log or scale.is_ratio else self.scale
+        events = "" if self.family == "continuous" else f", {self.events:,} events"
         slope = str(self.slope) if self.slope.std_error else "none, since the estimates are constant"
         parts = [
             _wrapped(
-                f"Validation on {self.source}: {self.patients:,} patients, {self.events:,} events. "
+                f"Validation on {self.source}: {self.patients:,} patients{events}. "
                 f"Treated is {self.arms[1]!r}, and control is {self.arms[0]!r}.",
                 self.verdict,
             ),
@@ -161,7 +174,10 @@ class Validation:
             ),
             _titled(f"Groups (Neutral: within {self.threshold:g} SD of no effect)", self.groups),
             _wrapped(*self._spread()),
-            _titled(f"Value of each rule: {self.outcome}", self.value),
+            _titled(
+                f"Value of each rule: {self.outcome}{'' if self.higher_is_better else ' (lower is better)'}",
+                self.value,
+            ),
             _titled("Gain of the model's rule", self.gain),
             _wrapped(*self._ranked()),
             _titled(f"Calibration of {calibrated}\nSlope (1 is ideal): {slope}", self.calibration),

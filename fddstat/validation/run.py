@@ -26,7 +26,7 @@ from fddstat.fitting.follow_up import (
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import Forecasts
 from fddstat.fitting.settings import Settings
-from fddstat.fitting.targets import checked_scale, other_statuses_text, population_cautions
+from fddstat.fitting.targets import other_statuses_text, population_cautions
 from fddstat.inference.average import check_clusters
 from fddstat.inference.heterogeneity import calibration_slope
 from fddstat.messages import Message, arg, call
@@ -65,20 +65,20 @@ def run_validation(
     horizon: float | None,
     level: float,
     *,
-    scale: str = "log_hr",
+    scale: str | None = None,
     cause: Any = None,
     start: float | None = None,
 ) -> Validation:
     check_whole("splits", splits, 0, MOST_SPLITS)
     check_number("threshold", threshold, 0, closed=True)
     check_level(level)
-    chosen, code = checked_scale(training.fit.cohort.outcome, scale), cause_code(training.study.causes, cause)
+    chosen, code = training.fit.cohort.outcome.scale(scale), cause_code(training.study.causes, cause)
     workers, settings = training.workers, training.fit.settings
     cohort = training.fit.cohort if outside is None else _outside_cohort(training, outside)
     nuisance = training.nuisance if outside is None else nuisance_of(cohort, settings, workers)
     # A ratio says nothing of value, so its rule is valued on the outcome's usual absolute scale.
     valued, start = (
-        chosen if chosen.absolute else cohort.outcome.valued,
+        chosen if chosen.absolute and not chosen.is_ratio else cohort.outcome.valued,
         default_start(cohort) if start is None else start,
     )
     window = checked_window(cohort, valued, horizon_of_both_arms(cohort, horizon), code, start)
@@ -95,7 +95,7 @@ def run_validation(
         untested, forecasts = len(cohort) - len(forecasts.rows), forecasts.among(cohort.compared)
         rows, advice, whole = (
             forecasts.rows,
-            recommendation.advise(forecasts, threshold),
+            recommendation.advise(forecasts.times(target.harm), threshold),
             comparison(nuisance, target),
         )
         of_cause, scored = ratio(nuisance, code).cohort, difference(nuisance, window).take(rows)
@@ -109,7 +109,15 @@ def run_validation(
         else:
             found, notes = [_split_row(0, tested, advice, effect)], _outside_notes(training, cohort, outside)
         scores = scored.by_patient
-        value, gain = value_tables(scored.design, window.most - scores.by_arm, forecasts.estimate < 0, level)
+        # A time to an event is valued by what is left, and any other outcome as it is.
+        spared = cohort.outcome.valued.sign < 0
+        values, valued_up = (
+            window.most - scores.by_arm if spared else scores.by_arm,
+            spared == (target.harm > 0),
+        )
+        value, gain = value_tables(
+            scored.design, values, target.harm * forecasts.estimate < 0, level, 1 if valued_up else -1
+        )
         no_overlap = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
         return Validation(
             null_hypothesis=NULL_HYPOTHESIS,
@@ -121,10 +129,10 @@ def run_validation(
             splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
             value=value,
             gain=gain,
-            calibration=calibration_table(effects, forecasts, target.sign, level),
+            calibration=calibration_table(effects, forecasts, target, level),
             source="held-out folds" if outside is None else "outside cohort",
             patients=len(tested),
-            events=int(tested.size.sum()),
+            events=recommendation.events_in(tested),
             no_overlap=no_overlap,
             threshold=float(threshold),
             horizon=window.horizon if np.isfinite(window.horizon) else None,
@@ -140,6 +148,8 @@ def run_validation(
                 )
             ),
             scale=chosen.name,
+            family=cohort.outcome.name,
+            better=cohort.outcome.better,
             start=window.start,
             cause=training.study.causes[code - 1] if training.study.causes and code != ALL_CAUSES else None,
             ranking=rank_by_forecast(scored.design, scores.effect, forecasts, valued, level),
@@ -211,7 +221,7 @@ def _run_split(
     if not refits.has_events_in_both_arms(cohort, train):
         return None
     forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, target.window, (train, test)))
-    tested, advice = of_cause.take(test), recommendation.advise(forecasts, threshold)
+    tested, advice = of_cause.take(test), recommendation.advise(forecasts.times(target.harm), threshold)
     if not recommendation.can_compare(tested, advice):
         return None
     return _split_row(number, tested, advice, _advice_test(whole.take(test), target, advice, 0.95))
@@ -219,7 +229,7 @@ def _run_split(
 
 def _split_row(number: int, cohort: Cohort, advice: Floats, found: EffectTest) -> _SplitRow:
     logrank = curves.logrank_p(cohort, advice)
-    return number + 1, len(cohort), int(cohort.size.sum()), logrank, found.estimate, found.p_value
+    return number + 1, len(cohort), recommendation.events_in(cohort), logrank, found.estimate, found.p_value
 
 
 def _held_out_notes(untested: int, skipped: int) -> list[str]:

@@ -11,11 +11,11 @@ from fddstat.outcomes.design import Design
 
 
 def value_tables(
-    design: Design, outcomes: Floats, treat: Flags, level: float
+    design: Design, outcomes: Floats, treat: Flags, level: float, good: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The value of the rule and of its two rivals, and the rule's gain over each.
 
-    `outcomes` has a row for each arm, and higher is better.
+    `outcomes` has a row for each arm, and `good` is the sign of a change for the better, as a gain is.
     """
     rules = {"model": treat, "treat all": np.ones_like(treat), "treat none": np.zeros_like(treat)}
     under = {name: np.where(rule, outcomes[1], outcomes[0]) for name, rule in rules.items()}
@@ -26,7 +26,11 @@ def value_tables(
         values.append((name, share, found.estimate, found.std_error, found.lower, found.upper))
     gains = [
         {"over": name}
-        | vars(weighted_mean(under["model"] - under[name], design.weights, design.unit).test(level, "above"))
+        | vars(
+            weighted_mean(good * (under["model"] - under[name]), design.weights, design.unit).test(
+                level, "above"
+            )
+        )
         for name in ("treat all", "treat none")
     ]
     return (

@@ -111,7 +111,8 @@ def test_every_design_gives_the_same_finite_result_from_a_file(draw, options, tm
     found, loaded = (fddstat.validate(each, splits=1) for each in (model, tmp_path / "model.fdd"))
     assert str(found) == str(loaded)
     for name, frame in frames(found).items():
-        assert np.isfinite(frame.select_dtypes("number")).all().all()
+        filled = frame[frame["patients"] > 0] if name == "groups" else frame
+        assert np.isfinite(filled.select_dtypes("number")).all().all()
         pd.testing.assert_frame_equal(frame, getattr(loaded, name))
     assert found.curves.empty == (found.horizon is None) == ("time" in options)
 

@@ -1,0 +1,36 @@
+"""A yes or a no, compared by odds or by risks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fddstat.arrays import Floats
+from fddstat.likelihoods.families import LOGIT
+from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.scales import LOG_OR, OR, RISK_DIFFERENCE, RR
+
+
+@dataclass(frozen=True)
+class Binary(Untimed):
+    """The `rarer` value sets the information, so that it does not matter which is called the event."""
+
+    name = "binary"
+    family = LOGIT
+    scales = (LOG_OR, OR, RISK_DIFFERENCE, RR)
+    nouns = Nouns("the outcome", "risk", "event")
+
+    rarer: float
+
+    @classmethod
+    def of(cls, value: Floats, treated: Floats, better: str) -> Binary:
+        """Where the two are as common, that of fewer controls counts as the rarer."""
+        excess = (2 * value - 1).sum() or (2 * value - 1) @ (1 - treated)
+        return cls(value, float(excess <= 0), better=better)
+
+    @property
+    def size(self) -> Floats:
+        return (self.value == self.rarer) * 1.0
+
+    @property
+    def keys(self) -> tuple[Floats]:
+        return (self.size,)

@@ -1,0 +1,46 @@
+"""A measurement, compared by its means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.likelihoods.families import Normal
+from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target
+
+
+@dataclass(frozen=True)
+class Continuous(Untimed):
+    """It is modelled in standard deviations about its mean, so that its unit and its origin are moot."""
+
+    name = "continuous"
+    scales = (MEAN_DIFFERENCE,)
+    nouns = Nouns("the outcome", "mean", None)
+    most = np.inf
+
+    centre: float
+    spread: float
+
+    @classmethod
+    def of(cls, value: Floats, better: str) -> Continuous:
+        # Sorted, so that the order of the rows changes no bit; and scaled, so that no square overflows.
+        ordered, widest = np.sort(value), float(np.ptp(value))
+        return cls(value, float(ordered.mean()), widest * float((ordered / widest).std()), better=better)
+
+    @property
+    def family(self) -> Normal:  # type: ignore[override]
+        return Normal(self.centre, self.spread)
+
+    @property
+    def unit(self) -> float:
+        return self.spread
+
+    @property
+    def size(self) -> Floats:
+        return np.ones(len(self.value))
+
+    def tally(self, target: Target) -> None:
+        return None

@@ -1,0 +1,38 @@
+"""A number of events, compared by its rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.likelihoods.families import POISSON
+from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.scales import LOG_RATE_RATIO, RATE_DIFFERENCE, RATE_RATIO
+
+
+@dataclass(frozen=True)
+class Count(Untimed):
+    """`followed` is each patient's exposure: all ones when the user gave none."""
+
+    name = "count"
+    family = POISSON
+    scales = (LOG_RATE_RATIO, RATE_RATIO, RATE_DIFFERENCE)
+    nouns = Nouns("the outcome", "rate", "event")
+    most = np.inf
+
+    followed: Floats
+
+    @property
+    def exposure(self) -> Floats:
+        return self.followed
+
+    @property
+    def size(self) -> Floats:
+        """A patient's further events tell less, as counts are seldom Poisson."""
+        return np.minimum(self.value, 1)
+
+    @property
+    def keys(self) -> tuple[Floats, Floats]:
+        return self.value, self.followed
