@@ -22,8 +22,8 @@ from fddstat.tables.study import Study
 from fddstat.wording import counted, listed, number, share_text
 
 LEVEL = 0.001
-# Its null already grants the treatment a halving of the hazard, and small cohorts are where it strikes.
-IMMORTAL_LEVEL = 0.005
+# 1% for each arm. Small cohorts show no more, and the null already grants a halving of the hazard.
+IMMORTAL_LEVEL = 0.02
 # Whole numbers may be sites if they have this many values, each in this many rows on average.
 LEAST_SITES, LEAST_SITE_ROWS = 3, 5
 
