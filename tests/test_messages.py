@@ -1,6 +1,7 @@
 """Terms are data until a speaker spells them, and nothing else in a message is touched."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ from hypothesis import strategies as st
 
 import fddstat
 from fddstat import FddstatWarning, InputError
+from fddstat.cli.messages import PHRASES as SHELL_PHRASES
 from fddstat.cli.messages import SHELL
 from fddstat.messages import PYTHON, arg, call, constant, marked, option, phrase, speaking, spell
 from fddstat.notes import Note
+from fddstat.r._wording import PHRASES as R_PHRASES
 from fddstat.r._wording import R
 
 SPEAKERS = (PYTHON, R, SHELL)
@@ -95,3 +98,8 @@ def test_a_saved_model_is_spelt_for_whoever_opens_it_and_keeps_the_names_of_colu
         model.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert advice[2] in page and "&lt;/td" not in page and "\ufdd0" not in page
+
+
+def test_every_phrase_of_a_speaker_is_one_that_a_message_uses():
+    source = "".join(path.read_text(encoding="utf-8") for path in Path(fddstat.__file__).parent.rglob("*.py"))
+    assert [words for words in R_PHRASES | SHELL_PHRASES if f"phrase('{words}')" not in source] == []

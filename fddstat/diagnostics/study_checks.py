@@ -214,7 +214,7 @@ def _sites(query: Query) -> Finding:
     if study.roles.randomised or not (sites := dict(_possible_sites(study))):
         return None
     estimand = ratio(query.nuisance)
-    score, information = estimand.scores(estimand.average().estimate)
+    score, information = estimand.scores(estimand.average().estimate / estimand.unit)
     contrast = estimand.sensitivity
     found = (
         about(
@@ -232,7 +232,7 @@ def _sites(query: Query) -> Finding:
         )
         return (
             f"The {groups:,} groups of {name!r} differ both in who was treated and in their outcomes. "
-            f"Comparing within them would move the average by about {shift:+.2f} on the model's own scale. "
+            f"Comparing within them would move the average by about {shift * estimand.unit:+.2g} on the model's own scale. "
             f"{remedy}"
         )
 

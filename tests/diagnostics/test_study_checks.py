@@ -83,3 +83,24 @@ def test_a_randomised_trial_is_not_suspected_of_what_it_rules_out():
     found = fit_table(table, learner=False, randomised=True).assumptions().set_index("check")
     assert not {"immortal_time", "site_confounding", "e_value"} & set(found.index)
     assert found.loc["balance", "concern"] and "Check the allocation" in found.loc["balance", "message"]
+
+
+def test_the_shift_within_sites_is_in_the_unit_of_a_measurement():
+    table = designs.site_as_cluster(0).table.assign(y=lambda rows: 100 * np.log(rows["time"]))
+    roles = {"outcome": "y", "family": "continuous", "better": "higher", "treatment": "treated", "folds": 2}
+    with warnings.catch_warnings(action="ignore"):
+        across, within = (
+            fddstat.fit(table, **roles, covariates=["x1"], **{role: "site"}) for role in ("cluster", "strata")
+        )
+    message = across.assumptions().set_index("check").loc["site_confounding", "message"]
+    shift = within.average_effect(scale=None).estimate - across.average_effect(scale=None).estimate
+    assert float(message.split("by about ")[1].split()[0]) == pytest.approx(shift, rel=0.15)
+
+
+def test_case_control_sets_warn_only_on_an_absolute_scale():
+    design = designs.case_control(0)
+    model = fit_table(design.table, learner=False, **design.options)
+    assert model.average_effect(scale="hr").upper < 1
+    with pytest.warns(fddstat.FddstatWarning) as caught:
+        model.average_effect(scale="risk_difference", horizon=12)
+    assert any("case-control" in str(each.message) for each in caught)
