@@ -14,9 +14,13 @@ from fddstat.fitting.query import Query
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS
 from fddstat.lookup import has_column, select
+from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import listed
+
+# A number with at most this many values is a set of levels.
+MOST_VALUES = 6
 
 
 def projection(query: Query, covariates: Any, target: Target, level: float) -> pd.DataFrame:
@@ -70,9 +74,15 @@ def training_column(query: Query, name: Any) -> pd.Series:
     if str(name) in study.roles.strata:
         labels = np.array([level[study.roles.strata.index(str(name))] for level in study.strata_levels])
         return pd.Series(pd.Categorical(labels[query.fit.cohort.design.strata]), name=str(name))
+    if str(name) in study.roles.adjust:
+        raise InputError(
+            f"Column {listed([str(name)])} is in {arg.adjust}, so it is no modifier. Fit again with it in "
+            f"{arg.covariates}, or give its values for the training patients in place of its name."
+        )
     fault = (
         "was left out of the fit"
         if str(name) in study.encoder.given
         else "is not one of the model's covariates"
     )
-    raise InputError(f"Column {listed([str(name)])} {fault}. It has {listed(study.encoder.names, 20)}.")
+    held = listed(study.encoder.names, 20) or f"none: name it in {arg.covariates}"
+    raise InputError(f"Column {listed([str(name)])} {fault}. It has {held}.")

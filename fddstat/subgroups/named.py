@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc, ndtri, softmax
+from scipy.special import ndtr, ndtri, softmax
 
-from fddstat.arrays import Flags, Floats
+from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.follow_up import unobserved_stretch
@@ -22,14 +23,13 @@ from fddstat.inference.average import (
     why_not_compared,
 )
 from fddstat.inference.effects import COLUMNS
-from fddstat.inference.projection import training_column
-from fddstat.messages import arg, spell
-from fddstat.outcomes.scales import HR, Target
+from fddstat.inference.joint import covariance_of, wald_test
+from fddstat.inference.projection import MOST_VALUES, training_column
+from fddstat.messages import arg
+from fddstat.outcomes.scales import Target
 from fddstat.subgroups.rules import Bins, bin_covariate
 from fddstat.wording import listed
 
-# A number with at most this many values is a set of levels. Any other is cut into thirds.
-MOST_VALUES = 6
 MOST_GROUPS = 200
 # With fewer events a group's estimate is mostly its prior, and its error is not to be trusted.
 LEAST_GROUP_EVENTS = 5
@@ -38,17 +38,35 @@ USUAL_SPREAD = 0.25
 MISSING = "missing"
 
 
+@dataclass(frozen=True)
+class Grouping:
+    """Each training patient's group. The first `in_order` groups have an order, and so can show a trend."""
+
+    name: str
+    groups: pd.Categorical
+    in_order: int
+
+    @classmethod
+    def of(cls, name: str, codes: Ints, labels: Sequence[str], is_ordered: bool) -> Grouping:
+        """A code of -1 is missing, which is a group of its own."""
+        groups, label = pd.Categorical.from_codes(codes, pd.Index(labels)), MISSING
+        while label in groups.categories:
+            label = f"({label})"
+        groups = groups.add_categories([label]).fillna(label) if groups.isna().any() else groups
+        return cls(name, groups, len(labels) * is_ordered)
+
+
 def subgroups(query: Query, by: Any, target: Target, level: float) -> pd.DataFrame:
     check_level(level)
     check_clusters(query.fit.cohort)
-    tables = [_table(query, target, level, name, groups) for name, groups in _groupings(query, by)]
+    tables = [_table(query, target, level, grouping) for grouping in _groupings(query, by)]
     return query.labelled(pd.concat(tables, ignore_index=True))
 
 
-def _groupings(query: Query, by: Any) -> list[tuple[str, pd.Series]]:
-    if isinstance(by, pd.Series):
-        name = "group" if by.name is None else str(by.name)
-        return [(name, _levels(name, query.in_cohort_order(by, f"the labels {listed([name])}")))]
+def _groupings(query: Query, by: Any) -> list[Grouping]:
+    if isinstance(by, pd.Series) or _has_a_label_for_each_patient(query, by):
+        name = "group" if getattr(by, "name", None) is None else str(by.name)
+        return [_levels(name, query.in_cohort_order(by, f"the labels {listed([name])}"))]
     if isinstance(by, Mapping):
         found = [_cut(query, name, cuts) for name, cuts in by.items()]
     elif isinstance(by, list | tuple | pd.Index | np.ndarray):
@@ -60,11 +78,18 @@ def _groupings(query: Query, by: Any) -> list[tuple[str, pd.Series]]:
     return found
 
 
-def _cut(query: Query, name: Any, cuts: Any) -> tuple[str, pd.Series]:
+def _has_a_label_for_each_patient(query: Query, by: Any) -> bool:
+    """Names of covariates never repeat, and labels do."""
+    if not isinstance(by, list | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        return False
+    return len(by) >= len(query.study.index) and len(set(map(str, by))) < len(by)
+
+
+def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
     column = training_column(query, name)
     name, is_factor = str(column.name), isinstance(column.dtype, pd.CategoricalDtype)
     if cuts is None and (is_factor or column.nunique() <= MOST_VALUES):
-        return name, _levels(name, column)
+        return _levels(name, column)
     if is_factor:
         raise InputError(
             f"Column {listed([name])} holds categories, so it cannot be cut. Name it without cuts."
@@ -85,10 +110,10 @@ def _cut(query: Query, name: Any, cuts: Any) -> tuple[str, pd.Series]:
     bins = Bins(name, np.unique(edges[np.isfinite(edges)]).astype(float), (), True, True)
     labels = [bins.condition(np.array([code])) for code in range(bins.count - 1)]
     codes = np.where(column.isna(), -1, bins.codes(column))
-    return name, _with_missing(pd.Series(pd.Categorical.from_codes(codes, labels)))
+    return Grouping.of(name, codes, labels, True)
 
 
-def _levels(name: str, values: pd.Series) -> pd.Series:
+def _levels(name: str, values: pd.Series) -> Grouping:
     groups = values.astype("category").cat.remove_unused_categories()
     if len(groups.cat.categories) > MOST_GROUPS:
         raise InputError(
@@ -103,37 +128,31 @@ def _levels(name: str, values: pd.Series) -> pd.Series:
         object,
     )
     codes, distinct = pd.factorize(labels)
-    return _with_missing(
-        pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[groups.cat.codes], distinct))
-    )
+    is_ordered = values.dtype.kind in "iuf" or bool(groups.cat.ordered)
+    return Grouping.of(name, np.append(codes, -1)[groups.cat.codes], list(distinct), is_ordered)
 
 
-def _with_missing(groups: pd.Series) -> pd.Series:
-    if not groups.isna().any():
-        return groups
-    label = MISSING
-    while label in groups.cat.categories:
-        label = f"({label})"
-    return groups.cat.add_categories([label]).fillna(label)
-
-
-def _table(query: Query, target: Target, level: float, name: str, groups: pd.Series) -> pd.DataFrame:
-    members = [groups.cat.codes.to_numpy() == code for code in range(len(groups.cat.categories))]
+def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd.DataFrame:
+    name, groups = grouping.name, grouping.groups
+    members = [groups.codes == code for code in range(len(groups.categories))]
     check_not_outcome(query.fit.cohort, members[0], listed([name]))
     table, found = group_table(query, target, level, members)
-    shrunken, p_value = np.full(len(members), np.nan), np.nan
+    shrunken, interaction, trend = np.full((3, len(members)), np.nan), np.nan, np.nan
     if found:
-        estimates = np.array([each.estimate for each in found.values()])
+        places, estimates = np.array(list(found)), np.array([each.estimate for each in found.values()])
         covariance = _covariance(query, [members[k] for k in found], list(found.values()))
-        shrunken[list(found)] = target.sign * _shrunken(
-            estimates, np.diag(covariance), query.comparison(target).unit
-        )
-        p_value = _interaction(query, estimates, covariance)
-    table.insert(0, "group", list(groups.cat.categories))
+        unit, ordered = query.comparison(target).unit, places < grouping.in_order
+        losses = _shrunken(estimates, covariance.diagonal(), unit, level)
+        shrunken[:, places] = losses if target.sign > 0 else -losses[[0, 2, 1]]
+        interaction = _contrast_test(query, np.diff(np.eye(len(found)), axis=0), estimates, covariance)
+        among = covariance[np.ix_(ordered, ordered)]
+        trend = _contrast_test(query, _slope(places[ordered], among), estimates[ordered], among)
+    shrunken = np.exp(shrunken) if target.scale.is_ratio else shrunken
+    table.insert(0, "group", list(groups.categories))
     table.insert(0, "covariate", name)
-    table.insert(table.shape[1] - 1, "shrunken", np.exp(shrunken) if target.scale == HR else shrunken)
-    table.insert(table.shape[1] - 1, "p_interaction", p_value)
-    return table
+    table.insert(table.columns.get_loc("note"), "shrunken", shrunken[0])
+    table.insert(table.columns.get_loc("note"), "p_interaction", interaction)
+    return table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend)
 
 
 def group_table(
@@ -147,16 +166,20 @@ def group_table(
     have one.
     """
     cohort = query.fit.cohort
-    events = cohort.outcome.size_for(target) > 0
+    events, tally = cohort.outcome.size_for(target) > 0, cohort.outcome.tally(target)
+
+    def counts(prefix: str, among: Flags) -> dict[str, Any]:
+        seen = np.nan if tally is None else int(tally[among].sum())
+        return {f"{prefix}patients": int(among.sum()), f"{prefix}events": seen}
+
     rows, found = [], {}
     for number, inside in enumerate(members):
-        row = {"patients": int(inside.sum()), "events": int(events[inside].sum())} | dict.fromkeys(
-            COLUMNS, np.nan
-        )
+        row = counts("", inside) | dict.fromkeys(COLUMNS, np.nan)
         if not (note := _why_none(query, target, inside, events, least_events)):
             found[number] = group_effect(query, target, inside)
             row |= {name: getattr(on_scale(found[number], target, level), name) for name in COLUMNS}
-        rows.append(row | {"note": spell(note)})
+        control, treated = (inside & (cohort.treated == arm) for arm in (0, 1))
+        rows.append(row | {"note": note} | counts("control_", control) | counts("treated_", treated))
     return pd.DataFrame(rows), found
 
 
@@ -183,41 +206,44 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
 
 def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
     """Groups are independent unless they share clusters or matched sets."""
-    errors, unit = np.array([each.std_error for each in found]) + 1e-150, query.fit.cohort.design.unit
-    if unit is None:
-        return np.diag(errors**2)
-    totals = np.array(
-        [
-            np.bincount(unit[rows], each.influence, unit.max() + 1)
-            for rows, each in zip(members, found, strict=True)
-        ]
-    )
-    directions = totals / (np.linalg.norm(totals, axis=1, keepdims=True) + 1e-300)
-    correlation = directions @ directions.T
-    np.fill_diagonal(correlation, 1)
-    return correlation * np.outer(errors, errors)
+    if (unit := query.fit.cohort.design.unit) is None:
+        return np.diag([each.std_error**2 + 1e-300 for each in found])
+    return covariance_of(found, unit, members)
 
 
-def _interaction(query: Query, estimates: Floats, covariance: Floats) -> float:
-    """Wald's test that the groups share one effect, as Hotelling's with few clusters."""
+def _contrast_test(query: Query, contrasts: Floats, estimates: Floats, covariance: Floats) -> float:
     unit = query.fit.cohort.design.unit
-    count, units = len(estimates) - 1, len(query.fit.cohort) if unit is None else unit.max() + 1
-    if not count or units <= count + 1:
-        return np.nan
-    contrasts = np.diff(np.eye(len(estimates)), axis=0)
-    gaps = contrasts @ estimates
-    wald = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
-    return float(fdtrc(count, units - count, wald / count * (units - count) / (units - 1)))
+    units = len(query.fit.cohort) if unit is None else unit.max() + 1
+    return wald_test(contrasts @ estimates, contrasts @ covariance @ contrasts.T, units - 1)[1]
 
 
-def _shrunken(estimates: Floats, variances: Floats, unit: float) -> Floats:
-    """Posterior means, where the groups' effects are normal about a common one, with an unknown spread."""
+def _slope(places: Ints, covariance: Floats) -> Floats:
+    """The contrast that is the weighted slope over the groups' places; none, with fewer than two."""
+    if len(places) < 2:
+        return np.empty((0, len(places)))
+    precision = covariance.diagonal().min() / covariance.diagonal()
+    return (precision * (places - np.average(places, weights=precision)))[None]
+
+
+def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -> Floats:
+    """Rows of posterior means and their limits. The groups' effects are normal about a common one, with an
+    unknown spread.
+    """
     spreads = unit * USUAL_SPREAD * ndtri(0.5 + (np.arange(100) + 0.5) / 200)
     # A heavy tail, so that a gap which is large and sure is left alone.
     spreads = np.append(spreads, spreads[-1] * np.array([2, 4, 8]))[:, None]
     precision = 1 / (variances + spreads**2)
-    common = (precision * estimates).sum(axis=1, keepdims=True) / precision.sum(axis=1, keepdims=True)
-    fit = (np.log(precision) - precision * (estimates - common) ** 2).sum(axis=1) - np.log(
-        precision.sum(axis=1)
-    )
-    return softmax(fit / 2) @ (common + spreads**2 * precision * (estimates - common))
+    total = precision.sum(axis=1, keepdims=True)
+    common = (precision * estimates).sum(axis=1, keepdims=True) / total
+    fit = (np.log(precision) - precision * (estimates - common) ** 2).sum(axis=1) - np.log(total[:, 0])
+    chances, kept = softmax(fit / 2), spreads**2 * precision
+    means, errors = common + kept * (estimates - common), np.sqrt(kept * variances + (1 - kept) ** 2 / total)
+    # Bisection for both quantiles of each group's mixture, which lie among those of its parts.
+    tails = np.array([[1 - level], [1 + level]]) / 2
+    parts = means + ndtri(tails)[:, None] * errors
+    low, high = parts.min(axis=1), parts.max(axis=1)
+    for _ in range(40):
+        middle = (low + high) / 2
+        below = chances @ ndtr((middle[:, None] - means) / errors) < tails
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.vstack([chances @ means, low])

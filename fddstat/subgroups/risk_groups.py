@@ -5,6 +5,7 @@ gains.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,16 @@ from fddstat.checks import check_whole
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.adjusting import nuisance_of
+from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
-from fddstat.inference.average import check_clusters
-from fddstat.messages import arg
+from fddstat.fitting.targets import resolve_target
+from fddstat.inference.average import check_clusters, check_not_outcome
+from fddstat.inference.projection import training_column
+from fddstat.messages import arg, call
 from fddstat.nuisance.models import Nuisance, Patients
-from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Window
+from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
 from fddstat.parallel import SERIAL, blocks
 from fddstat.subgroups.named import group_table
 from fddstat.tables.cohort import Cohort
@@ -32,30 +36,79 @@ FOLDS = 4
 WIDEST_FACTOR = 1.5
 
 
-def risk_groups(query: Query, target: Target, groups: int, level: float) -> pd.DataFrame:
-    """Group 1 has the least risk."""
+def risk_targets(
+    query: Query, scale: str | None, horizon: Any, cause: Any, start: Any
+) -> tuple[Target, Target]:
+    """The effect, and the plain difference by whose risk patients are grouped. For a hazard ratio, that
+    takes the horizon, which is chosen unless given.
+    """
+    cohort = query.fit.cohort
+    is_absolute = cohort.outcome.scale(scale).absolute
+    target = resolve_target(
+        query, scale, horizon if is_absolute else None, cause, start if is_absolute else None
+    )
+    if not is_absolute:
+        horizon = default_horizon(cohort) if horizon is None else horizon
+        start = default_start(cohort) if start is None else start
+    return target, resolve_target(query, Usual(RISK_DIFFERENCE.name), horizon, cause, start)
+
+
+def risk_groups(
+    query: Query, target: Target, groups: int, level: float, by: Target | None = None, risk: Any = None
+) -> pd.DataFrame:
+    """Group 1 has the least risk. `by` is from `risk_targets`, and `risk` a score from elsewhere."""
     check_whole("groups", groups, 1, 100)
     check_level(level)
-    check_clusters(query.fit.cohort)
-    if target.window is None:
+    cohort = query.fit.cohort
+    check_clusters(cohort)
+    window, weights = (by or target).window, cohort.design.weights
+    assert window is not None
+    window = replace(window, in_time=False)
+    if risk is not None:
+        values = _given_risk(query, risk)
+        place = _places(values, weights)
+    elif cohort.has_covariates:
+        values, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
+    else:
         raise InputError(
-            f"Risk groups are for the absolute scales. Give {arg.scale('risk_difference')}, 'survival' or "
-            "'rmst'."
+            f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
         )
-    window, weights = replace(target.window, in_time=False), query.fit.cohort.design.weights
-    risk, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
     codes = (place * groups).astype(np.intp)
     members = [codes == code for code in np.unique(codes)]
+    check_not_outcome(cohort, members[0], str(arg.risk))
     # Few events at low risk are the finding itself: there is little to gain.
     table, _ = group_table(query, target, level, members, 1)
-    avoided = -group_table(query, Target(RISK_DIFFERENCE, window, target.cause), level, members, 1)[0][
-        "estimate"
-    ]
-    table.insert(2, "risk", [np.average(risk[rows], weights=weights[rows]) for rows in members])
+    plain = Target(cohort.outcome.facing(RISK_DIFFERENCE), window, target.cause)
+    spared = group_table(query, plain, level, members, 1)[0]["estimate"] * plain.scale.benefit
+    table.insert(2, "risk", [np.average(values[rows], weights=weights[rows]) for rows in members])
     table.insert(0, "group", np.arange(len(members)) + 1)
-    # Negative where treatment adds events: it is then the number needed to harm.
-    table.insert(table.shape[1] - 1, "number_needed_to_treat", 1 / avoided)
+    # Negative where treatment harms. Only an event that can happen once has one.
+    needed = 1 / spared if window.most == 1 else np.nan
+    table.insert(table.columns.get_loc("note"), "number_needed_to_treat", needed)
+    table.attrs["horizon"] = None if cohort.survival is None else window.horizon
     return query.labelled(table)
+
+
+def _given_risk(query: Query, risk: Any) -> Floats:
+    given = (
+        training_column(query, risk) if isinstance(risk, str) else query.in_cohort_order(risk, str(arg.risk))
+    )
+    if (
+        given.dtype.kind not in "biuf"
+        or not np.isfinite(values := given.to_numpy(float, na_value=np.nan)).all()
+    ):
+        raise InputError(
+            f"{arg.risk} takes a number for every training patient, higher for more risk. Fill in any gaps, "
+            f"or give labels to {call.subgroups}."
+        )
+    return np.asarray(values)
+
+
+def _places(risk: Floats, weights: Floats) -> Floats:
+    """The share of the patients who are at lower risk, with half of those at the same."""
+    code = np.unique(risk, return_inverse=True)[1]
+    totals = np.bincount(code, weights)
+    return ((np.cumsum(totals) - totals / 2) / totals.sum())[code]
 
 
 def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
@@ -69,16 +122,17 @@ def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
     risk, place = np.zeros((2, len(cohort)))
     for number, refit in enumerate(refits):
         own = np.flatnonzero(fold == number)
-        patients = Patients(cohort.x[own], refit.cohort.design.groups_of(cohort.design.group[own]))
+        patients = Patients(cohort.context[own], refit.cohort.design.groups_of(cohort.design.group[own]))
         for part in blocks(len(own)):
             some = patients.take(part)
             risks = [refit.risks(some, cause) for cause in refit.causes]
             risk[own[part]] = refit.losses(window, risks, some.group, 0)[0]
-        code = np.unique(risk[own].round(12), return_inverse=True)[1]
-        totals = np.bincount(code, cohort.design.weights[own])
-        place[own] = ((np.cumsum(totals) - totals / 2) / totals.sum())[code]
+        rounded = (risk[own] / (np.abs(risk[own]).max() + 1e-300)).round(12)
+        place[own] = _places(rounded, cohort.design.weights[own])
     weights = cohort.design.weights * cohort.compared
-    return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), place
+    if window.most == 1:
+        return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), place
+    return risk, place
 
 
 def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
