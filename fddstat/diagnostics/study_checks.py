@@ -232,8 +232,8 @@ def _sites(query: Query) -> Finding:
         )
         return (
             f"The {groups:,} groups of {name!r} differ both in who was treated and in their outcomes. "
-            f"Comparing within them would move the average by about {shift * estimand.unit:+.2g} on the model's own scale. "
-            f"{remedy}"
+            f"Comparing within them would move the average by about {shift * estimand.unit:+.2g} on the "
+            f"model's own scale. {remedy}"
         )
 
     return strongest(found), words

@@ -166,12 +166,14 @@ def bounded_by_time(values: Floats, time: Floats) -> Sign:
 def late_first_exits(time: Floats, ended: Flags) -> Sign:
     """Null: at least 15% of events fall in the first 40% of follow-up.
 
-    Where many stop together at the end, as in a trial with a long run-in, it is the first 75%.
+    Where many stop together at the end, as in a trial with a long run-in, it is the first 60%.
     """
     last = np.quantile(time, 0.99, method="lower")
-    early = time < (0.75 if np.mean(time >= 0.98 * last) > 0.2 else 0.4) * last
+    early = time < (0.6 if np.mean(time >= 0.98 * last) > 0.2 else 0.4) * last
     events = np.count_nonzero(early & ended)
-    if len(np.unique(time)) < 10 or early.mean() > 0.01 or events > 0.02 * ended.sum():
+    # A few visits, such as months 6, 9 and 12, start late by design. A few calendar years do not.
+    are_visits = len(np.unique(time)) < (3 if time.min() > 0.9 * last else 10)
+    if are_visits or early.mean() > 0.01 or events > 0.02 * ended.sum():
         return Sign()
     facts = {"first": np.quantile(time, 0.01, method="lower"), "last": last}
     return Sign(_at_most(events, ended.sum(), 0.15), facts)
