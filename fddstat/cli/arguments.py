@@ -51,7 +51,11 @@ def _geometry_flags() -> Flags:
 
 COLUMNS: Flags = {
     "time": _flag("COLUMN", "Follow-up time. Leave it out if only the event is known."),
-    "event": _flag("COLUMN", "Whether the event was seen.", required=True),
+    "event": _flag("COLUMN", "Whether the event was seen."),
+    "outcome": _flag("COLUMN", "In place of --time and --event: a column of the kind that --family says."),
+    "family": _flag("NAME", "binary, continuous or count."),
+    "better": _flag("WAY", "lower or higher: which way is good. Required with --outcome."),
+    "exposure": _flag("COLUMN", "For a count, each patient's time at risk."),
     "treatment": _flag("COLUMN", "Each patient's arm.", required=True),
     "covariates": _several("COLUMN", "Columns measured before treatment."),
     "all_covariates": {"action": "store_true", "help": "Use every column that no other flag names."},
@@ -93,7 +97,12 @@ WORK: Flags = {
     "progress": _switch("Show progress. By default it shows only in a terminal."),
 }
 EFFECTS: Flags = {
-    "scale": _flag("NAME", "log_hr (the default), hr; or, with --horizon, rmst, survival, risk_difference."),
+    "scale": _flag(
+        "NAME",
+        "The first of each is the default. With --event: log_hr, hr; or, with --horizon, rmst, survival, "
+        "risk_difference, rr. Binary: log_or, or, rr, risk_difference. Continuous: mean_difference. Count: "
+        "log_rate_ratio, rate_ratio, rate_difference.",
+    ),
     "horizon": _flag(
         "TIME", "The time by which risks and gains are taken, in the unit of follow-up.", type=float
     ),
@@ -126,7 +135,7 @@ VALIDATION: Flags = {
     "level": EFFECTS["level"],
     "scale": _flag(
         "NAME",
-        "What the rule treats by: log_hr (the default); or the gain in rmst, survival or risk_difference.",
+        "What the rule treats by: the model's own scale (the default), or a difference, such as rmst.",
     ),
     "cause": EFFECTS["cause"],
     "start": EFFECTS["start"],
@@ -206,12 +215,12 @@ def build_parser() -> argparse.ArgumentParser:
     fit = command(
         "fit",
         [
-            "FILE [--time COLUMN] --event COLUMN --treatment COLUMN",
+            "FILE ([--time COLUMN] --event COLUMN |",
+            "--outcome COLUMN --family NAME --better WAY) --treatment COLUMN",
             "(--covariates COLUMN... | --all-covariates) --out DIR [flags]",
         ],
         "Estimate each patient's treatment effect from a table.",
-        "Prints the summary, and writes effects.csv, model.fdd, report.html and the report's tables as CSV. "
-        "Below a log hazard ratio of zero, treatment helps.",
+        "Prints the summary, and writes effects.csv, model.fdd, report.html and the report's tables as CSV.",
     )
     fit.add_argument("file", metavar="FILE", help=_FILE)
     fit.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")

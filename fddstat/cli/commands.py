@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Options = dict[str, Any]
 
-_SINGLE_ROLES = ("time", "event", "treatment", "weights", "cluster", "id", "entry")
+_SINGLE_ROLES = ("time", "event", "outcome", "exposure", "treatment", "weights", "cluster", "id", "entry")
 
 
 def demo(options: Options) -> None:
@@ -43,6 +43,8 @@ def demo(options: Options) -> None:
 
 
 def fit(options: Options) -> None:
+    if "event" not in options and "outcome" not in options:
+        raise InputError(f"Name the endpoint: {arg.event} or {arg.outcome} is required.")
     if ("covariates" in options) == ("all_covariates" in options):
         raise InputError(f"Give either {arg.covariates} or {arg.all_covariates}.")
     if "exclude" in options and "covariates" in options:
@@ -192,7 +194,7 @@ def _labelled(
 ) -> pd.DataFrame:
     """The effects, each row saying whose it is, on what scale, and which arms it compares."""
     control, treated = model.arms_
-    about = {"scale": "log_hr"} | _pick(options, arguments.EFFECTS)
+    about = {"scale": model.fit_.cohort.outcome.scale().name} | _pick(options, arguments.EFFECTS)
     labelled = effects.assign(**about, treated_arm=treated, control_arm=control)
     if "id" not in options:
         return labelled.rename_axis("row").reset_index()

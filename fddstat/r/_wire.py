@@ -19,6 +19,7 @@ from fddstat.meanings import is_reversed, says_event
 from fddstat.messages import speaking
 from fddstat.model import LocalHazardRatio
 from fddstat.notes import issue_warnings
+from fddstat.outcomes.scales import Target
 from fddstat.r._incoming import default_control, read_frame
 from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
@@ -30,8 +31,10 @@ from fddstat.tables.unknowns import doubt_codes
 from fddstat.validation.result import Validation
 
 # Raised with each change that the other side must know of. The R package holds the same number.
-PROTOCOL = 4
+PROTOCOL = 5
 _CODING_OPTIONS = (
+    "family",
+    "better",
     "event_value",
     "treated",
     "control",
@@ -110,9 +113,13 @@ def _on_training_index(model: LocalHazardRatio, value: Any) -> Any:
 
 def _describe(model: LocalHazardRatio) -> dict[str, Any]:
     study, settings = model.study_, model.fit_.settings
+    outcome = study.cohort.outcome
+    events = outcome.tally(Target())
     return {
         "n": len(study.cohort),
-        "nevent": int(study.cohort.size.sum()),
+        "nevent": None if events is None else int(events.sum()),
+        "scales": [scale.name for scale in outcome.scales],
+        "difference": outcome.valued.name,
         "ntreated": int(study.cohort.treated.sum()),
         "arms": study.arms,
         "method": settings.method,
@@ -141,6 +148,8 @@ def _fit(
         check_choice("An option", name, known)
     if options.get("treated") is None and options.get("control") is None:
         options["control"] = default_control(data, treatment)
+    if options.get("family") is not None:
+        roles["outcome"] = roles.pop("event")
     model = fddstat.fit(data, treatment=treatment, **roles, **options)
     for name in transformed:
         if data[name].dtype.kind in "iuf":

@@ -24,7 +24,10 @@ _KEYWORDS = {
     "entry": "Surv(start, stop, event)",
     "strata": "strata()",
     "new": "newdata",
+    "outcome": "the response",
+    "exposure": "offset(log(t))",
 }
+_FAMILIES = {"binary": "binomial", "continuous": "gaussian", "count": "poisson"}
 _OPTIONS = {"scale": "type", "new": "newdata"}
 
 
@@ -45,6 +48,8 @@ class RSpeaker(Speaker):
             return f"Surv({_r_name(value)}, stop, event)"
         if name == "strata":
             return f"strata({_r_name(value)})"
+        if name == "family" and value in _FAMILIES:
+            return f"family={_FAMILIES[value]}"
         if name == "value_labels":
             return "haven::zap_labels()"
         return f"{self.option(name)}={self.constant(value)}"

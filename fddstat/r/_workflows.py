@@ -36,8 +36,8 @@ def fit(
         A row for each patient.
     surv : R Surv object or str, optional
         The outcomes of the rows of `data`, or the name of its column of them. Without it, give `time`
-        and `event`. `Surv(start, stop, event)` gives `entry` too. With a factor as the status, name its
-        levels in `event_value` and `competing`.
+        and `event`, or `outcome`, `family` and `better`. `Surv(start, stop, event)` gives `entry` too. With
+        a factor as the status, name its levels in `event_value` and `competing`.
     treatment, covariates, **options
         As in `fddstat.fit`. If the treatment is an R factor whose labels do not say which arm is the
         control, its first level is.
@@ -59,9 +59,10 @@ def fit(
         names = {part: _free_name(part, frame, outcome) for part in outcome}
         options |= {_ROLES[part]: name for part, name in names.items()}
         frame = frame.assign(**{name: outcome[part].array for part, name in names.items()})
-    elif "event" not in options:
+    elif "event" not in options and "outcome" not in options:
         raise InputError(
-            f"Give the outcome: a Surv object as surv, or the columns as {arg.time} and {arg.event}."
+            f"Give the outcome: a Surv object as surv, or the columns as {arg.time} and {arg.event}, or "
+            f"{arg.outcome} and {arg.family}."
         )
     if from_r and options.get("treated") is None and options.get("control") is None:
         options["control"] = default_control(frame, str(treatment))
@@ -101,7 +102,7 @@ def register(
     embedding: str = "fdd_embedding",
     effect: str = "fdd_effect",
     environment: Any = None,
-    scale: str = "log_hr",
+    scale: str | None = None,
     horizon: float | None = None,
     proportional: bool = False,
     cause: Any = None,
@@ -137,7 +138,7 @@ def register(
     strata = model.study_.roles.strata if has_strata else ()
 
     def estimate(table: pd.DataFrame) -> Floats:
-        if target == Target():
+        if target == Target(model.fit_.cohort.outcome.scale()):
             return model.predict(table)
         found = model.effects(table, scale, horizon, proportional=proportional, cause=cause, start=start)
         return found["estimate"].to_numpy()

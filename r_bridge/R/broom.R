@@ -38,7 +38,9 @@ with_broom_names <- function(frame) {
 
 check_exponentiate <- function(exponentiate, scale) {
   check_flag(exponentiate, "exponentiate")
-  if (exponentiate && !identical(scale, "log_hr")) refuse("exponentiate is only for type = \"log_hr\".")
+  if (exponentiate && !isTRUE(scale %in% log_scales)) {
+    refuse("exponentiate is only for the log of a ratio, such as type = \"log_hr\".")
+  }
 }
 
 # nolint start: object_name_linter.
@@ -126,7 +128,7 @@ glance_validation <- function(x, ...) {
 }
 
 # nolint start: object_name_linter.
-augment_fdd <- function(x, data = NULL, newdata = NULL, type.predict = "log_hr", horizon = NULL,
+augment_fdd <- function(x, data = NULL, newdata = NULL, type.predict = NULL, horizon = NULL,
                         conf.level = 0.95, ..., proportional = FALSE, cause = NULL, start = NULL,
                         scores = FALSE) {
   # nolint end
@@ -135,7 +137,7 @@ augment_fdd <- function(x, data = NULL, newdata = NULL, type.predict = "log_hr",
   check_flag(scores, "scores")
   if (scores && !is.null(newdata)) refuse("Only the training patients have scores. Leave newdata out.")
   effects <- fdd_effects(x, newdata, type.predict, horizon, conf.level, proportional, cause, start)
-  if (scores) effects$score <- unname(fdd_scores(x, type.predict, horizon, cause, start))
+  if (scores) effects$score <- unname(fdd_scores(x, attr(effects, "scale"), horizon, cause, start))
   if (!is.null(newdata)) {
     data <- as_table(newdata, "newdata")
   } else {

@@ -1,4 +1,4 @@
-# The average log hazard ratio as a model's one coefficient, for confint(), mice::pool() and their like.
+# The average effect as a model's one coefficient, for confint(), mice::pool() and their like.
 
 average_term <- "average_effect"
 
@@ -11,7 +11,7 @@ asked_average <- function(fit, caller, ..., level = 0.95, type = NULL, scale = N
   if (!is.null(type) && !is.null(scale)) refuse("type and scale are two names for the same thing. Give one.")
   written <- substitute(subset)
   list(
-    target = target_of(c(type, scale, "log_hr")[1], horizon, cause, start), level = level, written = written,
+    target = target_of(fit, c(type, scale), horizon, cause, start), level = level, written = written,
     chosen = chosen_patients(fit, subset, written, training_view(fit, data), caller)
   )
 }
@@ -51,11 +51,19 @@ confint.fdd <- function(object, parm, level = 0.95, ..., type = NULL, horizon = 
   matrix(c(average$lower, average$upper), 1, dimnames = list(average_term, tails))
 }
 
-# The two tables of summary.coxph(), from the average effect's htest.
+# The tables of summary.coxph(), from the average effect's htest.
 coefficient_tables <- function(test) {
   if (is.null(test)) return(NULL)
   row <- function(...) matrix(c(...), 1, dimnames = list(average_term, names(c(...))))
   estimate <- unname(test$estimate)
+  if (!names(test$estimate) %in% quantities[log_scales]) {
+    return(list(
+      coefficients = row(
+        coef = estimate, "se(coef)" = test$stderr, t = unname(test$statistic), "Pr(>|t|)" = test$p.value
+      ),
+      conf.int = row(coef = estimate, "lower .95" = test$conf.int[1], "upper .95" = test$conf.int[2])
+    ))
+  }
   list(
     coefficients = row(
       coef = estimate, "exp(coef)" = exp(estimate), "se(coef)" = test$stderr,

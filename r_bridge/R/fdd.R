@@ -5,13 +5,15 @@ fdd <- function(formula, data, treatment, weights, subset,
                 cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
                 method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
                 ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
-                id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL) {
+                id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL, family = NULL,
+                better = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
     refuse("formula must have a response and covariates, as in Surv(time, event) ~ age + nodes.")
   }
   if ("strata" %in% names(call)) refuse("Put the strata in the formula, as in ~ age + strata(site).")
+  if ("offset" %in% names(call)) refuse("Put the offset in the formula, as in ~ age + offset(log(years)).")
   data <- if (!missing(data)) as_table(data, "data")
   if (identical(nrow(data), 0L)) refuse("data has no rows. Give a row for each patient.")
   # substitute() sees through the dots of a wrapper, where match.call() gives ..1.
@@ -19,13 +21,17 @@ fdd <- function(formula, data, treatment, weights, subset,
     treatment = substitute(treatment), weights = substitute(weights), cluster = substitute(cluster),
     id = substitute(id), propensity = substitute(propensity), subset = substitute(subset)
   ))
-  codes <- list(event_value = event_value, competing = competing, missing = checked_codes(missing))
+  codes <- list(
+    event_value = event_value, competing = competing, missing = checked_codes(missing),
+    family = family_name(family)
+  )
   design <- read_design(formula, without_unknown(data, codes$missing), expressions, caller, codes, na.action)
   options <- list(
     treated = treated, control = control,
     event_value = if (is.null(event_value)) design$event_value else event_value,
     competing = if (!is.null(competing)) as.list(as.vector(unlist(competing))),
     missing = remembered_codes(codes$missing, design), landmark = landmark, dismiss = dismiss,
+    family = codes$family, better = better,
     method = one_of(method, c("adjusted", "plain"), "method"),
     estimator = one_of(estimator, c("auto", "cox", "moments"), "estimator"),
     ties = one_of(ties, c("efron", "breslow"), "ties"),
@@ -66,7 +72,8 @@ read_design <- function(formula, data, expressions, caller, codes, na_action) {
   if (is.null(given$treatment)) refuse("Name the column of arms, as in treatment = \"hormon\".")
   known <- given$propensity$value
   if (length(known) == 1) given$propensity <- NULL
-  design <- training_table(formula, data, given, is_by_value(codes$event_value, codes$competing))
+  by_value <- is_by_value(codes$event_value, codes$competing)
+  design <- training_table(formula, data, given, by_value, codes$family)
   check_code_names(codes$missing, data, design)
   if (length(known) == 1) design$roles$propensity <- known
   subset <- if (!is.null(expressions$subset)) evaluate(expressions$subset, data, env$subset)
@@ -89,6 +96,7 @@ read_design <- function(formula, data, expressions, caller, codes, na_action) {
 new_fdd <- function(made, fields) {
   facts <- made$value
   facts$row_names <- as_row_names(facts$row_names)
+  if (is.null(facts$nevent)) facts$nevent <- NA_integer_
   names(facts$arms) <- c("control", "treated")
   state <- exchange("state", made$model, list())$value
   cache <- remember_model(new.env(parent = emptyenv()), made$model)
@@ -130,9 +138,10 @@ fdd_load <- function(file) {
   response <- as.name(roles$event)
   outcome <- c(roles$entry, roles$time, roles$event)
   if (length(outcome) > 1) response <- as.call(lapply(c("Surv", outcome), as.name))
-  columns <- Filter(is.character, roles[c("treatment", "weights", "cluster", "id", "propensity")])
+  columns <- Filter(is.character, roles[c("treatment", "weights", "cluster", "id", "propensity", "exposure")])
   strata <- lapply(roles$strata, function(name) call("strata", as.name(name)))
-  terms <- sum_of(c(lapply(roles$covariates, as.name), strata))
+  offset <- lapply(roles$exposure, function(name) call("offset", call("log", as.name(name))))
+  terms <- sum_of(c(lapply(roles$covariates, as.name), strata, offset))
   new_fdd(made, list(
     formula = stats::as.formula(call("~", response, terms), env = globalenv()),
     design = c(

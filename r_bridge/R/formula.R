@@ -92,14 +92,13 @@ check_term <- function(term) {
     "|" = , frailty = , frailty.gamma = , frailty.gaussian = , frailty.t =
       "For groups of patients, use strata() or cluster().",
     pspline = , ridge = , s = "fdd() smooths and shrinks by itself: give the plain covariate.",
-    offset = "fdd() takes no offset: give it as a covariate.",
     tt = "Covariates must be fixed at the start of treatment.",
     if (!is.language(term)) "Name a column, without quotes. Put an unusual name in backticks."
   )
   if (!is.null(remedy)) refuse("The term ", quoted(label_of(term)), " is not supported. ", remedy)
 }
 
-# What stands inside the strata() or cluster() terms.
+# What stands inside the strata(), cluster() or offset() terms.
 special_arguments <- function(terms, special) {
   calls <- Filter(function(term) head_name(term) == special, terms)
   arguments <- unlist(lapply(calls, function(term) as.list(term)[-1]), recursive = FALSE)
@@ -120,19 +119,20 @@ bare_name <- function(expression) {
 }
 
 # `roles` holds the expressions of the treatment, weights, cluster, id and propensity.
-parse_formula <- function(formula, columns, roles) {
+parse_formula <- function(formula, columns, roles, family = NULL) {
   response <- formula[[2]]
   named <- summed_terms(formula[[3]], list())$terms
   design <- c(roles, special_arguments(named, "strata"), special_arguments(named, "cluster"))
+  exposure <- exposure_of(special_arguments(named, "offset"), family)
   # What a propensity or a weight is computed from is a confounder, and must stay.
-  taken <- c(all.vars(response), all.vars(roles$treatment), vapply(design, bare_name, ""))
+  taken <- c(all.vars(response), all.vars(roles$treatment), all.vars(exposure), vapply(design, bare_name, ""))
   dot <- if ("." %in% all.vars(formula[[3]])) dot_terms(columns, taken)
   parts <- summed_terms(formula[[3]], as.list(dot))
   check_removals(parts, columns)
   terms <- parts$terms
   for (term in terms) check_term(term)
   terms <- terms[vapply(terms, column_label, "") != column_label(roles$treatment)]
-  covariates <- Filter(function(term) !head_name(term) %in% c("strata", "cluster"), terms)
+  covariates <- Filter(function(term) !head_name(term) %in% c("strata", "cluster", "offset"), terms)
   covariates <- unique(lapply(covariates, without_basis, columns))
   check_covariates(covariates, response, roles$treatment)
   cluster <- unique(c(special_arguments(terms, "cluster"), roles$cluster))
@@ -142,6 +142,7 @@ parse_formula <- function(formula, columns, roles) {
     formula = formula,
     covariates = covariates,
     strata = special_arguments(terms, "strata"),
+    exposure = exposure,
     cluster = if (length(cluster)) cluster[[1]]
   )
 }

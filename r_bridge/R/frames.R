@@ -43,13 +43,16 @@ formula_env <- function(formula) {
 }
 
 # `given` holds column_argument()s for the treatment, weights, cluster, id and propensity.
-training_table <- function(formula, data, given, by_value) {
+training_table <- function(formula, data, given, by_value, family) {
   env <- formula_env(formula)
-  parts <- parse_formula(formula, names(data), lapply(given, `[[`, "expression"))
-  response <- read_response(formula[[2]], data, env, by_value)
+  parts <- parse_formula(formula, names(data), lapply(given, `[[`, "expression"), family)
+  response <- read_response(formula[[2]], data, env, by_value, family)
   count <- if (is.null(data)) length(response$columns[[1]]) else nrow(data)
   if (!is.null(parts$cluster) && is.null(given$cluster)) {
     given$cluster <- list(expression = parts$cluster, value = evaluate(parts$cluster, data, env))
+  }
+  if (!is.null(parts$exposure)) {
+    given$exposure <- list(expression = parts$exposure, value = evaluate(parts$exposure, data, env))
   }
   learn <- function(expressions) {
     labels <- vapply(expressions, column_label, "")

@@ -1,7 +1,7 @@
 # The average effect and the test of heterogeneity, as htest objects.
 
 as_htest <- function(result, quantity, method, alternative, data_name) {
-  is_ratio <- quantity == quantity_of("hr")
+  is_ratio <- quantity %in% quantities[ratio_scales]
   # A ratio's error is that of its logarithm, times the ratio.
   departure <- if (is_ratio) result$estimate * log(result$estimate) else result$estimate
   statistic <- if (identical(result$std_error, 0)) 0 else departure / result$std_error
@@ -19,12 +19,12 @@ as_htest <- function(result, quantity, method, alternative, data_name) {
   structure(test, class = "htest")
 }
 
-fdd_average_effect <- function(fit, level = 0.95, type = "log_hr", horizon = NULL, subset = NULL,
+fdd_average_effect <- function(fit, level = 0.95, type = NULL, horizon = NULL, subset = NULL,
                                cause = NULL, start = NULL, data = NULL) {
   check_fit(fit)
   written <- substitute(subset)
   chosen <- chosen_patients(fit, subset, written, training_view(fit, data), parent.frame())
-  average_test(fit, target_of(type, horizon, cause, start), level, chosen, written)
+  average_test(fit, target_of(fit, type, horizon, cause, start), level, chosen, written)
 }
 
 average_test <- function(fit, target, level, chosen = NULL, written = NULL) {
@@ -45,10 +45,10 @@ population_of <- function(chosen, written) {
   }
 }
 
-fdd_heterogeneity_test <- function(fit, level = 0.95, type = "log_hr", horizon = NULL, cause = NULL,
+fdd_heterogeneity_test <- function(fit, level = 0.95, type = NULL, horizon = NULL, cause = NULL,
                                    start = NULL, slope = TRUE) {
   check_flag(slope, "slope")
-  heterogeneity_test(fit, target_of(type, horizon, cause, start), level, slope)
+  heterogeneity_test(fit, target_of(fit, type, horizon, cause, start), level, slope)
 }
 
 heterogeneity_test <- function(fit, target, level, slope) {
@@ -71,7 +71,7 @@ print.fdd_heterogeneity <- function(x, digits = getOption("digits"), ...) {
   test <- c(x[c("method", "data.name", "p.value")], alternative = paste("the", quantity, "varies"))
   print(structure(test, class = "htest"), digits = digits, ...)
   lines <- paste0(
-    "The test would find ", if (quantity == quantity_of("hr")) "a ratio" else "a gap", " of ",
+    "The test would find ", if (quantity %in% quantities[ratio_scales]) "a ratio" else "a gap", " of ",
     shown(x$detectable), " between two equal groups four times in five."
   )
   if (isTRUE(x$stderr > 0)) {

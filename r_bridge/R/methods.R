@@ -3,10 +3,17 @@
 print.fdd <- function(x, ...) {
   if (!is.null(x[["call"]])) cat("Call:", utils::head(deparse(x$call), 10), "", sep = "\n")
   count <- function(number) format(number, big.mark = ",")
+  scale <- effect_scale(NULL, x)
   lines <- c(
-    paste0("Log hazard ratio of ", quoted(x$arms[["treated"]]), " to ", quoted(x$arms[["control"]]), " in ",
-           quoted(x$roles$treatment), ", for each patient. Below zero, treatment helps."),
-    paste0(count(x$n), " patients, ", count(x$ntreated), " treated, with ", count(x$nevent), " events."),
+    paste0(
+      sub("^(.)", "\\U\\1", quantity_of(scale), perl = TRUE), " of ", quoted(x$arms[["treated"]]), " to ",
+      quoted(x$arms[["control"]]), " in ", quoted(x$roles$treatment), ", for each patient. ",
+      if (side_of_benefit(scale, x) == "less") "Below" else "Above", " zero, treatment helps."
+    ),
+    paste0(
+      count(x$n), " patients, ", count(x$ntreated), " treated",
+      if (!is.na(x$nevent)) paste0(", with ", count(x$nevent), " events"), "."
+    ),
     if (x$left_out) paste0(count(x$left_out), " rows ", why_left_out(x), " were left out."),
     if (isTRUE(x$joined > 0)) paste0(count(x$joined), " rows were joined to the same patient's next."),
     if (length(x$causes)) paste0("Event: ", quoted(x$causes[1]), ". Competing: ", quoted(x$causes[-1]), "."),
@@ -130,8 +137,7 @@ model.frame.fdd <- function(formula, data = NULL, ...) {
 }
 
 # nolint start: object_name_linter.
-predict.fdd <- function(object, newdata = NULL,
-                        type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
+predict.fdd <- function(object, newdata = NULL, type = NULL,
                         se.fit = FALSE, interval = c("none", "confidence"), level = 0.95, horizon = NULL,
                         na.action = stats::na.pass, ..., proportional = FALSE, cause = NULL, start = NULL) {
   # nolint end
@@ -141,8 +147,8 @@ predict.fdd <- function(object, newdata = NULL,
   if (with_interval) check_one_horizon(horizon, "An interval")
   table <- new_table(object, newdata)
   if (!is.null(table)) table <- apply_na_action(table, na.action)
-  target <- target_of(type, horizon, cause, start)
-  effects <- if (se.fit || with_interval || !identical(target, target_of())) {
+  target <- target_of(object, type, horizon, cause, start)
+  effects <- if (se.fit || with_interval || !identical(target, target_of(object))) {
     effects_of(object, table, target, level, proportional)
   } else {
     by_patient(data.frame(estimate = ask(object, "predict", new = table)), object, table)

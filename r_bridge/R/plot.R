@@ -20,9 +20,9 @@ plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type 
     refuse("Say which covariate to plot, as in name = ", quoted(x$covariates[1]), ".")
   }
   options <- c(options, plotted_patients(x, which, newdata))
-  options$scale <- if (!is.null(type)) effect_scale(type) else options[["scale"]]
+  options$scale <- if (!is.null(type)) effect_scale(type, x) else options[["scale"]]
   if (which %in% c("effects", "covariate", "subgroups")) {
-    check_times(c(type, options[["scale"]], "hr")[1], options[["horizon"]], options[["start"]])
+    check_times(c(options[["scale"]], effect_scale("risk", x))[1], options[["horizon"]], options[["start"]])
   }
   options$by <- if (which == "subgroups") {
     groupings(x, by, substitute(by), training_view(x, data))

@@ -36,7 +36,7 @@ subtracted_variables <- function(expression) {
 }
 
 # `by_value` says that event_value or competing name values of the status, which Python must then see whole.
-read_response <- function(response, data, env, by_value) {
+read_response <- function(response, data, env, by_value, family = NULL) {
   arguments <- surv_arguments(response)
   if (!is.null(arguments[["event"]]) && is.null(arguments[["type"]])) {
     return(read_surv_call(arguments, data, env, by_value))
@@ -44,11 +44,14 @@ read_response <- function(response, data, env, by_value) {
   if (!is.null(arguments)) response[[1]] <- quote(survival::Surv)
   value <- evaluate(response, data, env)
   if (inherits(value, "Surv")) return(read_surv_object(value, response, arguments, by_value))
-  if (NCOL(value) > 1) refuse("The response must be Surv(time, event), or one column of 0 and 1.")
+  if (NCOL(value) > 1) {
+    refuse("The response must be Surv(time, event) or one column, not cbind(). Give a row for each patient.")
+  }
   label <- label_of(response)
   list(
     columns = as_columns(value, label, NROW(value)), roles = list(time = NULL, event = label),
-    labels = stats::setNames(list(value_labels(response, data, env)), label), first_status = levels(value)[1]
+    labels = stats::setNames(list(value_labels(response, data, env)), label), first_status = levels(value)[1],
+    event_value = modelled_level(value, family)
   )
 }
 

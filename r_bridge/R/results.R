@@ -1,10 +1,10 @@
 # Results as plain data frames.
 
-fdd_effects <- function(fit, newdata = NULL, type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
-                        horizon = NULL, level = 0.95, proportional = FALSE, cause = NULL, start = NULL) {
+fdd_effects <- function(fit, newdata = NULL, type = NULL, horizon = NULL, level = 0.95, proportional = FALSE,
+                        cause = NULL, start = NULL) {
   table <- new_table(fit, newdata)
-  effects <- effects_of(fit, table, target_of(type, horizon, cause, start), level, proportional)
-  as_result_table(effects, type, level)
+  target <- target_of(fit, type, horizon, cause, start)
+  as_result_table(effects_of(fit, table, target, level, proportional), target$scale, level)
 }
 
 effects_of <- function(fit, table, target, level, proportional) {
@@ -17,8 +17,9 @@ effects_of <- function(fit, table, target, level, proportional) {
   do.call(structure, c(list(cbind(patient, effects)), arms))
 }
 
-fdd_scores <- function(fit, type = "rmst", horizon = NULL, cause = NULL, start = NULL) {
-  scores <- by_patient(ask_about(fit, "scores", target_of(type, horizon, cause, start)), fit, NULL)
+fdd_scores <- function(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL) {
+  target <- target_of(fit, absolute_scale(type, fit, "rmst"), horizon, cause, start)
+  scores <- by_patient(ask_about(fit, "scores", target), fit, NULL)
   stats::setNames(scores$score, row.names(scores))
 }
 
@@ -49,7 +50,7 @@ fdd_importance <- function(fit, newdata = NULL, local = FALSE, grouped = FALSE) 
 }
 
 fdd_pockets <- function(fit, level = 0.95) {
-  as_result_table(ask(fit, "pockets", level = level), "log_hr", level)
+  as_result_table(ask(fit, "pockets", level = level), effect_scale(NULL, fit), level)
 }
 
 fdd_assumptions <- function(fit) {

@@ -1,24 +1,43 @@
 # The scale of an effect, with its horizon, cause and start.
 
-# "lp" and "risk" are predict.coxph()'s names for the first two scales.
-effect_scale <- function(type) {
-  scales <- c("log_hr", "hr", "rmst", "survival", "risk_difference")
-  aliases <- c(lp = "log_hr", link = "log_hr", risk = "hr")
+quantities <- c(
+  log_hr = "log hazard ratio", hr = "hazard ratio", rmst = "difference in restricted mean time",
+  survival = "difference in survival", risk_difference = "difference in risk", rr = "risk ratio",
+  log_or = "log odds ratio", or = "odds ratio", mean_difference = "difference in means",
+  log_rate_ratio = "log rate ratio", rate_ratio = "rate ratio", rate_difference = "difference in rates"
+)
+log_scales <- c("log_hr", "log_or", "log_rate_ratio")
+ratio_scales <- c("hr", "or", "rate_ratio", "rr")
+
+# By default the fit's own. "lp" and "risk" are predict.coxph()'s names for that and for its ratio.
+effect_scale <- function(type, fit = NULL) {
+  # A fit kept by an earlier release lists no scales, and is of a time to an event.
+  own <- unique(c(fit[["scales"]], "log_hr", "hr"))
+  aliases <- c(lp = own[1], link = own[1], risk = own[2])
+  if (is.null(type)) return(own[1])
   if (is_string(type) && type %in% names(aliases)) return(aliases[[type]])
-  one_of(type, scales, "type")
+  if (is_string(type) && !is.na(pmatch(type, own))) return(own[pmatch(type, own)])
+  one_of(type, names(quantities), "type")
 }
 
-is_ratio <- function(type) {
-  effect_scale(type) %in% c("log_hr", "hr")
+# `usual` is the default for a time to an event.
+absolute_scale <- function(type, fit, usual) {
+  check_fit(fit)
+  c(type, if (!is.null(fit$roles[["family"]])) fit$difference, usual)[1]
+}
+
+# Whether it is the model's own ratio, or its log, which need no horizon.
+is_ratio <- function(scale) {
+  scale %in% setdiff(c(log_scales, ratio_scales), "rr")
 }
 
 # A time beside a ratio is a sign that the user expects an absolute risk.
 check_times <- function(type, horizon, start) {
   given <- c(if (!is.null(horizon)) "horizon", if (!is.null(start)) "start")
-  if (length(given) && is_ratio(type)) {
+  if (length(given) && type %in% c("log_hr", "hr")) {
     caution(
       paste(given, collapse = " and "), if (length(given) > 1) " are" else " is", " ignored: type = \"",
-      type[1], "\" is one ratio of hazards for all of follow-up. For the change in risk by a time, use ",
+      type, "\" is one ratio of hazards for all of follow-up. For the change in risk by a time, use ",
       "type = \"risk_difference\"; for each arm's own, fdd_curves(); and for the ratio in each period, ",
       "fdd_hazard_ratio_over_time()."
     )
@@ -26,9 +45,11 @@ check_times <- function(type, horizon, start) {
 }
 
 # What is asked, as the keywords of Python's calls.
-target_of <- function(type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
-  check_times(type, horizon, start)
-  list(scale = effect_scale(type), horizon = horizon, cause = cause, start = start)
+target_of <- function(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL) {
+  check_fit(fit)
+  scale <- effect_scale(type, fit)
+  check_times(scale, horizon, start)
+  list(scale = scale, horizon = horizon, cause = cause, start = start)
 }
 
 ask_about <- function(fit, operation, target, ...) {
@@ -37,14 +58,11 @@ ask_about <- function(fit, operation, target, ...) {
 }
 
 quantity_of <- function(scale) {
-  c(
-    log_hr = "log hazard ratio", hr = "hazard ratio", rmst = "difference in restricted mean time",
-    survival = "difference in survival", risk_difference = "difference in risk"
-  )[[scale]]
+  quantities[[scale]]
 }
 
-side_of_benefit <- function(scale) {
-  if (scale %in% c("rmst", "survival")) "greater" else "less"
+side_of_benefit <- function(scale, fit) {
+  if (xor(scale %in% c("rmst", "survival"), identical(fit$roles[["better"]], "higher"))) "greater" else "less"
 }
 
 # The arms, and whatever else says which effect is meant.

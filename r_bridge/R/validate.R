@@ -1,30 +1,33 @@
 # Validation, on held-out folds or on an outside cohort.
 
 fdd_validate <- function(fit, newdata = NULL, splits = 20, threshold = 0.5, horizon = NULL, level = 0.95,
-                         type = "log_hr", cause = NULL, start = NULL) {
+                         type = NULL, cause = NULL, start = NULL) {
+  type <- target_of(fit, type)$scale
   outside <- if (!is.null(newdata)) outside_table(fit, newdata)
   reply <- ask(
     fit, "validate",
     outside = outside, splits = splits, threshold = threshold, horizon = horizon, level = level,
-    scale = effect_scale(type), cause = cause, start = start
+    scale = type, cause = cause, start = start
   )
   result <- reply$result
   arms <- comparison_of(fit, list(cause = cause))
   target <- list(scale = result$ranking$scale, horizon = result$horizon, cause = cause, start = result$start)
-  scale <- if (is_ratio(type)) "log_hr" else result$scale
+  scale <- if (is_ratio(type)) effect_scale(NULL, fit) else result$scale
   result$effect <- as_htest(
-    result$effect, quantity_of(scale), "The recommended arm against the other", side_of_benefit(scale),
+    result$effect, quantity_of(scale), "The recommended arm against the other", side_of_benefit(scale, fit),
     if (is_ratio(type)) arms else comparison_of(fit, target)
   )
   result$slope <- as_htest(result$slope, "slope", "Calibration of the estimates", "greater", arms)
-  result$ranking <- ranking_test(result$ranking, comparison_of(fit, target))
+  result$ranking <- ranking_test(result$ranking, fit, comparison_of(fit, target))
   result$notes <- as.character(result$notes)
-  structure(result, text = reply$text, state = reply$state, package = package_home(), class = "fdd_validation")
+  structure(
+    result, text = reply$text, state = reply$state, package = package_home(), class = "fdd_validation"
+  )
 }
 
-ranking_test <- function(ranking, data_name) {
+ranking_test <- function(ranking, fit, data_name) {
   method <- paste("Rank-weighted average treatment effect, as a", quantity_of(ranking$scale))
-  test <- as_htest(ranking, "area", method, side_of_benefit(ranking$scale), data_name)
+  test <- as_htest(ranking, "area", method, side_of_benefit(ranking$scale, fit), data_name)
   test$curve <- ranking$curve
   test
 }
@@ -55,7 +58,8 @@ outside_table <- function(fit, newdata) {
   newdata <- without_unknown(as_table(newdata, "newdata"), fit$design$missing)
   env <- formula_env(fit$formula)
   roles <- fit$design$roles
-  absent <- setdiff(c(fit$design$outcome, all.vars(roles$treatment)), names(newdata))
+  needed <- c(fit$design$outcome, all.vars(roles$treatment), all.vars(roles$exposure))
+  absent <- setdiff(needed, names(newdata))
   if (length(absent)) {
     refuse("newdata has no column ", quoted(absent), ". Validation needs each patient's outcome and arm.")
   }

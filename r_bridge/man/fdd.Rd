@@ -4,8 +4,8 @@
 \alias{fddstat-package}
 \title{Estimate Each Patient's Treatment Effect}
 \description{
-Estimates each patient's log hazard ratio of treated to control, from a trial or a cohort. Below
-zero, treatment helps. The Python package of the same name does the computing: see
+Estimates each patient's effect of treatment against control, from a trial or a cohort: a log hazard
+ratio, a log odds ratio, a difference in means or a log rate ratio. The Python package of the same name does the computing: see
 \code{\link{fdd_setup}}.
 }
 \usage{
@@ -13,11 +13,14 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     cluster, propensity, treated = NULL, control = NULL, event_value = NULL,
     method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
     ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
-    id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL)
+    id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL,
+    family = NULL, better = NULL)
 }
 \arguments{
   \item{formula}{The response is \code{Surv(time, event)}, \code{Surv(start, stop, event)} for delayed
-    entry, or a 0/1 column where there are no times. The terms are covariates measured before treatment, \code{strata()} and \code{cluster()}.}
+    entry, or one column with a \code{family}. Without one, a 0/1 column gives a hazard ratio from events
+    alone. The terms are covariates measured before treatment, \code{strata()}, \code{cluster()}, and for a
+    count \code{offset(log(t))}.}
   \item{data}{A data frame with a row for each patient.}
   \item{treatment}{The column of arms: its name, with or without quotes, or an expression.}
   \item{weights}{Sampling weights, given in the same ways. Rescaling them changes nothing.}
@@ -54,14 +57,19 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     the covariates must be those known by then, so that a patient who starts treatment later is a control.}
   \item{dismiss}{Rows of \code{\link{fdd_assumptions}}, such as \code{"immortal_time"}, whose suspicion
     you know to be unfounded.}
+  \item{family}{\code{binomial}, \code{gaussian} or \code{poisson}, as in \code{\link[stats]{glm}}, with
+    the usual link. The effect is then a log odds ratio, a difference in means or a log rate ratio. There
+    is one row for each patient, so no \code{cbind()}.}
+  \item{better}{\code{"lower"} or \code{"higher"}: which way is good. It is required with a
+    \code{family}, and changes words and advice but no estimate.}
 }
 \details{
 A dot stands for every column but those in the response or the treatment, and those given bare as
-weights, propensity, strata, cluster or id. Columns from which those are computed stay in.
-The treatment is never a covariate, and is dropped if the formula lists it. Terms such as
+weights, propensity, strata, cluster, id or time at risk. Columns from which those are computed stay in.
+The treatment is never a covariate, and is dropped if the formula lists it.
 The covariate of \code{ns(x, 3)} or \code{poly(x, 2)} is \code{x}, since the model finds curves itself.
-\code{log(x)} and \code{scale(x)} are repeated on new data with their training
-constants. Interactions, offsets and penalised terms are errors: the method finds interactions and
+Terms such as \code{log(x)} and \code{scale(x)} are repeated on new data with their training
+constants. Interactions and penalised terms are errors: the method finds interactions and
 shapes itself.
 
 The control is the arm whose label says so, such as 0, \code{FALSE}, \code{"no"} or
@@ -83,6 +91,11 @@ patients' data, and survives \code{saveRDS}. See \code{\link{summary.fdd}}, \cod
 \dontshow{if (fdd_available()) withAutoprint(\{}
 fit <- fdd(Surv(rfstime, status) ~ age + nodes + pgr, data = gbsg, treatment = "hormon")
 summary(fit)
+
+# A count over each patient's time at risk.
+children <- transform(cgd0, infections = rowSums(!is.na(cgd0[paste0("etime", 1:7)])))
+fdd(infections ~ age + inherit + offset(log(futime)), data = children,
+    treatment = treat, family = poisson, better = "lower")
 
 # Two of three arms, with a factor, gaps and strata.
 fdd(Surv(time, status) ~ age + log1p(nodes) + factor(differ) + strata(sex),

@@ -13,7 +13,7 @@ On an absolute scale, the mean of the \link[=fdd_scores]{doubly robust scores} u
 This does not assume proportional hazards.
 }
 \usage{
-fdd_average_effect(fit, level = 0.95, type = "log_hr", horizon = NULL,
+fdd_average_effect(fit, level = 0.95, type = NULL, horizon = NULL,
                    subset = NULL, cause = NULL, start = NULL, data = NULL)
 }
 \arguments{

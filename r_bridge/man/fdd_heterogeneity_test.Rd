@@ -14,10 +14,10 @@ multiplier draws of all the candidates together.
 \code{fdd_modifiers} says which covariates that evidence points to, and how.
 }
 \usage{
-fdd_heterogeneity_test(fit, level = 0.95, type = "log_hr", horizon = NULL,
+fdd_heterogeneity_test(fit, level = 0.95, type = NULL, horizon = NULL,
                        cause = NULL, start = NULL, slope = TRUE)
 
-fdd_modifiers(fit, type = "log_hr", horizon = NULL, cause = NULL, start = NULL)
+fdd_modifiers(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL)
 }
 \arguments{
   \item{fit}{\argFit}

@@ -9,7 +9,7 @@ The effect need not be linear. On an absolute scale, this is least squares of th
 robust, and clustered if the fit is.
 }
 \usage{
-fdd_projection(fit, covariates = ~ ., type = "log_hr", horizon = NULL,
+fdd_projection(fit, covariates = ~ ., type = NULL, horizon = NULL,
                level = 0.95, cause = NULL, start = NULL)
 }
 \arguments{

@@ -8,14 +8,14 @@ and gives the mean of the \link[=fdd_scores]{doubly robust scores} in groups of 
 one hazard ratio for all, the absolute gain varies with risk.
 }
 \usage{
-fdd_risk_groups(fit, horizon = NULL, groups = 4, type = "risk_difference",
+fdd_risk_groups(fit, horizon = NULL, groups = 4, type = NULL,
                 level = 0.95, cause = NULL, start = NULL)
 }
 \arguments{
   \item{fit}{\argFit}
   \item{horizon}{A time within follow-up. A fit with no times takes none.}
   \item{groups}{The number of groups.}
-  \item{type}{\code{"risk_difference"}, \code{"survival"} or \code{"rmst"}.}
+  \item{type}{A scale, as in \code{\link{predict.fdd}}. By default the difference in risks, means or rates.}
   \item{level}{The coverage of the intervals.}
   \item{cause}{\argCause}
   \item{start}{\argStart}

@@ -13,11 +13,12 @@ The mean over a group defined by baseline covariates estimates its average effec
 mean. It is consistent if the hazard models are right, or if both chances are. One score is mostly noise.
 }
 \usage{
-fdd_scores(fit, type = "rmst", horizon = NULL, cause = NULL, start = NULL)
+fdd_scores(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL)
 }
 \arguments{
   \item{fit}{\argFit}
-  \item{type}{\code{"rmst"}, \code{"survival"} or \code{"risk_difference"}.}
+  \item{type}{\code{"rmst"}, the default for a time to an event, \code{"survival"} or
+    \code{"risk_difference"}. With a \code{family}, the difference in risks, means or rates.}
   \item{horizon}{\argHorizon}
   \item{cause}{\argCause}
   \item{start}{\argStart}

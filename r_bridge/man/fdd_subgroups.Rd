@@ -10,7 +10,7 @@ The shrunken estimate is the posterior mean of \eqn{\theta_g}{theta[g]} in
 \deqn{\hat\theta_g \sim N(\theta_g, s_g^2), \quad \theta_g \sim N(\mu, \sigma^2).}{estimate[g] ~ N(theta[g], se[g]^2),  theta[g] ~ N(mu, sigma^2).}
 }
 \usage{
-fdd_subgroups(fit, by, type = "log_hr", horizon = NULL, level = 0.95,
+fdd_subgroups(fit, by, type = NULL, horizon = NULL, level = 0.95,
               cause = NULL, start = NULL, data = NULL)
 }
 \arguments{

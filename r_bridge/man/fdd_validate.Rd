@@ -12,7 +12,7 @@ effect in the top share \eqn{q}, its area is
 }
 \usage{
 fdd_validate(fit, newdata = NULL, splits = 20, threshold = 0.5, horizon = NULL,
-             level = 0.95, type = "log_hr", cause = NULL, start = NULL)
+             level = 0.95, type = NULL, cause = NULL, start = NULL)
 }
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}

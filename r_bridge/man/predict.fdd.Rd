@@ -16,13 +16,13 @@ risks, the hazard is cause-specific and \eqn{S_w} is one minus the cumulative in
 }
 \usage{
 \method{predict}{fdd}(object, newdata = NULL,
-        type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
+        type = NULL,
         se.fit = FALSE, interval = c("none", "confidence"), level = 0.95,
         horizon = NULL, na.action = stats::na.pass, ...,
         proportional = FALSE, cause = NULL, start = NULL)
 
 fdd_effects(fit, newdata = NULL,
-            type = c("log_hr", "hr", "rmst", "survival", "risk_difference"),
+            type = NULL,
             horizon = NULL, level = 0.95, proportional = FALSE, cause = NULL,
             start = NULL)
 }
@@ -33,7 +33,10 @@ fdd_effects(fit, newdata = NULL,
   \item{type}{The scale: the log hazard ratio of treated to control (\code{"log_hr"}, also \code{"lp"}
     or \code{"link"}), the hazard ratio (\code{"hr"}, also \code{"risk"}), or treated minus control
     at \code{horizon} in restricted mean survival time (\code{"rmst"}), survival (\code{"survival"})
-    or risk (\code{"risk_difference"}).}
+    or risk (\code{"risk_difference"}), or the ratio of the risks (\code{"rr"}). A binomial fit has
+    \code{"log_or"}, \code{"or"}, \code{"rr"} and \code{"risk_difference"}; a gaussian one
+    \code{"mean_difference"}; and a poisson one \code{"log_rate_ratio"}, \code{"rate_ratio"} and
+    \code{"rate_difference"}. The first of each is the default.}
   \item{se.fit}{Whether to return standard errors too.}
   \item{interval}{Whether to return intervals.}
   \item{level}{The coverage of the intervals. It holds on average over patients, not for each one.}

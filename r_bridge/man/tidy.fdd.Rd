@@ -18,7 +18,7 @@ slope and its statistic. Only the first is ever exponentiated. With \code{effect
 \code{cause} and \code{start}, as \code{\link{fdd_average_effect}} does. \code{tidy} takes \code{subset} too,
 and then gives only the first row.
 
-\code{augment(x, data = NULL, newdata = NULL, type.predict = "log_hr", horizon = NULL, conf.level =
+\code{augment(x, data = NULL, newdata = NULL, type.predict = NULL, horizon = NULL, conf.level =
 0.95)} adds \code{.fitted}, \code{.se.fit}, \code{.lower}, \code{.upper} and \code{.supported} to
 the training \code{data} or to \code{newdata}. They are NA in rows of \code{data} that the fit left
 out. The training patients are found in \code{data} by their values, and a table that lacks any is refused.

@@ -105,7 +105,7 @@ test_that("a variable outside the data is never reused for new patients", {
 })
 
 test_that("unsupported terms are named, with a remedy", {
-  terms <- expression(age * nodes, age:nodes, (age + nodes)^2, offset(age), pspline(age), tt(age), "age")
+  terms <- expression(age * nodes, age:nodes, (age + nodes)^2, pspline(age), tt(age), "age")
   for (term in terms) {
     formula <- eval(bquote(Surv(time, status) ~ grade + .(term)))
     expect_refusal(quick(formula, trial, "arm"), "is not supported\\. .")
@@ -141,7 +141,7 @@ test_that("a 0/1 response is the event alone", {
   expect_equal(fit$estimator, "moments")
   expect_equal(fit$nevent, sum(early$died))
   expect_true(all(abs(predict(fit, type = "risk_difference")) < 1))
-  expect_refusal(fdd_curves(fit, early), "fit again with Surv\\(time, event\\)")
+  expect_refusal(fdd_curves(fit, early), "fit a time to an event with Surv\\(time, event\\)")
   expect_refusal(quick(time ~ age, trial, "arm"), "not 0 and 1")
 })
 
