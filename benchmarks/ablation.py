@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from fddstat.learning.blend import blend_folds, fit_blend
 
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
 from benchmarks.markdown import table
@@ -16,7 +17,6 @@ from fddstat.arrays import Floats
 from fddstat.datasets import Simulation, score
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.geometry.structure import widen
-from fddstat.learning.blend import blend_folds, fit_blend
 from fddstat.learning.folds import by_patient
 from fddstat.learning.options import READINGS
 from fddstat.parallel import SERIAL

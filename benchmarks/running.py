@@ -36,7 +36,7 @@ def fit_table(table: pd.DataFrame, *, learner: bool = True, **options: Any) -> "
     fit = fddstat.fit
     with ExitStack() as stack:
         if not learner:
-            stack.enter_context(patch("fddstat.fitting.fit.can_personalise", return_value=False))
+            stack.enter_context(patch("fddstat.fitting.learning.can_personalise", return_value=False))
             stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "Too few events to tell")
         return fit(

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import pickle
+import re
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,12 +31,41 @@ class _OptionalCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+# No function is passed to another as a value, so the wrapper for that would only cost compilation.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Sums may be reordered into vectors, and with no allocation no references need counting.
+_LEAN: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+
+
+class _KernelCache(_OptionalCache):
+    """Numba looks for a change in the kernel's own file alone, and not in those of its parts."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        own = Path(self._py_func.__code__.co_filename)
+        beside = re.findall(rf"from fddstat\.{own.parent.name}\.(\w+) import", own.read_text("utf-8"))
+        digest = zlib.crc32(b"".join(own.with_stem(name).read_bytes() for name in beside))
+        return super()._index_key(sig, codegen), digest
+
+
+def kernel(function: Function) -> Function:
+    """As `compiled`, and faster, for a function that allocates nothing."""
+    return _cached(function, _KernelCache, _LEAN)
+
+
+def inner(function: Function) -> Function:
+    """A part of a `kernel`, which Python must never call."""
+    options: dict[str, Any] = _OPTIONS | _LEAN | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(function, **options))
+
+
 def compiled(function: Function) -> Function:
     """Machine code that frees Python's lock, and divides by zero as NumPy does."""
-    # No function is passed to another as a value, so the wrapper for that would only cost compilation.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(function, **options)
+    return _cached(function, _OptionalCache, {})
+
+
+def _cached(function: Function, cache: type[_OptionalCache], options: dict[str, Any]) -> Function:
+    dispatcher: Any = numba.njit(function, **_OPTIONS, **options)
     # Where no folder is writable, as in a locked-down install, each process compiles anew.
     with suppress(RuntimeError, OSError):
-        dispatcher._cache = _OptionalCache(function)  # As cache=True does with Numba's own class.
+        dispatcher._cache = cache(function)  # As cache=True does with Numba's own class.
     return cast(Function, dispatcher)

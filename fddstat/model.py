@@ -18,7 +18,8 @@ from sklearn.utils.validation import check_is_fitted, check_random_state
 from fddstat.arrays import Floats
 from fddstat.checks import check_choice
 from fddstat.errors import FddstatWarning, InputError
-from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort
+from fddstat.fitting.fit import Fit, fit_cohort
+from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.memory import check_room
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator

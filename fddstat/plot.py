@@ -41,6 +41,7 @@ from fddstat.reporting.plots import (
     drivers,
     estimates,
     groups,
+    one_patient,
     over_time,
     patient_map,
     tree_bars,
@@ -67,6 +68,7 @@ __all__ = [
     "local_weights",
     "multiscale",
     "overlap",
+    "patient",
     "pockets",
     "ranking",
     "risk_groups",
@@ -276,6 +278,15 @@ def survival(
     return _on(ax, curves.one_patient, query, level, proportional, cause, _start(query, start))
 
 
+def patient(model: LocalHazardRatio, one: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """One patient: her place on the map, her neighbours' outcomes by arm, her effect, and what explains it.
+
+    `one` is a frame of one row, a Series or a dict. The four panels share the place of `ax`, which must be a
+    subplot, and becomes the map.
+    """
+    return _on(ax, one_patient.panels, _query(model, one), level, height=7, width=9)
+
+
 def calibration(result: Validation, *, ax: Axes | None = None) -> Axes:
     """Observed against predicted effects, from the result of `fddstat.validate`, and on its scale."""
     return _on(ax, groups.calibration, checked_validation(result))
@@ -314,7 +325,9 @@ def _target(query: Query, scale: str, horizon: float | None, cause: Any, start: 
     return resolve_target(query, scale, horizon, cause, start)
 
 
-def _on(ax: Axes | None, draw: Callable[..., None], *arguments: Any, height: float = 4.4) -> Axes:
+def _on(
+    ax: Axes | None, draw: Callable[..., None], *arguments: Any, height: float = 4.4, width: float = 6
+) -> Axes:
     if ax is not None:
         if not isinstance(ax, Axes):
             raise InputError(f"{arg.ax} takes one matplotlib Axes, not {type(ax).__name__}.")
@@ -322,7 +335,7 @@ def _on(ax: Axes | None, draw: Callable[..., None], *arguments: Any, height: flo
         return ax
     from matplotlib import pyplot
 
-    figure, ax = pyplot.subplots(figsize=(6, height), layout="constrained")
+    figure, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
     try:
         draw(ax, *arguments)
     except BaseException:

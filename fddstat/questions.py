@@ -20,7 +20,9 @@ from fddstat.inference.effects import curve_cautions, effect_cautions, effects
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.importance import importance, local_importance
 from fddstat.inference.multiscale import multiscale, readings
+from fddstat.inference.neighbours import neighbours
 from fddstat.inference.over_time import hazard_ratio_over_time
+from fddstat.inference.patients import chance_of_benefit, draws, explain
 from fddstat.inference.projection import projection
 from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
@@ -54,7 +56,7 @@ class Questions(ABC):
         new : DataFrame, optional
         scale : {"log_hr", "hr", "rmst", "survival", "risk_difference"}
             The last three are treated minus control, at `horizon`. They do not assume proportional hazards,
-            and are fitted on the first request for a horizon.
+            and their posterior is sampled on the first request.
         horizon : float or list of float, optional
             A time within follow-up. A fit with no times gives "risk_difference" without one. A list gives a
             row for each horizon and patient, with the column `horizon`.
@@ -81,6 +83,57 @@ class Questions(ABC):
         for frame, each in zip(frames, horizons, strict=True):
             frame.insert(0, "horizon", each)
         return query.labelled(pd.concat(frames))
+
+    def draws(
+        self,
+        new: Any = None,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Posterior draws of each patient's effect: a row for each patient, and a column for each draw.
+
+        A column is one draw for all the patients, so a mean down the rows gives draws of their average. The
+        intervals of `effects` are these draws' quantiles, and the keywords are its own.
+        """
+        return draws(*self._of_each(new, scale, horizon, cause, start))
+
+    def chance_of_benefit(
+        self,
+        new: Any = None,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        margin: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.Series:
+        """The posterior chance that each patient's effect is better than none, or than `margin`.
+
+        `margin` is an effect on `scale`: 0.8 for "hr", -0.02 for "risk_difference", or 30 for "rmst". The
+        other keywords are as in `effects`.
+        """
+        return chance_of_benefit(*self._of_each(new, scale, horizon, cause, start), margin)
+
+    def explain(self, new: Any = None) -> pd.DataFrame:
+        """Each patient's estimate as a sum: the training patients' `average`, and what each covariate adds.
+
+        A row sums to `predict`. Correlated covariates that form a folder share a column, and
+        `attrs["members"]` lists each column's. The parts are Shapley values: they describe the estimate, and
+        not what changing a covariate would do.
+        """
+        return explain(self._query(new))
+
+    def neighbours(self, new: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The paper's answer: a local Cox or moments fit on each patient's diffusion neighbourhood.
+
+        The columns are `patients`, `events`, `estimate`, `std_error`, `lower`, `upper`, that fit's `bias`,
+        `taylor_bound` and `corrected`, and `supported`. A training patient is not her own neighbour. The map
+        was learnt from these outcomes, which the interval does not allow for: rely on `effects`.
+        """
+        return neighbours(self._query(new), level)
 
     def survival_curves(
         self,
@@ -113,7 +166,7 @@ class Questions(ABC):
         return hazard_ratio_over_time(query, level, cause_code(query.study.causes, cause))
 
     def bias(self, new: Any = None) -> pd.DataFrame:
-        """How far the misspecified local model is off, for each patient.
+        """How far the local fit of `neighbours` is off, for each patient. A posterior mean has no such bias.
 
         The columns are `prognostic_variance`, `bias`, `taylor_bound`, `imbalance`, `corrected`,
         `reliable` and `supported`.
@@ -299,8 +352,17 @@ class Questions(ABC):
         return multiscale(self._query(new))
 
     def reading_estimates(self, new: Any) -> pd.DataFrame:
-        """The adjusted method's base learners, each by itself. `attrs["shares"]` has their blend weights."""
+        """The estimate with each kind of term alone. `attrs["shares"]` has each kind's part in the whole."""
         return readings(self._query(new))
+
+    def _of_each(
+        self, new: Any, scale: str | None, horizon: Any, cause: Any, start: Any
+    ) -> tuple[Query, Target]:
+        """A question about each patient, with its warnings given."""
+        query = self._query(new)
+        target = resolve_target(query, scale, horizon, cause, start)
+        warn(effect_cautions(query, target, False))
+        return query, target
 
     def _asked(self, scale: str, horizon: Any, cause: Any, start: Any) -> tuple[Query, Target]:
         """A question about the training patients together, with its warnings given."""

@@ -13,6 +13,7 @@ from fddstat.diagnostics import bias_limits
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.support import supported
 from fddstat.fitting.fit import Fit
+from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
 from fddstat.likelihoods.kaplan_meier import follow_up_quantiles
@@ -34,9 +35,11 @@ class Surroundings:
     share: Floats
 
 
-def local_bias(query: Query) -> pd.DataFrame:
+def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
+    """Of the local fit's `estimate`. Under the adjusted method that is not the patient's own."""
     fit = query.fit
-    estimate = query.estimates.value
+    if estimate is None:
+        estimate = query.estimates.value if fit.settings.method == "plain" else local_fits(query).estimate
     alpha = np.clip(estimate, -bias_limits.WIDEST_ALPHA, bias_limits.WIDEST_ALPHA)
     with single_threaded_blas():
         near = _plain(query) if fit.settings.method == "plain" else _adjusted(query)

@@ -215,7 +215,7 @@ def _sites(query: Query) -> Finding:
         return None
     estimand = ratio(query.nuisance)
     score, information = estimand.scores(estimand.average().estimate / estimand.unit)
-    contrast = estimand.sensitivity
+    contrast = np.where(np.abs(estimand.contrast) < 1e-12, 1e-12, estimand.contrast)
     found = (
         about(
             signs.confounding_groups(codes, contrast, score / contrast, information / contrast**2), name=name

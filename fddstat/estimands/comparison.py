@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Flags, Floats, Ints
 from fddstat.estimands.interface import Estimand
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient
@@ -30,6 +30,10 @@ class Comparison(Estimand):
     @abstractmethod
     def shares(self) -> Floats:
         """The weights with which a constant effect averages the patients'."""
+
+    @abstractmethod
+    def take(self, rows: Ints | Flags) -> Self:
+        """A subset, by a mask or by increasing positions."""
 
     @abstractmethod
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:

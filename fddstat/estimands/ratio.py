@@ -101,10 +101,6 @@ class RatioEstimand(Comparison):
         return self.cohort.size
 
     @property
-    def sensitivity(self) -> Floats:
-        return np.where(np.abs(self.contrast) < 1e-12, 1e-12, self.contrast)
-
-    @property
     def shares(self) -> Floats:
         return self.scores(0.0)[1] + 1e-12
 
@@ -125,9 +121,8 @@ class RatioEstimand(Comparison):
         design = replace(self.design, weights=weights / weights.mean())
         return replace(self, cohort=replace(self.cohort, design=design))
 
-    def local_estimator(self, effect: Floats | float = 0.0) -> LocalModel:
+    def local_estimator(self) -> LocalModel:
         risk = np.exp(self.offset) if self.estimator == "cox" else self.expected
-        risk = risk * np.exp(np.clip(self.contrast * effect, -WIDEST_EFFECT, WIDEST_EFFECT))
         return local_model(
             self.cohort, self.estimator, self.ties, self.contrast, risk, free_level=False, drift=self.drift
         )

@@ -136,8 +136,13 @@ def curve_gap(cohort: Cohort, control: Loss, treated: Loss, *, ratio: bool = Fal
             return NOT_FINITE
         estimate = float(np.log(treated.value / control.value))
         control, treated = control.times(1 / control.value), treated.times(1 / treated.value)
-    found, weights = Coefficient(estimate, (control.variance + treated.variance) ** 0.5, np.inf), cohort.design.weights
-    size = (weights / np.bincount(cohort.treated.astype(np.intp), weights)[cohort.treated.astype(np.intp)]) ** 2
+    found, weights = (
+        Coefficient(estimate, (control.variance + treated.variance) ** 0.5, np.inf),
+        cohort.design.weights,
+    )
+    size = (
+        weights / np.bincount(cohort.treated.astype(np.intp), weights)[cohort.treated.astype(np.intp)]
+    ) ** 2
     return _robust(found, treated.influence - control.influence, size, cohort.design)
 
 

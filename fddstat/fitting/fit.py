@@ -9,26 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Ints
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import LocalModel
 from fddstat.fitting.adjusting import nuisance_of, ratio
+from fddstat.fitting.learning import can_personalise, course_of, features_of, learner_of
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.metric import Metric
 from fddstat.geometry.neighbourhoods import Extent, NeighbourIndex
-from fddstat.learning.blend import Blend, common_metric, fit_blend, fit_constant
-from fddstat.learning.estimates import Estimates
+from fddstat.learning.embedding import learn_embedding
+from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.options import Features
+from fddstat.learning.sampling import QUICK
 from fddstat.nuisance.models import Nuisance
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
-
-# With fewer, there is only enough to estimate one effect for everyone. Lower would personalise on noise.
-LEAST_EVENTS = 40
-LEAST_ARM_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Fit:
     ----------
     effect : gives the estimates of new patients.
     metric : the one embedding that users see.
-    fold, held_out : each training patient's fold, and her estimate from the other folds.
+    fold, held_out : each training patient's fold under the plain method, and her estimate without her unit.
     estimand, rule : the adjustment and the neighbourhoods behind the multiscale terms, as they were fitted.
     is_constant : whether there were too few events to look for differences between patients.
     known : the nuisance models and other costly results. They are not saved, so that a loaded model follows
@@ -48,7 +46,7 @@ class Fit:
 
     cohort: Cohort
     settings: Settings
-    effect: Blend | Neighbourhoods
+    effect: Predictor
     metric: Metric
     fold: Ints
     held_out: Estimates
@@ -63,7 +61,7 @@ class Fit:
     @property
     def features(self) -> Features:
         """The covariates with their outcome-free geometry."""
-        return _features(self.nuisance())
+        return features_of(self.nuisance())
 
     def for_cause(self, cause: int, workers: Workers) -> Fit:
         """The fit whose event is this cause, with every other one as censoring."""
@@ -97,59 +95,55 @@ class Fit:
         return self.local_model.overall()
 
 
-def can_personalise(cohort: Cohort, size: Floats | None = None) -> bool:
-    """`size` counts the events, if not all of them do."""
-    by_arm = cohort.by_arm(cohort.size if size is None else size)
-    return sum(by_arm) >= LEAST_EVENTS and min(by_arm) >= LEAST_ARM_EVENTS
-
-
 def fit_cohort(
     cohort: Cohort, settings: Settings, workers: Workers = SERIAL, known: dict[Hashable, Any] | None = None
 ) -> Fit:
     check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
+    rng = np.random.default_rng(settings.random_state)
+    fold = assign_folds(cohort.size, cohort.treated, cohort.design.unit, settings.folds, rng)
     with single_threaded_blas():
-        nuisance, fold = nuisance_of(cohort, settings, workers, known), _folds(cohort, settings)
-        effect, held_out = _fit_effect(nuisance, settings, fold)
-        if isinstance(effect, Blend):
-            metric = common_metric(cohort.x, effect, settings.learner)
+        nuisance = nuisance_of(cohort, settings, workers, known)
+        effect: Predictor
+        if settings.method == "plain":
+            effect = plain = _plain(nuisance, settings)
+            metric, constant = plain.metric, not can_personalise(cohort)
+            held_out = plain.estimate(cohort.x) if constant else held_out_plain(plain, fold, workers)
         else:
-            metric = effect.metric
-            held_out = held_out_plain(effect, fold, workers) if can_personalise(cohort) else None
-        if held_out is None:
-            held_out = effect.estimate(cohort.x)
-    rule, constant = local_rule(cohort, settings), not can_personalise(cohort)
-    fit = Fit(cohort, settings, effect, metric, fold, held_out, ratio(nuisance), rule, constant)
+            learner = learner_of(nuisance, settings)
+            effect, constant = learner.posterior, not learner.personalise
+            metric = learn_embedding(learner.posterior, cohort.x, cohort.size, settings.learner)
+            value, error = learner.held_out[:, :, 0]
+            held_out = Estimates(value, error, np.zeros(len(cohort), dtype=bool))
+            course_of(nuisance, settings, own=learner)
+    fit = Fit(
+        cohort,
+        settings,
+        effect,
+        metric,
+        fold,
+        held_out,
+        ratio(nuisance),
+        local_rule(cohort, settings),
+        constant,
+    )
     fit.known.update(nuisance.known)
     return fit
 
 
-def fit_predictor(cohort: Cohort, settings: Settings) -> Blend | Neighbourhoods:
+def fit_predictor(nuisance: Nuisance, settings: Settings) -> Predictor:
     """What `fit_cohort` learns for new patients, without the rest: for refits in tests and validation."""
     with single_threaded_blas():
-        return _fit_effect(nuisance_of(cohort, settings, SERIAL), settings, _folds(cohort, settings))[0]
+        if settings.method == "plain":
+            return _plain(nuisance, settings)
+        return learner_of(nuisance, settings, QUICK).posterior
 
 
-def _features(nuisance: Nuisance) -> Features:
-    return Features(nuisance.cohort.x, nuisance.cohort.source, nuisance.structure)
-
-
-def _folds(cohort: Cohort, settings: Settings) -> Ints:
-    rng = np.random.default_rng(settings.random_state)
-    return assign_folds(cohort.size, cohort.treated, cohort.design.unit, settings.folds, rng)
-
-
-def _fit_effect(
-    nuisance: Nuisance, settings: Settings, fold: Ints
-) -> tuple[Blend | Neighbourhoods, Estimates | None]:
-    cohort, estimand = nuisance.cohort, ratio(nuisance)
-    if settings.method == "plain":
-        if not can_personalise(cohort):
-            everyone = replace(
-                settings.geometry, rounds=0, radius=None, neighbourhood_size=float(len(cohort) + 1)
-            )
-            settings = replace(settings, geometry=everyone)
-        structure = nuisance.structure if settings.geometry.coupled else None
-        return fit_plain(cohort, nuisance.exposure().sum(axis=1), settings, structure), None
-    if not can_personalise(cohort) or fold.max() == 0:
-        return fit_constant(estimand, settings.learner), None
-    return fit_blend(_features(nuisance), estimand, settings.learner, fold, nuisance.workers)
+def _plain(nuisance: Nuisance, settings: Settings) -> Neighbourhoods:
+    cohort = nuisance.cohort
+    if not can_personalise(cohort):
+        everyone = replace(
+            settings.geometry, rounds=0, radius=None, neighbourhood_size=float(len(cohort) + 1)
+        )
+        settings = replace(settings, geometry=everyone)
+    structure = nuisance.structure if settings.geometry.coupled else None
+    return fit_plain(cohort, nuisance.exposure().sum(axis=1), settings, structure)

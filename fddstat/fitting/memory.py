@@ -13,10 +13,9 @@ from fddstat.errors import InputError
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.metric import BYTES_PER_PAIR, reference_count
 from fddstat.geometry.options import Geometry
-from fddstat.learning.fold_model import MOST_FEATURES
 from fddstat.messages import arg
 
-# Bytes a patient, beside her features: for the whole fit, and for each fold in progress.
+# Bytes a patient, beside her features: for the whole fit, and for the chains or each fold in progress.
 SHARED_BYTES, FOLD_BYTES = 300, 400
 # Address space that compiled code and BLAS's buffers take on first use.
 CODE_BYTES = 100 << 20
@@ -87,9 +86,10 @@ def check_room() -> None:
 def check_memory(patients: int, features: int, settings: Settings, threads: int) -> None:
     references = reference_count(patients, settings.geometry)
     shared = patients * (SHARED_BYTES + 16 * features)
-    fold = patients * (FOLD_BYTES + 9 * features + 32 * min(features, MOST_FEATURES))
-    kernel = BYTES_PER_PAIR * references**2
-    limit, needed = memory_limit(), shared + min(threads, settings.folds) * (fold + kernel)
+    fold, kernel = patients * (FOLD_BYTES + 40 * features), BYTES_PER_PAIR * references**2
+    # The chains' memory does not grow with the threads.
+    at_once = min(threads, settings.folds) if settings.method == "plain" else 1
+    limit, needed = memory_limit(), shared + at_once * (fold + kernel)
     if needed <= limit:
         return
     if shared + fold + kernel <= limit:

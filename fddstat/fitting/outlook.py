@@ -1,38 +1,109 @@
-"""Patients as the models of the outcome see them, with the learner's effect put in."""
+"""Patients as the models of the outcome see them, with the posterior's effects put in."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fddstat.arrays import Floats
-from fddstat.learning.estimates import Estimates
+from fddstat.fitting.learning import Course, course_of
+from fddstat.fitting.settings import Settings
+from fddstat.learning.draws import DRAWS, normal_draws, rescaled
+from fddstat.learning.estimates import Estimates, Predictor
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.sampling import FULL, Effort
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.nuisance.regression import Risks
+from fddstat.outcomes.scales import Target
+
+# Patients whose draws in every period are held at once.
+BLOCK_ROWS = 128
+# For a block of patients, a row of draws for each.
+ByBlock = Callable[[slice], Floats]
+
+
+def own_draws(effect: Predictor, x: Floats, found: Estimates, seed: int) -> ByBlock:
+    """On the model's own scale, with the means and deviations `found`. With no posterior they are normal."""
+    if not isinstance(effect, Posterior):
+        return lambda rows: found.value[rows, None] + found.std_error[rows, None] * normal_draws(seed)
+    # This moves only those who are held out, or whose stratum is unknown.
+    return lambda rows: rescaled(effect.at(x[rows])[:, 0], found.value[rows], found.std_error[rows])
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """One cause, by patient and period.
+
+    Attributes
+    ----------
+    risks : at the effect's mean.
+    centre : a change in the effect moves arm w's predictor by `w - centre` times as much.
+    deviations : the effect's draws less its mean.
+    """
+
+    risks: Risks
+    centre: Floats
+    deviations: Floats
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """
-    Attributes
-    ----------
-    fitted : each cause's risks, from its own regression.
-    learnt : the same, but with the event's average effect from the learner.
-    effect_variances : of each cause's average effect in `learnt`.
+    """Each cause's effect is from its entry in `courses`. One with none has its entry in `ratios` at all
+    times, or else the effect of its own regression.
     """
 
-    fitted: list[Risks]
-    learnt: list[Risks]
-    effect_variances: list[Floats]
+    nuisance: Nuisance
+    patients: Patients
+    courses: dict[int, Course]
+    ratios: dict[int, ByBlock]
+    seed: int
 
     @classmethod
-    def of(cls, nuisance: Nuisance, patients: Patients, ratios: Estimates, *, drifts: bool = True) -> Outlook:
-        """`ratios` are the learner's effects. Without `drifts`, each holds at all times."""
-        fitted = [nuisance.risks(patients, cause) for cause in nuisance.causes]
-        variances = [nuisance.model(cause).effect.variance(patients.x) for cause in nuisance.causes]
-        # A ratio within matched sets is no ratio of the arms' curves.
-        if np.mean(nuisance.cohort.design.in_set) >= 0.5:
-            return cls(fitted, fitted, variances)
-        learnt = nuisance.model().with_effect(fitted[0], patients.group, ratios.value, drifts=drifts)
-        return cls(fitted, [learnt, *fitted[1:]], [ratios.std_error**2, *variances[1:]])
+    def of(
+        cls,
+        nuisance: Nuisance,
+        settings: Settings,
+        patients: Patients,
+        ratios: ByBlock | None = None,
+        effort: Effort = FULL,
+    ) -> Outlook:
+        """With `ratios`, the event's hazards are proportional."""
+        if ratios is not None:
+            # A ratio within matched sets is no ratio of the arms' curves.
+            usable = {1: ratios} if np.mean(nuisance.cohort.design.in_set) < 0.5 else {}
+            return cls(nuisance, patients, {}, usable, settings.random_state)
+        seen = (
+            code for code in nuisance.causes if nuisance.cohort.outcome.size_for(Target(cause=code)).any()
+        )
+        courses = {code: course_of(nuisance, settings, effort, code) for code in seen}
+        # Sampled now, and not by each thread that reads a block.
+        for course in courses.values():
+            course.draws(patients.take(slice(1)))
+        return cls(nuisance, patients, courses, {}, settings.random_state)
+
+    @property
+    def count(self) -> int:
+        """The number of draws."""
+        return min((len(course.posterior.draws) for course in self.courses.values()), default=DRAWS)
+
+    def noise(self, *stream: int) -> Floats:
+        return normal_draws([self.seed, *stream], self.count)
+
+    def at(self, rows: slice) -> list[Prospect]:
+        """One for each cause."""
+        some, found = self.patients.take(rows), []
+        for cause in self.nuisance.causes:
+            model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)
+            if cause in self.courses:
+                draws = self.courses[cause].draws(some)
+            elif cause in self.ratios:
+                draws = self.ratios[cause](rows)[:, None]
+            else:
+                error = np.sqrt(model.effect.variance(some.x))
+                draws = risks.effect[:, :, None] + error[:, None, None] * self.noise(cause, 0)
+            effect = draws.mean(axis=2)
+            deviations = np.broadcast_to(draws - effect[:, :, None], (*risks.effect.shape, self.count))
+            found.append(Prospect(*model.with_effect(risks, some.group, effect), deviations))
+        return found

@@ -14,7 +14,7 @@ from fddstat.geometry.groups import Groups
 from fddstat.geometry.metric import Metric, learn_metric
 from fddstat.geometry.neighbourhoods import SCALES, Extent, NeighbourIndex, neighbourhood_extent
 from fddstat.geometry.structure import Structure
-from fddstat.learning.estimates import Estimates
+from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import by_patient
 from fddstat.parallel import SERIAL, Workers
 from fddstat.tables.cohort import Cohort
@@ -41,7 +41,7 @@ def local_rule(cohort: Cohort, settings: Settings) -> LocalRule:
 
 
 @dataclass(frozen=True)
-class Neighbourhoods:
+class Neighbourhoods(Predictor):
     """A cohort with its metric. `exposure` serves the method of moments."""
 
     cohort: Cohort

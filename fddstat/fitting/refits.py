@@ -9,14 +9,20 @@ import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.errors import InputError
-from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, Fit, fit_cohort, fit_predictor
-from fddstat.fitting.gains import estimate_gains, model_effects
+from fddstat.fitting.adjusting import nuisance_of
+from fddstat.fitting.fit import Fit, fit_predictor
+from fddstat.fitting.gains import loss_draws
+from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.memo import once
+from fddstat.fitting.outlook import BLOCK_ROWS, own_draws
 from fddstat.fitting.settings import Settings
+from fddstat.learning.estimates import Predictor
 from fddstat.learning.folds import assign_folds
-from fddstat.nuisance.models import Patients
-from fddstat.outcomes.scales import Window
-from fddstat.parallel import SERIAL, Workers
+from fddstat.learning.sampling import FULL, QUICK, Effort
+from fddstat.messages import arg
+from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.outcomes.scales import Target, Window
+from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 SEQUENTIAL_FOLDS = 4
@@ -77,8 +83,8 @@ def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
     fold = blind_folds(cohort, SEQUENTIAL_FOLDS, np.random.default_rng([settings.random_state, SEQUENCE]))
     if not has_events_in_both_arms(cohort, fold < SEQUENTIAL_FOLDS - 1):
         raise InputError(
-            "One arm's events lie in too few clusters to both learn from and test on. "
-            "That needs events in several clusters of each arm: check cluster=."
+            "One arm's events lie in too few clusters to both learn from and test on. That needs events in "
+            f"several clusters of each arm: check {arg.cluster}."
         )
     return fold
 
@@ -89,8 +95,8 @@ def check_cluster_count(cohort: Cohort) -> None:
         and (count := len(np.unique(cohort.design.cluster))) < LEAST_CLUSTERS
     ):
         raise InputError(
-            f"This test needs at least {LEAST_CLUSTERS} clusters, and there are {count}. "
-            "If they are centres that each have both arms, give them as strata= instead of cluster=."
+            f"This test needs at least {LEAST_CLUSTERS} clusters, and there are {count}. If they are "
+            f"centres that each have both arms, give them as {arg.strata} instead of {arg.cluster}."
         )
 
 
@@ -120,19 +126,37 @@ def has_events_in_both_arms(cohort: Cohort, rows: Ints | Flags) -> bool:
 def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: tuple[Ints, Ints]) -> Floats:
     """Refit everything on the first rows, and estimate for the second."""
     train, test = split
+    nuisance, x = nuisance_of(cohort.take(train), settings, SERIAL), cohort.x[test]
     if window is None:
-        return fit_predictor(cohort.take(train), settings).predict(cohort.x[test])
-    return predicted_loss(
-        fit_cohort(cohort.take(train), settings), window, cohort.x[test], cohort.design.strata[test], SERIAL
-    )
+        return fit_predictor(nuisance, settings).predict(x)
+    plain = fit_predictor(nuisance, settings) if settings.method == "plain" else None
+    return _loss(nuisance, settings, window, x, cohort.design.strata[test], plain, QUICK)
 
 
 def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
     """For patients of another cohort."""
-    patients, ratios = Patients(x, fit.cohort.design.groups_of(strata)), fit.effect.estimate(x, workers)
-    if fit.settings.method == "plain":
-        return model_effects(fit.nuisance(workers), window, patients, ratios, drifts=False)[0]
-    return estimate_gains(fit, window, workers, patients, ratios).value
+    plain = fit.effect if fit.settings.method == "plain" else None
+    return _loss(fit.nuisance(workers), fit.settings, window, x, strata, plain, FULL)
+
+
+def _loss(
+    nuisance: Nuisance,
+    settings: Settings,
+    window: Window,
+    x: Floats,
+    strata: Ints,
+    plain: Predictor | None,
+    effort: Effort,
+) -> Floats:
+    patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
+    with single_threaded_blas():
+        ratios = None if plain is None else own_draws(plain, x, plain.estimate(x, workers), 0)
+        draws = loss_draws(
+            nuisance, settings, Target(window=window, cause=window.cause), patients, ratios, effort
+        )
+        return np.concatenate(
+            list(workers.over_blocks(lambda rows: draws(rows).mean(axis=1), len(x), BLOCK_ROWS))
+        )
 
 
 def _sequential(cohort: Cohort, settings: Settings, window: Window | None, workers: Workers) -> Forecasts:

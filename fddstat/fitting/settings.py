@@ -8,6 +8,7 @@ from fddstat.checks import check_choice, check_number, check_whole
 from fddstat.errors import InputError
 from fddstat.geometry.options import Geometry
 from fddstat.learning.options import READINGS, LearnerOptions
+from fddstat.messages import arg
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,16 @@ class Settings:
 
     @property
     def learner(self) -> LearnerOptions:
-        return LearnerOptions(self.geometry, self.readings, self.random_state)
+        return LearnerOptions(self.geometry, self.readings, self.random_state, self.folds)
 
 
 def resolve_estimator(estimator: str, timed: bool) -> str:
     check_choice("estimator", estimator, ("auto", "cox", "moments"))
     if estimator == "cox" and not timed:
-        raise InputError("estimator='cox' needs follow-up times. Give time=, or use estimator='moments'.")
+        raise InputError(
+            f"{arg.estimator('cox')} needs follow-up times. Give {arg.time}, or use "
+            f"{arg.estimator('moments')}."
+        )
     if estimator == "auto":
         return "cox" if timed else "moments"
     return estimator

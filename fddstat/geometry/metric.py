@@ -14,6 +14,7 @@ from fddstat.geometry.options import Geometry
 from fddstat.geometry.structure import Structure, widen
 from fddstat.geometry.tree import partition_tree
 from fddstat.geometry.weights import Weigher, coupled_weigher, grade, point_weights, set_function_weigher
+from fddstat.messages import arg
 
 # The eigenproblem depends on the spread of the points alone, which this many describe well.
 EIGEN_SAMPLE = 1000
@@ -69,8 +70,8 @@ def reference_count(points: int, geometry: Geometry) -> int:
     if count > MOST_LANDMARKS:
         needed = BYTES_PER_PAIR * count**2 / 2**30
         raise InputError(
-            f"A kernel on {count:,} landmarks needs about {needed:,.0f} GiB of memory; "
-            f"the limit is {MOST_LANDMARKS:,} points. Use dense=False with landmarks={MOST_LANDMARKS} or "
+            f"A kernel on {count:,} landmarks needs about {needed:,.0f} GiB of memory; the limit is "
+            f"{MOST_LANDMARKS:,} points. Use {arg.dense(False)} with {arg.landmarks(MOST_LANDMARKS)} or "
             f"fewer (the default is {Geometry.landmarks})."
         )
     return count

@@ -72,15 +72,19 @@ class NeighbourIndex:
     ) -> Floats:
         """A value, or a row of values, from each point's neighbourhood, worked out in blocks."""
         distinct, site = np.unique(points, axis=0, return_inverse=True)
-        rows = len(self._members)
-        if extent.radius is None:
-            rows = min(rows, self._candidates(extent) * rows // len(self._held))
         found = workers.over_blocks(
             lambda block: function(self.around(distinct[block], extent)),
             len(distinct),
-            int(np.clip(2_000_000 // rows, 1, 256)),
+            self.block_rows(extent),
         )
         return np.concatenate(list(found))[site.ravel()]
+
+    def block_rows(self, extent: Extent) -> int:
+        """The number of points whose neighbourhoods are held at once."""
+        rows = len(self._members)
+        if extent.radius is None:
+            rows = min(rows, self._candidates(extent) * rows // len(self._held))
+        return int(np.clip(2_000_000 // rows, 1, 256))
 
     def _candidates(self, extent: Extent) -> int:
         """Where information is sparse, a neighbourhood stops at twice the usual number of points."""

@@ -19,9 +19,10 @@ from fddstat.fitting.follow_up import (
     survival_of,
     thinly_followed,
 )
-from fddstat.fitting.outlook import Outlook
+from fddstat.fitting.outlook import BLOCK_ROWS, Outlook
 from fddstat.fitting.query import Query
-from fddstat.inference.effects import uses_transform
+from fddstat.inference.effects import ratio_draws, uses_transform
+from fddstat.messages import arg
 from fddstat.nuisance.losses import Prospects
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.outcomes.scales import ALL_CAUSES, Window
@@ -56,7 +57,7 @@ def survival_curves(
     if count * len(grid) > MOST_ROWS:
         raise InputError(
             f"Curves for {count:,} patients at {len(grid):,} times would take more than {MOST_ROWS:,} rows. "
-            f"Give at most {MOST_ROWS // count:,} values in times=, or fewer patients."
+            f"Give at most {MOST_ROWS // count:,} values in {arg.times}, or fewer patients."
         )
     window, drifts = (
         Window(float(survival.time.max()), opening, cause=code),
@@ -94,43 +95,51 @@ def _modelled(query: Query, window: Window, times: Floats, drifts: bool) -> tupl
 
     The `window` is all of follow-up, so that a curve does not depend on the times at which it is read.
     """
-    nuisance, patients, ratios = query.nuisance, query.patients, query.estimates
+    nuisance, patients = query.nuisance, query.patients
     assert isinstance(nuisance, TimedNuisance)
     grid = nuisance.grid(window, times)
     place, ends = np.searchsorted(grid.ends, times), np.append(window.opening, np.sort(times))
     rank = np.searchsorted(ends[1:], times)
     causes = [code - 1 for code in nuisance.causes if window.cause in (code, ALL_CAUSES)]
+    outlook = Outlook.of(nuisance, query.fit.settings, patients, None if drifts else ratio_draws(query))
 
     def block(rows: slice) -> Floats:
-        some = patients.take(rows)
-        seen, parts = Outlook.of(nuisance, some, ratios.take(rows), drifts=drifts), []
-        for k in causes:
-            level, drift = (each[:, rank] for each in grid.models[k].variances(some.x, some.group, ends))
-            parts.append((level, seen.effect_variances[k][:, None] + drifts * drift))
+        some, prospects = patients.take(rows), outlook.at(rows)
+        levels = [grid.models[k].prognosis_variance(some.x, some.group, ends)[:, rank] for k in causes]
+        covariances = [each.deviations @ each.deviations.swapaxes(1, 2) / outlook.count for each in prospects]
         found = np.empty((2, 2, len(some), len(times)))
         for arm in (0, 1):
-            ahead = Prospects.of(grid, seen.learnt, some.group, arm)
+            ahead = Prospects.of(grid, [each.risks for each in prospects], some.group, arm)
             incidence = _up_to(ahead.reached[:-1] * ahead.counting, place)
             found[0, arm] = np.log(-np.log1p(-np.minimum(incidence, 1 - 1e-16)) + 1e-300)
-            hazards = np.array([_up_to(ahead.hazards[k], place) + 1e-300 for k in causes])
-            contrast = (arm - seen.learnt[0].propensity)[:, None]
-            variances = np.array([level + contrast**2 * effect for level, effect in parts])
-            found[1, arm] = np.sqrt(((hazards / hazards.sum(axis=0)) ** 2 * variances).sum(axis=0))
+            total, variance = 1e-100, 0.0
+            for k, level in zip(causes, levels, strict=True):
+                # By patient, time and period.
+                hazard = _up_to(ahead.hazards[k][:, :, None] * grid.periods(k + 1)[:, None], place)
+                by_effect = hazard * (arm - prospects[k].centre)[:, None]
+                variance += hazard.sum(axis=2) ** 2 * level + (by_effect @ covariances[k] * by_effect).sum(
+                    axis=2
+                )
+                total += hazard.sum(axis=2)
+            found[1, arm] = np.sqrt(variance) / total
         return found
 
-    log_hazard, error = np.concatenate(list(query.workers.over_blocks(block, len(patients))), axis=2)
+    log_hazard, error = np.concatenate(
+        list(query.workers.over_blocks(block, len(patients), BLOCK_ROWS)), axis=2
+    )
     return log_hazard, error
 
 
 def _up_to(by_interval: Floats, place: Ints) -> Floats:
     """Running totals at some ends of the grid, a row for each patient."""
-    return np.pad(np.cumsum(by_interval, axis=0), ((1, 0), (0, 0)))[place].T
+    totals = np.concatenate([np.zeros_like(by_interval[:1]), np.cumsum(by_interval, axis=0)])
+    return totals[place].swapaxes(0, 1)
 
 
 def _checked_times(query: Query, survival: Survival, times: Any, start: float) -> Floats:
     if times is None:
         return np.linspace(start, curves_end(query, survival), DEFAULT_TIMES)
-    refusal = InputError("times= takes one or more numbers of zero or more, in the units of follow-up.")
+    refusal = InputError(f"{arg.times} takes one or more numbers of zero or more, in the units of follow-up.")
     try:
         grid = np.atleast_1d(np.asarray(times))
     except ValueError:
@@ -139,7 +148,8 @@ def _checked_times(query: Query, survival: Survival, times: Any, start: float) -
         raise refusal
     if grid.min() < start:
         raise InputError(
-            f"times= has {grid.min():g}, which is before start={start:g}. Both are on the scale of the times."
+            f"{arg.times} has {grid.min():g}, which is before {arg.start(start)}. Both are on the scale of "
+            "the times."
         )
     check_within_follow_up(query.fit.cohort, float(grid.max()), "times")
     return grid.astype(float)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,17 @@ from fddstat.diagnostics.assumptions import MOST_WITHOUT_OVERLAP, hazards_change
 from fddstat.diagnostics.support import supported
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import check_level
-from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
-from fddstat.fitting.gains import estimate_gains, model_effects
+from fddstat.fitting.gains import loss_draws
+from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
+from fddstat.fitting.outlook import BLOCK_ROWS, ByBlock, own_draws
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
-from fddstat.outcomes.scales import HR, Target, Window
+from fddstat.learning.draws import summarised
+from fddstat.learning.posterior import Posterior
+from fddstat.messages import arg
+from fddstat.outcomes.scales import Target
+from fddstat.parallel import single_threaded_blas
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 _WIDEST_LOG = 700.0
@@ -26,29 +32,51 @@ _WIDEST_LOG = 700.0
 
 def effects(query: Query, target: Target, level: float, proportional: bool = False) -> pd.DataFrame:
     check_level(level)
-    z, transform, window = float(-ndtri((1 - level) / 2)), uses_transform(query, proportional), target.window
-    if window is None:
-        query = query.for_cause(target.cause)
-        columns, trusted = (
-            with_interval(query.estimates.value, query.estimates.std_error, z),
-            supported(query),
-        )
-        columns = as_ratios(columns) if target.scale == HR else columns
+    target, transform = target.personal, uses_transform(query, proportional)
+    window = target.window
+    own = query.for_cause(target.cause) if window is None else query
+    if window is not None or isinstance(own.fit.effect, Posterior):
+        columns = over_draws(query, target, lambda draws: summarised(draws, level).T, transform).T
     else:
-        losses = _transformed(query, window, z) if transform else _gains(query, window, z)
-        columns = (losses if target.sign > 0 else losses[[0, 1, 3, 2]] * [[-1], [1], [-1], [-1]]).clip(
-            -window.most, window.most
-        )
+        columns = with_interval(own.estimates.value, own.estimates.std_error, float(-ndtri((1 - level) / 2)))
+    if window is None:
+        columns[0], trusted = own.estimates.value, supported(own)
+    else:
+        columns = columns if target.scale.is_ratio else columns.clip(-window.most, window.most)
         cohort = query.fit.cohort
         has_events = np.bincount(cohort.design.group, cohort.outcome.size_for(target)) > 0
         is_known = has_events & (known_until(cohort) >= window.horizon)
         trusted = supported(query) & is_known[query.group] & (not window_cautions(query.study, window))
+    columns = as_ratios(columns) if target.scale.is_ratio else columns
     return query.frame(dict(zip(COLUMNS, columns, strict=True)) | {"supported": trusted})
+
+
+def ratio_draws(query: Query) -> ByBlock:
+    return own_draws(query.fit.effect, query.x, query.estimates, query.fit.settings.random_state)
+
+
+def over_draws(
+    query: Query, target: Target, summary: Callable[[Floats], Floats], transform: bool = False
+) -> Floats:
+    """A summary of each patient's row of draws, in the cohort's order. A ratio's are of its log."""
+    if target.personal.window is None:
+        draws = ratio_draws(query.for_cause(target.cause))
+    else:
+        ratios = ratio_draws(query) if transform else None
+        losses = loss_draws(query.nuisance, query.fit.settings, target, query.patients, ratios)
+
+        draws = losses if target.sign > 0 else lambda rows: -losses(rows)
+
+    with single_threaded_blas():
+        parts = query.workers.over_blocks(
+            lambda rows: summary(draws(rows)), len(query.x), BLOCK_ROWS, "Effects"
+        )
+        return np.concatenate(list(parts))
 
 
 def effect_cautions(query: Query, target: Target, proportional: bool) -> list[str]:
     """What a reader of `effects` must be told."""
-    found, window = cause_cautions(query, target), target.window
+    found, window = cause_cautions(query, target), target.personal.window
     if window is None:
         return found
     found += window_cautions(query.study, window) + short_strata_cautions(
@@ -78,7 +106,7 @@ def curve_cautions(query: Query, proportional: bool, until: float = 0.0) -> list
 def uses_transform(query: Query, proportional: bool) -> bool:
     """Whether the absolute scales take a patient's one ratio to hold at all times."""
     if not isinstance(proportional, bool | np.bool_):
-        raise InputError(f"proportional= is True or False, not {proportional!r}.")
+        raise InputError(f"{arg.proportional} is True or False, not {proportional!r}.")
     return bool(proportional) or query.fit.settings.method == "plain"
 
 
@@ -87,9 +115,9 @@ def transform_cautions(query: Query) -> list[str]:
     if query.fit.cohort.survival is None or not hazards_change(replace(query, table=None)):
         return []
     return [
-        "The plain method's absolute scales assume proportional hazards, and that check fails: their "
-        "size, and even their sign, may be wrong. Use method='adjusted', or average_effect, which does not "
-        "assume them."
+        "The plain method's absolute scales assume proportional hazards, and that check fails: their size, "
+        f"and even their sign, may be wrong. Use {arg.method('adjusted')}, or average_effect, which does "
+        "not assume them."
     ]
 
 
@@ -102,22 +130,3 @@ def as_ratios(columns: Floats) -> Floats:
     ratios = np.exp(np.minimum(columns, _WIDEST_LOG))
     ratios[1] = ratios[0] * columns[1]
     return ratios
-
-
-def _gains(query: Query, window: Window, z: float) -> Floats:
-    found = estimate_gains(query.fit, window, query.workers, query.patients, query.estimates)
-    return with_interval(found.value, found.std_error, z)
-
-
-def _transformed(query: Query, window: Window, z: float) -> Floats:
-    """The interval is that of the ratio, widened for her risk, so that the two agree on the sign."""
-    ratios = query.estimates
-    ends = [
-        replace(ratios, value=ratios.value + k * ratios.std_error, std_error=0 * ratios.value)
-        for k in (-z, z)
-    ]
-    (value, _, variance), *at_ends = (
-        model_effects(query.nuisance, window, query.patients, each, drifts=False) for each in (ratios, *ends)
-    )
-    below, above = (np.sqrt((end - value) ** 2 + z**2 * of_risk) for end, _, of_risk in at_ends)
-    return np.array([value, np.sqrt(variance), value - below, value + above])

@@ -14,7 +14,7 @@ from fddstat.arrays import Floats
 from fddstat.errors import InputError
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
-from fddstat.fitting.fit import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
+from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.memo import kept, once
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import (

@@ -101,6 +101,11 @@ def _training_probes(fit: Fit, workers: Workers, folders: tuple[Ints, ...] = ())
     return once(fit, ("importance", len(folders)), compute)
 
 
+def typical_patients(fit: Fit) -> Floats:
+    """The features of a sample that stands for the training patients."""
+    return fit.cohort.x[_draw(fit.cohort.design.weights, _rng(fit, 1))]
+
+
 def _rng(fit: Fit, stream: int = 0) -> np.random.Generator:
     return np.random.default_rng([fit.settings.random_state, IMPORTANCE, stream])
 
@@ -114,7 +119,7 @@ def _draw(weights: Floats, rng: np.random.Generator) -> Ints:
 def _probe(fit: Fit, x: Floats, workers: Workers, folders: tuple[Ints, ...]) -> _Probes:
     """A folder's variance is in the column of its first member."""
     cohort = fit.cohort
-    donors = cohort.x[_draw(cohort.design.weights, _rng(fit, 1))]
+    donors = typical_patients(fit)
     head = np.arange(cohort.source.max() + 1)
     for members in folders:
         head[members] = members[0]
@@ -138,4 +143,4 @@ def _changes(fit: Fit, x: Floats, donors: Floats, owner: Ints, covariates: Ints,
         after = fit.effect.predict(swapped.reshape(-1, x.shape[1]), workers)
         changes.append(after.reshape(-1, len(x)) - before)
     change = np.concatenate(changes).T
-    return np.where(np.abs(change) > NO_SPREAD, change**2 / 2, 0.0)
+    return np.where(np.abs(change) > NO_SPREAD * fit.cohort.outcome.unit, change**2 / 2, 0.0)

@@ -1,4 +1,4 @@
-"""An estimate taken apart: by scale, and by base learner."""
+"""An estimate taken apart: by scale, and by kind of term."""
 
 from __future__ import annotations
 
@@ -7,15 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fddstat.diagnostics.support import supported
+from fddstat.arrays import Floats
 from fddstat.errors import InputError
-from fddstat.fitting.adjusting import ratio
+from fddstat.fitting.learning import learner_of
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.geometry.neighbourhoods import decomposition
-from fddstat.learning.blend import Blend, fit_blend
+from fddstat.inference.importance import typical_patients
+from fddstat.inference.patients import flagged
 from fddstat.learning.options import DEFAULT_READINGS, READINGS
-from fddstat.parallel import single_threaded_blas
+from fddstat.learning.parts import reading_shares
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.sampling import QUICK
+from fddstat.messages import arg
 
 
 def multiscale(query: Query) -> pd.DataFrame:
@@ -30,36 +34,33 @@ def multiscale(query: Query) -> pd.DataFrame:
         for scale in fit.rule.scales
     ]
     terms = decomposition(np.full(len(x), overall), by_scale, query.estimates.value)
-    return _flagged(query, query.frame(terms))
+    return flagged(query, query.frame(terms))
 
 
 def readings(query: Query) -> pd.DataFrame:
-    blend = query.fit.effect
-    if not isinstance(blend, Blend):
-        raise InputError("The plain method has one reading, which is its estimate. Use method='adjusted'.")
-    columns = dict(zip(blend.names, blend.readings(query.x, query.workers).T, strict=True))
-    shares = dict(zip(blend.names, blend.shares.tolist(), strict=True))
-    if blend.names == DEFAULT_READINGS:
-        rest = kept(query.fit, "other readings", lambda: _left_out(query, blend))
-        columns |= dict(zip(rest.names, rest.readings(query.x, query.workers).T, strict=True))
-        columns = {name: columns[name] for name in READINGS}
-    frame = query.frame(columns)
-    frame.attrs["shares"] = {name: shares.get(name, 0.0) for name in columns}
-    return _flagged(query, frame)
+    fit, names = query.fit, query.fit.settings.readings
+    if fit.settings.method == "plain":
+        raise InputError(
+            f"The plain method has one reading, which is its estimate. Use {arg.method('adjusted')}."
+        )
+    saved = fit.effect.saved_readings(query.x, query.workers)
+    shares = {name: share for name, (_, share) in saved.items()}
+    if isinstance(fit.effect, Posterior):
+        shares = reading_shares(fit.effect, typical_patients(fit), names)
+    shown = READINGS if names == DEFAULT_READINGS else names
+    frame = query.frame({name: saved[name][0] if name in saved else _alone(query, name) for name in shown})
+    frame.attrs["shares"] = {name: shares.get(name, 0.0) for name in shown}
+    return flagged(query, frame)
 
 
-def _left_out(query: Query, blend: Blend) -> Blend:
-    """The base learners that the default does not fit, on the same folds and around the same level."""
-    fit, names = query.fit, tuple(name for name in READINGS if name not in blend.names)
-    if not blend.folds:
-        return replace(blend, names=names)
-    options = replace(fit.settings.learner, readings=names)
-    with single_threaded_blas():
-        found, _ = fit_blend(fit.features, ratio(query.nuisance), options, fit.fold, query.workers)
-    return replace(found, level=blend.level)
-
-
-def _flagged(query: Query, frame: pd.DataFrame) -> pd.DataFrame:
-    """The flag is kept out of the columns, so that a row can be summed."""
-    frame.attrs["unsupported"] = tuple(np.flatnonzero(~query.in_input_order(supported(query))).tolist())
-    return frame
+def _alone(query: Query, name: str) -> Floats:
+    """The posterior mean if the effect had only this kind of term."""
+    settings = replace(query.fit.settings, readings=(name,))
+    if settings == query.fit.settings:
+        return query.predicted
+    learner = kept(query.fit, ("reading", name), lambda: learner_of(query.nuisance, settings, QUICK))
+    return (
+        learner.held_out[0, :, 0]
+        if query.table is None
+        else learner.posterior.predict(query.x, query.workers)
+    )

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from fddstat.arrays import Flags, Floats, Ints
+from fddstat.parallel import SERIAL, Workers
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Log hazard ratios. `std_error` allows for smoothing bias as well as noise.
-
-    `flagged` marks an estimate that rests on the penalty, since an arm has no events in her neighbourhood.
-    """
+    """`flagged` marks an estimate that rests on a penalty, as an arm has no events among her neighbours."""
 
     value: Floats
     std_error: Floats
@@ -20,3 +19,17 @@ class Estimates:
 
     def take(self, rows: Ints | slice) -> Estimates:
         return Estimates(self.value[rows], self.std_error[rows], self.flagged[rows])
+
+
+class Predictor(ABC):
+    """What a fit keeps to give new patients their effects, from their plain features."""
+
+    @abstractmethod
+    def predict(self, x: Floats, workers: Workers = SERIAL) -> Floats: ...
+
+    @abstractmethod
+    def estimate(self, x: Floats, workers: Workers = SERIAL) -> Estimates: ...
+
+    def saved_readings(self, x: Floats, workers: Workers) -> dict[str, tuple[Floats, float]]:
+        """The estimates and the share of each reading that was fitted by itself."""
+        return {}

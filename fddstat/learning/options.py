@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat.arrays import Floats, Ints
 from fddstat.geometry.options import Geometry
 from fddstat.geometry.structure import Structure
 
 READINGS = ("local", "spectral", "oblique", "subgroup", "trend")
-# "spectral" costs the most, and adds nothing to these.
+# Together these allow every kind of term.
 DEFAULT_READINGS = ("local", "oblique", "subgroup", "trend")
 
 
@@ -27,13 +27,11 @@ class Features:
     structure: Structure | None = None
 
     @property
-    def rivals(self) -> Floats:
-        """For each wide feature, the number among which it shares its prior chance."""
-        derived = 0 if self.structure is None else self.structure.derived
-        return np.repeat([len(self.source) + derived, float(derived)], [len(self.source), derived])
-
-    def take(self, rows: Ints | Flags) -> Features:
-        return Features(self.x[rows], self.source, self.structure)
+    def chances(self) -> Floats:
+        """Each wide feature's share of the prior. A folder of covariates counts as one."""
+        return (
+            np.ones(len(self.source)) if self.structure is None else 1 / self.structure.crowding(self.source)
+        )
 
 
 @dataclass(frozen=True)
@@ -58,8 +56,9 @@ def denoised(features: Features) -> Denoised:
 
 @dataclass(frozen=True)
 class LearnerOptions:
-    """`readings` names the base learners to blend."""
+    """`readings` names the kinds of term. A refit that holds out large units drops one part in `folds`."""
 
     geometry: Geometry
     readings: tuple[str, ...] = DEFAULT_READINGS
     random_state: int = 0
+    folds: int = 6

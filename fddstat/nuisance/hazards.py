@@ -52,12 +52,11 @@ class HazardModel(OutcomeModel):
 
     Attributes
     ----------
-    drift, drift_chance : the terms that change in time, if any; and the chance that the effect does.
+    drift : the terms that change in time, if any.
     outcome, design, treated : of the training patients, with this cause as the event and the strata pooled.
     """
 
     drift: DriftFit | None
-    drift_chance: float
     baseline: Baseline
     outcome: Survival
     design: Design
@@ -66,10 +65,6 @@ class HazardModel(OutcomeModel):
     @property
     def drifts(self) -> bool:
         return self.drift is not None and not all(term.of_effect for term in self.drift.terms)
-
-    @property
-    def effect_drift(self) -> float:
-        return self.drift_chance
 
     def predict(self, x: Floats, propensity: Floats) -> Risks:
         risks = super().predict(x, propensity)
@@ -104,18 +99,14 @@ class HazardModel(OutcomeModel):
             chances[arm] = followed * np.exp(-before) * -np.expm1(-hazard)
         return chances
 
-    def variances(self, x: Floats, group: Ints, ends: Floats) -> tuple[Floats, Floats]:
+    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
         edges = np.clip([-np.inf, *self.edges, np.inf], ends[0], ends[1:, None])
         events = np.diff(np.searchsorted(self._event_times, edges, side="right"), axis=1) + 1e-9
         mixtures = events / events.sum(axis=1, keepdims=True)
         level = self.prognosis.variance(x)[:, None] + self._baseline_variance(ends)[group]
-        return level + self.drift_variance(x, mixtures, False), self.drift_variance(x, mixtures, True)
-
-    def drift_variance(self, x: Floats, mixtures: Floats, of_effect: bool) -> Floats:
-        """What the changing terms add to the variance of each weighted average over the periods."""
         if self.drift is None:
-            return np.zeros((len(x), len(mixtures)))
-        return self.drift.variance(x, of_effect, mixtures - 1 / mixtures.shape[1])
+            return level
+        return level + self.drift.variance(x, False, mixtures - 1 / mixtures.shape[1])
 
     def _baseline_variance(self, ends: Floats) -> Floats:
         """Of each group's log cumulative baseline hazard."""
@@ -164,7 +155,7 @@ def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity,
     likelihood, by_period = (outcome.likelihood(design, ties, each) for each in (None, edges))
     regression = regressor.fit(likelihood.at, propensity.chance)
     held_out = Risks.constant(propensity.usual, regression.held_out(), periods=len(edges) + 1)
-    drift, chance = None, 0.0
+    drift = None
     if len(edges):
         inputs = DriftInputs.of(regression.smooths(), held_out)
         fitter = DriftFitter(
@@ -186,7 +177,6 @@ def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity,
         effect,
         held_out,
         drift,
-        chance,
         baseline,
         outcome,
         design,

@@ -50,6 +50,11 @@ class Grid:
         when = np.where(events > 0, np.bincount(place, times, count) / np.maximum(events, 1), ends[1:])
         return cls(models, window, ends, window.horizon - when)
 
+    def periods(self, cause: int) -> Floats:
+        """A row for each interval, with a one in the column of this cause's period."""
+        edges = self.models[cause - 1].edges
+        return np.eye(len(edges) + 1)[np.searchsorted(edges, self.ends[1:])]
+
     @property
     def middles(self) -> Floats:
         return (np.maximum(self.ends[:-1], 0) + self.ends[1:]) / 2

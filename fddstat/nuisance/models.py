@@ -93,8 +93,12 @@ class Nuisance(ABC):
         return self.keep(("scores", window), lambda: self._scores(window))
 
     @abstractmethod
-    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> tuple[Floats, Floats]:
-        """From each cause's risks: the loss to be expected in one arm, and its slope in each predictor."""
+    def losses(
+        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
+    ) -> tuple[Floats, list[Floats]]:
+        """From each cause's risks: the loss to be expected in one arm, and for each cause its slope in the
+        predictor, by patient and period.
+        """
 
     @abstractmethod
     def _fit(self, cause: int) -> OutcomeModel: ...

@@ -33,11 +33,6 @@ class OutcomeModel(ABC):
         """Whether the prognosis changes from period to period."""
         return False
 
-    @property
-    def effect_drift(self) -> float:
-        """The posterior chance that the effect changes in time."""
-        return 0.0
-
     def predict(self, x: Floats, propensity: Floats) -> Risks:
         parts = (part.predict(x) for part in (self.prognosis, self.effect))
         return Risks.constant(propensity, parts, periods=len(self.edges) + 1)
@@ -49,20 +44,18 @@ class OutcomeModel(ABC):
         """
 
     @abstractmethod
-    def variances(self, x: Floats, group: Ints, ends: Floats) -> tuple[Floats, Floats]:
-        """From the first of `ends` to each later one, a column for each: the variance of a patient's
-        prognosis with its baseline, and what a change in time adds to that of her effect.
-        """
+    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
+        """With that of the baseline, from the first of `ends` to each later one: a column for each."""
 
     def by_arm(self, risks: Risks, group: Ints, chance: Floats, entry: Floats | None = None) -> Floats:
         """As `information`, times the chance of that arm. The treated arm's share is the centre."""
         return np.array([1 - chance, chance])[:, :, None] * (self.information(risks, group, entry) + 1e-12)
 
-    def with_effect(self, risks: Risks, group: Ints, effect: Floats, *, drifts: bool = True) -> Risks:
-        """The risks with this average effect over follow-up, and the same expected events."""
+    def with_effect(self, risks: Risks, group: Ints, effect: Floats) -> tuple[Risks, Floats]:
+        """The risks with this effect in each period and the same expected events; and the treated share of
+        those, about which the arms turn.
+        """
         told = self.by_arm(risks, group, risks.propensity)
-        centre = told[1] / told.sum(axis=0)
-        own = np.average(risks.effect, axis=1, weights=told[0] * centre)
-        change = effect[:, None] - (own[:, None] if drifts else risks.effect)
+        centre, change = told[1] / told.sum(axis=0), effect - risks.effect
         prognosis = risks.prognosis - (centre - risks.propensity[:, None]) * change
-        return replace(risks, prognosis=prognosis, effect=risks.effect + change)
+        return replace(risks, prognosis=prognosis, effect=risks.effect + change), centre

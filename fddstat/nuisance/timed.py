@@ -37,9 +37,13 @@ class TimedNuisance(Nuisance):
             return self.keep(("grid", window), lambda: Grid.of(self.outcome, models, window))
         return Grid.of(self.outcome, models, window, also)
 
-    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> tuple[Floats, Floats]:
+    def losses(
+        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
+    ) -> tuple[Floats, list[Floats]]:
         prospects = Prospects.of(self.grid(window), risks, group, arm)
-        return prospects.ahead[0], np.array([prospects.slopes(cause).sum(axis=0) for cause in self.causes])
+        return prospects.ahead[0], [
+            prospects.slopes(cause).T @ prospects.grid.periods(cause) for cause in self.causes
+        ]
 
     def _fit(self, cause: int) -> HazardModel:
         outcome = replace(self.outcome, event=self.outcome.events_of(cause))

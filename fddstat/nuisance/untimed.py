@@ -35,8 +35,8 @@ class MeanModel(OutcomeModel):
         means = (self.mean(risks, group, arm) for arm in (0, 1))
         return np.array([slope**2 / self.family.variance(mean) for mean, slope in means])[:, :, None]
 
-    def variances(self, x: Floats, group: Ints, ends: Floats) -> tuple[Floats, Floats]:
-        return (self.prognosis.variance(x) + self.level_variance[group])[:, None], np.zeros((len(x), 1))
+    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
+        return (self.prognosis.variance(x) + self.level_variance[group])[:, None]
 
 
 class UntimedNuisance(Nuisance):
@@ -48,9 +48,11 @@ class UntimedNuisance(Nuisance):
     def model(self, cause: int = 1) -> MeanModel:
         return self.keep(("model", 1), lambda: self._fit(1))
 
-    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> tuple[Floats, Floats]:
+    def losses(
+        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
+    ) -> tuple[Floats, list[Floats]]:
         mean, slope = self.model().mean(risks[0], group, arm)
-        return mean, slope[None]
+        return mean, [slope[:, None]]
 
     def _fit(self, cause: int) -> MeanModel:
         cohort, propensity = self.cohort, self.propensity

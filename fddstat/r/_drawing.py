@@ -19,7 +19,7 @@ from fddstat.reporting.plots.subgroups import forest_height
 from fddstat.reporting.plots.text import literal
 
 _FILE_TYPES = (".png", ".pdf", ".svg")
-_R_NAMES = {"new": "newdata", "patient": "newdata", "scale": "type"}
+_R_NAMES = {"new": "newdata", "patient": "newdata", "one": "newdata", "scale": "type"}
 _DRAWING_OPTIONS = ("file", "width", "height", "main", "xlab", "ylab")
 _MOST_INCHES = 100
 _DPI = 200

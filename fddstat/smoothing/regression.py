@@ -7,7 +7,7 @@ multiplier: 1 for prognosis, or the centred treatment for an effect.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -17,7 +17,7 @@ from fddstat.geometry.structure import Structure, wide_source, widen
 from fddstat.parallel import SERIAL, Workers, blocks
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
-from fddstat.smoothing.terms import CONSTANT, TermMaker, Terms
+from fddstat.smoothing.terms import TermMaker, Terms
 from fddstat.smoothing.units import Rows, Units
 
 # From the linear predictor to each patient's score and expected information.
@@ -49,13 +49,6 @@ class Smooth:
 
     def predict(self, x: Floats) -> Floats:
         return np.concatenate([self.coefficients @ self.columns(x[rows]) for rows in blocks(len(x))])
-
-    def gradient(self, x: Floats) -> Floats:
-        """The slope along each wide feature."""
-        return self.terms.gradient(widen(x, self.structure), self.coefficients)
-
-    def shifted(self, constant: float) -> Smooth:
-        return replace(self, coefficients=self.coefficients + constant * (self.terms.kind == CONSTANT))
 
     def variance(self, x: Floats) -> Floats:
         columns = (self.columns(x[rows]) for rows in blocks(len(x)))

@@ -66,20 +66,6 @@ class Terms:
         )
         return out
 
-    def gradient(self, x: Floats, coefficients: Floats) -> Floats:
-        """The slope of a sum of the terms along each feature, a row per patient."""
-        u, v = x[:, self.first], x[:, self.second]
-        gap = u - self.knot
-        slopes = [np.ones_like(u), np.sign(gap), v, self.width**2 * (gap**2 + self.width**2) ** -1.5]
-        along_first = (
-            np.select([self.kind == kind for kind in (LINEAR, HINGE, PRODUCT, SIGMOID)], slopes) - self.slope
-        )
-        features = np.arange(x.shape[1])
-        to_first, to_second = (
-            coefficients[:, None] * (f[:, None] == features) for f in (self.first, self.second)
-        )
-        return along_first @ to_first + (u * (self.kind == PRODUCT)) @ to_second
-
 
 @compiled
 def _fill(

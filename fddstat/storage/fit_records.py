@@ -11,8 +11,9 @@ from fddstat.fitting.state import ModelState
 from fddstat.geometry.metric import Metric
 from fddstat.geometry.neighbourhoods import Extent
 from fddstat.geometry.options import Geometry
-from fddstat.learning.blend import Blend
 from fddstat.learning.estimates import Estimates
+from fddstat.learning.posterior import Posterior
+from fddstat.storage.retired.blend import Blend
 from fddstat.storage.tree import Array, Record
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.study import Study
@@ -25,7 +26,7 @@ FIT_RECORDS = (
         {
             "cohort": Cohort,
             "settings": Settings,
-            "effect": Blend | Neighbourhoods,
+            "effect": Posterior | Blend | Neighbourhoods,
             "metric": Metric,
             "fold": Array,
             "held_out": Estimates,

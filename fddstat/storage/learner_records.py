@@ -6,15 +6,21 @@ from fddstat.geometry.diffusion import DiffusionMap, Walk
 from fddstat.geometry.metric import Metric
 from fddstat.geometry.options import Geometry
 from fddstat.geometry.structure import Structure
-from fddstat.learning.base_learners import Trend
-from fddstat.learning.blend import Blend
-from fddstat.learning.corners import Corners
-from fddstat.learning.fold_model import FoldModel
-from fddstat.learning.linear_evidence import OneModifier
-from fddstat.learning.local_fits import LocalFits, PooledFits
-from fddstat.learning.spectral import LocalKernel, RotatedKernel, Spectral
+from fddstat.learning.draws import Draws
+from fddstat.learning.posterior import Posterior
 from fddstat.smoothing.regression import Smooth
 from fddstat.smoothing.terms import Terms
+from fddstat.storage.packed_draws import pack, unpack
+from fddstat.storage.retired.base_learners import (
+    Corners,
+    LocalFits,
+    LocalKernel,
+    PooledFits,
+    RotatedKernel,
+    Spectral,
+    Trend,
+)
+from fddstat.storage.retired.blend import Blend, FoldModel, OneModifier
 from fddstat.storage.tree import Array, Record
 
 _NO_STRUCTURE = {"structure": None}
@@ -102,6 +108,32 @@ LEARNER_RECORDS = (
             "slope": Array,
             "width": Array,
         },
+    ),
+    Record(
+        "posterior",
+        Posterior,
+        {"draws": Draws, "structure": Structure | None, "error": float, "occasions": int},
+    ),
+    Record(
+        "draws",
+        Draws,
+        dict.fromkeys(
+            (
+                "level",
+                "sloped",
+                "slopes",
+                "sizes",
+                "draw",
+                "counts",
+                "forms",
+                "features",
+                "weights",
+                "binary",
+            ),
+            Array,
+        ),
+        build=unpack,
+        split=pack,
     ),
     Record(
         "blend",

@@ -16,13 +16,14 @@ from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import EffectTest, check_level
 from fddstat.fitting import refits
 from fddstat.fitting.adjusting import comparison, difference, nuisance_of, ratio
-from fddstat.fitting.fit import LEAST_ARM_EVENTS, Fit
+from fddstat.fitting.fit import Fit
 from fddstat.fitting.follow_up import (
     check_within_follow_up,
     checked_window,
     default_start,
     horizon_of_both_arms,
 )
+from fddstat.fitting.learning import LEAST_ARM_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import Forecasts
 from fddstat.fitting.settings import Settings

@@ -4,7 +4,7 @@
 training_plots <- c(
   "tree", "trees", "pockets", "overlap", "balance", "kaplan_meier", "subgroups", "risk_groups"
 )
-patient_plots <- c("survival", "hazard_ratio_over_time")
+patient_plots <- c("survival", "patient", "hazard_ratio_over_time")
 model_plots <- c(
   "effects", "embedding", "covariate", "importance", "local_weights", "multiscale", "bias", training_plots,
   patient_plots
@@ -35,14 +35,14 @@ plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type 
 }
 
 plotted_patients <- function(fit, which, newdata) {
-  if (is.null(newdata) && which != "survival") return(NULL)
+  if (is.null(newdata) && !which %in% c("survival", "patient")) return(NULL)
   if (which %in% training_plots) {
     refuse("The plot ", quoted(which), " describes the training patients. Leave newdata out.")
   }
   table <- new_table(fit, newdata, strata = TRUE)
   if (!which %in% patient_plots) return(list(new = table))
   if (NROW(table) != 1) refuse("Give the one patient to plot as a row in newdata.")
-  list(patient = table)
+  if (which == "patient") list(one = table) else list(patient = table)
 }
 
 training_frame <- function(fit) {

@@ -4,7 +4,7 @@
 \alias{fdd_assumptions}
 \title{Diagnostics}
 \description{
-\code{fdd_bias} says how far the misspecified local model is off, for each patient.
+\code{fdd_bias} says how far the local fit of \code{\link{fdd_neighbours}} is off, for each patient.
 \code{fdd_multiscale} writes each estimate as a sum over neighbourhoods of shrinking size.
 \code{fdd_assumptions} checks overlap, balance, the events in each arm, and proportional hazards of
 the effect and of the prognosis. It gives the E-value too.
@@ -17,7 +17,7 @@ fdd_assumptions(fit)
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
   \item{newdata}{A data frame of new patients, whose columns are matched by name. \code{NULL} means
-    the training patients, each estimated without her own fold.}
+    the training patients, each held out.}
 }
 \value{
 Data frames. \code{fdd_bias}: \code{prognostic_variance}, \code{bias}, \code{taylor_bound},

@@ -20,9 +20,9 @@ give a \code{file}.
     \code{"importance"}, \code{"local_weights"}, \code{"tree"}, \code{"trees"} (of the patients and of
     correlated covariates), \code{"multiscale"},
     \code{"pockets"}, \code{"bias"}, \code{"overlap"}, \code{"balance"},
-    \code{"kaplan_meier"}, \code{"survival"}, \code{"subgroups"} (a forest plot), \code{"risk_groups"} or
+    \code{"kaplan_meier"}, \code{"survival"}, \code{"patient"}, \code{"subgroups"} (a forest plot), \code{"risk_groups"} or
     \code{"hazard_ratio_over_time"}. Under competing risks, curves show the cumulative incidence.}
-  \item{newdata}{New patients; one row for \code{"survival"} or \code{"hazard_ratio_over_time"}.}
+  \item{newdata}{New patients; one row for \code{"survival"}, \code{"patient"} or \code{"hazard_ratio_over_time"}.}
   \item{\dots}{Options of the plot: \code{name}, the covariate for \code{"covariate"}; \code{horizon},
     \code{level}, \code{proportional}, \code{cause}, \code{start} and \code{groups}, as in the call that gives
     its figures, but that a missing horizon or start is chosen;

@@ -15,7 +15,7 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_setting_that_fits(
     trial = fddstat.datasets.simulate("pocket")
     roles = {"time": "time", "event": "event", "treatment": "treated", "covariates": trial.covariates}
     with pytest.raises(fddstat.InputError, match=remedy):
-        fddstat.fit(trial.train, **roles, geometry=geometry, n_jobs=6)
+        fddstat.fit(trial.train, **roles, geometry=geometry, method="plain", n_jobs=6)
 
 
 MB = 10**6

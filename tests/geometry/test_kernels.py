@@ -11,7 +11,7 @@ from fddstat.geometry.kernels import (
     symmetric_parts,
     thinned,
 )
-from fddstat.learning.spectral import matern
+from fddstat.storage.retired.base_learners import matern
 
 
 def points_and_weights(seed, p, n=25, spread=3.0):

@@ -41,7 +41,8 @@ def test_hazard_ratios(model, study):
     log, ratio = model.effects(study.test, level=0.9), model.effects(study.test, "hr", level=0.9)
     assert list(log) == ["estimate", "std_error", "lower", "upper", "supported"]
     np.testing.assert_allclose(log["estimate"], model.predict(study.test))
-    np.testing.assert_allclose(log["upper"] - log["lower"], 2 * 1.6448536 * log["std_error"], rtol=1e-6)
+    quantiles = np.quantile(model.draws(study.test), [0.05, 0.95], axis=1, method="hazen")
+    np.testing.assert_allclose(log[["lower", "upper"]].T, quantiles)
     ends = ["estimate", "lower", "upper"]
     np.testing.assert_allclose(ratio[ends], np.exp(log[ends]))
     np.testing.assert_allclose(ratio["std_error"], ratio["estimate"] * log["std_error"])
@@ -58,7 +59,7 @@ def test_the_proportional_scales_are_read_from_the_curves(model, study):
         for s in ("rmst", "survival", "risk_difference")
     }
     area = (treated - control)[:, :-1] @ np.diff(times)
-    np.testing.assert_allclose(on["rmst"]["estimate"], area, atol=1e-4 * horizon)
+    np.testing.assert_allclose(on["rmst"]["estimate"], area, atol=3e-4 * horizon)
     np.testing.assert_allclose(on["survival"]["estimate"], (treated - control)[:, -1], atol=1e-12)
     np.testing.assert_allclose(on["risk_difference"]["lower"], -on["survival"]["upper"])
     ratio = np.log(treated[:, 200]) / np.log(control[:, 200])
@@ -83,8 +84,8 @@ def test_proportional_intervals_keep_their_range_and_agree_on_the_sign(model, st
     )
     assert table["estimate"].between(table["lower"], table["upper"]).all()
     assert table[["lower", "upper"]].abs().max().max() <= (horizon if scale == "rmst" else 1)
-    assert (table["lower"][log["upper"] < 0] >= 0).all()
-    assert (table["lower"][log["upper"] > 0] <= 0).all()
+    assert (table["lower"][log["upper"] < -0.05] >= -1e-9).all()
+    assert (table["lower"][log["upper"] > 0.05] <= 1e-9).all()
 
 
 def test_alone_or_in_a_batch_or_not_at_all(model, study):

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 
-from fddstat.learning.corners import fit_corners
-from fddstat.learning.spectral import RotatedKernel, fit_spectral
 from fddstat.smoothing.regression import SmoothRegression
 
 
@@ -44,26 +42,3 @@ def test_held_out_values_err_as_new_patients_do():
     )[0, 1:]
     assert abs(held_out) < 0.1 < in_sample
     assert np.mean((smooth.predict(new) - surface(new)) ** 2 < 4 * smooth.variance(new)) > 0.85
-
-
-def test_gradients_match_finite_differences():
-    x, noise, new = draw(4)
-    y = surface(x) + noise
-    smooth = regress(x, y).smooths()[0]
-    rotation = np.random.default_rng(0).normal(size=(4, 4)) / 4
-    spectral = fit_spectral(RotatedKernel(x[:50], rotation), x, y - y.mean(), np.ones(len(x)), [1.0])
-    for fit, value in ((smooth, smooth.predict), (spectral, lambda at: spectral.mean(spectral.values(at)))):
-        slopes = [(value(new + step) - value(new - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
-        np.testing.assert_allclose(fit.gradient(new), np.transpose(slopes), atol=1e-5)
-
-
-def test_the_subgroup_reading_keeps_an_edge_sharp():
-    x, noise, new = draw(6)
-
-    def corner(at):
-        return 2.0 * ((at[:, 1] > 0) & (at[:, 3] < 0.5))
-
-    y = corner(x) + noise
-    fitted = fit_corners(x, y - y.mean(), np.ones(len(x)), np.array([0, 3, 1, 2, 1, 0.0]), np.full(6, 6))
-    assert np.median(np.abs(fitted.predict(new, new) + y.mean() - corner(new))) < 0.1
-    assert np.std(fitted.predict(new, new) - corner(new)) < 0.25

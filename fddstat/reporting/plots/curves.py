@@ -14,12 +14,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fddstat.arrays import Ints
 from fddstat.errors import InputError
-from fddstat.fitting.follow_up import check_within_follow_up, checked_start, survival_of
+from fddstat.fitting.follow_up import check_within_follow_up, checked_start, default_start, survival_of
 from fddstat.fitting.query import Query
 from fddstat.inference.curves import curves_end, survival_curves
 from fddstat.inference.effects import effects
 from fddstat.messages import arg
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target, Window
 from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.phrases import cause_name
 from fddstat.reporting.plots import style
@@ -61,6 +61,27 @@ def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
         for arm, look in zip((1, 0), looks.values(), strict=True)
     ]
     _numbers_at_risk(ax, "At risk", rows)
+
+
+def arms_among(ax: Axes, query: Query, rows: Ints, level: float) -> None:
+    """Each arm's outcomes among some training patients."""
+    cohort, names = query.fit.cohort.take(rows), [shorten(name, 16) for name in arm_names(query.study)]
+    if len(np.unique(cohort.treated)) < 2:
+        style.say(ax, "Her neighbours are not in both arms.")
+    elif cohort.survival is None:
+        shares = [cohort.outcome.take(cohort.treated == arm).crude_loss(Window(np.inf)) for arm in (0, 1)]
+        ax.bar_label(
+            ax.barh([0, 1], shares, 0.6, color=[style.CONTROL, style.TREATED]), fmt="{:.0%}", padding=3
+        )
+        name_rows(ax, names)
+        ax.set(xlabel="Patients with the event", xmargin=0.2)
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        style.tidy(ax)
+    else:
+        chance, start = query.nuisance.propensity.chance[rows], default_start(query.fit.cohort)
+        curves = curve_table(cohort, np.ones(len(cohort)), chance, level, start, 1)
+        looks = {"Recommended": (names[1], style.TREATED), "Anti-recommended": (names[0], style.CONTROL)}
+        _kaplan_meier(ax, curves, looks, time_label(query), _incidence_label(query, 1))
 
 
 def validation(ax: Axes, result: Validation) -> None:

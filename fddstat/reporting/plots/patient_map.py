@@ -24,7 +24,7 @@ from fddstat.reporting.plots.text import legend, shorten
 def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -> None:
     drawn = sample(query)
     embedded = query.fit.metric.transform(drawn.x)
-    chosen = _widest(query) if coordinates is None else _checked(coordinates, embedded.shape[1])
+    chosen = widest(query) if coordinates is None else _checked(coordinates, embedded.shape[1])
     entries: list[tuple[Artist, str]] = []
     title = ""
     if by is None:
@@ -48,7 +48,7 @@ def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -
     style.tidy(ax)
 
 
-def _widest(query: Query) -> list[int]:
+def widest(query: Query) -> list[int]:
     """The two coordinates that spread most training patients. An early one may set apart just a few."""
     x = query.fit.cohort.x
     embedded = query.fit.metric.transform(x[:: max(len(x) // 2000, 1)])

@@ -12,6 +12,8 @@ import numpy as np
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.sampling import CHAINS
 from fddstat.messages import call
 from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Target
 from fddstat.reporting.blocks import Block, Paragraph, Table
@@ -23,12 +25,12 @@ from fddstat.version import VERSION
 from fddstat.wording import counted, listed
 
 MOST_LISTED = 10_000
-_LEARNERS = {
-    "local": "fits on neighbourhoods of three sizes in that metric, by {estimator}",
-    "spectral": "a Gaussian process on the function-driven kernel",
-    "oblique": "a Gaussian process along the directions in which the effect changes",
-    "subgroup": "a Bayesian average over rules in one or two covariates",
-    "trend": "a penalised regression on linear terms, hinges, sigmoids and products",
+_TERMS = {
+    "local": "kernels on neighbourhoods, with their own centres, sizes and weights",
+    "spectral": "smooth bumps and steps",
+    "oblique": "functions of combinations of covariates",
+    "subgroup": "subgroups with sharp or soft edges",
+    "trend": "linear and hinged trends",
 }
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "statsmodels", "numba")
 
@@ -119,18 +121,24 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
             "Correlated covariates were grouped by a partition tree. The groups' means and the patients' "
             "diffusion coordinates, both learnt without outcomes, were used beside the covariates."
         )
-    yield (
-        f"In each of {fit.fold.max() + 1} folds (seed {settings.random_state}), a metric was learnt that "
-        "weighs each covariate by how much the effect changes along it."
-    )
     if settings.method == "plain":
-        yield f"Each patient's effect was estimated on a neighbourhood in that metric, by {estimator}."
-    else:
-        learners = [_LEARNERS[name].format(estimator=estimator) for name in settings.readings]
         yield (
-            f"The base learners were: {'; '.join(learners)}. They were combined by Bayesian stacking on "
-            "held-out patients, and shrunk towards one effect for all where the evidence for differences "
-            "was weak."
+            f"In each of {fit.fold.max() + 1} folds (seed {settings.random_state}), a metric was learnt that "
+            "weighs each covariate by how much the effect changes along it. Each patient's effect was "
+            f"estimated on a neighbourhood in that metric, by {estimator}."
+        )
+    elif isinstance(fit.effect, Posterior):
+        kinds = "; ".join(_TERMS[name] for name in settings.readings)
+        yield (
+            f"The effect was modelled as a sum of an unknown number of terms: {kinds}. Its posterior was "
+            f"sampled by {CHAINS} Markov chains (seed {settings.random_state}), whose Monte Carlo error was "
+            f"{fit.effect.error:.0%} of a patient's posterior standard deviation. Estimates are posterior "
+            "means, and intervals are central posterior intervals."
+        )
+    else:
+        yield (
+            "The model was saved by an earlier release, which combined several learners by Bayesian stacking "
+            "on held-out patients."
         )
     yield "Each patient's estimate is held out. Intervals aim at their coverage on average, not for each one."
 

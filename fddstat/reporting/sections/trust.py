@@ -48,7 +48,7 @@ def checks(found: Findings) -> Iterator[Block]:
         return
     yield figure(
         "Bias from differences in risk",
-        "Similar patients still differ in risk, which pulls an estimate towards no effect (bias, with its "
+        "Similar patients still differ in risk, which pulls a local fit towards no effect (bias, with its "
         "approximate bound) or favours the healthier arm (gap). Each patient has a mark of each kind. A "
         "size of 0.05 moves a hazard ratio by about 5%.",
         lambda ax: trust.bias(ax, query),

@@ -3,10 +3,10 @@ test_that("predict gives each scale, with errors and intervals", {
   plain <- predict(base_fit, new, se.fit = TRUE)
   expect_equal(plain$fit, predict(base_fit, new, type = "lp"))
   expect_equal(predict(base_fit, new, type = "risk"), exp(plain$fit))
-  margin <- qnorm(0.95) * plain$se.fit
+  ends <- apply(fdd_draws(base_fit, new), 1, quantile, c(0.05, 0.95), type = 5)
   expect_equal(
     predict(base_fit, new, interval = "confidence", level = 0.9),
-    cbind(fit = plain$fit, lwr = plain$fit - margin, upr = plain$fit + margin)
+    cbind(fit = plain$fit, lwr = ends[1, ], upr = ends[2, ])
   )
   curves <- fdd_curves(base_fit, new, times = 1)
   expect_equal(curves$patient, 1:4)

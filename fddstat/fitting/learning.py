@@ -1,0 +1,73 @@
+"""The posteriors of a cohort: of each patient's one effect, and of its course over the periods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from fddstat.arrays import Floats
+from fddstat.estimands.by_period import PeriodEstimand
+from fddstat.fitting.adjusting import ratio
+from fddstat.fitting.settings import Settings
+from fddstat.learning.draws import rescaled
+from fddstat.learning.learner import Learner
+from fddstat.learning.options import Features
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.sampling import BRISK, FULL, Effort
+from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.tables.cohort import Cohort
+
+# With fewer, there is only enough to estimate one effect for everyone. Lower would personalise on noise.
+LEAST_EVENTS = 40
+LEAST_ARM_EVENTS = 10
+
+
+def can_personalise(cohort: Cohort, size: Floats | None = None) -> bool:
+    """`size` counts the events, if not all of them do."""
+    by_arm = cohort.by_arm(cohort.size if size is None else size)
+    return cohort.has_covariates and sum(by_arm) >= LEAST_EVENTS and min(by_arm) >= LEAST_ARM_EVENTS
+
+
+def features_of(nuisance: Nuisance) -> Features:
+    return Features(nuisance.cohort.x, nuisance.cohort.source, nuisance.structure)
+
+
+def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1) -> Learner:
+    """Of the effect on the model's own scale."""
+    estimand, unit = ratio(nuisance, cause), nuisance.cohort.design.unit
+    personalise = can_personalise(nuisance.cohort, estimand.size) and (unit is None or bool(unit.any()))
+    return Learner(features_of(nuisance), estimand, settings.learner, personalise, effort, nuisance.workers)
+
+
+@dataclass(frozen=True)
+class Course:
+    """One cause's effect in each of its periods, between the arms' curves."""
+
+    learner: Learner
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.learner.posterior
+
+    def draws(self, patients: Patients) -> Floats:
+        """By patient, period and draw. Training patients' are moved to their held-out mean and deviation."""
+        draws = self.posterior.at(patients.x[:, : self.learner.features.x.shape[1]])
+        return draws if patients.rows is None else rescaled(draws, *self.learner.held_out[:, patients.rows])
+
+
+def course_of(
+    nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1, own: Learner | None = None
+) -> Course:
+    """With one period and no small strata it is the `own` effect, which need not be sampled again."""
+
+    def make() -> Course:
+        periods, learner = (
+            ratio(nuisance, cause).periods,
+            own or learner_of(nuisance, settings, effort, cause),
+        )
+        assert periods is not None
+        if len(periods.edges) or nuisance.cohort.design.has_small_strata:
+            estimand = PeriodEstimand.of(nuisance, periods, cause)
+            return Course(replace(learner, estimand=estimand, effort=BRISK if effort == FULL else effort))
+        return Course(learner)
+
+    return nuisance.keep(("course", cause), make)

@@ -1,0 +1,38 @@
+"""The paper's own answer for each patient, beside its bias."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from fddstat.diagnostics.local_bias import local_bias
+from fddstat.estimators.coefficient import check_level
+from fddstat.fitting.local_fits import local_fits
+from fddstat.fitting.query import Query
+from fddstat.inference.effects import COLUMNS, with_interval
+from fddstat.outcomes.scales import Target
+
+LEARNT_MAP = (
+    "The map that chose these neighbours was learnt from their own outcomes, so a local fit overstates how "
+    "far a patient differs from the rest, and its interval does not allow for that."
+)
+
+
+def neighbours(query: Query, level: float) -> pd.DataFrame:
+    check_level(level)
+    found = local_fits(query)
+    columns = with_interval(found.estimate, np.sqrt(found.variance), float(-ndtri((1 - level) / 2)))
+    counts = {"patients": found.patients, "events": found.events}
+    if query.fit.cohort.outcome.tally(Target()) is None:
+        del counts["events"]
+    frame = query.frame(
+        {name: values.round().astype(int) for name, values in counts.items()}
+        | dict(zip(COLUMNS, columns, strict=True))
+    )
+    bias = local_bias(query, found.estimate)
+    for name in ("bias", "taylor_bound", "corrected"):
+        frame[name] = bias[name].to_numpy()
+    frame["supported"] = bias["supported"].to_numpy() & query.in_input_order(found.fewest > 0)
+    frame.attrs["note"] = LEARNT_MAP
+    return frame

@@ -1,0 +1,288 @@
+"""One chain of the sampler: Metropolis steps on the terms, whose coefficients are integrated out, and Gibbs
+steps on the slopes and sizes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats
+from fddstat.compiled import inner, kernel
+from fddstat.learning.prior import MOST_FACTORS, MOST_TERMS
+from fddstat.learning.proposals import choose, normal, offered, propose, tally, uniform
+from fddstat.learning.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
+from fddstat.learning.terms import CHUNK, TERM, Singles, evaluate
+
+# The share of steps that propose a new term, and the like share that propose to remove one.
+_BIRTHS = 0.17
+_WIDTH = TERM[1]
+
+
+@inner
+def _products(column: Singles, columns: Singles, count: int, out: Floats) -> None:
+    """A column's products with the first `count` columns, which are taken three at a time.
+
+    Sums are in single precision only within a chunk, so that rounding does not grow with the cohort.
+    """
+    for k in range(0, count, 3):
+        first = second = third = 0.0
+        for start in range(0, len(column), CHUNK):
+            own, a = column[start : start + CHUNK], columns[k, start:]
+            b, c = columns[k + (k + 1 < count), start:], columns[k + 2 * (k + 2 < count), start:]
+            with_a = with_b = with_c = np.float32(0)
+            for i in range(len(own)):
+                with_a += own[i] * a[i]
+                with_b += own[i] * b[i]
+                with_c += own[i] * c[i]
+            first, second, third = first + with_a, second + with_b, third + with_c  # type: ignore[assignment]
+        out[k], out[k + 1], out[k + 2] = first, second, third
+
+
+@inner
+def _measure(chain: Chain, columns: Singles, k: int, x: Singles, binary: Flags) -> None:
+    """Work out term k's column, and its products with those before it."""
+    column, found = columns[FIRST_TERM + k], chain.products[:]
+    for start in range(0, len(column), CHUNK):
+        part = column[start : start + CHUNK]
+        evaluate(chain.terms[k, :], x, binary, start, columns[ROOT, start:], part, chain.scratch[:])
+    _products(column, columns, FIRST_TERM + k + 1, found)
+    centre = chain.centre[k] = found[ROOT] / chain.information
+    for other in range(k + 1):
+        product = found[FIRST_TERM + other] - chain.information * centre * chain.centre[other]
+        chain.gram[k, other] = chain.gram[other, k] = product
+    chain.moment[k] = found[RESIDUAL]
+    chain.spread[k] = (
+        chain.gram[k, k] / chain.information + chain.prior.least_spread * chain.prior.least_spread
+    )
+    chain.precision[k] = chain.spread[k] * math.exp(-2 * chain.log_size[k])
+
+
+@inner
+def _leftover(chain: Chain, k: int) -> tuple[float, float]:
+    """Term k's precision and score, given the terms before it. Leaves its regression on them in `lean`."""
+    information, score = chain.gram[k, k], chain.moment[k]
+    for a in range(k):
+        lean = 0.0
+        for b in range(k):
+            lean += chain.covariance[a, b] * chain.gram[k, b]
+        chain.lean[a] = lean
+        information -= lean * chain.gram[k, a]
+        score -= chain.mean[a] * chain.gram[k, a]
+    return chain.precision[k] + (information if information > 0 else 0.0), score
+
+
+@inner
+def _evidence(precision: float, score: float, prior_precision: float) -> float:
+    return (score * score / precision - math.log(precision / prior_precision)) / 2
+
+
+@inner
+def _update(chain: Chain, count: int, times: float, shift: float) -> None:
+    """Move the coefficients' posterior along `lean`."""
+    for a in range(count):
+        chain.mean[a] -= shift * chain.lean[a]
+        share = times * chain.lean[a]
+        for b in range(count):
+            chain.covariance[a, b] += share * chain.lean[b]
+
+
+@inner
+def _append(chain: Chain, k: int, precision: float, score: float) -> None:
+    for a in range(k + 1):
+        chain.covariance[a, k] = chain.covariance[k, a] = 0
+    chain.mean[k], chain.lean[k] = 0, -1
+    _update(chain, k + 1, 1 / precision, score / precision)
+
+
+@inner
+def _solve(chain: Chain) -> float:
+    """The coefficients' posterior afresh, with a draw from it. Returns the terms' log evidence."""
+    evidence = 0.0
+    for k in range(chain.count):
+        precision, score = _leftover(chain, k)
+        _append(chain, k, precision, score)
+        evidence += _evidence(precision, score, chain.precision[k])
+        noise = chain.noise[k] = normal(chain) / math.sqrt(precision)
+        for a in range(k):
+            chain.noise[a] -= chain.lean[a] * noise
+    return evidence
+
+
+@inner
+def _copy_term(chain: Chain, source: int, target: int) -> None:
+    chain.log_size[target] = chain.log_size[source]
+    for f in range(MOST_FACTORS):
+        for column in range(_WIDTH):
+            chain.terms[target, f, column] = chain.terms[source, f, column]
+
+
+@inner
+def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
+    """Drop term k, and move the last into its place."""
+    for a in range(last + 1):
+        chain.lean[a] = chain.covariance[k, a]
+    _update(chain, last + 1, -1 / chain.lean[k], chain.mean[k] / chain.lean[k])
+    for a in range(last):
+        b = last if a == k else a
+        chain.covariance[a, k] = chain.covariance[k, a] = chain.covariance[last, b]
+        chain.gram[a, k] = chain.gram[k, a] = chain.gram[last, b]
+    chain.mean[k], chain.moment[k], chain.centre[k] = chain.mean[last], chain.moment[last], chain.centre[last]
+    chain.precision[k], chain.spread[k] = chain.precision[last], chain.spread[last]
+    _copy_term(chain, last, k)
+    source, target = columns[FIRST_TERM + last], columns[FIRST_TERM + k]
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inner
+def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags) -> None:
+    """Propose to add a term, to remove one, or to change one, which is to do both."""
+    count, kind = chain.count, uniform(chain)
+    k, removes, adds = int(uniform(chain) * count), kind > _BIRTHS, kind < 1 - _BIRTHS
+    after = count + adds - removes
+    if (count > 0 or not removes) and after <= MOST_TERMS:
+        odds, gain, precision, score = chain.prior.terms[after] / chain.prior.terms[count], 0.0, 0.0, 0.0
+        if removes:
+            odds /= tally(chain, urn, k, -1.0)
+            odds *= offered(chain, urn, k)
+            _copy_term(chain, k, count)
+        else:
+            chain.log_size[count] = chain.shared_size + chain.prior.own_spread * normal(chain)
+        if adds:
+            odds *= propose(chain, urn, not removes)
+        adds &= odds > 0
+        if adds:
+            odds /= offered(chain, urn, count)
+            odds *= tally(chain, urn, count, 1.0)
+            _measure(chain, columns, count, x, binary)
+            precision, score = _leftover(chain, count)
+            gain += _evidence(precision, score, chain.precision[count])
+        if removes:
+            variance, mean = chain.covariance[k, k], chain.mean[k]
+            if adds:
+                variance += chain.lean[k] * chain.lean[k] / precision
+                mean -= chain.lean[k] * score / precision
+            gain -= _evidence(1 / variance, mean / variance, chain.precision[k])
+        if odds > 0 and math.log(uniform(chain) / odds) < gain:
+            if adds:
+                _append(chain, count, precision, score)
+            if removes:
+                _remove(chain, columns, k, after)
+            chain.count = after
+        else:
+            if adds:
+                tally(chain, urn, count, -1.0)
+            if removes:
+                tally(chain, urn, k, 1.0)
+
+
+@inner
+def _absorb(chain: Chain, overlap: Floats, kind: int, before: float, after: float) -> float:
+    """Integrate these slopes out of the terms' products, at the variance `after` in place of `before`.
+
+    Returns the change in the slopes' own log evidence.
+    """
+    count, evidence = chain.count, 0.0
+    for j in range(chain.ends[kind], chain.ends[kind + 1]):
+        row = overlap[j]
+        old, new = 1 + before * row[POWER], 1 + after * row[POWER]
+        taken = 1 / old - 1 / new
+        evidence += (math.log(old / new) + taken * row[RESIDUAL] * row[RESIDUAL]) / 2
+        for a in range(count):
+            share = taken * row[FIRST_TERM + a]
+            chain.moment[a] -= share * row[RESIDUAL]
+            for b in range(count):
+                chain.gram[a, b] -= share * row[FIRST_TERM + b]
+    return evidence
+
+
+@inner
+def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles, kind: int) -> None:
+    """Their variance, with both them and the terms' coefficients integrated out; and then the slopes."""
+    count, first, end = chain.count, chain.ends[kind], chain.ends[kind + 1]
+    other = choose(chain.kinds[kind, :], uniform(chain))
+    variance, proposed = chain.prior.variances[chain.variance[kind]], chain.prior.variances[other]
+    if first == end or variance + proposed == 0:
+        return
+    for j in range(first, end):
+        _products(basis[j], columns, FIRST_TERM + count, overlap[j])
+        overlap[j, RESIDUAL] += overlap[j, SLOPE]
+        for k in range(count):
+            chain.moment[k] += overlap[j, FIRST_TERM + k] * overlap[j, SLOPE]
+    _absorb(chain, overlap, kind, 0.0, proposed)
+    gain = _solve(chain) - _absorb(chain, overlap, kind, proposed, variance)
+    gain -= _solve(chain)
+    if math.log(uniform(chain)) < gain:
+        _absorb(chain, overlap, kind, variance, proposed)
+        _solve(chain)
+        chain.variance[kind], variance = other, proposed
+    _absorb(chain, overlap, kind, variance, 0.0)
+    residual = columns[RESIDUAL]
+    for j in range(first, end):
+        left, kept = overlap[j, RESIDUAL], 1 - 1 / (1 + variance * overlap[j, POWER])
+        for k in range(count):
+            left -= overlap[j, FIRST_TERM + k] * (chain.mean[k] + chain.noise[k])
+        slope = kept * left + math.sqrt(kept) * normal(chain)
+        for k in range(count):
+            chain.moment[k] -= overlap[j, FIRST_TERM + k] * slope
+        change, axis = np.float32(overlap[j, SLOPE] - slope), basis[j]
+        overlap[j, SLOPE] = slope
+        for i in range(len(residual) if change else 0):
+            residual[i] += change * axis[i]
+
+
+@inner
+def _draw_sizes(chain: Chain) -> None:
+    """Each term's size given its coefficient, and then the size that they share."""
+    prior, total = chain.prior, 0.0
+    for k in range(chain.count):
+        coefficient = chain.mean[k] + chain.noise[k]
+        proposed = chain.shared_size + prior.own_spread * normal(chain)
+        precision = chain.spread[k] * math.exp(-2 * proposed)
+        gain = chain.log_size[k] - proposed - coefficient * coefficient * (precision - chain.precision[k]) / 2
+        if math.log(uniform(chain)) < gain:
+            chain.log_size[k], chain.precision[k] = proposed, precision
+        total += chain.log_size[k]
+    own, shared = 1 / (prior.own_spread * prior.own_spread), 1 / (prior.size_spread * prior.size_spread)
+    precision = shared + chain.count * own
+    mean = (shared * math.log(prior.size) + own * total) / precision
+    chain.shared_size = mean + normal(chain) / math.sqrt(precision)
+
+
+@kernel
+def advance(
+    chain: Chain,
+    urn: Floats,
+    columns: Singles,
+    overlap: Floats,
+    x: Singles,
+    binary: Flags,
+    basis: Singles,
+    kept: Kept,
+    sweeps: int,
+    steps: int,
+) -> None:
+    """Fill `kept` with draws that are `sweeps` apart. A sweep is `steps` on terms, and one on the rest."""
+    for k in range(chain.count):
+        _measure(chain, columns, k, x, binary)
+    _solve(chain)
+    for draw in range(len(kept.counts)):
+        for _ in range(sweeps):
+            for _ in range(steps):
+                _step(chain, urn, columns, x, binary)
+            for kind in range(len(chain.variance)):
+                _draw_slopes(chain, overlap, columns, basis, kind)
+            _solve(chain)
+            _draw_sizes(chain)
+            _solve(chain)
+        kept.counts[draw] = chain.count
+        for k in range(chain.count):
+            for f in range(MOST_FACTORS):
+                for column in range(_WIDTH):
+                    kept.terms[draw, k, f, column] = chain.terms[k, f, column]
+            kept.sizes[draw, k] = chain.mean[k] + chain.noise[k]
+            kept.level[draw] += kept.sizes[draw, k] * chain.centre[k]
+        for j in range(len(overlap)):
+            kept.slopes[draw, j] = overlap[j, SLOPE]

@@ -1,0 +1,131 @@
+"""Draws of the effect as a function of the features. They hold no patient's row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.learning.terms import TERM, Singles, add_terms, by_feature
+
+# Patients whose draws are held at once.
+BLOCK_ROWS = 512
+# Enough that a 95% interval's ends are within about a tenth of a standard deviation.
+DRAWS = 800
+# The fewest draws beyond a quantile that is read from them.
+TAIL_DRAWS = 4
+
+
+def evenly(count: int, most: int) -> Ints:
+    return (2 * np.arange(min(most, count)) + 1) * count // (2 * min(most, count))
+
+
+def normal_draws(seed: int | Sequence[int], count: int = DRAWS) -> Floats:
+    """The quantiles of a standard normal, shuffled: draws whose mean and variance are exact."""
+    quantiles = ndtri((np.arange(count) + 0.5) / count)
+    return np.random.default_rng(seed).permutation(quantiles / quantiles.std())
+
+
+def rescaled(draws: Floats, mean: Floats, deviation: Floats) -> Floats:
+    """Draws, along the last axis, with this mean and deviation."""
+    centred = draws - draws.mean(axis=-1, keepdims=True)
+    spread = np.sqrt(np.einsum("...s,...s->...", centred, centred) / draws.shape[-1])
+    centred *= (deviation / (spread + 1e-300))[..., None]
+    return np.add(centred, mean[..., None], out=centred)
+
+
+def summarised(draws: Floats, level: float) -> Floats:
+    """From draws along the last axis: the mean, the deviation, and the ends of the central interval.
+
+    Beyond what the draws can show, a tail goes on as a normal one. A narrow interval of skewed draws is
+    stretched to hold their mean.
+    """
+    count, mean, tail = draws.shape[-1], draws.mean(axis=-1), (1 - level) / 2
+    shown = max(tail, TAIL_DRAWS / count)
+    place, part = divmod(shown * count - 0.5, 1)
+    ordered = np.sort(draws, axis=-1)
+    ends = [
+        (1 - part) * each[..., int(place)] + part * each[..., int(place) + 1]
+        for each in (ordered, ordered[..., ::-1])
+    ]
+    further = 1.0 if shown == tail else ndtri(tail) / ndtri(shown)
+    lower, upper = (mean + further * (end - mean) for end in ends)
+    return np.array([mean, draws.std(axis=-1), np.minimum(lower, mean), np.maximum(upper, mean)])
+
+
+@dataclass(frozen=True)
+class Draws:
+    """In each draw, the effect is its `level`, its `slopes` on the wide features, and its terms.
+
+    Attributes
+    ----------
+    terms, sizes, draw : for each term, its factors, its coefficient, and the draw that it belongs to.
+    binary : the features that count as an indicator when alone in a factor.
+    """
+
+    level: Floats
+    slopes: Singles
+    terms: Singles
+    sizes: Singles
+    draw: Ints
+    binary: Flags
+
+    @classmethod
+    def constant(cls, level: Floats, features: int) -> Draws:
+        slopes, terms, sizes = (
+            np.zeros(each, np.float32) for each in ((len(level), features), (0, *TERM), 0)
+        )
+        return cls(level, slopes, terms, sizes, np.zeros(0, np.intp), np.zeros(features, bool))
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def at(self, wide: Floats) -> Floats:
+        """A row for each patient, and a column for each draw."""
+        values = np.add(self.summed(wide, self.draw, len(self)).T, self.level, order="C")
+        sloped = np.flatnonzero(self.slopes.any(axis=1))
+        values[:, sloped] += wide @ self.slopes[sloped].T.astype(float)
+        return values
+
+    def mean(self, wide: Floats) -> Floats:
+        total = self.summed(wide, self.draw, len(self)).sum(axis=0, dtype=float)
+        return total / len(self) + self.level.mean() + wide @ self.slopes.mean(axis=0, dtype=float)
+
+    def summed(self, wide: Floats, row: Ints, rows: int) -> Singles:
+        """The terms, each added to its `row`, with a column for each patient."""
+        if wide.shape[1] != len(self.binary):
+            raise ValueError("These draws are of other features.")
+        x = by_feature(wide)
+        out, scratch = np.zeros((rows, x.shape[1]), np.float32), np.ones((3, x.shape[1]), np.float32)
+        if len(row):
+            add_terms(self.terms, self.sizes, row.astype(np.intp), x, self.binary, out, scratch)
+        return out[:, : len(wide)]
+
+    def times(self, factor: float) -> Draws:
+        single = np.float32(factor)
+        return replace(
+            self, level=self.level * factor, slopes=self.slopes * single, sizes=self.sizes * single
+        )
+
+    def take(self, chosen: Ints) -> Draws:
+        """Distinct draws, in the order given."""
+        place = np.full(len(self), -1)
+        place[chosen] = np.arange(len(chosen))
+        kept = place[self.draw] >= 0
+        terms = self.terms[kept], self.sizes[kept], place[self.draw[kept]]
+        return Draws(self.level[chosen], self.slopes[chosen], *terms, self.binary)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Draws]) -> Draws:
+        starts = np.cumsum([0, *map(len, parts)])
+        return cls(
+            np.concatenate([part.level for part in parts]),
+            np.concatenate([part.slopes for part in parts]),
+            np.concatenate([part.terms for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.draw + start for part, start in zip(parts, starts, strict=False)]),
+            parts[0].binary,
+        )

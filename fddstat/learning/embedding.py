@@ -1,0 +1,31 @@
+"""The paper's Algorithm 1, with the posterior's slopes as its function-driven weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.geometry.metric import Landmarks, Metric, draw_landmarks, embed, learn_weights
+from fddstat.geometry.structure import widen
+from fddstat.learning.options import LearnerOptions
+from fddstat.learning.parts import slopes
+from fddstat.learning.posterior import Posterior
+
+# Landmarks of the embeddings that serve only a tree: more place its borders better, and cost their cube.
+TREE_LANDMARKS = 64
+
+
+def learn_embedding(posterior: Posterior, x: Floats, size: Floats, options: LearnerOptions) -> Metric:
+    """On a sample of the patients, who stand for the `size` of all."""
+    geometry = options.geometry
+    drawn = draw_landmarks(len(x), geometry, np.random.default_rng(options.random_state))
+    wide, held = widen(x[drawn.sample], posterior.structure), size[drawn.sample] * len(x) / len(drawn.sample)
+    drawn = Landmarks(np.arange(len(drawn.landmarks)), np.arange(len(wide)))
+    squares = slopes(posterior, wide) ** 2
+    start = squares.mean(axis=0) if geometry.rounds else None
+    weights, changes = learn_weights(
+        wide, lambda rows: squares[rows].mean(axis=0), held, drawn, geometry, start, TREE_LANDMARKS
+    )
+    return Metric(
+        embed(wide, drawn, weights, geometry, first=not geometry.rounds), changes, posterior.structure
+    )

@@ -1,0 +1,75 @@
+"""Each training patient's effect, with her independent unit left out.
+
+The draws are weighted by one over her unit's likelihood. Where that would lean on too few, as for a large
+cluster with a term of its own, the posterior is sampled again without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.quadratic import Quadratic
+from fddstat.parallel import Workers, blocks
+
+# The most that a unit's log likelihood may vary over the draws for its weights to be trusted. Lower refits
+# sooner.
+MOST_VARIANCE = 1.0
+
+
+def held_out(
+    posterior: Posterior,
+    x: Floats,
+    quadratic: Quadratic,
+    unit: Ints | None,
+    refit: Callable[[Flags], Posterior],
+    folds: int,
+    workers: Workers,
+) -> Floats:
+    """The mean and the deviation, by patient and occasion.
+
+    `refit` leaves out the patients that it is given, who hold at most about one part in `folds` of the
+    information.
+    """
+    unit = np.arange(len(x)) if unit is None else np.unique(unit, return_inverse=True)[1]
+    order = np.argsort(unit, kind="stable")
+    starts = np.searchsorted(unit[order], unit[order][:: posterior.block_rows])
+    batches = [order[start:stop] for start, stop in pairwise([*np.unique(starts), len(x)])]
+    pull, information = (each.reshape(len(x), -1, 1) for each in (quadratic.pull, quadratic.information))
+    found, variance = np.empty((2, *pull.shape[:2])), np.empty(unit.max() + 1)
+
+    def reweigh(which: slice) -> None:
+        batch = batches[which.start]
+        parts, own = (
+            [batch[rows] for rows in blocks(len(batch), 2 * posterior.block_rows)],
+            np.unique(unit[batch]),
+        )
+        weights = np.zeros((len(own), len(posterior.draws)))
+        for rows in parts:
+            draws, (units, first) = posterior.at(x[rows]), np.unique(unit[rows], return_index=True)
+            misfit = (draws * (information[rows] / 2 * draws - pull[rows])).sum(axis=1)
+            weights[units - own[0]] += misfit if len(units) == len(rows) else np.add.reduceat(misfit, first)
+        variance[own] = weights.var(axis=1)
+        weights = np.exp(weights - weights.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        for rows in parts:
+            draws = draws if len(parts) == 1 else posterior.at(x[rows])
+            by_draw = weights[unit[rows] - own[0], :, None]
+            mean = draws @ by_draw
+            found[:, rows] = mean[:, :, 0], np.sqrt((draws - mean) ** 2 @ by_draw)[:, :, 0]
+
+    list(workers.over_blocks(reweigh, len(batches), 1, "Held out"))
+    size = np.bincount(unit, information.sum(axis=(1, 2))) * (variance > MOST_VARIANCE)
+    fold = np.where(variance > MOST_VARIANCE, (np.cumsum(size) - size / 2) * folds // information.sum(), -1)[
+        unit
+    ]
+    for number in np.unique(fold[fold >= 0]):
+        without, patients = refit(fold == number), np.flatnonzero(fold == number)
+        for some in blocks(len(patients), without.block_rows):
+            draws = without.at(x[patients[some]])
+            found[:, patients[some]] = draws.mean(axis=2), draws.std(axis=2)
+    return found

@@ -1,0 +1,118 @@
+"""From features and an estimand to a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.convergence import warn_unsettled
+from fddstat.estimands.interface import Estimand
+from fddstat.learning.draws import Draws, normal_draws
+from fddstat.learning.held_out import held_out
+from fddstat.learning.options import Features, LearnerOptions
+from fddstat.learning.posterior import Posterior
+from fddstat.learning.prior import prior_of
+from fddstat.learning.profiles import Profiles
+from fddstat.learning.quadratic import Quadratic
+from fddstat.learning.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
+from fddstat.parallel import SERIAL, Workers, single_threaded_blas
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Learner:
+    """The estimand has a row for each patient, or for each of a patient's occasions in turn.
+
+    Unless it may `personalise`, everyone has one effect.
+    """
+
+    features: Features
+    estimand: Estimand
+    options: LearnerOptions
+    personalise: bool = True
+    effort: Effort = FULL
+    workers: Workers = SERIAL
+    _known: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def occasions(self) -> int:
+        return len(self.estimand.size) // len(self.features.x)
+
+    @property
+    def posterior(self) -> Posterior:
+        return self._keep("posterior", self._posterior)
+
+    @property
+    def held_out(self) -> Floats:
+        """Each training patient's mean and deviation without her unit, with a column for each occasion."""
+        return self._keep("held out", self._held_out)
+
+    def _keep(self, name: str, compute: Callable[[], Result]) -> Result:
+        # Before Python 3.12, `cached_property` has one lock for all instances, and refits would queue for it.
+        if name not in self._known:
+            with single_threaded_blas():
+                self._known[name] = compute()
+        return cast(Result, self._known[name])
+
+    def _posterior(self) -> Posterior:
+        structure, occasions, unit = self.features.structure, self.occasions, self.estimand.unit
+        if self.personalise:
+            found = self._keep("sample", self._sample)
+            if found.error > self.effort.worst:
+                warn_unsettled(found.error)
+            return Posterior(found.draws.times(unit), structure, found.error, occasions)
+        level, variance = self.estimand.constant_effect()
+        draws = level + np.sqrt(variance) * normal_draws(
+            self.options.random_state, CHAINS * self.effort.draws
+        )
+        width = len(self.features.chances) + (occasions > 1)
+        return Posterior(Draws.constant(draws * unit, width), structure, 0.0, occasions)
+
+    def _held_out(self) -> Floats:
+        x, occasions, cluster = self.features.x, self.occasions, self.estimand.cluster
+        if not self.personalise:
+            level = self.posterior.draws.level
+            return np.array([np.full((len(x), occasions), each) for each in (level.mean(), level.std())])
+
+        def refit(left_out: Flags) -> Posterior:
+            estimand = _Without(self.estimand, np.repeat(left_out, occasions))
+            return replace(self, estimand=estimand, effort=QUICK).posterior
+
+        found, unit = self._keep("sample", self._sample).quadratic, self.estimand.unit
+        quadratic = Quadratic(found.pull / unit, found.information / unit**2)
+        cluster = None if cluster is None else cluster[::occasions]
+        return held_out(self.posterior, x, quadratic, cluster, refit, self.options.folds, self.workers)
+
+    def _sample(self) -> Sample:
+        seen = None
+        if self.occasions > 1:
+            seen = np.any(self.estimand.scores(0.0), axis=0).reshape(-1, self.occasions)
+        profiles, prior = Profiles.of(self.features, seen), prior_of(self.options.readings)
+        return sample(profiles, self.estimand, prior, self.effort, self.options.random_state, self.workers)
+
+
+@dataclass(frozen=True)
+class _Without(Estimand):
+    whole: Estimand
+    left_out: Flags
+
+    def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
+        score, information = self.whole.scores(effect)
+        return score * ~self.left_out, information * ~self.left_out
+
+    @property
+    def size(self) -> Floats:
+        return self.whole.size * ~self.left_out
+
+    @property
+    def unit(self) -> float:
+        return self.whole.unit
+
+    @property
+    def cluster(self) -> Ints | None:
+        return self.whole.cluster

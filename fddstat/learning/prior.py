@@ -1,0 +1,97 @@
+"""The prior of a patient's effect, in the estimand's unit. docs/posterior.md gives the model.
+
+effect(x) = level + a sum of terms + a slope on every plain feature + a slope on every derived one
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fddstat.arrays import Floats
+
+SHAPES = BELL, LINE, CUT, RISE, SWING, HINGE = range(6)
+MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 40, 3, 6
+# Where a patient has several effects in order, the chance that a feature is the place in that order.
+OCCASION_CHANCE = 0.4
+
+
+def chances(*weights: float) -> Floats:
+    return np.array(weights, dtype=float) / sum(weights)
+
+
+def term_counts(none: float, decay: float, most: int = MOST_TERMS) -> Floats:
+    some = np.arange(1.0, MOST_TERMS + 1) ** -decay * (np.arange(MOST_TERMS) < most)
+    return np.append(none, (1 - none) * some / some.sum())
+
+
+class Prior(NamedTuple):
+    """A term is a product of factors. A factor is a shape of `steepness * (u - place)`, where u is a
+    combination of features, of unit length.
+
+    Attributes
+    ----------
+    terms, factors, features : the chance of each number of terms, from 0; of factors in a term, from 1; and
+        of features in a factor, from 1.
+    shapes : the chance of each shape. The bell is the paper's kernel.
+    place_spread, steepness, steepness_spread : a place is normal about 0, and a steepness log-normal.
+    concentration : of the Polya urn that deals the features. Less favours those already in use.
+    variety : the like for the urns that deal the shapes, and the numbers of factors and of features.
+    size, size_spread, own_spread : a term's standard deviation over patients is log-normal about a size that
+        all share, which is log-normal about `size`.
+    least_spread : added in quadrature to a term's own spread before it is scaled, so that a term on a handful
+        of patients is not expected to be huge.
+    variances : what all the slopes of one kind may add to the variance of the effect.
+    plain, derived : the chance of each of those, for each kind of feature.
+    """
+
+    terms: Floats = term_counts(none=0.12, decay=1.4)
+    factors: Floats = chances(0.55, 0.38, 0.07)
+    features: Floats = chances(0.66, 0.11, 0.07, 0.06, 0.05, 0.05)
+    shapes: Floats = chances(0.33, 0.22, 0.08, 0.12, 0.15, 0.1)
+    place_spread: float = 0.8
+    steepness: float = 1.35
+    steepness_spread: float = 0.5
+    concentration: float = 3.0
+    variety: float = 3.0
+    size: float = 0.35
+    size_spread: float = 0.5
+    own_spread: float = 0.7
+    least_spread: float = 0.12
+    variances: Floats = np.array([0, 0.01, 0.03, 0.1, 0.3, 0.8])
+    plain: Floats = chances(15, 1, 1, 1, 1, 1)
+    derived: Floats = chances(7.5, 1, 1, 1, 1, 1)
+
+
+class Reading(NamedTuple):
+    """What a name in `readings=` allows: shapes, factors of several features, and each kind of slope."""
+
+    shapes: tuple[int, ...]
+    oblique: bool = False
+    plain: bool = False
+    derived: bool = False
+
+
+READINGS = {
+    "local": Reading((BELL,), derived=True),
+    "spectral": Reading((BELL, SWING), derived=True),
+    "oblique": Reading((SWING,), oblique=True),
+    "subgroup": Reading((CUT, RISE)),
+    "trend": Reading((LINE, HINGE), plain=True),
+}
+
+
+def prior_of(readings: tuple[str, ...]) -> Prior:
+    """The prior, given that the effect has only what these readings allow."""
+    kinds, whole = [READINGS[name] for name in readings], Prior()
+
+    def first_unless(allowed: bool, usual: Floats) -> Floats:
+        return usual if allowed else np.eye(len(usual))[0]
+
+    return whole._replace(
+        shapes=chances(*whole.shapes * [any(shape in kind.shapes for kind in kinds) for shape in SHAPES]),
+        features=first_unless(any(kind.oblique for kind in kinds), whole.features),
+        plain=first_unless(any(kind.plain for kind in kinds), whole.plain),
+        derived=first_unless(any(kind.derived for kind in kinds), whole.derived),
+    )

@@ -1,0 +1,95 @@
+"""From features and a quadratic to what the chains work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from fddstat.arrays import Floats
+from fddstat.learning.profiles import Profiles
+from fddstat.learning.quadratic import Quadratic
+from fddstat.learning.state import Problem
+from fddstat.learning.terms import Singles
+from fddstat.parallel import blocks
+
+# The share of proposals whose feature is led by its score. The rest follow the prior, so that a feature which
+# matters only beside another is still tried.
+GUIDED_SHARE = 0.5
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A `Problem`, and the way back from it.
+
+    Attributes
+    ----------
+    level, centre : the means of the working response and of each feature, weighted by information.
+    to_features : from coefficients on the problem's basis to slopes on the features.
+    sign : makes the response the same when every effect is negated, so that the draws mirror exactly.
+    """
+
+    problem: Problem
+    level: float
+    centre: Floats
+    to_features: Floats
+    sign: float
+
+
+def pose(profiles: Profiles, quadratic: Quadratic, sign: float | None = None) -> Posed:
+    information, pull = profiles.totals(quadratic.information), profiles.totals(quadratic.pull)
+    total, root, x = information.sum(), np.sqrt(information), profiles.x
+    level = pull.sum() / total
+    response = (pull - level * information) / np.maximum(root, 1e-30)
+    sign = sign or (-1.0 if response[np.abs(response).round(6).argmax()] < 0 else 1.0)
+    centre = np.array([row @ information for row in x]) / total
+    kinds = profiles.plain, profiles.derived
+    axes = [_axes(x[kind], centre[kind], root) for kind in kinds]
+    ends = np.cumsum([0, *(len(power) for power, _ in axes)])
+    to_features = np.zeros((ends[-1], len(x)))
+    for kind, first, (power, directions) in zip(kinds, ends, axes, strict=False):
+        to_features[first : first + len(power), kind] = directions
+    basis = np.empty((ends[-1], len(root)), dtype=np.float32)
+    for rows in blocks(len(root)):
+        basis[:, rows] = to_features @ ((x[:, rows] - centre[:, None]) * root[rows])
+    problem = Problem(
+        x,
+        profiles.binary,
+        root.astype(np.float32),
+        (sign * response).astype(np.float32),
+        basis,
+        np.concatenate([power for power, _ in axes]),
+        ends,
+    )
+    return Posed(problem, float(level), centre, to_features, sign)
+
+
+def _axes(x: Singles, centre: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The features' principal axes: the information on each, when all the slopes add a unit of variance; and
+    the combination of features that has a unit of information along it.
+    """
+    parts = ((x[:, rows] - centre[:, None]) * root[rows] for rows in blocks(len(root)))
+    if len(x) > len(root):
+        whole = np.hstack(list(parts))
+        power, patients = np.linalg.eigh(whole.T @ whole)
+        axes = whole @ patients / np.sqrt(np.maximum(power, 1e-300))
+    else:
+        power, axes = np.linalg.eigh(sum(part @ part.T for part in parts))
+    kept = power > _NEGLIGIBLE * power.max(initial=_NEGLIGIBLE)
+    power, axes = power[kept], axes[:, kept]
+    # Rounding must not decide an axis's sign.
+    axes = axes * np.sign(np.cos(np.arange(len(x))) @ axes)
+    return power * (root @ root) / max(power.sum(), 1e-300), (axes / np.sqrt(power)).T
+
+
+def guide(profiles: Profiles, problem: Problem) -> Floats:
+    """Each feature's chance in proposals: more where the response has a slope or a bend along it."""
+    root, squares = problem.root.astype(float), np.zeros(len(problem.x))
+    for rows in blocks(len(problem.x), max(2**20 // len(root), 1)):
+        for values in (problem.x[rows], np.abs(problem.x[rows]) * ~problem.binary[rows, None]):
+            centred = (values - (values @ root**2 / (root @ root))[:, None]) * root
+            squares[rows] += (centred @ problem.response) ** 2 / ((centred**2).sum(axis=1) + 1)
+    led = softmax(np.log(profiles.chance) + np.minimum(squares / 2, 2 + np.log(len(squares))))
+    return (1 - GUIDED_SHARE) * profiles.chance + GUIDED_SHARE * led

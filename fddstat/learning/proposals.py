@@ -1,0 +1,184 @@
+"""Proposed changes to a term, and the prior odds that go with them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.compiled import inner
+from fddstat.learning.prior import MOST_FACTORS, MOST_FEATURES
+from fddstat.learning.state import CHANCE, GUIDE, USES, Chain
+from fddstat.learning.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS
+
+# How often a change is of each kind, cumulated: the rest are nudges. Each "in" is as likely as its "out".
+# Like all that is set here, they alter speed and never the posterior.
+_FACTOR_IN, _FACTOR_OUT, _FEATURE_IN, _FEATURE_OUT, _SWAP, _RESHAPE = 0.1, 0.2, 0.32, 0.44, 0.52, 0.68
+# Minus the log of the smallest nudge.
+_FINEST = 1.8
+# A proposed feature is one in use elsewhere this often, if there are any.
+_REUSE = 0.3
+# A feature joins a factor with a weight of this deviation, against the prior's 1, so as to change it less.
+_JOINING = 0.6
+_EXCESS = (_JOINING**-2 - 1) / 2
+_WIDTH = TERM[1]
+
+
+@inner
+def uniform(chain: Chain) -> float:
+    """SplitMix64, strictly between 0 and 1."""
+    chain.seed += np.uint64(0x9E3779B97F4A7C15)
+    z = chain.seed
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inner
+def normal(chain: Chain) -> float:
+    return math.sqrt(-2 * math.log(uniform(chain))) * math.cos(2 * math.pi * uniform(chain))
+
+
+@inner
+def choose(chances: Floats, left: float) -> int:
+    """The place at which the running total of `chances` passes `left`."""
+    k = 0
+    while left > chances[k] and k < len(chances) - 1:
+        left -= chances[k]
+        k += 1
+    return k
+
+
+@inner
+def _dealt(uses: Floats, k: int, chance: float, concentration: float, change: float) -> float:
+    """A Polya urn's chance of k, over its chance when empty. The last of the `uses` is their total."""
+    less = (1 - change) / 2
+    ratio = (concentration + (uses[k] - less) / chance) / (concentration + uses[-1] - less)
+    uses[k] += change
+    uses[-1] += change
+    return ratio
+
+
+@inner
+def tally(chain: Chain, urn: Floats, k: int, change: float) -> float:
+    """Put term k in the urns, or with a `change` of -1 take it out.
+
+    Returns its prior chance given the other terms, over that of its being proposed afresh. Two terms that
+    share a piece share its part of this ratio, so the same ratio serves for a change of one piece.
+    """
+    prior, odds, last = chain.prior, 1.0, -1
+    for f in range(MOST_FACTORS):
+        count, shape = int(chain.terms[k, f, COUNT]), int(chain.terms[k, f, SHAPE])
+        if count == 0:
+            break
+        last += 1
+        odds *= _dealt(chain.forms[0, :], shape, prior.shapes[shape], prior.variety, change)
+        odds *= _dealt(chain.forms[1, :], count - 1, prior.features[count - 1], prior.variety, change)
+        for j in range(count):
+            feature = int(chain.terms[k, f, FEATURES + j])
+            chance = urn[CHANCE, feature]
+            odds *= chance * _dealt(urn[USES], feature, chance, prior.concentration, change)
+    return odds * _dealt(chain.forms[2, :], last, prior.factors[last], prior.variety, change)
+
+
+@inner
+def offered(chain: Chain, urn: Floats, k: int) -> float:
+    """The chance that `_deal` gives term k's features. They must be out of the urn."""
+    chance, total = 1.0, urn[USES, -1]
+    for f in range(MOST_FACTORS):
+        for j in range(int(chain.terms[k, f, COUNT])):
+            feature = int(chain.terms[k, f, FEATURES + j])
+            guide = urn[GUIDE, feature]
+            chance *= guide if total == 0 else (1 - _REUSE) * guide + _REUSE * urn[USES, feature] / total
+    return chance
+
+
+@inner
+def _deal(chain: Chain, urn: Floats) -> int:
+    reused = uniform(chain) < _REUSE and urn[USES, -1] > 0
+    return choose(urn[USES if reused else GUIDE, :-1], uniform(chain) * (urn[USES, -1] if reused else 1.0))
+
+
+@inner
+def _nudged(chain: Chain, value: float, spread: float, step: float) -> float:
+    """A step that leaves a centred normal prior as it is (preconditioned Crank-Nicolson). 1 is a new draw."""
+    return math.sqrt(1 - step * step) * value + step * spread * normal(chain)
+
+
+@inner
+def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
+    """Draw the term in the waiting slot `afresh`, or change one piece of it.
+
+    Returns the odds that `tally` and `offered` leave out. Zero refuses it.
+    """
+    prior, term, last = chain.prior, chain.terms[chain.count, :], -1
+    for f in range(MOST_FACTORS):
+        term[f, COUNT] = 0 if afresh else term[f, COUNT]
+        last += term[f, COUNT] > 0
+    kind, f = uniform(chain), int(uniform(chain) * (last + 1))
+    count = int(term[f, COUNT])
+    j = int(uniform(chain) * count)
+    # The factors from `first` to `end` then take a step in their place and steepness.
+    odds, first, end, step = 1.0, 0, 0, 1.0
+    if afresh or kind < _FACTOR_IN:
+        first, end = last + 1, choose(prior.factors[:], uniform(chain)) + 1 if afresh else last + 2
+        if end > MOST_FACTORS:
+            return 0.0
+        odds = 1.0 if afresh else prior.factors[first] / prior.factors[last]
+        for f in range(first, end):
+            count = choose(prior.features[:], uniform(chain)) + 1
+            term[f, COUNT], term[f, STEEPNESS] = count, 1
+            term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
+            for j in range(count):
+                term[f, FEATURES + j], term[f, WEIGHTS + j] = _deal(chain, urn), normal(chain)
+    elif kind < _FACTOR_OUT:
+        if last == 0:
+            return 0.0
+        odds = prior.factors[last - 1] / prior.factors[last]
+        for column in range(_WIDTH):
+            term[f, column] = term[last, column]
+        term[last, COUNT] = 0
+    elif kind < _FEATURE_IN:
+        if count == MOST_FEATURES:
+            return 0.0
+        weight = _JOINING * normal(chain)
+        term[f, COUNT], term[f, FEATURES + count], term[f, WEIGHTS + count] = (
+            count + 1,
+            _deal(chain, urn),
+            weight,
+        )
+        odds = (
+            prior.features[count] / prior.features[count - 1] * _JOINING * math.exp(_EXCESS * weight * weight)
+        )
+    elif kind < _FEATURE_OUT:
+        if count == 1:
+            return 0.0
+        weight, count = term[f, WEIGHTS + j], count - 1
+        odds = (
+            prior.features[count - 1] / prior.features[count] / _JOINING / math.exp(_EXCESS * weight * weight)
+        )
+        term[f, COUNT] = count
+        term[f, FEATURES + j], term[f, WEIGHTS + j] = term[f, FEATURES + count], term[f, WEIGHTS + count]
+    elif kind < _SWAP:
+        term[f, FEATURES + j] = _deal(chain, urn)
+        term[f, WEIGHTS + j] *= -1 if uniform(chain) < 0.5 else 1
+    elif kind < _RESHAPE:
+        term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
+        first, end = f, f + (uniform(chain) < 0.5)
+        if uniform(chain) < 0.3:
+            term[f, PLACE] = -term[f, PLACE]
+            for j in range(count):
+                term[f, WEIGHTS + j] = -term[f, WEIGHTS + j]
+    else:
+        # Steps of many sizes, since how closely the data fix a factor varies widely.
+        step = math.exp(-_FINEST * uniform(chain))
+        if count > 1 and uniform(chain) < 0.6:
+            term[f, WEIGHTS + j] = _nudged(chain, np.float64(term[f, WEIGHTS + j]), 1.0, step)
+        else:
+            first, end = f, f + 1
+    for f in range(first, end):
+        term[f, PLACE] = _nudged(chain, np.float64(term[f, PLACE]), prior.place_spread, step * step)
+        steeper = _nudged(chain, math.log(term[f, STEEPNESS] / prior.steepness), prior.steepness_spread, step)
+        term[f, STEEPNESS] = prior.steepness * math.exp(steeper)
+    return odds

@@ -1,0 +1,149 @@
+"""Running the chains until they agree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fddstat.arrays import Floats
+from fddstat.estimands.interface import Estimand
+from fddstat.learning.chain import advance
+from fddstat.learning.draws import DRAWS, Draws, evenly, normal_draws
+from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
+from fddstat.learning.problem import Posed, guide, pose
+from fddstat.learning.profiles import Profiles
+from fddstat.learning.quadratic import Quadratic
+from fddstat.learning.state import Kept, State
+from fddstat.learning.terms import COUNT, FEATURES, WEIGHTS
+from fddstat.parallel import Workers, blocks
+
+CHAINS = 4
+# Steps on the terms between those on the slopes; up to four times as many where the slopes cost more.
+SWEEP = 25
+# Patients at whom the chains are compared.
+PROBES = 256
+# The most that the quadratic's centre moves at once, for any patient: longer overshoots.
+LONGEST_MOVE = 1.5
+# Past this many profiles, the most rounds shrink in proportion, down to one, so that a huge cohort finishes.
+FULL_EFFORT_PROFILES = 25_000
+# Steps times profiles between looks at the keyboard: about a fifth of a second for each chain.
+_BREATH = 10**8
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long each chain runs. None of this changes the posterior, only how closely it is found.
+
+    Attributes
+    ----------
+    burn_in : the steps of each stage, after which the quadratic is taken afresh about the chains' mean.
+    draws : those kept from each chain. A round has as many sweeps.
+    tolerance : the Monte Carlo error at which to stop, as a share of the posterior deviation.
+    rounds, worst : the most rounds, and the error after them beyond which the user is told.
+    """
+
+    burn_in: tuple[int, ...] = (500, 1000, 1000)
+    draws: int = DRAWS // CHAINS
+    tolerance: float = 0.1
+    rounds: int = 16
+    worst: float = 0.2
+
+
+FULL = Effort()
+# With several occasions a step costs several times as much, and what users see are sums over them.
+BRISK = Effort((500, 500, 500), tolerance=0.14, rounds=4, worst=0.3)
+# For refits, of which only the means are used, and those only together.
+QUICK = Effort((500, 500), 60, 0.2, 4, np.inf)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`error` is the Monte Carlo error of patients' estimates, over their posterior deviation."""
+
+    draws: Draws
+    quadratic: Quadratic
+    error: float
+
+
+class _Chains:
+    def __init__(self, profiles: Profiles, posed: Posed, prior: Prior, seed: int, workers: Workers) -> None:
+        self.posed, self.workers, led = posed, workers, guide(profiles, posed.problem)
+        seeds = np.random.default_rng(seed).integers(0, 2**63, CHAINS)
+        self.states = [State(posed.problem, prior, profiles.chance, led, each) for each in seeds]
+        self.sweep = max(SWEEP, min(len(posed.problem.power) // 2, 4 * SWEEP))
+
+    def move_to(self, posed: Posed) -> None:
+        self.posed = posed
+        for state in self.states:
+            state.move_to(posed.problem)
+
+    def run(self, count: int, sweeps: int) -> list[Draws]:
+        """`count` more draws from each chain, `sweeps` apart."""
+        problem = self.posed.problem
+        kept = [Kept.empty(problem, count) for _ in self.states]
+        for rows in blocks(count, max(_BREATH // (sweeps * self.sweep * len(problem.root)), 1)):
+
+            def one(chains: slice, rows: slice = rows) -> None:
+                own, part = self.states[chains.start], Kept(*(each[rows] for each in kept[chains.start]))
+                given = problem.x, problem.binary, problem.basis
+                advance(own.chain, own.urn, own.columns, own.overlap, *given, part, sweeps, self.sweep)
+
+            list(self.workers.over_blocks(one, CHAINS, 1))
+        return [_as_draws(each, self.posed) for each in kept]
+
+
+def _as_draws(kept: Kept, posed: Posed) -> Draws:
+    used = np.arange(MOST_TERMS) < kept.counts[:, None]
+    terms, slopes = kept.terms[used], posed.sign * kept.slopes @ posed.to_features
+    unused = np.arange(MOST_FEATURES) >= terms[:, :, COUNT, None]
+    terms[:, :, FEATURES:WEIGHTS][unused] = terms[:, :, WEIGHTS:][unused] = terms[unused[:, :, 0]] = 0
+    level = posed.level - posed.sign * kept.level - slopes @ posed.centre
+    sizes = (posed.sign * kept.sizes[used]).astype(np.float32)
+    return Draws(level, slopes.astype(np.float32), terms, sizes, np.nonzero(used)[0], posed.problem.binary)
+
+
+def monte_carlo_error(values: Floats, level_variance: float) -> float:
+    """From draws by chain, patient and turn: how far the halves of the chains disagree."""
+    halves = np.concatenate([half.mean(axis=2) for half in np.array_split(values, 2, axis=2)])
+    variance = values.var(axis=(0, 2)).mean() + level_variance
+    return float(np.sqrt(halves.var(axis=0, ddof=1).mean() / len(halves) / variance))
+
+
+def sample(
+    profiles: Profiles, estimand: Estimand, prior: Prior, effort: Effort, seed: int, workers: Workers
+) -> Sample:
+    most = int(np.clip(effort.rounds * FULL_EFFORT_PROFILES // profiles.count, 1, effort.rounds))
+    centre: Floats = np.full(len(profiles.of_row), estimand.constant_effect()[0])
+    quadratic = Quadratic.around(estimand, centre)
+    chains = _Chains(profiles, pose(profiles, quadratic), prior, seed, workers)
+    with workers.bar("Posterior", len(effort.burn_in) + most) as progress:
+        for steps in effort.burn_in:
+            early = chains.run(10, -(-steps // (10 * chains.sweep)))
+            reached = profiles.mean(Draws.joined([each.take(np.arange(3, 10)) for each in early]))
+            centre = centre + np.clip(reached - centre, -LONGEST_MOVE, LONGEST_MOVE)
+            quadratic = Quadratic.around(estimand, centre)
+            chains.move_to(pose(profiles, quadratic, chains.posed.sign))
+            progress()
+
+        told = np.sort(profiles.of_row[profiles.of_row < profiles.count])
+        probes, level_variance = (
+            profiles.x[:, told[evenly(len(told), PROBES)]].T,
+            1 / quadratic.information.sum(),
+        )
+        rounds: list[list[Draws]] = []
+        error = np.inf
+        while error > effort.tolerance and len(rounds) < most:
+            for _ in range(min(max(len(rounds) // 2, 1), most - len(rounds))):
+                rounds.append(chains.run(effort.draws, 1))
+                progress()
+            # The first fifth of a long run is more burn-in: it was long because the chains were slow.
+            start = (len(rounds) - 1) * effort.draws // 5
+            chosen = start + evenly(len(rounds) * effort.draws - start, effort.draws)
+            by_chain = [Draws.joined(each).take(chosen) for each in zip(*rounds, strict=True)]
+            error = monte_carlo_error(np.array([each.at(probes) for each in by_chain]), level_variance)
+    # The level is independent of the rest, so it needs no quadratic: the estimand's own scores fix it.
+    draws = Draws.joined(by_chain)
+    shift, variance = estimand.constant_effect(profiles.mean(draws.take(evenly(len(draws), 101))))
+    level = draws.level + shift + chains.posed.sign * np.sqrt(variance) * normal_draws(seed, len(draws))
+    return Sample(replace(draws, level=level), quadratic, error)

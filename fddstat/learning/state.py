@@ -1,0 +1,119 @@
+"""What the compiled sampler reads and writes. It allocates nothing itself.
+
+All that has a fixed size is in one record, which is passed as a pointer: a tuple of arrays is passed field by
+field, which doubles the time to compile.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fddstat.arrays import Flags, Floats, Ints
+from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
+from fddstat.learning.terms import CHUNK, TERM, Singles
+
+# A proposed term waits in the slot after the last.
+_SLOTS = MOST_TERMS + 1
+# With the columns, rounded up since they are taken in threes.
+_PRODUCTS = _SLOTS + 4
+_PRIOR = [(name, float, np.shape(value)) for name, value in Prior()._asdict().items()]
+_CHAIN = np.dtype(
+    [
+        ("prior", _PRIOR),
+        ("seed", np.uint64),
+        ("count", np.intp),
+        ("shared_size", float),
+        # For each kind of slope: its rows of the basis, its variance's prior, and that variance's place.
+        ("ends", np.intp, 3),
+        ("kinds", float, (2, len(Prior().variances))),
+        ("variance", np.intp, 2),
+        # How often each shape, number of features and number of factors is in use; the last is the total.
+        ("forms", float, (3, MOST_FEATURES + 1)),
+        ("information", float),
+        # For each term: the log of its prior size, its mean, its squared scale, and its prior precision.
+        *((name, float, _SLOTS) for name in ("log_size", "centre", "spread", "precision")),
+        # The centred columns' products with each other and with the residual.
+        ("gram", float, (_SLOTS, _SLOTS)),
+        ("moment", float, _SLOTS),
+        # The coefficients' normal posterior, a draw about its mean, and scratch.
+        ("covariance", float, (_SLOTS, _SLOTS)),
+        *((name, float, _SLOTS) for name in ("mean", "noise", "lean")),
+        ("products", float, _PRODUCTS),
+        ("terms", np.float32, (_SLOTS, *TERM)),
+        ("scratch", np.float32, CHUNK),
+    ],
+    align=True,
+)
+Chain: TypeAlias = Any
+# An urn has these rows, and a column for each feature: its prior chance, its chance in proposals, and its
+# uses in a chain's terms. One more column has the total of the uses.
+CHANCE, GUIDE, USES = range(3)
+# The first rows of a chain's columns: the root of the information, and the response less the slopes.
+ROOT, RESIDUAL, FIRST_TERM = range(3)
+# A chain's overlaps have a row for each of the basis: its products with the columns, and last its coefficient
+# and the information on it for a unit of prior variance.
+SLOPE, POWER = -2, -1
+
+
+class Problem(NamedTuple):
+    """`response` is `root` times the effect, plus standard normal noise. The level is taken out of it.
+
+    Attributes
+    ----------
+    x, binary : the features, a row for each; and which take only two values.
+    basis, power, ends : orthonormal rows that span the slopes, the information on each for a unit of prior
+        variance, and where each kind's rows begin and end.
+    """
+
+    x: Singles
+    binary: Flags
+    root: Singles
+    response: Singles
+    basis: Singles
+    power: Floats
+    ends: Ints
+
+
+class Kept(NamedTuple):
+    """A row for each draw. `level` is what the terms' means add to the effect, which is to be taken off."""
+
+    counts: Ints
+    terms: Singles
+    sizes: Singles
+    level: Floats
+    slopes: Floats
+
+    @classmethod
+    def empty(cls, problem: Problem, count: int) -> Kept:
+        return cls(
+            np.zeros(count, dtype=np.intp),
+            np.zeros((count, MOST_TERMS, *TERM), dtype=np.float32),
+            np.zeros((count, MOST_TERMS), dtype=np.float32),
+            np.zeros(count),
+            np.zeros((count, len(problem.power))),
+        )
+
+
+class State:
+    """One chain, which starts with no terms."""
+
+    def __init__(self, problem: Problem, prior: Prior, chance: Floats, guide: Floats, seed: int) -> None:
+        self.chain: Chain = np.zeros(1, _CHAIN)[0]
+        self.chain["prior"], self.chain["seed"] = tuple(prior), seed
+        self.chain["shared_size"], self.chain["kinds"] = np.log(prior.size), (prior.plain, prior.derived)
+        self.chain["variance"] = self.chain["kinds"].argmax(axis=1)
+        self.urn = np.pad([chance, guide, 0 * chance], ((0, 0), (0, 1)))
+        self.columns = np.zeros((FIRST_TERM + _SLOTS, len(problem.root)), dtype=np.float32)
+        self.move_to(problem)
+
+    def move_to(self, problem: Problem) -> None:
+        """Keep the terms, under another quadratic. The slopes start again from zero."""
+        self.columns[ROOT], self.columns[RESIDUAL] = problem.root, problem.response
+        self.chain["information"], self.chain["ends"] = (
+            np.square(problem.root, dtype=float).sum(),
+            problem.ends,
+        )
+        self.overlap = np.zeros((len(problem.power), _PRODUCTS + 2))
+        self.overlap[:, POWER] = problem.power

@@ -1,0 +1,29 @@
+# What the posterior, and her neighbours, say of each patient.
+
+of_each_patient <- function(fit, operation, newdata, type, horizon, cause, start, ...) {
+  check_one_horizon(horizon, "This result")
+  table <- new_table(fit, newdata, strata = !is.null(horizon))
+  result <- ask_about(fit, operation, target_of(type, horizon, cause, start), new = table, ...)
+  by_patient(as.matrix(result), fit, table)
+}
+
+fdd_draws <- function(fit, newdata = NULL, type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
+  draws <- of_each_patient(fit, "draws", newdata, type, horizon, cause, start)
+  colnames(draws) <- NULL
+  draws
+}
+
+fdd_chance_of_benefit <- function(fit, newdata = NULL, type = "log_hr", horizon = NULL, margin = NULL,
+                                  cause = NULL, start = NULL) {
+  chance <- of_each_patient(fit, "chance_of_benefit", newdata, type, horizon, cause, start, margin = margin)
+  stats::setNames(as.numeric(chance), rownames(chance))
+}
+
+fdd_explain <- function(fit, newdata = NULL) {
+  structure(patient_results(fit, "explain", newdata), by_covariate = TRUE)
+}
+
+fdd_neighbours <- function(fit, newdata = NULL, level = 0.95) {
+  table <- new_table(fit, newdata)
+  as_result_table(by_patient(ask(fit, "neighbours", new = table, level = level), fit, table), level = level)
+}
