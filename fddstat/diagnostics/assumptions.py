@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fddstat.outcomes.binary import Binary
+from fddstat.outcomes.scales import LOG_HR, MEAN_DIFFERENCE, RR, Target, Window
+from fddstat.diagnostics.e_value import LOG_RATIO_PER_DEVIATION
 from fddstat.diagnostics.balance import Balance, raw_balance, weighted_balance
 from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.e_value import e_value
@@ -16,7 +19,6 @@ from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.messages import arg, spell
 from fddstat.outcomes.events import Events
-from fddstat.outcomes.survival import Survival
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import counted, listed, p_text, share_text
 
@@ -55,11 +57,7 @@ def _run_checks(query: Query) -> list[Check]:
             found.append(_clusters(len(np.unique(cohort.design.cluster))))
         if cohort.survival is not None and (change := prognosis_change(query.fit)) is not None:
             found.append(_proportional_prognosis(query, change))
-        if (
-            cohort.design.propensity is None
-            and not is_randomised
-            and isinstance(cohort.outcome, Survival | Events)
-        ):
+        if cohort.design.propensity is None and not is_randomised:
             found.append(_hidden_confounding(query))
     return study_checks(query) + found
 
@@ -166,12 +164,19 @@ def _proportional_prognosis(query: Query, found: Change) -> Check:
 
 
 def _hidden_confounding(query: Query) -> Check:
-    estimand = ratio(query.nuisance)
-    test, share = (
-        estimand.average().test(0.95),
-        float(np.average(estimand.size, weights=estimand.design.weights)),
-    )
-    value, limit = e_value(test.estimate, share), min(abs(test.lower), abs(test.upper))
+    outcome = query.fit.cohort.outcome
+    # Only a hazard ratio needs converting by the share of events.
+    scale, share, factor = outcome.scale(), 0.0, 1.0
+    if isinstance(outcome, Binary):
+        estimand = query.comparison(Target(scale := RR, Window(np.inf)))
+    else:
+        estimand = ratio(query.nuisance)
+    if scale == LOG_HR:
+        share = float(np.average(estimand.size, weights=estimand.design.weights))
+    elif scale == MEAN_DIFFERENCE:
+        factor = LOG_RATIO_PER_DEVIATION / outcome.unit
+    test = estimand.average().test(0.95)
+    value, limit = e_value(factor * test.estimate, share), factor * min(abs(test.lower), abs(test.upper))
     reach = (
         f", and {e_value(limit, share):.2f} to bring its 95% interval to no effect"
         if test.p_value < 0.05
@@ -179,7 +184,8 @@ def _hidden_confounding(query: Query) -> Check:
     )
     message = (
         f"If treatment was not randomised, a hidden confounder would need a risk ratio of {value:.2f} with "
-        f"both treatment and the event to explain away the average hazard ratio (its E-value){reach}."
+        f"both treatment and {outcome.nouns.outcome} to explain away the average {scale.title} (its "
+        f"E-value){reach}."
     )
     return Check("e_value", value, False, message)
 
@@ -196,7 +202,8 @@ def _events(query: Query) -> Check:
     cohort, arms = query.fit.cohort, query.study.arms
     control, treated = cohort.by_arm(cohort.size)
     fewest: float = min(treated, control)
-    fact = f"{counted(treated, 'event')} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
+    unit = cohort.outcome.nouns.informative
+    fact = f"{counted(treated, *unit)} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
     if np.ptp(cohort.design.weights) > 0:
         told = cohort.design.weights * cohort.size
         counts = [
@@ -209,9 +216,9 @@ def _events(query: Query) -> Check:
             f"{counts[1]:,.0f} effective ones"
         )
     if fewest >= FEW_EVENTS:
-        return Check("events_per_arm", float(fewest), False, f"Both arms have enough events: {fact}.")
+        return Check("events_per_arm", float(fewest), False, f"Both arms have enough {unit[1]}: {fact}.")
     result = "Every patient gets one constant effect" if query.fit.is_constant else "Estimates are rough"
-    return Check("events_per_arm", float(fewest), True, f"Events are few: {fact}. {result}.")
+    return Check("events_per_arm", float(fewest), True, f"{unit[1].capitalize()} are few: {fact}. {result}.")
 
 
 def _clusters(count: int) -> Check:

@@ -8,6 +8,8 @@ import math
 
 # With a larger share of events, a hazard ratio overstates the risk ratio, and is converted.
 RARE_OUTCOME = 0.15
+# The log risk ratio that their Table 2 gives a difference of one standard deviation.
+LOG_RATIO_PER_DEVIATION = 0.91
 
 
 def e_value(log_hazard_ratio: float, event_share: float) -> float:

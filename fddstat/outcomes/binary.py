@@ -17,7 +17,7 @@ class Binary(Untimed):
     name = "binary"
     family = LOGIT
     scales = (LOG_OR, OR, RISK_DIFFERENCE, RR)
-    nouns = Nouns("the outcome", "risk", "event")
+    nouns = Nouns("the outcome", "risk", "event", ("case of the rarer outcome", "cases of the rarer outcome"))
 
     rarer: float
 

@@ -18,7 +18,7 @@ class Continuous(Untimed):
 
     name = "continuous"
     scales = (MEAN_DIFFERENCE,)
-    nouns = Nouns("the outcome", "mean", None)
+    nouns = Nouns("the outcome", "mean", None, ("patient", "patients"))
     most = np.inf
 
     centre: float

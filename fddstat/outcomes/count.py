@@ -19,7 +19,7 @@ class Count(Untimed):
     name = "count"
     family = POISSON
     scales = (LOG_RATE_RATIO, RATE_RATIO, RATE_DIFFERENCE)
-    nouns = Nouns("the outcome", "rate", "event")
+    nouns = Nouns("the outcome", "rate", "event", ("patient with events", "patients with events"))
     most = np.inf
 
     followed: Floats

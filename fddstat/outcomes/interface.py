@@ -20,11 +20,15 @@ from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 
 @dataclass(frozen=True)
 class Nouns:
-    """What a reader calls the outcome, its `average` in an arm, and one of what is `counted`, if any."""
+    """What a reader calls the outcome, its `average` in an arm, and one of what is `counted`, if any.
+
+    `informative` is what `Outcome.size` counts, for one and for several.
+    """
 
     outcome: str
     average: str
     counted: str | None
+    informative: tuple[str, str] = ("event", "events")
 
 
 @dataclass(frozen=True)

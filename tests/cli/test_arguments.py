@@ -46,7 +46,7 @@ def test_help_imports_no_numerical_library():
     ("words", "message"),
     [
         ([], "COMMAND"),
-        (["fit", "a.csv"], "--event, --treatment"),
+        (["fit", "a.csv"], "--out, --treatment"),
         (["predict", "m", "f", "--horizn", "5"], "Did you mean --horizon?"),
         (["predict", "m", "f", "--level", "high"], "--level: invalid float"),
     ],
