@@ -12,6 +12,7 @@ import pandas as pd
 from benchmarks.absolute_studies import COHORT_STUDIES, GAIN_STUDIES, VALIDATION_STUDIES
 from benchmarks.allocation_studies import ALLOCATION_STUDIES
 from benchmarks.benefit_studies import POWER_STUDIES, SIZE_STUDIES
+from benchmarks.endpoint_studies import ENDPOINT_STUDIES
 from benchmarks.inference_studies import AVERAGE_STUDIES, INTRICATE_STUDIES
 from benchmarks.markdown import table
 from benchmarks.study import Measures, Study, Target
@@ -27,6 +28,7 @@ GROUPS = {
     "validation": VALIDATION_STUDIES,
     "cohorts": COHORT_STUDIES,
     "allocation": ALLOCATION_STUDIES,
+    "endpoints": ENDPOINT_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
 

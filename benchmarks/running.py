@@ -1,7 +1,9 @@
 """How the benchmarks call fddstat, and how they hold a child process to one thread."""
 
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import Any
 from unittest.mock import patch
 
@@ -26,20 +28,23 @@ def fit_study(study: Simulation, n_jobs: int = 1, **options: Any) -> "fddstat.Lo
     )
 
 
-def fit_table(table: pd.DataFrame, *, learner: bool = True, **options: Any) -> "fddstat.LocalHazardRatio":
-    """Fit a table with the columns x1..., event, treated and perhaps time.
-
-    Tests, averages, subgroups and pockets rest on the nuisance models alone, so their studies skip the
-    `learner`, which takes most of the time.
-    """
-    # Looked up first, so that no module is imported while the patch holds.
-    fit = fddstat.fit
+@contextmanager
+def without_learner(skip: bool) -> Iterator[None]:
+    """Tests, averages, subgroups and pockets rest on the nuisance models alone, and so need no learner."""
+    # Imported first, so that no module takes the patch for the function.
+    import_module("fddstat.api")
     with ExitStack() as stack:
-        if not learner:
+        if skip:
             stack.enter_context(patch("fddstat.fitting.learning.can_personalise", return_value=False))
             stack.enter_context(warnings.catch_warnings())
-            warnings.filterwarnings("ignore", "Too few events to tell")
-        return fit(
+            warnings.filterwarnings("ignore", "Too few .* to tell")
+        yield
+
+
+def fit_table(table: pd.DataFrame, *, learner: bool = True, **options: Any) -> "fddstat.LocalHazardRatio":
+    """Fit a table with the columns x1..., event, treated and perhaps time."""
+    with without_learner(not learner):
+        return fddstat.fit(
             table,
             time="time" if "time" in table else None,
             event="event",

@@ -161,6 +161,8 @@ def fit(
         random_state=random_state,
         n_jobs=n_jobs,
         progress=progress,
+        family=family,
+        better=better,
         **options,
     )
     return model._fit_table(data, roles)

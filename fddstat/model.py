@@ -36,7 +36,7 @@ from fddstat.tables.study import Study, cohort_from_arrays, prepare, table_from_
 
 
 class LocalHazardRatio(Questions, BaseEstimator):
-    """A log hazard ratio of treated to control for each patient. Below zero, treatment helps.
+    """Each patient's effect, of treated against control: by default a log hazard ratio.
 
     `fddstat.fit` makes one from a table. Wherever a method takes `new`, that is a table of new
     patients, whose columns are matched by name; None means the training patients, each estimated
@@ -66,6 +66,11 @@ class LocalHazardRatio(Questions, BaseEstimator):
         Threads, counted as in joblib: -1 is every core. The result does not depend on it.
     progress : bool, optional
         Show progress. By default it shows in a terminal or a notebook, and not when piped.
+    family : {"binary", "continuous", "count"}, optional
+        The kind of outcome, if it is no time to an event. The effect is then a log odds ratio, a difference
+        in means or a log rate ratio.
+    better : {"lower", "higher"}, optional
+        Which way is good. It is required with `family`.
 
     Attributes
     ----------
@@ -97,6 +102,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
         random_state: int | np.random.RandomState | None = 0,
         n_jobs: int | None = -1,
         progress: bool | None = None,
+        family: str | None = None,
+        better: str | None = None,
     ) -> None:
         self.method = method
         self.estimator = estimator
@@ -108,6 +115,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.family = family
+        self.better = better
 
     def fit(
         self,
@@ -126,6 +135,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         entry: Any = None,
         competing: Any = None,
         missing: Any = None,
+        exposure: Any = None,
     ) -> LocalHazardRatio:
         """Fit from arrays.
 
@@ -134,12 +144,14 @@ class LocalHazardRatio(Questions, BaseEstimator):
         X : DataFrame or array of shape (n, p)
             Covariates.
         y : array of shape (n,)
-            scikit-survival's structured array of event and time, or events alone.
+            scikit-survival's structured array of event and time, or events alone, or an outcome of `family`.
         treatment : array of shape (n,)
             Each patient's arm.
         event_value, treated, control, propensity, weights, strata, cluster, id, entry, competing, missing :
             optional
             As in `fddstat.fit`, with arrays in place of column names.
+        exposure : array of shape (n,), optional
+            For a count, each patient's time at risk.
         """
         _check_given(treatment)
         table, roles = table_from_arrays(
@@ -157,11 +169,14 @@ class LocalHazardRatio(Questions, BaseEstimator):
             entry=entry,
             competing=competing,
             missing=missing,
+            family=self.family,
+            better=self.better,
+            exposure=exposure,
         )
         return self._fit_table(table, roles)
 
     def predict(self, new: Any = None, *, X: Any = None) -> Floats:
-        """The log hazard ratio of each new patient. `X` is scikit-learn's name for `new`."""
+        """Each new patient's effect, on the model's own scale. `X` is scikit-learn's name for `new`."""
         query = self._query(_either(new=new, X=X))
         return query.in_input_order(query.predicted)
 
@@ -176,6 +191,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         strata: Any = None,
         entry: Any = None,
         sample_weight: Any = None,
+        exposure: Any = None,
     ) -> float:
         """How well the estimates fit other patients, for scikit-learn's searches. Higher is better.
 
@@ -186,7 +202,13 @@ class LocalHazardRatio(Questions, BaseEstimator):
         query = self._query()
         _check_given(treatment)
         weights = _either(weights=weights, sample_weight=sample_weight)
-        design = {"propensity": propensity, "weights": weights, "strata": strata, "entry": entry}
+        design = {
+            "propensity": propensity,
+            "weights": weights,
+            "strata": strata,
+            "entry": entry,
+            "exposure": exposure,
+        }
         return effect_score(query, cohort_from_arrays(self.study_, X, y, treatment, design))
 
     def transform(self, new: Any = None, *, X: Any = None) -> Floats:
@@ -249,8 +271,9 @@ class LocalHazardRatio(Questions, BaseEstimator):
         fit = fit_cohort(study.cohort, settings, workers)
         if fit.is_constant:
             message = (
-                f"Too few events to tell patients apart: that needs {LEAST_EVENTS}, with {LEAST_ARM_EVENTS} "
-                "in each arm. Every patient gets one constant effect."
+                f"Too few {study.cohort.outcome.nouns.informative[1]} to "
+                f"tell patients apart: that needs {LEAST_EVENTS}, "
+                f"with {LEAST_ARM_EVENTS} in each arm. Every patient gets one constant effect."
             )
             warnings.warn(message, FddstatWarning, stacklevel=3)
         return self._adopt(study, fit)
@@ -270,6 +293,9 @@ class LocalHazardRatio(Questions, BaseEstimator):
     @classmethod
     def _from_state(cls, state: ModelState) -> LocalHazardRatio:
         parameters: dict[str, Any] = vars(state.fit.settings) | {"estimator": state.estimator}
+        roles = state.study.roles
+        if roles.family is not None or roles.better != "lower":
+            parameters |= {"family": roles.family, "better": roles.better}
         return cls(**parameters)._adopt(state.study, state.fit)
 
     def _settings(self, timed: bool) -> Settings:

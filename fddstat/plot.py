@@ -35,7 +35,7 @@ from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.effects import curve_cautions, effect_cautions
 from fddstat.messages import arg, call
 from fddstat.model import LocalHazardRatio
-from fddstat.outcomes.scales import Target, scale_named
+from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target, scale_named
 from fddstat.reporting.plots import (
     curves,
     drivers,
@@ -108,7 +108,7 @@ def effects(
     model: LocalHazardRatio,
     *,
     new: Any = None,
-    scale: str = "hr",
+    scale: str = USUAL_RATIO,
     horizon: float | None = None,
     level: float = 0.95,
     proportional: bool = False,
@@ -128,7 +128,7 @@ def covariate(
     name: str,
     *,
     new: Any = None,
-    scale: str = "hr",
+    scale: str = USUAL_RATIO,
     horizon: float | None = None,
     proportional: bool = False,
     cause: Any = None,
@@ -149,7 +149,7 @@ def subgroups(
     model: LocalHazardRatio,
     by: Any,
     *,
-    scale: str = "hr",
+    scale: str = USUAL_RATIO,
     horizon: float | None = None,
     level: float = 0.95,
     cause: Any = None,
@@ -169,7 +169,7 @@ def risk_groups(
     horizon: float | None = None,
     *,
     groups: int = 4,
-    scale: str = "risk_difference",
+    scale: str = USUAL_DIFFERENCE,
     level: float = 0.95,
     cause: Any = None,
     start: float | None = None,

@@ -25,7 +25,7 @@ from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.patients import chance_of_benefit, draws, explain
 from fddstat.inference.projection import projection
 from fddstat.messages import arg
-from fddstat.outcomes.scales import Target
+from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
 from fddstat.subgroups.modifiers import modifiers
@@ -41,7 +41,7 @@ class Questions(ABC):
     def effects(
         self,
         new: Any = None,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: Any = None,
         level: float = 0.95,
         *,
@@ -54,9 +54,11 @@ class Questions(ABC):
         Parameters
         ----------
         new : DataFrame, optional
-        scale : {"log_hr", "hr", "rmst", "survival", "risk_difference"}
-            The last three are treated minus control, at `horizon`. They do not assume proportional hazards,
-            and their posterior is sampled on the first request.
+        scale : str, optional
+            By default the model's own, which is the first of these. For a time to an event, "log_hr" or "hr";
+            or at `horizon`, with no assumption of proportional hazards, "rmst", "survival", "risk_difference"
+            or "rr". For a binary outcome, "log_or", "or", "risk_difference" or "rr". For a continuous one,
+            "mean_difference". For a count, "log_rate_ratio", "rate_ratio" or "rate_difference".
         horizon : float or list of float, optional
             A time within follow-up. A fit with no times gives "risk_difference" without one. A list gives a
             row for each horizon and patient, with the column `horizon`.
@@ -127,7 +129,7 @@ class Questions(ABC):
         return explain(self._query(new))
 
     def neighbours(self, new: Any = None, *, level: float = 0.95) -> pd.DataFrame:
-        """The paper's answer: a local Cox or moments fit on each patient's diffusion neighbourhood.
+        """The paper's answer: the outcome's own local fit on each patient's diffusion neighbourhood.
 
         The columns are `patients`, `events`, `estimate`, `std_error`, `lower`, `upper`, that fit's `bias`,
         `taylor_bound` and `corrected`, and `supported`. A training patient is not her own neighbour. The map
@@ -177,14 +179,13 @@ class Questions(ABC):
         self,
         level: float = 0.95,
         *,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: float | None = None,
         subset: Any = None,
         cause: Any = None,
         start: float | None = None,
     ) -> EffectTest:
-        """The best constant log hazard ratio given the covariates, or on an absolute scale the mean of
-        `scores`.
+        """The best constant ratio given the covariates, or on an absolute scale the mean of `scores`.
 
         `subset` is a boolean Series on the training index, defined by covariates alone; or "treated"; or
         "overlap", which weighs patients by how evenly they could have had either arm. The other keywords are
@@ -195,7 +196,7 @@ class Questions(ABC):
 
     def scores(
         self,
-        scale: str = "rmst",
+        scale: str = USUAL_TIME,
         horizon: float | None = None,
         *,
         cause: Any = None,
@@ -204,7 +205,7 @@ class Questions(ABC):
         """Each training patient's doubly robust score on an absolute scale, on the input's index.
 
         Their mean over any group that covariates define is its average effect, with the usual error of a
-        mean.
+        mean. With a `family`, the default scale is its difference.
         """
         return score_series(*self._asked(scale, horizon, cause, start))
 
@@ -212,7 +213,7 @@ class Questions(ABC):
         self,
         level: float = 0.95,
         *,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: float | None = None,
         cause: Any = None,
         start: float | None = None,
@@ -223,7 +224,7 @@ class Questions(ABC):
     def modifiers(
         self,
         *,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: float | None = None,
         cause: Any = None,
         start: float | None = None,
@@ -239,7 +240,7 @@ class Questions(ABC):
         self,
         by: Any,
         *,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: float | None = None,
         level: float = 0.95,
         cause: Any = None,
@@ -260,7 +261,7 @@ class Questions(ABC):
         horizon: float | None = None,
         *,
         groups: int = 4,
-        scale: str = "risk_difference",
+        scale: str = USUAL_DIFFERENCE,
         level: float = 0.95,
         cause: Any = None,
         start: float | None = None,
@@ -274,7 +275,7 @@ class Questions(ABC):
         self,
         covariates: Any,
         *,
-        scale: str = "log_hr",
+        scale: str | None = None,
         horizon: float | None = None,
         level: float = 0.95,
         cause: Any = None,
@@ -364,7 +365,7 @@ class Questions(ABC):
         warn(effect_cautions(query, target, False))
         return query, target
 
-    def _asked(self, scale: str, horizon: Any, cause: Any, start: Any) -> tuple[Query, Target]:
+    def _asked(self, scale: str | None, horizon: Any, cause: Any, start: Any) -> tuple[Query, Target]:
         """A question about the training patients together, with its warnings given."""
         query = self._query()
         target = resolve_target(query, scale, horizon, cause, start)

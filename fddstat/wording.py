@@ -13,9 +13,9 @@ from fddstat.arrays import Flags
 from fddstat.messages import phrase
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str | None = None) -> str:
     """For example "1 row" or "2,000 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
 
 
 def listed(values: Sequence[str], most: int = 8) -> str:

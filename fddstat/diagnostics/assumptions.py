@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.outcomes.binary import Binary
-from fddstat.outcomes.scales import LOG_HR, MEAN_DIFFERENCE, RR, Target, Window
-from fddstat.diagnostics.e_value import LOG_RATIO_PER_DEVIATION
 from fddstat.diagnostics.balance import Balance, raw_balance, weighted_balance
 from fddstat.diagnostics.check import Check
-from fddstat.diagnostics.e_value import e_value
+from fddstat.diagnostics.e_value import LOG_RATIO_PER_DEVIATION, e_value
 from fddstat.diagnostics.proportional import Change, drift, prognosis_change
 from fddstat.diagnostics.study_checks import CHECKS, study_checks
 from fddstat.diagnostics.support import extreme_propensity, propensity_limits
@@ -18,7 +15,9 @@ from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.messages import arg, spell
+from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.events import Events
+from fddstat.outcomes.scales import LOG_HR, MEAN_DIFFERENCE, RR, Target, Window
 from fddstat.parallel import single_threaded_blas
 from fddstat.wording import counted, listed, p_text, share_text
 

@@ -33,7 +33,7 @@ class Trials:
     Attributes
     ----------
     variance : of Y.
-    hazard : the time at which the trial ends.
+    hazard : the time at which the trial ends; for the estimator "odds", a control's odds at Y = 0.
     share : of the patients who are treated.
     follow_up : increasing fractions of `hazard`, at which equal shares of the patients are censored.
     """
@@ -62,6 +62,8 @@ def taylor(alpha: Floats, trials: Trials) -> Floats:
     """The bias to first order in the variance."""
     if trials.estimator == "moments":
         return trials.variance * (_elasticity(alpha, trials) - _elasticity(0 * alpha, trials))
+    if trials.estimator == "odds":
+        return -trials.variance * (expit(np.log(trials.hazard) + alpha) - expit(np.log(trials.hazard)))
     if trials.estimator == "events_alone":
         return -trials.variance / 2 * trials.hazard * np.expm1(alpha)
     times, events, _, log_odds = _event_times(alpha, trials)
@@ -79,7 +81,9 @@ def taylor_bound(alpha: Floats, trials: Trials) -> Floats:
 def exact_limit(alpha: Floats, trials: Trials) -> Floats:
     if trials.estimator == "cox":
         return _cox_limit(alpha, trials)
-    log_rate = _log_rate if trials.estimator == "moments" else _log_marginal_hazard
+    log_rate = {"moments": _log_rate, "events_alone": _log_marginal_hazard, "odds": _log_odds}[
+        trials.estimator
+    ]
     return log_rate(alpha, trials) - log_rate(0 * alpha, trials)
 
 
@@ -127,6 +131,11 @@ def _log_marginal_hazard(alpha: Floats, trials: Trials) -> Floats:
     chance = -np.expm1(-hazards) @ _MASSES
     rare, common = np.log1p(-np.minimum(chance, 0.5)), logsumexp(-hazards, b=_MASSES, axis=1)
     return np.log(-np.where(chance < 0.5, rare, common))
+
+
+def _log_odds(alpha: Floats, trials: Trials) -> Floats:
+    odds = (trials.hazard * np.exp(alpha))[:, None] * trials.risks
+    return np.log(((odds / (1 + odds)) @ _MASSES) / ((1 / (1 + odds)) @ _MASSES))
 
 
 def _event_times(alpha: Floats, trials: Trials) -> tuple[Floats, Floats, Floats, Floats]:

@@ -12,11 +12,15 @@ from fddstat.arrays import Floats
 from fddstat.diagnostics import bias_limits
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.support import supported
+from fddstat.errors import InputError
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
 from fddstat.likelihoods.kaplan_meier import follow_up_quantiles
+from fddstat.messages import call
+from fddstat.nuisance.untimed import MeanModel
+from fddstat.outcomes.binary import Binary
 from fddstat.parallel import blocks, single_threaded_blas
 
 RELIABLE_VARIANCE = 0.25
@@ -37,7 +41,13 @@ class Surroundings:
 
 def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
     """Of the local fit's `estimate`. Under the adjusted method that is not the patient's own."""
-    fit = query.fit
+    fit, outcome = query.fit, query.fit.cohort.outcome
+    if outcome.is_collapsible:
+        raise InputError(
+            f"This bias comes of pooling patients of unequal risk in a hazard or odds ratio. A "
+            f"{outcome.scale().title} has none. For the local estimates themselves, see {call.neighbours}."
+        )
+    untimed = "odds" if isinstance(outcome, Binary) else "events_alone"
     if estimate is None:
         estimate = query.estimates.value if fit.settings.method == "plain" else local_fits(query).estimate
     alpha = np.clip(estimate, -bias_limits.WIDEST_ALPHA, bias_limits.WIDEST_ALPHA)
@@ -45,7 +55,7 @@ def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
         near = _plain(query) if fit.settings.method == "plain" else _adjusted(query)
         ends = _follow_up(fit)
         trials = bias_limits.Trials(
-            "events_alone" if fit.cohort.survival is None else fit.settings.estimator,
+            untimed if fit.cohort.survival is None else fit.settings.estimator,
             np.minimum(near.variance, bias_limits.MOST_VARIANCE),
             ends[-1] * np.exp(near.score),
             np.clip(near.share, 0.01, 0.99),
@@ -108,8 +118,8 @@ def _table(fit: Fit, weights: Floats) -> Floats:
     risks, share = model.held_out, float(np.average(cohort.treated, weights=cohort.design.weights))
     score = risks.predictor(share).mean(axis=1)
     control = risks.predictor(0.0).mean(axis=1)
-    if cohort.survival is None:
-        control += np.log(fit.nuisance().exposure()[:, 0])
+    if isinstance(model, MeanModel):
+        control += model.levels[cohort.design.group]
     table = np.empty((len(cohort), 2 * (DRAWS + 2) + 3))
     for rows in blocks(len(cohort)):
         missed, treated = (errors @ smooth.columns(cohort.x[rows])).T, cohort.treated[rows, None]
@@ -139,8 +149,8 @@ def _describe(totals: Floats, average: Floats) -> tuple[Floats, ...]:
 
 def _follow_up(fit: Fit) -> Floats:
     """Quantiles of the baseline hazard at which patients are censored, by reverse Kaplan-Meier."""
-    cohort, exposure = fit.cohort, fit.nuisance().exposure().sum(axis=1)
-    if cohort.survival is None:
+    if (cohort := fit.cohort).survival is None:
         return np.ones(1)
+    exposure = fit.nuisance().exposure().sum(axis=1)
     ends = follow_up_quantiles(exposure, cohort.size, cohort.design.weights, FOLLOW_UP_POINTS, exposure.max())
     return np.maximum(ends, 1e-6 * exposure.max())

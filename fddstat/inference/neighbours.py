@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fddstat.diagnostics.local_bias import local_bias
+from fddstat.diagnostics.support import supported
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
@@ -30,9 +31,13 @@ def neighbours(query: Query, level: float) -> pd.DataFrame:
         {name: values.round().astype(int) for name, values in counts.items()}
         | dict(zip(COLUMNS, columns, strict=True))
     )
-    bias = local_bias(query, found.estimate)
-    for name in ("bias", "taylor_bound", "corrected"):
-        frame[name] = bias[name].to_numpy()
-    frame["supported"] = bias["supported"].to_numpy() & query.in_input_order(found.fewest > 0)
+    if query.fit.cohort.outcome.is_collapsible:
+        frame = frame.assign(bias=0.0, taylor_bound=0.0, corrected=frame["estimate"])
+    else:
+        bias = local_bias(query, found.estimate)
+        frame = frame.assign(
+            **{name: bias[name].to_numpy() for name in ("bias", "taylor_bound", "corrected")}
+        )
+    frame["supported"] = query.in_input_order(supported(query) & (found.fewest > 0))
     frame.attrs["note"] = LEARNT_MAP
     return frame

@@ -20,6 +20,7 @@ class Continuous(Untimed):
     scales = (MEAN_DIFFERENCE,)
     nouns = Nouns("the outcome", "mean", None, ("patient", "patients"))
     most = np.inf
+    is_collapsible = True
 
     centre: float
     spread: float

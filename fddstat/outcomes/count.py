@@ -21,6 +21,7 @@ class Count(Untimed):
     scales = (LOG_RATE_RATIO, RATE_RATIO, RATE_DIFFERENCE)
     nouns = Nouns("the outcome", "rate", "event", ("patient with events", "patients with events"))
     most = np.inf
+    is_collapsible = True
 
     followed: Floats
 

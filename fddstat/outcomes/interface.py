@@ -40,6 +40,7 @@ class Outcome(ABC):
     name : of its kind, as `family=` has it.
     scales : those that it can be reported on: its own, then any ratio of that, then its usual absolute one.
     most : the greatest value that a patient's loss can take.
+    is_collapsible : whether patients who share an effect have that same effect when pooled.
     better : "lower" or "higher".
     """
 
@@ -47,6 +48,7 @@ class Outcome(ABC):
     scales: ClassVar[tuple[Scale, ...]]
     nouns: ClassVar[Nouns] = Nouns("the event", "risk", "event")
     most: ClassVar[float] = 1.0
+    is_collapsible: ClassVar[bool] = False
 
     better: str = field(default="lower", kw_only=True)
 

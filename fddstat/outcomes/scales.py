@@ -55,6 +55,9 @@ class Usual(str):
     __slots__ = ()
 
 
+USUAL_RATIO, USUAL_TIME, USUAL_DIFFERENCE = Usual("hr"), Usual("rmst"), Usual("risk_difference")
+
+
 def scale_named(name: str) -> Scale:
     check_choice("scale", name, tuple(SCALES_BY_NAME))
     return SCALES_BY_NAME[name]

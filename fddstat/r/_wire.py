@@ -33,8 +33,6 @@ from fddstat.validation.result import Validation
 # Raised with each change that the other side must know of. The R package holds the same number.
 PROTOCOL = 5
 _CODING_OPTIONS = (
-    "family",
-    "better",
     "event_value",
     "treated",
     "control",
