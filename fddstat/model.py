@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fddstat.arrays import Floats
 from fddstat.checks import check_choice
+from fddstat.diagnostics.study_checks import CHECKS, warn_of_study
 from fddstat.errors import FddstatWarning, InputError
 from fddstat.fitting.fit import Fit, fit_cohort
 from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
@@ -135,6 +136,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
         entry: Any = None,
         competing: Any = None,
         missing: Any = None,
+        landmark: Any = None,
+        dismiss: Any = (),
         exposure: Any = None,
     ) -> LocalHazardRatio:
         """Fit from arrays.
@@ -150,6 +153,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
         event_value, treated, control, propensity, weights, strata, cluster, id, entry, competing, missing :
             optional
             As in `fddstat.fit`, with arrays in place of column names.
+        landmark, dismiss : optional
+            As in `fddstat.fit`.
         exposure : array of shape (n,), optional
             For a count, each patient's time at risk.
         """
@@ -169,6 +174,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
             entry=entry,
             competing=competing,
             missing=missing,
+            landmark=landmark,
+            dismiss=dismiss,
             family=self.family,
             better=self.better,
             exposure=exposure,
@@ -266,6 +273,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
 
     def _fit_table(self, data: pd.DataFrame, roles: Roles) -> LocalHazardRatio:
         settings, workers = self._settings(roles.time is not None), self._workers()
+        for name in roles.dismiss:
+            check_choice("dismiss", name, CHECKS)
         check_room()
         study = prepare(data, roles)
         fit = fit_cohort(study.cohort, settings, workers)
@@ -276,6 +285,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
                 f"with {LEAST_ARM_EVENTS} in each arm. Every patient gets one constant effect."
             )
             warnings.warn(message, FddstatWarning, stacklevel=3)
+        warn_of_study(Query(study, fit, workers, None))
         return self._adopt(study, fit)
 
     def _adopt(self, study: Study, fit: Fit) -> LocalHazardRatio:

@@ -315,7 +315,7 @@ def _query(model: LocalHazardRatio, new: Any = None) -> Query:
 
 
 def _start(query: Query, start: float | None) -> float | None:
-    return default_start(query.fit.cohort) if start is None else start
+    return default_start(query.fit.cohort) if start is None else query.study.as_time(start, "start")
 
 
 def _target(query: Query, scale: str, horizon: float | None, cause: Any, start: float | None) -> Target:

@@ -156,6 +156,7 @@ class Questions(ABC):
         keywords are as in `effects`.
         """
         query = self._query(new)
+        times, start = query.study.as_time(times, "times"), query.study.as_time(start, "start")
         curves = survival_curves(query, times, level, proportional=proportional, cause=cause, start=start)
         warn(curve_cautions(query, proportional, curves["time"].to_numpy().max(initial=0)))
         return curves

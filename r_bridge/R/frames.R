@@ -120,7 +120,7 @@ needed_variables <- function(terms) {
 }
 
 # New patients' covariates. NULL stands for the training patients.
-new_table <- function(fit, newdata, strata = FALSE) {
+new_table <- function(fit, newdata) {
   check_fit(fit)
   if (is.null(newdata)) return(NULL)
   newdata <- without_unknown(as_table(newdata, "newdata"), fit$design$missing)

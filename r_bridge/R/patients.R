@@ -2,7 +2,7 @@
 
 of_each_patient <- function(fit, operation, newdata, type, horizon, cause, start, ...) {
   check_one_horizon(horizon, "This result")
-  table <- new_table(fit, newdata, strata = !is.null(horizon))
+  table <- new_table(fit, newdata)
   result <- ask_about(fit, operation, target_of(type, horizon, cause, start), new = table, ...)
   by_patient(as.matrix(result), fit, table)
 }

@@ -39,7 +39,7 @@ plotted_patients <- function(fit, which, newdata) {
   if (which %in% training_plots) {
     refuse("The plot ", quoted(which), " describes the training patients. Leave newdata out.")
   }
-  table <- new_table(fit, newdata, strata = TRUE)
+  table <- new_table(fit, newdata)
   if (!which %in% patient_plots) return(list(new = table))
   if (NROW(table) != 1) refuse("Give the one patient to plot as a row in newdata.")
   if (which == "patient") list(one = table) else list(patient = table)

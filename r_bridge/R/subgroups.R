@@ -34,7 +34,7 @@ fdd_projection <- function(fit, covariates = ~ ., type = NULL, horizon = NULL, l
 }
 
 fdd_hazard_ratio_over_time <- function(fit, newdata = NULL, level = 0.95, cause = NULL) {
-  table <- new_table(fit, newdata, strata = TRUE)
+  table <- new_table(fit, newdata)
   periods <- ask(fit, "hazard_ratio_over_time", new = table, level = level, cause = cause)
   as_result_table(long_table(periods), "log_hr", level)
 }

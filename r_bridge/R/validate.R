@@ -54,7 +54,7 @@ validation_state <- function(validation) {
 
 # Other patients with their outcomes and arms, under the names that the model knows.
 outside_table <- function(fit, newdata) {
-  table <- new_table(fit, newdata, strata = TRUE)
+  table <- new_table(fit, newdata)
   newdata <- without_unknown(as_table(newdata, "newdata"), fit$design$missing)
   env <- formula_env(fit$formula)
   roles <- fit$design$roles

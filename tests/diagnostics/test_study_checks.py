@@ -104,3 +104,14 @@ def test_case_control_sets_warn_only_on_an_absolute_scale():
     with pytest.warns(fddstat.FddstatWarning) as caught:
         model.average_effect(scale="risk_difference", horizon=12)
     assert any("case-control" in str(each.message) for each in caught)
+
+
+def test_a_suspicion_warns_and_is_in_the_verdict_until_it_is_dismissed():
+    table = designs.immortal(0).table
+    with pytest.warns(fddstat.FddstatWarning, match="immortal time.*Give landmark=, .*count as controls"):
+        model = fit_table(table, learner=False)
+    assert "Concern: This looks like immortal time" in model.summary()
+    row = fit_table(table, learner=False, dismiss="immortal_time").assumptions().set_index("check")
+    assert not row.loc["immortal_time", "concern"] and "dismissed" in row.loc["immortal_time", "message"]
+    with pytest.raises(fddstat.InputError, match=r"dismiss must be one of .*'immortal_time'"):
+        fit_table(table, dismiss="immortal")

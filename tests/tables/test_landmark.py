@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sksurv.util import Surv
 
 import fddstat
 from fddstat.tables.study import outside_cohort
@@ -58,3 +59,23 @@ def test_a_landmark_that_cannot_be_used_is_refused(door, trial, roles, message):
     trial["time"] = trial["time"].clip(upper=7 + 9 * trial["arm"])
     with pytest.raises(fddstat.InputError, match=message):
         door(trial, **roles)
+
+
+def test_the_estimator_takes_it_and_a_saved_model_keeps_it(trial, tmp_path):
+    X, y = trial[["age"]], Surv.from_dataframe("event", "time", trial)
+    model = fddstat.LocalHazardRatio(folds=2).fit(X, y, trial["arm"], landmark=1)
+    model.save(tmp_path / "model.fdd")
+    loaded = fddstat.load(tmp_path / "model.fdd")
+    assert len(loaded.effects()) == (trial["time"] > 1).sum()
+    assert "landmark at 1" in loaded.summary() and loaded.study_.roles.landmark == 1
+
+
+def test_a_duration_is_a_horizon_in_every_call(trial):
+    days = trial.assign(time=pd.to_timedelta(trial["time"], "D"))
+    model = fddstat.fit(days, time="time", event="event", treatment="arm", covariates=["age"], folds=2)
+    hours = pd.Timedelta(hours=144)
+    assert model.average_effect(scale="rmst", horizon=hours) == model.average_effect(scale="rmst", horizon=6)
+    assert model.survival_curves(days[:2], [hours]).equals(model.survival_curves(days[:2], [6]))
+    assert model.effects(days[:2], "rmst", [hours])["estimate"].equals(
+        model.effects(days[:2], "rmst", 6)["estimate"]
+    )
