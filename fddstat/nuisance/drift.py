@@ -72,6 +72,7 @@ class DriftInputs:
         return cls(tuple((part, values.mean(), max(values.std(), LEAST_SPREAD)) for part, values in pairs))
 
     def __call__(self, x: Floats) -> Floats:
+        x = self.parts[0][0].covariates(x)
         summaries = (np.clip((part.predict(x) - mean) / spread, -4, 4) for part, mean, spread in self.parts)
         return np.column_stack([x, *summaries])
 

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Patients:
-    """Features and groups of strata. Training patients have their `rows` too, and are held out."""
+    """`x` is as a cohort's `context`. Training patients have their `rows` too, and are held out."""
 
     x: Floats
     group: Ints
@@ -55,11 +55,14 @@ class Nuisance(ABC):
 
     @property
     def regressor(self) -> Regressor:
-        return Regressor(self.cohort, self.structure, self.workers)
+        leanings = self.propensity.smooth.site_effects if self.cohort.design.propensity is None else None
+        return Regressor(self.cohort, self.structure, self.workers, leanings)
 
     @property
     def propensity(self) -> Propensity:
-        return self.keep("propensity", lambda: fit_propensity(self.regressor))
+        return self.keep(
+            "propensity", lambda: fit_propensity(Regressor(self.cohort, self.structure, self.workers))
+        )
 
     @property
     def causes(self) -> range:

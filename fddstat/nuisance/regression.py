@@ -12,6 +12,7 @@ from fddstat.geometry.structure import Structure
 from fddstat.likelihoods.interface import Profile
 from fddstat.parallel import Workers
 from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
+from fddstat.smoothing.sites import Layout
 from fddstat.smoothing.units import Clusters, Units
 from fddstat.tables.cohort import Cohort
 
@@ -44,11 +45,12 @@ class Risks:
 
 @dataclass(frozen=True)
 class Regressor:
-    """A cohort's features, with their outcome-free geometry."""
+    """A cohort's features, with their geometry. `leanings` are its sites' log odds of treatment."""
 
     cohort: Cohort
     structure: Structure | None
     workers: Workers
+    leanings: Floats | None = None
 
     def units(self, *, within_sets: bool = False) -> Units:
         """`within_sets` is for a likelihood that is conditional on each matched set's total."""
@@ -67,12 +69,18 @@ class Regressor:
             profile = at(predictor[:, None])
             return profile.score.sum(axis=1), profile.information.sum(axis=1)
 
+        source, layout = cohort.source, None
+        if (further := cohort.adjustment) is not None:
+            layout = Layout(len(source), len(further.source), further.sites.shape[1])
+            source = np.append(source, source.max() + 1 + further.source)
         return SmoothRegression(
-            cohort.x,
-            cohort.source,
+            cohort.context,
+            source,
             [np.ones(len(cohort)), *([] if chance is None else [cohort.treated - chance])],
             terms,
             self.workers,
             structure=self.structure,
             units=self.units(within_sets=within_sets),
+            layout=layout,
+            trend=self.leanings,
         )

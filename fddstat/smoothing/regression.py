@@ -17,7 +17,8 @@ from fddstat.geometry.structure import Structure, wide_source, widen
 from fddstat.parallel import SERIAL, Workers, blocks
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
-from fddstat.smoothing.terms import TermMaker, Terms
+from fddstat.smoothing.sites import Layout, SiteEffects
+from fddstat.smoothing.terms import SITE, TermMaker, Terms
 from fddstat.smoothing.units import Rows, Units
 
 # From the linear predictor to each patient's score and expected information.
@@ -42,10 +43,19 @@ class Smooth:
     coefficients: Floats
     covariance: Floats
     structure: Structure | None = None
+    layout: Layout | None = None
 
     def columns(self, x: Floats) -> Floats:
         """A row for each coefficient and a column for each patient."""
-        return self.terms.columns(widen(x, self.structure))
+        return self.terms.columns((self.layout.widen if self.layout else widen)(x, self.structure))
+
+    def covariates(self, x: Floats) -> Floats:
+        """Without the columns that only adjust."""
+        return x if self.layout is None else x[:, : self.layout.covariates]
+
+    @property
+    def site_effects(self) -> Floats:
+        return self.coefficients[self.terms.kind == SITE]
 
     def predict(self, x: Floats) -> Floats:
         return np.concatenate([self.coefficients @ self.columns(x[rows]) for rows in blocks(len(x))])
@@ -59,7 +69,8 @@ class SmoothRegression:
     """Fits on construction, by iteratively reweighted least squares: linear terms first, then curves.
 
     The derived features of a `structure` join the plain ones, under a prior of their own. By default each
-    patient is one of the independent `units`.
+    patient is one of the independent `units`. With a `layout`, `x` has further columns for the first part
+    alone, and `source` covers their features. `trend` is as in `SiteEffects`.
     """
 
     def __init__(
@@ -73,20 +84,28 @@ class SmoothRegression:
         steps: Sequence[int] = STEPS,
         structure: Structure | None = None,
         units: Units | None = None,
+        layout: Layout | None = None,
+        trend: Floats | None = None,
     ) -> None:
         self._units = units or Units()
-        self._structure, self._plain = structure, len(source)
-        x, source = widen(x, structure), wide_source(source, structure)
+        self._structure, self._plain, self._layout = structure, len(source), layout
+        x, source = (layout.widen if layout else widen)(x, structure), wide_source(source, structure)
         self._x, self._source, self._multipliers = x, source, multipliers
         self._likelihood, self._workers = likelihood, workers
         self._prior: Prior | None = None
         self._move_to(np.zeros(len(x)))
+        self._sites = SiteEffects(x, layout.sites, trend) if layout and layout.sites else None
+        further = layout.is_further(len(source)) if layout else np.zeros(len(source), dtype=bool)
+        x = x[:, : len(source)]
         maker = TermMaker(x, source, self._plain)
         earlier: list[tuple[Terms, Floats] | tuple[()]] = [()] * len(multipliers)
 
         def screen_part(part: slice) -> Screened:
             m = multipliers[part.start]
-            return screen(maker, x, self._damped_score * m, self._information * m**2, *earlier[part.start])
+            score, information = self._damped_score * m, self._information * m**2
+            return screen(
+                maker, x, score, information, *earlier[part.start], barred=further & (part.start > 0)
+            )
 
         for count in steps:
             self._fit(list(workers.over_blocks(screen_part, len(multipliers), 1)), count)
@@ -97,7 +116,8 @@ class SmoothRegression:
         roots = (root.T for root in self._by_part(self._root.T))
         parts = zip(self._parts, self._by_part(self._coefficients), roots, strict=True)
         return [
-            Smooth(terms, coefficients, root.T @ root, self._structure) for terms, coefficients, root in parts
+            Smooth(terms, coefficients, root.T @ root, self._structure, self._layout)
+            for terms, coefficients, root in parts
         ]
 
     def held_out(self) -> Floats:
@@ -117,6 +137,9 @@ class SmoothRegression:
 
     def _fit(self, screened: list[Screened], steps: int) -> None:
         self._parts = parts = [part.kept for part in screened]
+        if self._sites is not None:
+            parts[0] = Terms.join([parts[0], self._sites.terms])
+        sites = np.concatenate([terms.kind == SITE for terms in parts])
         self._edges = [0, *accumulate(len(terms) for terms in parts)]
         self._prior = Prior(screened, self._source, self._plain, self._prior)
         for _ in range(steps):
@@ -124,7 +147,11 @@ class SmoothRegression:
             for block_gram, block_moment in self._workers.over_blocks(self._normal_equations, len(self._x)):
                 gram += block_gram
                 moment += block_moment
-            self._coefficients, self._root = self._prior.learn(gram, moment, rounds=PRIOR_ROUNDS)
+            if self._sites is None:
+                self._coefficients, self._root = self._prior.learn(gram, moment, rounds=PRIOR_ROUNDS)
+            else:
+                for _ in range(PRIOR_ROUNDS):
+                    self._coefficients, self._root = self._sites.learn(self._prior, gram, moment, sites)
             fitted = np.concatenate(list(self._workers.over_blocks(self._fitted, len(self._x))))
             # Limited patient by patient, so that one extreme patient neither derails nor stalls the fit.
             self._move_to(self._predictor + np.clip(fitted - self._predictor, -LONGEST_MOVE, LONGEST_MOVE))

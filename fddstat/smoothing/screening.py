@@ -44,20 +44,23 @@ def screen(
     information: Floats,
     current: Terms | None = None,
     strength: Floats | None = None,
+    *,
+    barred: Flags,
 ) -> Screened:
     """The next set of terms: linear terms alone at first, and then curves too.
 
-    `strength` is the squared z of each `current` term, and `score` is what those terms leave.
+    `strength` is the squared z of each `current` term, and `score` is what those terms leave. No term
+    uses a `barred` feature.
     """
     linear = maker.linear()
     evidence = np.array([score @ x, np.einsum("i,ij,ij->j", information, x, x)]) + LEAST_EVIDENCE
-    priority = _priority(linear, evidence, current, strength)
+    priority = np.where(barred, -np.inf, _priority(linear, evidence, current, strength))
     # The derived features are few, and always have a place.
     is_derived = np.arange(len(linear)) >= maker.plain
     keep = _best(priority, MOST_LINEAR_TERMS) | is_derived
     candidates = [linear]
     if current is not None and strength is not None:
-        features = np.flatnonzero(_best(priority, MOST_CURVED_FEATURES) | is_derived)
+        features = np.flatnonzero((_best(priority, MOST_CURVED_FEATURES) | is_derived) & ~barred)
         shapes, products = maker.shapes(features), maker.products(features)
         curves = Terms.join([shapes, products])
         curve_evidence = np.hstack(
@@ -76,7 +79,8 @@ def screen(
         evidence = np.hstack([evidence, curve_evidence])
         keep = np.concatenate([keep, _best(curve_priority, MOST_CURVED_TERMS)])
     terms = Terms.join(candidates)
-    return Screened(Terms.join([maker.constant(), terms.take(keep)]), terms.take(~keep), evidence[:, ~keep])
+    keep, rest = keep & ~barred[terms.first], ~keep & ~barred[terms.first]
+    return Screened(Terms.join([maker.constant(), terms.take(keep)]), terms.take(rest), evidence[:, rest])
 
 
 def _best(priority: Floats, count: int) -> Flags:

@@ -10,7 +10,7 @@ import numpy as np
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.compiled import compiled
 
-CONSTANT, LINEAR, HINGE, PRODUCT, SIGMOID = range(5)
+CONSTANT, LINEAR, HINGE, PRODUCT, SIGMOID, SITE = range(6)
 # Where curves may bend or rise. More knots follow finer shapes, and compete for the same places.
 HINGE_QUANTILES = (0.25, 0.5, 0.75)
 SIGMOID_QUANTILES = (0.12, 0.3, 0.5, 0.7, 0.88)
@@ -25,7 +25,8 @@ class Terms:
     """Column k is `raw - centre[k] - slope[k] * u`, where u is `x[first[k]]`.
 
     By `kind`, raw is 1, u, `abs(u - knot)`, `u * x[second]`, or a sigmoid from -1 to 1 at the knot, of that
-    `width`. `key` tells a term from every other on the same table.
+    `width`; or it says whether u is the code of a site, the knot. `key` tells a term from every other on the
+    same table.
     """
 
     key: Ints
@@ -93,6 +94,9 @@ def _fill(
             for i in range(len(u)):
                 gap = u[i] - knot
                 row[i] = (gap / np.sqrt(gap * gap + width * width) - centre - slope * u[i]) * multiplier[i]
+        elif kind[k] == SITE:
+            for i in range(len(u)):
+                row[i] = multiplier[i] if u[i] == knot else 0.0
         else:
             constant, gain = (1.0, 0.0) if kind[k] == CONSTANT else (-centre, 1.0)
             for i in range(len(u)):

@@ -1,0 +1,85 @@
+"""Columns that only the first part of a regression sees, among them sites with a random effect each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from fddstat.arrays import Flags, Floats
+from fddstat.geometry.structure import Structure, widen
+from fddstat.smoothing.shrinkage import Prior, posterior
+from fddstat.smoothing.terms import SITE, Terms
+
+# The variance of the sites' effects starts loose, and is drawn to a small one as if by one more site.
+FIRST_VARIANCE, USUAL_VARIANCE = 0.25, 0.01
+# The prior variance of the part of a site's effect that follows its trend: as good as none.
+TREND_VARIANCE = 4.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How many columns hold the covariates' features, further features, and the codes of sites."""
+
+    covariates: int
+    features: int
+    sites: int
+
+    def widen(self, x: Floats, structure: Structure | None) -> Floats:
+        """With the derived features before the codes. Covariates alone stand for an average patient."""
+        own, plain = self.covariates, self.covariates + self.features
+        if x.shape[1] == own:
+            x = np.hstack([x, np.zeros((len(x), self.features)), np.full((len(x), self.sites), -1.0)])
+        return np.hstack([x[:, :plain], widen(x[:, :own], structure)[:, own:], x[:, plain:]])
+
+    def is_further(self, count: int) -> Flags:
+        """For each of `count` wide features."""
+        return (np.arange(count) >= self.covariates) & (np.arange(count) < self.covariates + self.features)
+
+
+class SiteEffects:
+    """A normal effect for each code in the last `count` columns, whose variance maximises the evidence.
+
+    Effects that follow `trend`, which has a value for each of `terms`, are not shrunk. With the sites' own
+    leanings to treat as the trend, shrinkage leaves no confounding behind (Mundlak, Econometrica 1978).
+    """
+
+    def __init__(self, x: Floats, count: int, trend: Floats | None) -> None:
+        columns = range(x.shape[1] - count, x.shape[1])
+        codes = [np.unique(x[x[:, column] >= 0, column]) for column in columns]
+        self._kind = np.repeat(np.arange(count), [len(each) for each in codes])
+        size, first = len(self._kind), columns.start + self._kind
+        self.terms = Terms(
+            -1 - np.arange(size),
+            np.full(size, SITE),
+            first,
+            first,
+            np.concatenate(codes),
+            *np.zeros((3, size)),
+        )
+        trend = np.zeros(size) if trend is None else trend
+        along = (trend[self._kind == kind] for kind in range(count))
+        self._along = block_diag(*(np.outer(each, each) / (each @ each + 1e-300) for each in along))
+        self._variance = np.full(count, FIRST_VARIANCE)
+
+    def learn(self, prior: Prior, gram: Floats, moment: Floats, sites: Flags) -> tuple[Floats, Floats]:
+        """One round of `Prior.learn`, where the rows in `sites` are these terms'."""
+        shrunk, variance = np.eye(len(self._kind)) - self._along, self._variance[self._kind]
+        precision = gram[np.ix_(sites, sites)] + shrunk / variance
+        loose = TREND_VARIANCE * np.bincount(self._kind)[self._kind]
+        alone, own_root = posterior(precision, moment[sites], loose)
+        shared = gram[np.ix_(sites, ~sites)]
+        taken = own_root @ shared
+        reach = own_root.T @ taken
+        coefficients, root = np.empty(len(gram)), np.zeros(gram.shape)
+        coefficients[~sites], rest = prior.learn(
+            gram[np.ix_(~sites, ~sites)] - taken.T @ taken, moment[~sites] - shared.T @ alone, rounds=1
+        )
+        coefficients[sites] = alone - reach @ coefficients[~sites]
+        root[np.ix_(~sites, ~sites)], root[np.ix_(sites, sites)] = rest, own_root
+        root[np.ix_(~sites, sites)] = -rest @ reach.T
+        used = shrunk.diagonal() - ((root[:, sites] @ shrunk) ** 2).sum(axis=0) / variance
+        seen = np.bincount(self._kind, (shrunk @ coefficients[sites]) ** 2)
+        self._variance = (seen + USUAL_VARIANCE) / (np.bincount(self._kind, used) + 1)
+        return coefficients, root
