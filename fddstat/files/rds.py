@@ -97,7 +97,16 @@ def _frame_columns(frame: Any, prefix: str, convert: Convert) -> Iterator[TypedC
             names = _matrix_names(name, node, meaning.get("dim", ()), convert)
             for part, values in zip(names, np.split(convert(node), len(names)) if names else (), strict=True):
                 column = r_column(part, values, meaning)
-                yield TypedColumn(part, column, _labels(node, meaning, column, convert))
+                yield TypedColumn(
+                    part, column, _labels(node, meaning, column, convert), _title(node, convert)
+                )
+
+
+def _title(node: Any, convert: Convert) -> str:
+    """The variable label that haven and Hmisc keep."""
+    label = _attributes(node).get("label")
+    texts = convert(label) if label is not None and label.info.type.name == "STR" else []
+    return texts[0] if len(texts) == 1 and isinstance(texts[0], str) else ""
 
 
 def _matrix_names(name: str, node: Any, shape: Any, convert: Convert) -> list[str]:

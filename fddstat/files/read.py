@@ -89,7 +89,8 @@ def read_table(
     -------
     pandas.DataFrame
         A row for each row of the table, indexed from 0. Names lose their padding, and are
-        otherwise as written, even where two are the same.
+        otherwise as written, even where two are the same. ``attrs["variable_labels"]`` has any that the
+        file gives, for `fit` to use in text and plots.
 
     Raises
     ------
@@ -241,6 +242,8 @@ def _typed_table(
     table = formats.join_columns(names, values)
     if labels:
         table.attrs["value_labels"] = labels
+    if titles := {name: column.title for name, column in zip(names, columns, strict=True) if column.title}:
+        table.attrs["variable_labels"] = titles
     return table
 
 

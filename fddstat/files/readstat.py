@@ -93,7 +93,7 @@ def _columns(
         labels = usable_labels(meta.variable_value_labels.get(name, {}), values)
         for span in missing_ranges.get(name, ()):
             labels = {code: text for code, text in labels.items() if not span["lo"] <= code <= span["hi"]}
-        columns.append(TypedColumn(name, values, labels))
+        columns.append(TypedColumn(name, values, labels, meta.column_names_to_labels.get(name) or ""))
     return columns
 
 

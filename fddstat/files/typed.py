@@ -23,11 +23,12 @@ _CODE_FOR_UNKNOWN = re.compile(r"-\d+|9+[5-9]|([6-8])\1+")
 
 @dataclass(frozen=True)
 class TypedColumn:
-    """A column as stored. `labels` maps codes to their value labels."""
+    """A column as stored. `labels` maps codes to their value labels, and `title` is its variable label."""
 
     name: str
     values: pd.Series
     labels: Labels = field(default_factory=dict)
+    title: str = ""
 
 
 def numeric_codes(missing: Sequence[str]) -> list[float]:

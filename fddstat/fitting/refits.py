@@ -130,11 +130,11 @@ def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: t
     if window is None:
         return fit_predictor(nuisance, settings).predict(x)
     plain = fit_predictor(nuisance, settings) if settings.method == "plain" else None
-    return _loss(nuisance, settings, window, x, cohort.design.strata[test], plain, QUICK)
+    return _loss(nuisance, settings, window, cohort.context[test], cohort.design.strata[test], plain, QUICK)
 
 
 def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
-    """For patients of another cohort."""
+    """For patients of another cohort, from its `context`."""
     plain = fit.effect if fit.settings.method == "plain" else None
     return _loss(fit.nuisance(workers), fit.settings, window, x, strata, plain, FULL)
 
@@ -150,7 +150,8 @@ def _loss(
 ) -> Floats:
     patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
     with single_threaded_blas():
-        ratios = None if plain is None else own_draws(plain, x, plain.estimate(x, workers), 0)
+        own = x[:, : nuisance.cohort.x.shape[1]]
+        ratios = None if plain is None else own_draws(plain, own, plain.estimate(own, workers), 0)
         draws = loss_draws(
             nuisance, settings, Target(window=window, cause=window.cause), patients, ratios, effort
         )

@@ -166,7 +166,7 @@ def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, target: Target)
     if (window := target.window) is None:
         return fit.effect.predict(cohort.x, training.workers)
     check_within_follow_up(fit.cohort, window.horizon, "horizon")
-    return refits.predicted_loss(fit, window, cohort.x, cohort.design.strata, training.workers)
+    return refits.predicted_loss(fit, window, cohort.context, cohort.design.strata, training.workers)
 
 
 def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
