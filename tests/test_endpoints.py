@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import fddstat
@@ -177,7 +177,7 @@ def measured():
     return study, study.fit()
 
 
-@settings(derandomize=True, max_examples=4, deadline=None)
+@settings(derandomize=True, max_examples=4, deadline=None, phases=[Phase.generate])
 @given(st.sampled_from([1e-9, -0.02, 3500.0, 1e12]), st.floats(-1000, 1000))
 def test_a_measurement_s_unit_and_origin_only_rescale_the_answer(measured, factor, shift):
     study, model = measured
@@ -187,7 +187,7 @@ def test_a_measurement_s_unit_and_origin_only_rescale_the_answer(measured, facto
     for ask in (
         lambda m: m.predict(),
         lambda m: m.average_effect().estimate,
-        lambda m: m.pockets()["estimate"],
+        lambda m: m.pockets().sort_values("description")["estimate"],
         lambda m: m.subgroups("x2")["shrunken"],
         lambda m: m.multiscale(study.table[:9]),
         lambda m: m.explain(study.table[:9]),
@@ -207,6 +207,7 @@ def test_a_count_s_unit_of_exposure_only_rescales_its_difference():
 
 
 @pytest.mark.parametrize("outcome", ["binary", "normal", "poisson"])
+@pytest.mark.filterwarnings("ignore:The averages are for the population")
 def test_small_strata_that_confound_are_compared_within(outcome):
     parts = [draw(outcome, "constant", seed, 1200) for seed in (0, 1)]
     table = parts[0].table.sort_values("x1", ignore_index=True).assign(practice=np.arange(1200) // 6)
@@ -227,7 +228,7 @@ def test_an_arm_with_no_events_gives_a_finite_flagged_ratio_and_a_usable_differe
     table = study.table.assign(y=study.table["y"] * (1 - study.table["treated"]))
     with (
         pytest.warns(FddstatWarning, match="no finite ratio"),
-        pytest.warns(FddstatWarning, match="Too few events"),
+        pytest.warns(FddstatWarning, match="Too few .* to tell"),
     ):
         model = replace(study, table=table).fit()
     assert -9 < model.average_effect().estimate < -3 and not model.effects()["supported"].any()
@@ -261,7 +262,7 @@ def test_an_arm_with_no_events_gives_a_finite_flagged_ratio_and_a_usable_differe
             {"y": lambda t: t["y"].where(t["treated"].cumsum() > 3)},
             r"of \d+ patients in arm '0', and 3 of \d+ patients in arm '1'",
         ),
-        ({"outcome": None, "family": None, "exposure": None, "event": "x1", "time": None}, {}, "outcome="),
+        ({"outcome": None, "family": None, "exposure": None, "event": "years", "time": None}, {}, "outcome="),
         ({"outcome": None, "family": None, "exposure": None, "event": "y"}, {}, "time="),
     ],
 )

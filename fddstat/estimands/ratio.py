@@ -7,7 +7,7 @@ moves the effect only to second order (Gao and Hastie, arXiv:2103.04277).
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,7 @@ class RatioEstimand(Comparison):
     offset: Floats
     expected: Floats
     drift: Drift | None = None
-    periods: Periods | None = None
+    periods: Periods | None = field(default=None, metadata={"saved": False})
 
     @classmethod
     def of(cls, nuisance: Nuisance, cause: int = 1) -> RatioEstimand:

@@ -14,7 +14,9 @@ from fddstat.fitting.outlook import ByBlock, Outlook
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import normal_draws
 from fddstat.learning.sampling import FULL, Effort
+from fddstat.likelihoods.families import CLOGLOG, Family
 from fddstat.nuisance.models import Nuisance, Patients
+from fddstat.nuisance.untimed import MeanModel
 from fddstat.outcomes.scales import Target, Window
 
 _NO_RISK = 1e-12
@@ -68,18 +70,18 @@ def _arm_draws(outlook: Outlook, window: Window) -> Callable[[slice], tuple[Floa
             for cause, each, slope, error in zip(nuisance.causes, prospects, slopes, errors, strict=True):
                 changes[arm] += (((arm - each.centre) * slope)[:, None] @ each.deviations)[:, 0]
                 changes[arm] += slope.sum(axis=1, keepdims=True) * error * outlook.noise(cause, 1)
-        return losses, _moved(losses[:, :, None], changes, window.most)
+        model = nuisance.model()
+        family, size = (model.family, 1.0) if isinstance(model, MeanModel) else (CLOGLOG, window.most)
+        return losses, size * _moved(losses[:, :, None] / size, changes / size, family)
 
     return block
 
 
-def _moved(loss: Floats, change: Floats, most: float) -> Floats:
-    """The loss after a change that is known to first order, as if it came of scaling one cumulative hazard.
+def _moved(loss: Floats, change: Floats, family: Family) -> Floats:
+    """The loss after a change that is known to first order, as if it came of shifting one predictor.
 
-    That is exact for a risk under proportional hazards, and keeps any loss within its bounds.
+    That is exact without times, and for a risk under proportional hazards. It keeps a loss within its bounds.
     """
-    if np.isinf(most):
-        return loss + change
-    hazard = -np.log1p(-np.clip(loss / most, _NO_RISK, 1 - _NO_RISK))
-    shift = np.clip(change / (most * hazard * np.exp(-hazard)), -WIDEST_EFFECT, WIDEST_EFFECT)
-    return -most * np.expm1(-hazard * np.exp(shift))
+    predictor = family.link(loss)
+    shift = np.clip(change / family.mean(predictor)[1], -WIDEST_EFFECT, WIDEST_EFFECT)
+    return family.mean(predictor + shift)[0]

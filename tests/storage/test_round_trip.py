@@ -175,9 +175,10 @@ def test_a_class_can_change_while_its_old_record_stays_readable(monkeypatch):
 def test_every_field_of_a_saved_class_is_in_its_record():
     for record in (*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS):
         if record.build is None:
-            assert {each.name for each in fields(record.cls) if each.init} - {"kind"} == set(
-                record.fields
-            ) - {"kind"}
+            saved = {
+                each.name for each in fields(record.cls) if each.init and each.metadata.get("saved", True)
+            }
+            assert saved - {"kind"} == set(record.fields) - {"kind"}
 
 
 @pytest.mark.parametrize("state", [Narrow("3"), Narrow(print), State(arrays=(np.array([None]),))])
