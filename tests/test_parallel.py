@@ -74,7 +74,7 @@ def test_an_interrupt_stops_the_other_threads_at_their_next_block():
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (None, False), (False, False)])
 def test_progress_is_silent_when_piped_unless_asked_for(capsys, progress, shown):
     fit(progress=progress)
-    assert ("Folds" in capsys.readouterr().err) == shown
+    assert ("Posterior" in capsys.readouterr().err) == shown
 
 
 def test_progress_shows_in_a_terminal(monkeypatch):

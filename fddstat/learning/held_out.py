@@ -16,9 +16,9 @@ from fddstat.learning.posterior import Posterior
 from fddstat.learning.quadratic import Quadratic
 from fddstat.parallel import Workers, blocks
 
-# The most that a unit's log likelihood may vary over the draws for its weights to be trusted. Lower refits
-# sooner.
-MOST_VARIANCE = 1.0
+# A unit's weights are trusted while its log likelihood varies less than this over the draws, and while it
+# holds less than this share of the information on its own effects. Lower refits sooner.
+MOST_VARIANCE, MOST_LEVERAGE = 1.0, 0.6
 
 
 def held_out(
@@ -40,7 +40,7 @@ def held_out(
     starts = np.searchsorted(unit[order], unit[order][:: posterior.block_rows])
     batches = [order[start:stop] for start, stop in pairwise([*np.unique(starts), len(x)])]
     pull, information = (each.reshape(len(x), -1, 1) for each in (quadratic.pull, quadratic.information))
-    found, variance = np.empty((2, *pull.shape[:2])), np.empty(unit.max() + 1)
+    found, (variance, leverage) = np.empty((2, *pull.shape[:2])), np.zeros((2, unit.max() + 1))
 
     def reweigh(which: slice) -> None:
         batch = batches[which.start]
@@ -51,6 +51,9 @@ def held_out(
         weights = np.zeros((len(own), len(posterior.draws)))
         for rows in parts:
             draws, (units, first) = posterior.at(x[rows]), np.unique(unit[rows], return_index=True)
+            leverage[units] += np.add.reduceat(
+                (information[rows, :, 0] * draws.var(axis=2)).sum(axis=1), first
+            )
             misfit = (draws * (information[rows] / 2 * draws - pull[rows])).sum(axis=1)
             weights[units - own[0]] += misfit if len(units) == len(rows) else np.add.reduceat(misfit, first)
         variance[own] = weights.var(axis=1)
@@ -63,10 +66,9 @@ def held_out(
             found[:, rows] = mean[:, :, 0], np.sqrt((draws - mean) ** 2 @ by_draw)[:, :, 0]
 
     list(workers.over_blocks(reweigh, len(batches), 1, "Held out"))
-    size = np.bincount(unit, information.sum(axis=(1, 2))) * (variance > MOST_VARIANCE)
-    fold = np.where(variance > MOST_VARIANCE, (np.cumsum(size) - size / 2) * folds // information.sum(), -1)[
-        unit
-    ]
+    doubted = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE)
+    size = np.bincount(unit, information.sum(axis=(1, 2))) * doubted
+    fold = np.where(doubted, (np.cumsum(size) - size / 2) * folds // information.sum(), -1)[unit]
     for number in np.unique(fold[fold >= 0]):
         without, patients = refit(fold == number), np.flatnonzero(fold == number)
         for some in blocks(len(patients), without.block_rows):

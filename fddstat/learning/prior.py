@@ -58,7 +58,7 @@ class Prior(NamedTuple):
     size: float = 0.35
     size_spread: float = 0.5
     own_spread: float = 0.7
-    least_spread: float = 0.12
+    least_spread: float = 0.2
     variances: Floats = np.array([0, 0.01, 0.03, 0.1, 0.3, 0.8])
     plain: Floats = chances(15, 1, 1, 1, 1, 1)
     derived: Floats = chances(7.5, 1, 1, 1, 1, 1)

@@ -29,7 +29,7 @@ class Readings(Estimand):
 
     seen: np.ndarray
     precision: float = 0.25
-    unit: np.ndarray | None = None
+    units: np.ndarray | None = None
 
     def scores(self, effect):
         return self.precision * (self.seen - effect), np.full(len(self.seen), self.precision)
@@ -40,7 +40,7 @@ class Readings(Estimand):
 
     @property
     def cluster(self):
-        return self.unit
+        return self.units
 
 
 def learner(x, estimand, **given):
@@ -223,9 +223,9 @@ def test_held_out_estimates_are_those_of_a_refit_without_the_unit(size):
     x = np.column_stack([unit == 0, rng.standard_normal(400)]) * [2, 1] - [2 * size / 400, 0]
     seen = noisy(0.6 * x[:, 1], rng).seen
     seen[unit == 0] = 0.6 * x[unit == 0, 1] + 5 / size**0.25
-    whole = learner(x, Readings(seen, unit=None if size == 1 else unit))
-    refit = learner(x, Readings(seen, (unit > 0) / 4, whole.estimand.unit)).posterior.predict(x[:1])[0]
-    assert whole.held_out[0, 0, 0] == pytest.approx(refit, abs=0.2)
+    whole = learner(x, Readings(seen, units=None if size == 1 else unit))
+    refit = learner(x, Readings(seen, (unit > 0) / 4, whole.estimand.units)).posterior.estimate(x[:1])
+    assert whole.held_out[0, 0, 0] == pytest.approx(refit.value[0], abs=0.2 * refit.std_error[0])
     assert whole.held_out[0, 0, 0] < whole.posterior.predict(x[:1])[0] - 0.03
 
 
@@ -233,7 +233,7 @@ def test_copies_of_a_patient_in_one_cluster_tell_no_more_than_she_does():
     rng = np.random.default_rng(4)
     x = rng.standard_normal((400, 2))
     once = noisy(0.5 * x[:, 0], rng)
-    copies = Readings(np.repeat(once.seen, 5), unit=np.repeat(np.arange(400), 5))
+    copies = Readings(np.repeat(once.seen, 5), units=np.repeat(np.arange(400), 5))
     errors = [
         learner(*given).posterior.estimate(x).std_error.mean()
         for given in ((x, once), (x.repeat(5, 0), copies))
