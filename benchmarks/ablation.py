@@ -4,11 +4,9 @@ import argparse
 import sys
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from fddstat.learning.blend import blend_folds, fit_blend
 
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
 from benchmarks.markdown import table
@@ -16,43 +14,29 @@ from benchmarks.running import fit_study
 from fddstat.arrays import Floats
 from fddstat.datasets import Simulation, score
 from fddstat.estimands.ratio import RatioEstimand
-from fddstat.geometry.structure import widen
-from fddstat.learning.folds import by_patient
-from fddstat.learning.options import READINGS
-from fddstat.parallel import SERIAL
+from fddstat.fitting.learning import learner_of
+from fddstat.learning.options import DEFAULT_READINGS
 
-# These need another fit each. Leaving a base learner out does not.
-REFITS = ("geometry", "weights", "adjustment", "spectral")
+PARTS = ("geometry", "adjustment", "map", *DEFAULT_READINGS)
 
 
-def variants(study: Simulation, refits: list[str]) -> dict[str, Floats]:
-    """Test patients' estimates under the default, and with each part taken out or, for `spectral`, added."""
+def variants(study: Simulation, parts: list[str]) -> dict[str, Floats]:
+    """Test patients' estimates under the default, and with each part taken out."""
     model = fit_study(study)
     fit, x = model.fit_, model.study_.encoder.transform(study.test)
-    options, blend, given = fit.settings.learner, fit.effect, fit.features
-    estimates = {"default": model.predict(study.test)}
-
-    def learn(estimand: RatioEstimand, **changes: Any) -> Floats:
-        return fit_blend(given, estimand, replace(options, **changes), fit.fold, SERIAL)[0].predict(x)
-
-    if "geometry" in refits:
-        estimates["no geometry"] = fit_study(study, geometry={"coupled": False}).predict(study.test)
-    if "weights" in refits:
-        # `oblique` rests on a rotation of the learnt weights.
-        names = tuple(name for name in blend.names if name != "oblique")
-        flat = replace(options.geometry, rounds=0)
-        estimates["no weights"] = learn(fit.estimand, geometry=flat, readings=names)
-    if "adjustment" in refits:
-        estimates["no adjustment"] = learn(RatioEstimand.crude(fit.cohort, "efron"))
-    if "spectral" in refits:
-        estimates["with `spectral`"] = learn(fit.estimand, readings=READINGS)
-    wide = replace(given, x=widen(given.x, given.structure))
-    own = [each.read(wide.x[fit.fold == k], blend.names) for k, each in enumerate(blend.folds)]
-    held_out, new = by_patient(fit.fold, own), blend.readings(x) - blend.level
-    for name in blend.names:
-        names, kept = tuple(each for each in blend.names if each != name), np.array(blend.names) != name
-        fewer = blend_folds(wide, blend.folds, fit.estimand, names, held_out[:, kept])
-        estimates[f"no `{name}`"] = fewer.level + new[:, kept] @ fewer.shares
+    learner, estimates = learner_of(fit.nuisance(), fit.settings), {"default": model.predict(study.test)}
+    changes = {
+        "geometry": {"features": replace(fit.features, structure=None)},
+        "adjustment": {"estimand": RatioEstimand.crude(fit.cohort, "efron")},
+    }
+    for name in DEFAULT_READINGS:
+        rest = tuple(each for each in DEFAULT_READINGS if each != name)
+        changes[name] = {"options": replace(learner.options, readings=rest)}
+    for part in filter(changes.__contains__, parts):
+        estimates[f"no {part}"] = replace(learner, **changes[part]).posterior.predict(x)
+    if "map" in parts:
+        for label, each in (("learnt", model), ("unweighted", fit_study(study, geometry={"rounds": 0}))):
+            estimates[f"local fit, {label} map"] = each.neighbours(study.test)["estimate"].to_numpy()
     return estimates
 
 
@@ -72,13 +56,13 @@ def main() -> None:
         "--designs", nargs="+", choices=[*GROUPS, *DESIGNS, *TRIALS], default=["proportional"]
     )
     parser.add_argument("--seeds", nargs="+", type=int, default=REPORT_SEEDS)
-    parser.add_argument("--refits", nargs="*", choices=REFITS, default=list(REFITS))
+    parser.add_argument("--parts", nargs="*", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()
     names = [name for group in arguments.designs for name in GROUPS.get(group, [group])]
     runs = {}
     for name, seed in product(filter(is_proportional, names), arguments.seeds):
         study = draw(name, seed)
-        found = variants(study, arguments.refits)
+        found = variants(study, arguments.parts)
         runs[name, seed] = {key: score(study.test, value)["rmse"] for key, value in found.items()}
         print(name, seed, file=sys.stderr, flush=True)
     rmse = pd.DataFrame(runs).T
