@@ -5,7 +5,6 @@ import sys
 from dataclasses import replace
 from itertools import product
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional

@@ -39,7 +39,10 @@ def events_alone() -> Iterator[Row]:
 
 def moments(repeats: int) -> Iterator[Row]:
     studies = (simulate("constant", seed=seed) for seed in range(repeats))
-    errors = [(fit_study(s, estimator="moments").predict(s.test) - s.test["log_hr"]).mean() for s in studies]
+    errors = [
+        (fit_study(s, estimator="moments").neighbours(s.test)["estimate"] - s.test["log_hr"]).mean()
+        for s in studies
+    ]
     found = f"{np.mean(errors):+.3f} ± {np.std(errors, ddof=1) / repeats**0.5:.3f}"
     yield (
         f"`moments` on `constant`, bias over {repeats} seeds",

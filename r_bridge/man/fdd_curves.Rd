@@ -14,7 +14,7 @@ fdd_curves(fit, newdata = NULL, times = NULL, level = 0.95,
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
   \item{newdata}{A data frame of new patients, whose columns are matched by name. \code{NULL} means
-    the training patients, each estimated without her own fold. It needs the strata, if the fit has
+    the training patients, each held out. It needs the strata, if the fit has
     any.}
   \item{times}{Times within follow-up. By default, an even grid over it.}
   \item{level}{The coverage of the bands.}

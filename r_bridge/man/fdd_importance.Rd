@@ -17,7 +17,7 @@ fdd_pockets(fit, level = 0.95)
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
   \item{newdata}{A data frame of new patients, whose columns are matched by name. \code{NULL} means
-    the training patients, each estimated without her own fold.}
+    the training patients, each held out.}
   \item{local}{Whether to give the importance near each patient.}
   \item{grouped}{Whether a folder of correlated covariates is swapped together, and has one row.}
   \item{level}{The coverage of the intervals.}

@@ -29,7 +29,7 @@ fdd_effects(fit, newdata = NULL,
 \arguments{
   \item{object, fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
   \item{newdata}{A data frame of new patients, whose columns are matched by name. \code{NULL} means
-    the training patients, each estimated without her own fold.}
+    the training patients, each held out.}
   \item{type}{The scale: the log hazard ratio of treated to control (\code{"log_hr"}, also \code{"lp"}
     or \code{"link"}), the hazard ratio (\code{"hr"}, also \code{"risk"}), or treated minus control
     at \code{horizon} in restricted mean survival time (\code{"rmst"}), survival (\code{"survival"})
