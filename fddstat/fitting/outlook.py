@@ -89,7 +89,7 @@ class Outlook:
         return min((len(course.posterior.draws) for course in self.courses.values()), default=DRAWS)
 
     def noise(self, *stream: int) -> Floats:
-        return normal_draws([self.seed, *stream], self.count)
+        return self.nuisance.cohort.outcome.polarity * normal_draws([self.seed, *stream], self.count)
 
     def at(self, rows: slice) -> list[Prospect]:
         """One for each cause."""

@@ -28,6 +28,10 @@ class Binary(Untimed):
         return cls(value, float(excess <= 0), better=better)
 
     @property
+    def polarity(self) -> int:
+        return 1 if self.rarer else -1
+
+    @property
     def size(self) -> Floats:
         return (self.value == self.rarer) * 1.0
 

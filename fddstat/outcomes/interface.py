@@ -81,6 +81,11 @@ class Outcome(ABC):
         return 1.0
 
     @property
+    def polarity(self) -> int:
+        """A sign that turns with the outcome's coding, by which random draws mirror exactly."""
+        return 1
+
+    @property
     def is_dispersed(self) -> bool:
         """Whether its variance is free of its mean, so that only the patients' own scores can tell it."""
         return False

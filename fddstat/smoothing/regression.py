@@ -7,7 +7,7 @@ multiplier: 1 for prognosis, or the centred treatment for an effect.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -43,7 +43,7 @@ class Smooth:
     coefficients: Floats
     covariance: Floats
     structure: Structure | None = None
-    layout: Layout | None = None
+    layout: Layout | None = field(default=None, metadata={"saved": False})
 
     def columns(self, x: Floats) -> Floats:
         """A row for each coefficient and a column for each patient."""

@@ -143,9 +143,9 @@ def _luck(evidence: Evidence, rows: Ints) -> float:
         if len(ways):
             sides = ways - (ways @ totals[:, INFORMATION] / totals[:, INFORMATION].sum())[:, None]
             sides /= np.sqrt(sides**2 @ totals[:, VARIANCE])[:, None]
-            noise = sides @ (
-                np.sqrt(totals[:, VARIANCE, None]) * rng.standard_normal((bins.count, SEARCH_DRAWS))
-            )
+            # In opposite pairs, so that the result is the same when every effect is negated.
+            half = rng.standard_normal((bins.count, SEARCH_DRAWS // 2))
+            noise = sides @ (np.sqrt(totals[:, VARIANCE, None]) * np.hstack([half, -half]))
             z = (sides @ totals[:, SCORE])[:, None] + noise
             winner = np.abs(z).argmax(axis=0)
             merit = z[winner, draws] ** 2 - _price(evidence, j)
