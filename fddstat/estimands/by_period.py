@@ -12,34 +12,41 @@ from fddstat.estimands.ratio import WIDEST_EFFECT, Periods
 from fddstat.likelihoods.interface import Likelihood
 from fddstat.nuisance.models import Nuisance
 
+# Where the model of the outcome saw no change in the effect, periods are joined into this many spans. More
+# could place a faint change better, and cost time in proportion.
+STEADY_SPANS = 3
+
 
 @dataclass(frozen=True)
 class PeriodEstimand(Estimand):
-    """It has a row for each of a patient's periods in turn.
+    """It has a row for each of a patient's spans in turn. `span` is that of each period.
 
     Small strata share a baseline here, since a ratio within matched sets is no ratio of the arms' curves.
     """
 
     likelihood: Likelihood
     periods: Periods
+    span: Ints
     events: Floats
     units: Ints | None
 
     @classmethod
     def of(cls, nuisance: Nuisance, periods: Periods, cause: int) -> PeriodEstimand:
         outcome, design = nuisance.cohort.outcome.of_cause(cause), nuisance.cohort.design
+        count = len(periods.edges) + 1
+        spans = count if nuisance.model(cause).effect_drifts else min(count, STEADY_SPANS)
+        likelihood = outcome.likelihood(design.pooled(), nuisance.ties, periods.edges)
         return cls(
-            outcome.likelihood(design.pooled(), nuisance.ties, periods.edges),
-            periods,
-            outcome.size,
-            design.unit,
+            likelihood, periods, (2 * np.arange(count) + 1) * spans // (2 * count), outcome.size, design.unit
         )
 
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
-        contrast = self.periods.contrast
-        shift = np.clip(contrast.ravel() * effect, -WIDEST_EFFECT, WIDEST_EFFECT).reshape(contrast.shape)
-        profile = self.likelihood.at(self.periods.offset + shift)
-        return (contrast * profile.score).ravel(), profile.spread(contrast).ravel()
+        contrast, joined = self.periods.contrast, np.eye(self._count)[self.span]
+        by_period = np.reshape(effect, (-1, self._count))[:, self.span] if np.ndim(effect) else effect
+        profile = self.likelihood.at(
+            self.periods.offset + np.clip(contrast * by_period, -WIDEST_EFFECT, WIDEST_EFFECT)
+        )
+        return (contrast * profile.score @ joined).ravel(), (profile.spread(contrast) @ joined).ravel()
 
     @property
     def size(self) -> Floats:
@@ -51,4 +58,4 @@ class PeriodEstimand(Estimand):
 
     @property
     def _count(self) -> int:
-        return len(self.periods.edges) + 1
+        return int(self.span[-1]) + 1

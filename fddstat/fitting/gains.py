@@ -68,7 +68,7 @@ def _arm_draws(outlook: Outlook, window: Window) -> Callable[[slice], tuple[Floa
         for arm in (0, 1):
             losses[arm], slopes = nuisance.losses(window, [each.risks for each in prospects], some.group, arm)
             for cause, each, slope, error in zip(nuisance.causes, prospects, slopes, errors, strict=True):
-                changes[arm] += (((arm - each.centre) * slope)[:, None] @ each.deviations)[:, 0]
+                changes[arm] += (each.on_spans(arm, slope[:, None]) @ each.deviations)[:, 0]
                 changes[arm] += slope.sum(axis=1, keepdims=True) * error * outlook.noise(cause, 1)
         model = nuisance.model()
         family, size = (model.family, 1.0) if isinstance(model, MeanModel) else (CLOGLOG, window.most)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fddstat.arrays import Floats
+import numpy as np
+
+from fddstat.arrays import Floats, Ints
 from fddstat.estimands.by_period import PeriodEstimand
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import rescaled
 from fddstat.learning.learner import Learner
 from fddstat.learning.options import Features
-from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import BRISK, FULL, Effort
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.tables.cohort import Cohort
@@ -40,17 +41,14 @@ def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, ca
 
 @dataclass(frozen=True)
 class Course:
-    """One cause's effect in each of its periods, between the arms' curves."""
+    """One cause's effect in each of its periods, between the arms' curves. Those of one `span` share it."""
 
     learner: Learner
-
-    @property
-    def posterior(self) -> Posterior:
-        return self.learner.posterior
+    span: Ints
 
     def draws(self, patients: Patients) -> Floats:
-        """By patient, period and draw. Training patients' are moved to their held-out mean and deviation."""
-        draws = self.posterior.at(patients.x[:, : self.learner.features.x.shape[1]])
+        """By patient, span and draw. Training patients' are moved to their held-out mean and deviation."""
+        draws = self.learner.posterior.at(patients.x[:, : self.learner.features.x.shape[1]])
         return draws if patients.rows is None else rescaled(draws, *self.learner.held_out[:, patients.rows])
 
 
@@ -67,7 +65,9 @@ def course_of(
         assert periods is not None
         if len(periods.edges) or nuisance.cohort.design.has_small_strata:
             estimand = PeriodEstimand.of(nuisance, periods, cause)
-            return Course(replace(learner, estimand=estimand, effort=BRISK if effort == FULL else effort))
-        return Course(learner)
+            return Course(
+                replace(learner, estimand=estimand, effort=BRISK if effort == FULL else effort), estimand.span
+            )
+        return Course(learner, np.zeros(1, dtype=np.intp))
 
     return nuisance.keep(("course", cause), make)

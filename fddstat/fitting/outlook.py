@@ -40,12 +40,18 @@ class Prospect:
     ----------
     risks : at the effect's mean.
     centre : a change in the effect moves arm w's predictor by `w - centre` times as much.
-    deviations : the effect's draws less its mean.
+    deviations, spans : the effect's draws less its mean, in each span of periods; and a row for each period,
+        with a one in its span's column.
     """
 
     risks: Risks
     centre: Floats
     deviations: Floats
+    spans: Floats
+
+    def on_spans(self, arm: int, slopes: Floats) -> Floats:
+        """From slopes in an arm's predictor, by patient, measure and period, to those in `deviations`."""
+        return slopes * (arm - self.centre)[:, None] @ self.spans
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,7 @@ class Outlook:
     @property
     def count(self) -> int:
         """The number of draws."""
-        return min((len(course.posterior.draws) for course in self.courses.values()), default=DRAWS)
+        return min((len(course.learner.posterior.draws) for course in self.courses.values()), default=DRAWS)
 
     def noise(self, *stream: int) -> Floats:
         return self.nuisance.cohort.outcome.polarity * normal_draws([self.seed, *stream], self.count)
@@ -96,14 +102,18 @@ class Outlook:
         some, found = self.patients.take(rows), []
         for cause in self.nuisance.causes:
             model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)
+            span = np.zeros(risks.effect.shape[1], dtype=np.intp)
             if cause in self.courses:
-                draws = self.courses[cause].draws(some)
+                draws, span = self.courses[cause].draws(some), self.courses[cause].span
+                effect = draws.mean(axis=2)[:, span]
             elif cause in self.ratios:
                 draws = self.ratios[cause](rows)[:, None]
+                effect = draws.mean(axis=2)
             else:
-                error = np.sqrt(model.effect.variance(some.x))
-                draws = risks.effect[:, :, None] + error[:, None, None] * self.noise(cause, 0)
-            effect = draws.mean(axis=2)
-            deviations = np.broadcast_to(draws - effect[:, :, None], (*risks.effect.shape, self.count))
-            found.append(Prospect(*model.with_effect(risks, some.group, effect), deviations))
+                draws = np.sqrt(model.effect.variance(some.x))[:, None, None] * self.noise(cause, 0)
+                effect = risks.effect
+            draws -= draws.mean(axis=2, keepdims=True)
+            found.append(
+                Prospect(*model.with_effect(risks, some.group, effect), draws, np.eye(span[-1] + 1)[span])
+            )
         return found

@@ -116,7 +116,7 @@ def _modelled(query: Query, window: Window, times: Floats, drifts: bool) -> tupl
             for k, level in zip(causes, levels, strict=True):
                 # By patient, time and period.
                 hazard = _up_to(ahead.hazards[k][:, :, None] * grid.periods(k + 1)[:, None], place)
-                by_effect = hazard * (arm - prospects[k].centre)[:, None]
+                by_effect = prospects[k].on_spans(arm, hazard)
                 variance += hazard.sum(axis=2) ** 2 * level + (by_effect @ covariances[k] * by_effect).sum(
                     axis=2
                 )

@@ -57,13 +57,13 @@ def _within(estimand: RatioEstimand, start: float, stop: float) -> RatioEstimand
 
 
 def _by_patient(query: Query, cause: int, periods: dict[str, Floats], level: float) -> pd.DataFrame:
-    count, posterior = (
-        len(periods["start"]),
-        course_of(query.nuisance, query.fit.settings, cause=cause).posterior,
-    )
+    count, course = len(periods["start"]), course_of(query.nuisance, query.fit.settings, cause=cause)
+    posterior = course.learner.posterior
     with single_threaded_blas():
         parts = query.workers.over_blocks(
-            lambda rows: summarised(posterior.at(query.x[rows]), level), len(query.x), BLOCK_ROWS
+            lambda rows: summarised(posterior.at(query.x[rows]), level)[:, :, course.span],
+            len(query.x),
+            BLOCK_ROWS,
         )
         columns = np.hstack(list(parts)).reshape(len(COLUMNS), -1)
     flags, patient = query.frame({"supported": supported(query)}), np.repeat(np.arange(len(query.x)), count)

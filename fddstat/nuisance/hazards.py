@@ -66,6 +66,10 @@ class HazardModel(OutcomeModel):
     def drifts(self) -> bool:
         return self.drift is not None and not all(term.of_effect for term in self.drift.terms)
 
+    @property
+    def effect_drifts(self) -> bool:
+        return self.drift is not None and any(term.of_effect for term in self.drift.terms)
+
     def predict(self, x: Floats, propensity: Floats) -> Risks:
         risks = super().predict(x, propensity)
         if self.drift is None:

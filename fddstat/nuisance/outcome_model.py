@@ -33,6 +33,11 @@ class OutcomeModel(ABC):
         """Whether the prognosis changes from period to period."""
         return False
 
+    @property
+    def effect_drifts(self) -> bool:
+        """Whether any of those is a term of the effect."""
+        return False
+
     def predict(self, x: Floats, propensity: Floats) -> Risks:
         parts = (part.predict(x) for part in (self.prognosis, self.effect))
         return Risks.constant(propensity, parts, periods=len(self.edges) + 1)
