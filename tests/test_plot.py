@@ -1,4 +1,5 @@
 import io
+from contextlib import suppress
 from itertools import combinations
 
 import matplotlib
@@ -50,15 +51,16 @@ def result(model):
     return fddstat.validate(model, splits=0)
 
 
-def axes():
-    return Figure(figsize=(6, 4.4), layout="constrained").subplots()
+def axes(size=(6, 4.4)):
+    return Figure(figsize=size, layout="constrained").subplots()
 
 
 def draw(name, model, table, result=None):
     subject = result if name in OF_VALIDATION else model
     names = list(model.feature_names_in_)
-    extra = {"covariate": names[:1], "subgroups": [names], "survival": [table.iloc[0]]}.get(name, [])
-    ax = axes()
+    extra = {"covariate": names[:1], "effect_curve": names[:1], "subgroups": [names]}.get(name, [])
+    extra = [table.iloc[0]] if name in ("survival", "patient") else extra
+    ax = axes({"patient": (9, 7), "subgroups": (7.2, 4.4)}.get(name, (6, 4.4)))
     assert getattr(plot, name)(subject, *extra, ax=ax) is ax
     return ax
 
@@ -123,11 +125,35 @@ def test_every_plot_on_awkward_fits(kind, table, monkeypatch):
         if kind == "events alone" and name in ("survival", "kaplan_meier", "hazard_ratio_over_time"):
             with pytest.raises(InputError, match="events alone"):
                 draw(name, model, table)
+        elif (kind, name) in (("events alone", "patient"), ("binary covariate", "effect_curve")):
+            with pytest.raises(InputError):
+                draw(name, model, table)
+        elif (kind, name) in (("few events", "patient"), ("few events", "effect_curve")):
+            with suppress(InputError):
+                assert_legible(draw(name, model, table), monkeypatch)
         elif result is not None or name not in OF_VALIDATION:
             words = assert_legible(draw(name, model, table, result), monkeypatch)
             assert ("same estimate" in words) == (
                 kind == "few events" and name in ("importance", "local_weights")
             )
+
+
+@pytest.mark.parametrize("family", ["binary", "continuous", "count"])
+def test_every_plot_suits_each_family_and_puts_benefit_on_the_good_side(family, table, monkeypatch):
+    rng, gain = np.random.default_rng(0), (table["arm"] == ARMS[1]) * (1 + 0.8 * np.sign(table[MARKER]))
+    outcomes = {
+        "binary": gain + rng.logistic(size=len(table)) > 1,
+        "continuous": 1e-3 * (gain + rng.normal(size=len(table))),
+        "count": rng.poisson(np.exp(gain)),
+    }
+    roles = {"outcome": "y", "family": family, "better": "higher", "treatment": "arm", "treated": ARMS[1]}
+    model = fddstat.fit(table.assign(y=outcomes[family]), **roles, covariates=[MARKER, SITE], n_jobs=1)
+    result = fddstat.validate(model, splits=0)
+    for name in sorted({*OF_FEW_COVARIATES} - {"survival", "kaplan_meier", "hazard_ratio_over_time", "bias"}):
+        words = assert_legible(draw(name, model, table, result), monkeypatch)
+        assert "hazard" not in words.lower() and "← benefit" not in words and "harm →" not in words
+    faces = plot.embedding(model, ax=axes()).collections[0].get_facecolor()
+    assert np.mean(faces[:, 2] > faces[:, 0]) > 0.8
 
 
 def test_levels_stay_text_in_their_own_order(model, table, monkeypatch):
@@ -259,7 +285,7 @@ def test_a_sample_is_bounded_and_keeps_held_out_estimates(model):
     [
         (lambda m, t: plot.embedding(m, "$x$ <scrip>"), "no column.*Did you mean"),
         (lambda m, t: plot.embedding(m, [1, 2]), "2 values for 700"),
-        (lambda m, t: plot.embedding(m, coordinates=(1, 99)), "coordinates="),
+        (lambda m, t: plot.embedding(m, coordinates=(1, 99)), "coordinates must"),
         (lambda m, t: plot.covariate(m, "absent", new=t), "no column"),
         (lambda m, t: plot.covariate(m, ["a"]), "one column"),
         (lambda m, t: plot.effects(m, new=t.head(0)), "no patients"),
@@ -269,7 +295,6 @@ def test_a_sample_is_bounded_and_keeps_held_out_estimates(model):
         (lambda m, t: plot.hazard_ratio_over_time(m, t.head(2)), "one patient, not 2"),
         (lambda m, t: plot.subgroups(m, "absent"), "not one of the model's covariates"),
         (lambda m, t: plot.subgroups(m, {MARKER: np.linspace(-2, 2, 90)}), "fewer groups"),
-        (lambda m, t: plot.risk_groups(m, scale="hr"), "absolute scales"),
         (lambda m, t: plot.kaplan_meier(m, cause=2), "competing"),
         (lambda m, t: plot.kaplan_meier(m, start=500), "past the end"),
         (lambda m, t: plot.trees(m), "too few, or too little correlated"),

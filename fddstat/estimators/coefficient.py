@@ -11,13 +11,16 @@ from scipy.special import stdtr, stdtrit
 
 from fddstat.arrays import Floats, Ints
 from fddstat.checks import check_number
+from fddstat.notebook import html_table
+from fddstat.wording import interval, p_text
 
 
 @dataclass(frozen=True)
 class EffectTest:
     """An estimate with its error, its p-value, and a two-sided interval at `level`.
 
-    `freedom` is the degrees of freedom of the t distribution behind both.
+    `freedom` is the degrees of freedom of the t distribution behind both. An average effect also names its
+    `scale`, with any `horizon` and `start`.
     """
 
     estimate: float
@@ -27,12 +30,29 @@ class EffectTest:
     upper: float
     level: float
     freedom: float = math.inf
+    scale: str | None = field(default=None, kw_only=True, compare=False)
+    horizon: float | None = field(default=None, kw_only=True, compare=False)
+    start: float | None = field(default=None, kw_only=True, compare=False)
 
     def __str__(self) -> str:
         return (
             f"{self.estimate:.3f} ({100 * self.level:g}% interval {self.lower:.3f} to {self.upper:.3f}), "
-            f"p = {self.p_value:.2g}"
+            f"p = {self.p_value:.2g}{self._about(', ')}"
         )
+
+    def _repr_html_(self) -> str:
+        estimate, _, ends = interval(self.estimate, self.lower, self.upper).partition(" (")
+        rows = {
+            "Estimate": estimate,
+            f"{100 * self.level:g}% interval": ends[:-1],
+            "Test": p_text(self.p_value),
+        }
+        return html_table(f"The estimate{self._about(' ')}", rows)
+
+    def _about(self, link: str) -> str:
+        times = {"from": self.start, "at horizon": self.horizon}
+        window = "".join(f" {name} {time:g}" for name, time in times.items() if time is not None)
+        return "" if self.scale is None else f"{link}on the scale {self.scale!r}{window}"
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def average_effect(query: Query, target: Target, level: float = 0.95, subset: An
         found = query.comparison(target).tilted(subset, query.nuisance.propensity.chance).average()
     else:
         found = group_effect(query, target, _checked_subset(query, target, subset))
-    return on_scale(found, target, level)
+    return replace(on_scale(found, target, level), **target.about)
 
 
 def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool = True) -> EffectTest:

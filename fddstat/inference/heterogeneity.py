@@ -28,8 +28,10 @@ from fddstat.fitting.targets import warn
 from fddstat.inference.candidates import skewed_covariates
 from fddstat.inference.scan import Scan, scan
 from fddstat.messages import marked
-from fddstat.outcomes.scales import HR, Target
+from fddstat.notebook import html_table
+from fddstat.outcomes.scales import Target, scale_named
 from fddstat.parallel import single_threaded_blas
+from fddstat.wording import p_text
 
 NO_SLOPE = Coefficient(0.0, 0.0, 1.0)
 _PROBES = 500
@@ -85,8 +87,18 @@ class HeterogeneityTest(EffectTest):
 
     def __str__(self) -> str:
         return (
-            f"p = {self.p_value:.2g}; a gap of {self.detectable:.3g} between two equal groups was detectable"
+            f"p = {self.p_value:.2g}{self._about(', ')}; a {self._gap} of {self.detectable:.3g} between two "
+            "equal groups was detectable"
         )
+
+    def _repr_html_(self) -> str:
+        gap = f"a {self._gap} of {self.detectable:.3g} between two equal groups"
+        rows = {"Test": p_text(self.p_value), "Detectable": gap}
+        return html_table(f"Whether patients differ{self._about(' ')}", rows)
+
+    @property
+    def _gap(self) -> str:
+        return "ratio" if self.scale is not None and scale_named(self.scale).is_ratio else "gap"
 
 
 def heterogeneity_test(query: Query, target: Target, level: float = 0.95) -> HeterogeneityTest:
@@ -95,15 +107,13 @@ def heterogeneity_test(query: Query, target: Target, level: float = 0.95) -> Het
 
     def slope() -> EffectTest:
         try:
-            return once(
-                query.fit, ("slope", target.window, target.cause), lambda: _slope(query, target)
-            ).test(level, "above")
+            return once(query.fit, ("slope", target.key), lambda: _slope(query, target)).test(level, "above")
         except InputError as refusal:
             warn([f"The calibration slope is not available. {marked(refusal)}"])
             return EffectTest(math.nan, math.nan, math.nan, math.nan, math.nan, level)
 
-    gap = math.exp(min(found.detectable, 700)) if target.scale == HR else found.detectable
-    return HeterogeneityTest.deferring(slope, found.test.p_value, level, gap)
+    gap = math.exp(min(found.detectable, 700)) if target.scale.is_ratio else found.detectable
+    return HeterogeneityTest.deferring(slope, found.test.p_value, level, gap, **target.about)
 
 
 def scan_of(query: Query, target: Target) -> Scan:
@@ -124,7 +134,7 @@ def scan_of(query: Query, target: Target) -> Scan:
         with single_threaded_blas():
             return scan(fit.features, skewed, query.comparison(target), prognosis)
 
-    return kept(fit, ("scan", target.window, target.cause), run)
+    return kept(fit, ("scan", target.key), run)
 
 
 def _departures(forecasts: Forecasts, weights: Floats) -> Floats:

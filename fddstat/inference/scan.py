@@ -110,14 +110,14 @@ def _families(kind: Ints) -> list[Family]:
     """
     curved = (kind == SQUARE) | (kind == PRODUCT)
     return [
-        Family(kind == LINEAR, 0.64),
+        Family(kind == LINEAR, 0.7),
         Family(kind == LINEAR, 0.06, summed=True),
         Family(kind == CUT, 0.04),
         Family(curved, 0.06),
         Family(curved, 0.02, summed=True),
         Family(kind == CORNER, 0.09),
         Family(kind == SLOPE_WITHIN, 0.09),
-        Family(kind == MIDDLE, 0.12),
+        Family(kind == MIDDLE, 0.2),
         Family(kind == BAND, 0.02),
         Family(kind == WAVE, 0.05),
         Family(kind == FOLDER, 0.4),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from fddstat.checks import check_choice
 
@@ -113,6 +115,16 @@ class Target:
     def key(self) -> tuple[Window | None, int, bool]:
         """Equal for scales that are one estimand, as a hazard ratio and its log are."""
         return self.window, self.cause, self.window is not None and self.scale.is_ratio
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """What a result says of itself: its scale, and its times where it has any."""
+        window = self.window if self.window and self.window.horizon < math.inf else None
+        return {
+            "scale": self.scale.name,
+            "horizon": window and window.horizon,
+            "start": window and window.start,
+        }
 
     @property
     def harm(self) -> int:

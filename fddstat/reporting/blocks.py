@@ -55,6 +55,7 @@ class Figure:
     title: str
     reading: str
     url: str | None
+    is_wide: bool = False
 
 
 Block = Heading | Paragraph | Bullets | Table | Figure
@@ -71,7 +72,7 @@ def figure(
     title: str, reading: str, draw: Callable[[Axes], None], height: float = HEIGHT, width: float = WIDTH
 ) -> Figure:
     try:
-        return Figure(title, reading, picture(draw, height, width))
+        return Figure(title, reading, picture(draw, height, width), width > WIDTH)
     except InputError as refusal:
         return Figure(title, f"This cannot be drawn. {marked(refusal)}", None)
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from fddstat.arrays import Floats
 from fddstat.diagnostics.assumptions import Check, checks
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
@@ -21,11 +22,15 @@ from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import average_effect, check_clusters
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.over_time import hazard_ratio_over_time
+from fddstat.inference.unadjusted import unadjusted_effect
+from fddstat.learning.posterior import Posterior
 from fddstat.messages import Message, arg
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale, Target
+from fddstat.outcomes.interface import Outcome
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_OR, RISK_DIFFERENCE, RMST, RR, Scale, Target, Usual
+from fddstat.reporting.names import shown_scale, sides
 from fddstat.subgroups.modifiers import Modifier, ranked_modifiers
 from fddstat.subgroups.named import MOST_VALUES, subgroups
-from fddstat.subgroups.pockets import pockets
+from fddstat.subgroups.pockets import find_pockets, pockets
 from fddstat.subgroups.risk_groups import risk_groups
 from fddstat.validation.result import Validation
 
@@ -63,8 +68,46 @@ class Findings:
         return [*range(1, count + 1), ALL_CAUSES] if count else [1]
 
     @property
+    def outcome(self) -> Outcome:
+        return self.query.fit.cohort.outcome
+
+    @property
+    def own(self) -> Scale:
+        """The model's own scale."""
+        return self.outcome.scale()
+
+    @property
+    def shown(self) -> Scale:
+        return shown_scale(self.outcome)
+
+    @property
+    def absolute(self) -> Scale:
+        """The difference in the outcome's risk, rate or mean."""
+        return self.outcome.scale(Usual(RISK_DIFFERENCE.name))
+
+    @property
     def scales(self) -> list[Scale]:
-        return [LOG_HR, RISK_DIFFERENCE] + ([] if self.horizon is None else [RMST])
+        """Those that are reported, the model's own first."""
+        third = [RMST] if self.horizon is not None else [RR] if self.own == LOG_OR else []
+        return list(dict.fromkeys([self.own, self.absolute, *map(self.outcome.facing, third)]))
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        return sides(bool(self.query.study.causes), self.outcome.better)
+
+    @property
+    def has_covariates(self) -> bool:
+        return self.query.fit.cohort.has_covariates
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether there is anything to adjust for, beyond the strata."""
+        roles = self.query.study.roles
+        return bool(roles.covariates or roles.adjust or isinstance(roles.propensity, str))
+
+    @property
+    def has_posterior(self) -> bool:
+        return isinstance(self.query.fit.effect, Posterior)
 
     def target(self, scale: Scale, cause: int = 1) -> Target:
         window = (
@@ -72,19 +115,33 @@ class Findings:
             if scale.absolute
             else None
         )
-        return Target(scale, None if window is None else replace(window, cause=cause), cause)
+        return Target(self.outcome.facing(scale), window and replace(window, cause=cause), cause)
 
     def average(self, scale: Scale, cause: int = 1) -> EffectTest:
         return average_effect(self.query, self.target(scale, cause), LEVEL)
 
+    def unadjusted(self, scale: Scale, cause: int = 1) -> EffectTest:
+        target = self.target(scale, cause)
+        test = kept(self.query.fit, ("crude", target), lambda: unadjusted_effect(self.query, target, LEVEL))
+        if np.isnan(test.p_value):
+            raise InputError("The unadjusted estimate is not finite.")
+        return test
+
     def arm_means(self, scale: Scale, cause: int = 1) -> tuple[float, float]:
-        """The risk or the time not lost, had everyone been a control, and had everyone been treated."""
+        """The mean outcome or the time not lost, had everyone been a control, and had all been treated."""
         window = self.target(scale, cause).window
         assert window is not None
         scored = difference(self.query.nuisance, window)
-        losses = np.average(scored.by_patient.by_arm, 1, scored.shares)
-        control, treated = np.clip(window.most - losses if window.in_time else losses, 0, window.most)
+        means = np.average(scored.by_patient.by_arm, 1, scored.shares)
+        means = window.most - means if window.in_time else means
+        control, treated = means if self.own.absolute else means.clip(0, window.most)
         return float(control), float(treated)
+
+    def expected(self, cause: int = 1) -> Floats:
+        """Each patient's predicted risk, rate or mean without treatment, in the cohort's order."""
+        window = self.target(self.absolute, cause).window
+        assert window is not None
+        return np.asarray(self.query.nuisance.scores(window).predicted[0])
 
     @cached_property
     def checks(self) -> dict[str, Check]:
@@ -103,12 +160,12 @@ class Findings:
     @cached_property
     def test(self) -> HeterogeneityTest:
         """Read only `p_value` and `detectable`: its slope costs several refits."""
-        return heterogeneity_test(self.query, Target(), LEVEL)
+        return heterogeneity_test(self.query, self.target(self.own), LEVEL)
 
     @cached_property
     def is_tested(self) -> bool:
         with suppress(InputError):
-            return bool(np.isfinite(self.test.detectable))
+            return self.has_covariates and bool(np.isfinite(self.test.detectable))
         return False
 
     @property
@@ -116,23 +173,31 @@ class Findings:
         """Without this evidence, a ranking of patients or covariates is no finding."""
         return self.is_tested and self.test.p_value < SIGNIFICANT
 
+    @property
+    def ranked(self) -> list[Modifier]:
+        """The strongest first, with their patterns in the user's words."""
+        return ranked_modifiers(self.query, self.target(self.own), self.query.study.words)
+
     @cached_property
     def modifiers(self) -> list[Modifier]:
-        """Those with evidence of their own, the strongest first."""
-        ranked = ranked_modifiers(self.query, Target()) if self.differs else []
-        return [each for each in ranked if each.p_value < SIGNIFICANT]
+        """Those with evidence of their own."""
+        return [each for each in self.ranked if each.p_value < SIGNIFICANT] if self.differs else []
 
     @cached_property
     def pockets(self) -> pd.DataFrame:
         return pockets(self.query, LEVEL)
 
+    @property
+    def pocket_clauses(self) -> list[str]:
+        return [pocket.clause for pocket in find_pockets(self.query)]
+
     @cached_property
     def risk_groups(self) -> pd.DataFrame:
-        return risk_groups(self.query, self.target(RISK_DIFFERENCE), RISK_GROUPS, LEVEL)
+        return risk_groups(self.query, self.target(self.absolute), RISK_GROUPS, LEVEL)
 
-    @property
+    @cached_property
     def forest(self) -> pd.DataFrame:
-        return self.subgroups(LOG_HR)
+        return self.subgroups(self.shown)
 
     def subgroups(self, scale: Scale) -> pd.DataFrame:
         """Those named in advance, or else those of the first covariates."""
@@ -169,13 +234,14 @@ def findings(
     validation: Validation | None = None,
 ) -> Findings:
     """Refuses a horizon, start or subgroups that the user gave and that cannot be used."""
-    cohort = query.fit.cohort
+    cohort, study = query.fit.cohort, query.study
+    horizon, start = study.as_time(horizon, "horizon"), study.as_time(start, "start")
     opening = default_start(cohort) if start is None else start
     found = Findings(query, horizon, opening, "user", start is None and opening is not None, named)
     if horizon is None:
         found = _with_a_horizon(found, validation)
     if horizon is not None or start is not None:
-        found.target(RISK_DIFFERENCE)
+        found.target(found.absolute)
     if named is not None:
         _check_subgroups(found)
     return replace(found, start=found.start or None)
@@ -188,7 +254,7 @@ def _with_a_horizon(found: Findings, validation: Validation | None) -> Findings:
         if validation.start is not None and (found.start is None or found.start_was_chosen):
             shared = replace(shared, start=validation.start, start_was_chosen=False)
         with suppress(InputError):
-            shared.target(RISK_DIFFERENCE)
+            shared.target(found.absolute)
             return shared
     return replace(found, horizon=default_horizon(found.query.fit.cohort), horizon_from="default")
 
@@ -199,7 +265,7 @@ def _check_subgroups(found: Findings) -> None:
     except InputError:
         return  # No fault of the subgroups: their section says so.
     try:
-        found.subgroups(LOG_HR)
+        _ = found.forest
     except InputError as refusal:
         parts = (
             ("keyword", "subgroups") if part == ("keyword", "by") else part for part in Message(refusal).parts
@@ -210,8 +276,3 @@ def _check_subgroups(found: Findings) -> None:
 def _has_few_groups(column: pd.Series) -> bool:
     count = column.nunique()
     return count > 1 and (count <= MOST_VALUES or not isinstance(column.dtype, pd.CategoricalDtype))
-
-
-def direction(test: EffectTest, scale: Scale) -> int:
-    """1 for clear benefit, -1 for clear harm, and 0 where the interval includes no effect."""
-    return int(np.sign(test.estimate)) * scale.benefit if test.p_value < SIGNIFICANT else 0

@@ -1,29 +1,20 @@
-"""Phrases that the summary and the report share."""
+"""Figures and phrases that the summary, the report and the plots share."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from fddstat.errors import InputError
-from fddstat.estimators.coefficient import EffectTest
-from fddstat.messages import marked
-from fddstat.outcomes.scales import ALL_CAUSES
+import numpy as np
+
+from fddstat.arrays import Flags
+from fddstat.outcomes.scales import RISK_DIFFERENCE, Scale, Target
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.tables.study import Study
-from fddstat.wording import interval, listed, p_text, ratio_text, share_text
+from fddstat.reporting.names import period_text
+from fddstat.tables.cohort import Cohort
+from fddstat.wording import counted, interval, number, ratio_interval, share_text
 
 INTERVAL = f"{LEVEL:.0%} interval"
 WELL_SUPPORTED = 0.8
-
-
-def said(failure: str, items: Iterable[str]) -> list[str]:
-    """The items of a generator, ending with `failure` and the reason if the data do not allow the rest."""
-    done: list[str] = []
-    try:
-        done.extend(items)
-    except InputError as refusal:
-        done.append(f"{failure} {marked(refusal)}")
-    return done
 
 
 def joined(words: Sequence[str], link: str = "and") -> str:
@@ -31,66 +22,58 @@ def joined(words: Sequence[str], link: str = "and") -> str:
     return f" {link} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
+def spaced(*parts: str) -> str:
+    """Those that are not empty."""
+    return " ".join(filter(None, parts))
+
+
 def sentence(text: str) -> str:
     """With a capital, and the rest left as it is."""
     return text[:1].upper() + text[1:]
 
 
-def time_text(time: float) -> str:
-    return f"{time:,.10g}"
-
-
-def rough_time(time: float) -> str:
-    return time_text(float(f"{time:.2g}"))
-
-
 def period(found: Findings) -> str:
-    """The window of the absolute scales, as "by time 5"."""
-    if found.horizon is None:
-        return "over the whole of follow-up"
-    if found.start is None:
-        return f"by time {time_text(found.horizon)}"
-    return f"between times {time_text(found.start)} and {time_text(found.horizon)}"
-
-
-def cause_name(study: Study, cause: int = 1) -> str:
-    """As in "the risk of ..."."""
-    if not study.causes:
-        return "the event"
-    if cause == ALL_CAUSES:
-        return "an event of any cause"
-    label = study.causes[cause - 1]
-    return f"cause {listed([label])}" if label[:1].isdigit() else listed([label])
-
-
-def clusters_text(study: Study) -> str:
-    """Repeated rows of a patient are clusters too, though the user named none."""
-    roles = study.roles
-    if roles.cluster is not None:
-        return f"clusters from {listed([roles.cluster])}"
-    return "clusters of each patient's repeated rows" + (f" ({listed([roles.id])})" if roles.id else "")
-
-
-def ratio_figures(test: EffectTest) -> str:
-    return (
-        f"hazard ratio {ratio_text(test.estimate)}, {INTERVAL} {ratio_text(test.lower)} to "
-        f"{ratio_text(test.upper)}, {p_text(test.p_value)}"
-    )
+    """The window of the absolute scales, as "by time 5". Empty without times."""
+    unit = found.query.study.words.time_unit
+    return "" if found.horizon is None else period_text(unit, found.horizon, found.start)
 
 
 def percent(share: float) -> str:
-    return f"{share:.1%}"
+    """With a second decimal where one would round a few to none."""
+    return f"{share:.{2 if 0 < share < 0.001 else 1}%}"
 
 
-def points(*risks: float) -> str:
-    """A risk difference in percentage points, and its interval if given: "-3.1 (-5.0 to +1.2)"."""
-    estimate, *ends = (f"{100 * risk:+z.1f}" for risk in risks)
-    return f"{estimate} ({ends[0]} to {ends[1]})" if ends else estimate
+def figures(scale: Scale, estimate: float, lower: float, upper: float) -> tuple[str, str, str]:
+    """An effect and its bounds as a reader sees them: a log as its ratio, and a risk in points."""
+    values = np.array([estimate, lower, upper])
+    if scale.is_log or scale.is_ratio:
+        text = ratio_interval(*(values if scale.is_log else np.log(values + 1e-300)))
+    elif scale == RISK_DIFFERENCE:
+        decimals = 2 if upper - lower < 0.005 else 1
+        text = "{} ({} to {})".format(*(f"{100 * value:+z.{decimals}f}" for value in values))
+    else:
+        text = interval(*values)
+    middle, _, ends = text.removesuffix(")").partition(" (")
+    low, _, high = ends.partition(" to ")
+    return middle, low, high
 
 
-def decimals_like(test: EffectTest, value: float) -> str:
-    """`value`, to the precision at which the test's interval is given."""
-    return interval(value, test.lower, test.upper).partition(" ")[0]
+def effect_text(scale: Scale, estimate: float, lower: float, upper: float) -> str:
+    return "{} ({} to {})".format(*figures(scale, estimate, lower, upper))
+
+
+def level_text(found: Findings, value: float) -> str:
+    """An expected outcome: a risk, a rate or a mean."""
+    if found.outcome.most == 1:
+        return percent(value)
+    unit = found.outcome.unit
+    return number(value) if found.own.is_log else figures(found.own, value, 0, unit / 2)[0]
+
+
+def size_text(cohort: Cohort, rows: Flags | slice = slice(None)) -> str:
+    """The patients, and their events where the outcome has any."""
+    patients, events = counted(len(cohort.treated[rows]), "patient"), cohort.outcome.tally(Target())
+    return patients if events is None else f"{patients}, {counted(int(events[rows].sum()), 'event')}"
 
 
 def support_remark(share: float) -> str:

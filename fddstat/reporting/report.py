@@ -12,14 +12,16 @@ from fddstat.errors import InputError
 from fddstat.files.writing import atomic_write
 from fddstat.fitting.query import Query
 from fddstat.messages import arg, call, constant, spell
+from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.blocks import Section, attempt
 from fddstat.reporting.findings import Findings, findings
+from fddstat.reporting.names import arm_names
+from fddstat.reporting.phrases import size_text
 from fddstat.reporting.plots.groups import checked_validation
-from fddstat.reporting.plots.text import arm_names, shorten
+from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
-from fddstat.reporting.verdict import verdict
 from fddstat.validation.result import Validation
-from fddstat.wording import counted, listed
+from fddstat.wording import listed
 
 
 def write_report(
@@ -50,22 +52,22 @@ def write_report(
 
 
 def _sections(found: Findings, validation: Validation | None, list_patients: bool) -> list[Section]:
-    answers = verdict(found)
     parts = [
-        ("verdict", "Verdict", opening.verdict(answers, validation)),
-        ("data", "The data", opening.data(found.query, answers)),
+        ("verdict", "Verdict", opening.answers(found, validation)),
+        ("data", "The data", opening.data(found)),
         ("average", "The average effect", average.average_effect(found)),
         ("benefit", "Who benefits", benefit.who_benefits(found)),
         ("trust", "How far to trust it", trust.checks(found)),
     ]
     if validation is not None:
-        parts.append(("validation", "Validation", trust.validation(validation, answers.concerns)))
+        parts.append(("validation", "Validation", trust.validation(validation, concerns(found))))
     parts.append(("methods", "Methods", closing.methods(found, validation)))
     if list_patients:
         parts.append(("patients", "Individual patients", closing.patient_list(found)))
-    return [
+    sections = [
         Section(anchor, title, attempt("The rest of this section", blocks)) for anchor, title, blocks in parts
     ]
+    return [section for section in sections if section.blocks]
 
 
 def _page(query: Query, sections: list[Section]) -> str:
@@ -78,9 +80,7 @@ def _page(query: Query, sections: list[Section]) -> str:
         # A macro's output is markup, and was spelt already.
         finalize=lambda value: value if hasattr(value, "__html__") else spell(value),
     )
-    cohort = query.fit.cohort
     control, treated = (shorten(name, 60) for name in arm_names(query.study))
-    size = f"{counted(len(cohort), 'patient')}, {counted(int(cohort.size.sum()), 'event')}"
     return environment.get_template("report.html").render(
-        treated=treated, control=control, size=size, sections=sections
+        treated=treated, control=control, size=size_text(query.fit.cohort), sections=sections
     )

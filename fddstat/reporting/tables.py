@@ -11,9 +11,8 @@ from fddstat.diagnostics.assumptions import assumptions
 from fddstat.errors import InputError
 from fddstat.inference.effects import COLUMNS
 from fddstat.messages import spell
-from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Scale, Target
+from fddstat.outcomes.scales import Scale
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.reporting.unadjusted import unadjusted
 from fddstat.subgroups.modifiers import modifiers
 
 
@@ -47,7 +46,7 @@ def _average(found: Findings) -> pd.DataFrame:
                 row |= {name: getattr(test, name) for name in (*COLUMNS, "p_value")}
                 if scale.absolute:
                     row["control"], row["treated"] = found.arm_means(scale, cause)
-                row |= {"unadjusted": unadjusted(found.query.fit, found.target(scale, cause)), "note": ""}
+                row |= {"unadjusted": found.unadjusted(scale, cause).estimate, "note": ""}
             except InputError as refusal:
                 row["note"] = spell(refusal)
             frames.append(_on(found, scale, pd.DataFrame([row])))
@@ -55,22 +54,22 @@ def _average(found: Findings) -> pd.DataFrame:
 
 
 def _subgroups(found: Findings) -> pd.DataFrame:
-    scales = [LOG_HR] if found.named is None else found.scales
+    scales = [found.own] if found.named is None else found.scales
     frames = [_on(found, scale, found.subgroups(scale)) for scale in scales]
     return pd.concat(frames, ignore_index=True).assign(named_in_advance=found.named is not None)
 
 
 def _modifiers(found: Findings) -> pd.DataFrame:
-    frame = modifiers(found.query, Target())
+    frame = modifiers(found.query, found.target(found.own))
     return frame.assign(members=frame["members"].map("; ".join), p_heterogeneity=found.test.p_value)
 
 
 TABLES: dict[str, Callable[[Findings], pd.DataFrame]] = {
     "average": _average,
-    "risk_groups": lambda found: _on(found, RISK_DIFFERENCE, found.risk_groups),
+    "risk_groups": lambda found: _on(found, found.absolute, found.risk_groups),
     "subgroups": _subgroups,
     "modifiers": _modifiers,
-    "pockets": lambda found: _on(found, LOG_HR, found.pockets),
-    "hazard_ratio_over_time": lambda found: found.over_time.assign(scale=LOG_HR.name, level=LEVEL),
+    "pockets": lambda found: _on(found, found.own, found.pockets),
+    "hazard_ratio_over_time": lambda found: found.over_time.assign(scale=found.own.name, level=LEVEL),
     "checks": lambda found: assumptions(found.query),
 }

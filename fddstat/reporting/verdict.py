@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from fddstat.reporting.answers.average import how_much
-from fddstat.reporting.answers.trust import concerns, limits
+from fddstat.reporting.answers.points import Answer
+from fddstat.reporting.answers.trust import how_far
 from fddstat.reporting.answers.who import who_gains
 from fddstat.reporting.findings import Findings
+from fddstat.validation.result import Validation
 
-HOW_MUCH = "How much does treatment help on average?"
-WHO = "Who gains most and least?"
-TRUST = "How far can this be trusted?"
-NO_CONCERN = "None of the checks raises a concern."
+MORE = "More on these answers"
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Short paragraphs of plain text. The third answer is `concerns`, which may be empty, and `limits`."""
+class Verdict(NamedTuple):
+    how_much: Answer
+    who: Answer
+    trust: Answer
 
-    how_much: list[str]
-    who: list[str]
-    concerns: list[str]
-    limits: list[str]
+    @property
+    def rest(self) -> list[str]:
+        """What did not fit under the questions, with any further concerns first."""
+        return [point.text for answer in (self.trust, self.how_much, self.who) for point in answer.rest]
 
 
-def verdict(found: Findings) -> Verdict:
-    return Verdict(how_much(found), who_gains(found), concerns(found), limits(found))
+def verdict(found: Findings, validation: Validation | None = None) -> Verdict:
+    return Verdict(how_much(found), who_gains(found), how_far(found, validation))

@@ -19,6 +19,7 @@ from fddstat.inference.scan import FOLDER, SIZE, WAVE, Scan
 from fddstat.inference.score_test import Family, Statistics, calibrated, score_test
 from fddstat.outcomes.scales import Target
 from fddstat.parallel import single_threaded_blas
+from fddstat.tables.words import Words
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
 LINEAR_SHARE = 0.75
@@ -29,6 +30,7 @@ RIDGE = 0.01
 SPILL, SPILL_FROM = 0.2, 4.0
 # With a smaller z beside the strongest modifier, a covariate may only be standing in for it.
 OWN_EVIDENCE = 2.0
+_PLAIN = Words()
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,18 @@ class Modifier:
     turns: bool = False
 
 
+@dataclass(frozen=True)
+class _Telling:
+    """How a pattern is put. `harm` is the sign of a score that harms."""
+
+    words: Words
+    harm: int
+
+    def together(self, name: str, others: list[str]) -> str:
+        first, *rest = map(self.words.column, (name, *others))
+        return f"benefit depends on {first} together with {' and '.join(rest)}"
+
+
 def modifiers(query: Query, target: Target) -> pd.DataFrame:
     """A row for each covariate, and for each folder of correlated ones, the strongest evidence first."""
     names = query.study.encoder.names
@@ -63,20 +77,22 @@ def modifiers(query: Query, target: Target) -> pd.DataFrame:
     )
 
 
-def ranked_modifiers(query: Query, target: Target) -> list[Modifier]:
-    found = scan_of(query, target)
+def ranked_modifiers(query: Query, target: Target, words: Words = _PLAIN) -> list[Modifier]:
+    """The patterns are in these `words`."""
+    found, key = scan_of(query, target), ("modifiers", target.key, words.labels)
     with single_threaded_blas():
-        return kept(query.fit, ("modifiers", target.window, target.cause), lambda: _rank(query, found))
+        return kept(query.fit, key, lambda: _rank(query, found, _Telling(words, target.harm)))
 
 
-def _rank(query: Query, found: Scan) -> list[Modifier]:
+def _rank(query: Query, found: Scan, telling: _Telling) -> list[Modifier]:
     alone = found.test.weighted(found.statistics.z)
-    ranked = _with_wave(query, found, alone, _covariates(query, found, alone)) + _folders(query, found, alone)
+    ranked = _with_wave(query, found, alone, _covariates(query, found, alone, telling), telling)
+    ranked += _folders(query, found, alone, telling)
     ranked.sort(key=lambda each: each.statistic)
-    return _with_rivals(query, found, ranked)
+    return _with_rivals(query, found, ranked, telling)
 
 
-def _covariates(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
+def _covariates(query: Query, found: Scan, alone: Floats, telling: _Telling) -> list[Modifier]:
     """`alone` is the statistic that each candidate would give by itself."""
     names, count = query.study.encoder.names, len(found.candidates)
     first, second = query.fit.cohort.source[found.candidates.features()]
@@ -99,9 +115,9 @@ def _covariates(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
             continue
         if first[best] == second[best] or own[best] >= 1:
             candidate = int(single[alone[single].argmin()])
-            pattern = _pattern(query, found, candidate)
+            pattern = _pattern(query, found, candidate, telling)
         else:
-            candidate, pattern = None, _together(name, [names[first[best] + second[best] - j]])
+            candidate, pattern = None, telling.together(name, [names[first[best] + second[best] - j]])
         p_value = float(calibrated(own[best], found.test.null))
         p_alone = min(_p_alone(found, single), p_value)
         turns = candidate is not None and found.kind[candidate] in (SQUARE, MIDDLE, BAND)
@@ -109,7 +125,9 @@ def _covariates(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
     return ranked
 
 
-def _with_wave(query: Query, found: Scan, alone: Floats, ranked: list[Modifier]) -> list[Modifier]:
+def _with_wave(
+    query: Query, found: Scan, alone: Floats, ranked: list[Modifier], telling: _Telling
+) -> list[Modifier]:
     """A wave counts only if it beats all else, since a true modifier lends evidence to each that it is in."""
     if found.kind[best := int(alone.argmin())] != WAVE:
         return ranked
@@ -117,22 +135,18 @@ def _with_wave(query: Query, found: Scan, alone: Floats, ranked: list[Modifier])
     p_value = float(calibrated(alone[best], found.test.null))
     for j in members:
         each, others = ranked[j], [ranked[k].name for k in members if k != j]
-        pattern = _together(each.name, others)
+        pattern = telling.together(each.name, others)
         ranked[j] = Modifier(each.name, (j,), p_value, min(each.p_alone, p_value), pattern, alone[best])
     return ranked
 
 
-def _together(name: str, others: list[str]) -> str:
-    return f"benefit depends on {name} together with {' and '.join(others)}"
-
-
-def _folders(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
+def _folders(query: Query, found: Scan, alone: Floats, telling: _Telling) -> list[Modifier]:
     names, z, ranked = query.study.encoder.names, found.statistics.z, []
     for k, members in zip(np.flatnonzero(found.kind == FOLDER), found.folders, strict=True):
         name = folder_name([names[j] for j in members])
         pattern = (
-            f"benefit {'falls' if z[k] > 0 else 'rises'} with the mean of {len(members)} correlated "
-            f"covariates ({name})"
+            f"benefit {'falls' if telling.harm * z[k] > 0 else 'rises'} with the mean of {len(members)} "
+            f"correlated covariates ({name})"
         )
         p_value = float(calibrated(alone[k], found.test.null))
         p_alone = min(float(2 * ndtr(-abs(z[k]))), p_value)
@@ -140,7 +154,7 @@ def _folders(query: Query, found: Scan, alone: Floats) -> list[Modifier]:
     return ranked
 
 
-def _with_rivals(query: Query, found: Scan, ranked: list[Modifier]) -> list[Modifier]:
+def _with_rivals(query: Query, found: Scan, ranked: list[Modifier], telling: _Telling) -> list[Modifier]:
     """Says where the strongest modifier accounts for another's evidence."""
     if not ranked or (leader := ranked[0]).candidate is None:
         return ranked
@@ -151,7 +165,8 @@ def _with_rivals(query: Query, found: Scan, ranked: list[Modifier]) -> list[Modi
         if each.p_value < SIZE and each.candidate is not None:
             left = _discounted(found, _beyond(found, given, np.array([each.candidate])))
             if abs(left.item()) < OWN_EVIDENCE:
-                pattern = f"{each.pattern}, perhaps only through its correlation with {leader.name}"
+                rival = telling.words.column(leader.name)
+                pattern = f"{each.pattern}, perhaps only through its correlation with {rival}"
                 ranked[place] = replace(each, pattern=pattern)
     return ranked
 
@@ -200,12 +215,11 @@ def _p_alone(found: Scan, single: Ints) -> float:
     return score_test(own, [Family(linear, LINEAR_SHARE), Family(~linear, 1 - LINEAR_SHARE)]).p_value
 
 
-def _pattern(query: Query, found: Scan, k: int) -> str:
-    """The scores are of a loss, so benefit is greater where they are lower."""
-    cohort, candidates, rises = query.fit.cohort, found.candidates, found.statistics.z[k] < 0
+def _pattern(query: Query, found: Scan, k: int, telling: _Telling) -> str:
+    cohort, candidates, rises = query.fit.cohort, found.candidates, telling.harm * found.statistics.z[k] < 0
     feature = int(candidates.features()[0, k])
     column, values = query.study.covariates.iloc[:, cohort.source[feature]], cohort.x[:, feature]
-    name, more = column.name, "greater" if rises else "smaller"
+    name, more = telling.words.column(str(column.name)), "greater" if rises else "smaller"
     highest = column.iloc[int(values.argmax())]
     if candidates.kind[k] == SQUARE:
         return f"benefit is {more} at both extremes of {name} than between them"
@@ -220,7 +234,7 @@ def _pattern(query: Query, found: Scan, k: int) -> str:
         return f"benefit is {more} where {name} is missing"
     is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
     if is_unordered or column.nunique() <= 2:
-        return f"benefit is {more} where {name} is {_value(highest)}"
+        return f"benefit is {more} where {name} is {telling.words.level(str(column.name), _value(highest))}"
     return f"benefit {'rises' if rises else 'falls'} with {name}"
 
 

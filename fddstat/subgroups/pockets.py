@@ -15,10 +15,10 @@ from fddstat.errors import InputError
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
+from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import check_clusters, group_effect, overall_effect
 from fddstat.inference.heterogeneity import scan_of
 from fddstat.inference.scan import SIZE, Scan
-from fddstat.outcomes.scales import Target
 from fddstat.subgroups.modifiers import ranked_modifiers
 from fddstat.subgroups.rule_tree import Evidence, find_rules
 from fddstat.subgroups.rules import bin_covariate, describe, members
@@ -32,9 +32,10 @@ CORRECTION_DOUBT = 0.5
 
 @dataclass(frozen=True)
 class Pocket:
-    """`inside` marks its training patients."""
+    """`clause` is the description for a sentence, in the user's words. `inside` marks its patients."""
 
     description: str
+    clause: str
     inside: Flags
     effect: Coefficient
 
@@ -44,31 +45,33 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
     check_level(level)
-    found, event, trusted = find_pockets(query), query.fit.cohort.size, supported(query)
-    tests = [pocket.effect.test(level) for pocket in found]
-    estimate = np.array([test.estimate for test in tests])
-    p_value = multipletests([test.p_value for test in tests], method="holm")[1]
+    found, target, trusted = find_pockets(query), resolve_target(query), supported(query)
+    tests = pd.DataFrame([vars(pocket.effect.test(level)) for pocket in found])
+    p_value, tally = multipletests(tests["p_value"], method="holm")[1], query.fit.cohort.outcome.tally(target)
+    helps = target.scale.benefit * tests["estimate"] > 0
+    patients = [int(pocket.inside.sum()) for pocket in found]
+    events = [np.nan if tally is None else int(tally @ pocket.inside) for pocket in found]
+    name = target.scale.title.replace(" ", "_")
+    ratios = {name: "estimate", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+    ratios = {column: np.exp(tests[logged]) for column, logged in ratios.items() if target.scale.is_log}
     frame = pd.DataFrame(
         {
             "pocket": np.arange(len(found)) + 1,
             "description": [pocket.description for pocket in found],
-            "verdict": np.where(p_value >= 1 - level, "unclear", np.where(estimate < 0, "benefit", "harm")),
-            "hazard_ratio": np.exp(estimate),
-            "estimate": estimate,
-            **{name: [getattr(test, name) for test in tests] for name in ("std_error", "lower", "upper")},
+            "verdict": np.where(p_value >= 1 - level, "unclear", np.where(helps, "benefit", "harm")),
+            **({name: ratios.pop(name)} if ratios else {}),
+            **tests[["estimate", "std_error", "lower", "upper"]],
             "p_value": p_value,
-            "patients": [int(pocket.inside.sum()) for pocket in found],
-            "events": [int(event @ pocket.inside) for pocket in found],
+            "patients": patients,
+            "events": events,
             # Every patient is measured, and the choice is allowed for instead.
-            "held_out_patients": [int(pocket.inside.sum()) for pocket in found],
-            "held_out_events": [int(event @ pocket.inside) for pocket in found],
+            "held_out_patients": patients,
+            "held_out_events": events,
             "supported_share": [float(trusted[pocket.inside].mean()) for pocket in found],
-            "hazard_ratio_lower": np.exp([test.lower for test in tests]),
-            "hazard_ratio_upper": np.exp([test.upper for test in tests]),
+            **ratios,
         }
     )
-    frame.attrs["control"], frame.attrs["treated"] = query.study.arms
-    return frame
+    return query.labelled(frame)
 
 
 def pocket_numbers(query: Query) -> Ints:
@@ -83,22 +86,23 @@ def find_pockets(query: Query) -> list[Pocket]:
 
 def _find_and_measure(query: Query) -> list[Pocket]:
     cohort, everyone = query.fit.cohort, np.ones(len(query.fit.cohort), dtype=bool)
+    target = resolve_target(query)
     try:
-        found: Scan | None = scan_of(query, Target())
+        found: Scan | None = scan_of(query, target)
     except InputError:
         found = None
     if found is None or not found.differs:
-        return [Pocket("everyone", everyone, overall_effect(query, Target()))]
-    ranked = [each for each in ranked_modifiers(query, Target()) if len(each.covariates) == 1]
+        return [Pocket("everyone", "everyone", everyone, overall_effect(query, target))]
+    ranked = [each for each in ranked_modifiers(query, target) if len(each.covariates) == 1]
     covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
     null, events = found.null, (cohort.size * (1 - cohort.treated), cohort.size * cohort.treated)
-    unit = query.comparison(Target()).unit
+    unit = query.comparison(target).unit
     scores = null.score * unit, null.information * unit**2, null.variance * unit**2
     table = np.column_stack([*scores, *events, everyone])
     # Where the evidence is spread over a folder of markers, no one of them may take the credit.
-    leads = ranked_modifiers(query, Target())[0] is ranked[0] or ranked[0].p_value < SIZE
+    leads = ranked_modifiers(query, target)[0] is ranked[0] or ranked[0].p_value < SIZE
     suspects = range(min(SUSPECTS, len(bins)) if leads else 0)
     pockets = []
     banded = [j for j, each in enumerate(ranked[: len(bins)]) if each.turns and each.p_value < SIZE]
@@ -106,11 +110,12 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     evidence = Evidence(bins, codes, table, null.unit, len(ranked), banded)
     for rule, added in find_rules(evidence, suspects, is_proven):
         inside, exaggeration = members(rule, bins, covariates), added * unit
-        raw = group_effect(query, Target(), inside)
+        raw = group_effect(query, target, inside)
         effect = Coefficient(
             raw.estimate - exaggeration,
             float(np.hypot(raw.std_error, CORRECTION_DOUBT * exaggeration)),
             raw.freedom,
         )
-        pockets.append(Pocket(describe(rule, bins), inside, effect))
-    return sorted(pockets, key=lambda pocket: pocket.effect.estimate)
+        clause = describe(rule, [each.in_words(query.study.words) for each in bins], as_clause=True)
+        pockets.append(Pocket(describe(rule, bins), clause, inside, effect))
+    return sorted(pockets, key=lambda pocket: target.harm * pocket.effect.estimate)

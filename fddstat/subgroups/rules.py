@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fddstat.arrays import Flags, Floats, Ints
+from fddstat.tables.words import Words
 
 MOST_BINS = 20
 
@@ -38,13 +39,20 @@ class Bins:
             return np.where(column.isna(), self.count - 1, column.cat.codes)
         return np.where(column.isna(), self.count - 1, np.searchsorted(self.cuts, column.to_numpy()))
 
-    def describe(self, allowed: Flags) -> str:
+    def in_words(self, words: Words) -> Bins:
+        labels = tuple(words.level(self.name, label) for label in self.labels)
+        return replace(self, name=words.column(self.name), labels=labels)
+
+    def describe(self, allowed: Flags, as_clause: bool = False) -> str:
+        """A clause always has its verb: "age is above 50"."""
         present, missing = np.flatnonzero(allowed[:-1]), self.has_missing and allowed[-1]
         if not len(present):
             return f"{self.name} is missing"
         if len(present) == self.count - 1:
             return f"{self.name} is not missing"
-        return f"{self.name} {self.condition(present)}{' or missing' if missing else ''}"
+        condition = self.condition(present)
+        condition = f"is {condition.removeprefix('is ')}" if as_clause else condition
+        return f"{self.name} {condition}{' or missing' if missing else ''}"
 
     def condition(self, present: Ints) -> str:
         if self.cuts is None or (self.labels and len(present) == 1):
@@ -85,8 +93,8 @@ def bin_covariate(column: pd.Series) -> Bins:
     return Bins(name, cuts[cuts < seen[-1]], labels, True, has_missing)
 
 
-def describe(rule: Rule, bins: Sequence[Bins]) -> str:
-    return ", and ".join(bins[j].describe(allowed) for j, allowed in rule.items()) or "everyone"
+def describe(rule: Rule, bins: Sequence[Bins], as_clause: bool = False) -> str:
+    return ", and ".join(bins[j].describe(allowed, as_clause) for j, allowed in rule.items()) or "everyone"
 
 
 def members(rule: Rule, bins: Sequence[Bins], covariates: pd.DataFrame) -> Flags:

@@ -10,6 +10,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
 from fddstat import InputError, plot
+from fddstat.reporting.claims.average import overall
 from fddstat.reporting.findings import findings
 from fddstat.reporting.tables import table
 
@@ -49,6 +50,14 @@ def test_every_cause_is_shown_and_a_swap_is_no_benefit(competing):
         assert re.search(
             f"{name}: [a-z -]+ {ratio:.2f},[^:]+: {re.escape(f'{100 * risk:+.1f}')} percentage", text
         )
+
+
+def test_a_good_event_and_its_rivals_are_not_added_up(causes_table):
+    roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["size"], "n_jobs": 1}
+    model = fddstat.fit(causes_table, **roles, event_value="relapse", competing=["<death>"], better="higher")
+    text = prose(model, horizon=4)
+    assert "lowers the hazard and risk of 'relapse'" in text and "Benefit here means more" in text
+    assert "Over all causes" not in text
 
 
 def test_undeclared_causes_are_a_concern(causes_table):
@@ -129,10 +138,10 @@ def test_unadjusted_effects_follow_entry(delayed, entry_table):
 
 def test_crossing_hazards_are_never_called_a_benefit(crossing):
     text = prose(crossing, horizon=4)
-    assert "Treatment helps on average" not in text and "Treatment harms on average" not in text
-    turn = re.search(r"raises the hazard of the event until about time ([\d.]+), and lowers it", text)
-    assert float(turn[1]) == pytest.approx(2, abs=0.7)
-    assert "time gained by then is -" in text
+    claim = overall(findings(crossing._query(), 4))
+    assert claim.way is None and claim.crossing.first == 1
+    assert claim.crossing.time == pytest.approx(2, abs=0.7)
+    assert "raises the hazard of the event until about time" in text
     assert "need not agree" in text
 
 

@@ -91,6 +91,34 @@ def changing_page(crossing_table, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def family_pages(tmp_path_factory):
+    """A randomised trial of each family, in which more is better, with labels that look like markup."""
+    table, rng, pages = trial(600, 0), np.random.default_rng(0), {}
+    eta = (table["arm"] == ARMS[1]) * (0.3 + np.sign(table[MARKER])) + 0.5 * table["region"]
+    outcomes = {
+        "binary": eta + rng.logistic(size=600) > 0,
+        "continuous": 1000 * (eta + rng.normal(size=600)),
+        "count": rng.poisson(np.exp(eta)),
+    }
+    for family, y in outcomes.items():
+        model = fddstat.fit(
+            table.assign(y=y),
+            outcome="y",
+            family=family,
+            better="higher",
+            treatment="arm",
+            treated=ARMS[1],
+            covariates=[MARKER, "region"],
+            randomised=True,
+            labels={"y": "<i>$cure$", "region": ("<u>Region", {0: "<s>north", 1: "south"})},
+            n_jobs=1,
+        )
+        options = {"subgroups": [MARKER, "region"], "validation": fddstat.validate(model, splits=0)}
+        pages[family] = written(model, tmp_path_factory.mktemp(family), patients=True, **options)
+    return pages
+
+
+@pytest.fixture(scope="module")
 def small():
     with pytest.warns(fddstat.FddstatWarning, match="Too few events"):
         return fit(trial(40, 0))
@@ -100,7 +128,9 @@ def test_sections_come_in_order_with_the_models_numbers(page, model):
     assert re.findall("<h2>(.*)</h2>", page) == [*SECTIONS, "Validation", "Methods"]
     assert f"Hazard ratio {np.exp(model.average_effect().estimate):.2f} (" in section(page, "average")
     best = model.pockets().iloc[0]
-    assert f"{best['description']}: hazard ratio {best['hazard_ratio']:.2f}" in section(page, "verdict")
+    assert f"({best['patients']} patients): hazard ratio {best['hazard_ratio']:.2f}" in section(
+        page, "verdict"
+    )
     table = trial(700, 1.2)
     assert "Patients {} {} ".format(*table["arm"].value_counts()[list(ARMS[::-1])]) in section(page, "data")
     assert f"fddstat {fddstat.__version__}" in section(page, "methods")
@@ -200,16 +230,32 @@ def test_without_evidence_nothing_is_ranked(tmp_path):
     assert "There is no evidence that patients differ" in section(page, "verdict")
     assert "ranks no patients" in section(page, "benefit")
     drawn = re.findall('alt="(.*)"', page.split('id="benefit"')[1].split("</section>")[0])
-    assert drawn == ["The gain by risk", "Forest plot"]
+    assert drawn == ["The gain by risk", "Forest plot", "A map of the patients"]
     assert "secret" not in page + "".join(pictures(page))
     for words in ("'weight'", "'region'", "'centre'", "was known", "plain method"):
         assert words in section(page, "methods")
 
 
+@pytest.mark.parametrize("family", ["binary", "continuous", "count"])
+def test_each_family_has_every_section_in_its_own_words(family_pages, family):
+    page = family_pages[family]
+    labels = " ".join("".join(ElementTree.fromstring(svg).itertext()) for svg in pictures(page))
+    text = html.unescape(re.sub("<[^>]*>", " ", page))
+    assert 'class="absent"' not in page and not re.search("<[ius]>", page)
+    assert not re.search(r"hazard|confound|\bnan\b", text + labels, re.I)
+    for words in ("<i>$cure$", "<u>Region", "<s>north"):
+        assert words in text and words in labels
+    drawn = html.unescape(" ".join(re.findall('alt="(.*)"', page)))
+    for title in ("The outcome in each arm", "The effect along <script>", "What explains", "A map of"):
+        assert title in drawn
+    assert ("Bias from" in drawn) == (family == "binary")
+    assert re.search("rises with <script>|greater where <script>.* is above", section(page, "verdict"))
+
+
 def test_events_alone_with_one_covariate(tmp_path):
     model = fit(trial(700, 1.2), time=None, covariates=[MARKER])
     page = written(model, tmp_path, validation=fddstat.validate(model, splits=0))
-    assert "equal follow-up" in section(page, "verdict")
+    assert "equal follow-up" in section(page, "trust")
     assert "Chance of no event" in section(page, "validation")
     assert "change in risk" in section(page, "benefit")
     assert "cannot be" not in section(page, "benefit") + section(page, "average")
@@ -313,9 +359,10 @@ def faults(browser, page, folder, width):
 
 
 @pytest.mark.parametrize("width", [320, 1200])
-@pytest.mark.parametrize("which", ["page", "changing_page"])
+@pytest.mark.parametrize("which", ["page", "changing_page", "binary", "continuous", "count"])
 def test_the_page_is_sound_in_chromium(browser, request, which, tmp_path, width):
-    page = request.getfixturevalue(which)
+    is_family = not which.endswith("page")
+    page = request.getfixturevalue("family_pages")[which] if is_family else request.getfixturevalue(which)
     assert faults(browser, page, tmp_path, width) == set()
     assert browser.execute_script("return [document.images.length, document.scripts.length]") == [
         len(pictures(page)),

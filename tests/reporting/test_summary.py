@@ -9,6 +9,9 @@ import pytest
 
 import fddstat
 from fddstat.inference import heterogeneity
+from fddstat.reporting.answers import trust
+from fddstat.reporting.findings import findings
+from fddstat.reporting.verdict import verdict
 from fddstat.wording import p_text
 
 COVARIATES = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]
@@ -17,6 +20,10 @@ ROLES = {"time": "time", "event": "event", "treatment": "hormon", "covariates": 
 
 def prose(model, **options):
     return " ".join(model.summary(**options).split())
+
+
+def verdict_of(model, horizon=None):
+    return verdict(findings(model._query(), horizon))
 
 
 def simulated(name, n, **options):
@@ -36,21 +43,14 @@ def test_it_opens_with_the_verdict_and_names_the_arms(gbsg):
     data["age"] = data["age"].mask(data.index % 50 == 0)
     model = fddstat.fit(data, treated="tamoxifen", **ROLES)
     text = prose(model)
-    assert text.startswith("Verdict How much does treatment help on average? - Treatment helps on average")
-    assert (
-        text.index("Who gains most and least?")
-        < text.index("How far can this be trusted?")
-        < text.index("Data -")
-    )
+    places = [text.index(answer.question) for answer in verdict_of(model)]
+    assert text.startswith("Verdict") and sorted(places) == places and places[-1] < text.index("Data -")
     assert "lower in arm 'tamoxifen' than in arm 'nothing'" in text
-    assert f"hazard ratio {np.exp(model.average_effect().estimate):.2f}" in text
-    assert "unmeasured confounder" in text
-    assert "E-value" in text and "prognosis" in text
-    assert "imputed" in text
+    assert "E-value" in text
     assert all(note.message in text for note in model.study_.notes)
     assert repr(model.summary()) == str(model.summary())
     swapped = fddstat.fit(data, treated="nothing", **ROLES)
-    assert "? - Treatment harms on average" in prose(swapped)
+    assert [verdict_of(each).how_much.points[0].claim.way for each in (model, swapped)] == [1, -1]
 
 
 @pytest.fixture(scope="module")
@@ -58,20 +58,34 @@ def model(gbsg):
     return fddstat.fit(gbsg, **ROLES)
 
 
-def test_risk_and_time_are_given_at_the_horizon(model):
-    risk, time = (model.average_effect(scale=scale, horizon=1825) for scale in ("risk_difference", "rmst"))
+def test_a_horizon_that_was_chosen_is_said(model):
+    chosen = findings(model._query()).horizon
+    assert f"The horizon of {chosen:,.0f} was chosen" in prose(model)
+    assert "horizon= sets another" not in prose(model, horizon=1825)
+    time = verdict_of(model).how_much.points[2].claim
+    assert time.estimate == model.average_effect(scale="rmst", horizon=chosen).estimate
+
+
+def test_labels_and_the_unit_of_time_are_used(gbsg):
+    labels = {"event": "recurrence", "hormon": {0: "no tamoxifen", 1: "tamoxifen"}, "nodes": "Positive nodes"}
+    model = fddstat.fit(gbsg, **ROLES | {"covariates": ["nodes"]}, labels=labels, time_unit="days")
+    gain = model.average_effect(scale="rmst", horizon=1825).estimate
     text = prose(model, horizon=1825)
-    treated, control = re.search(
-        r"By time 1,825, .* is ([\d.]+)% with treatment and ([\d.]+)% without", text
-    ).groups()
-    assert float(treated) - float(control) == pytest.approx(100 * risk.estimate, abs=0.11)
-    assert f"{100 * risk.estimate:+.1f} percentage points (95% interval {100 * risk.lower:+.1f} to" in text
-    assert (
-        f"gained by then is {time.estimate:.0f} (95% interval {time.lower:.0f} to {time.upper:.0f})" in text
-    )
-    assert "horizon= sets another" not in text
-    chosen = re.search(r"The horizon of ([\d,]+) was chosen", prose(model))[1]
-    assert f"By time {chosen}," in prose(model)
+    for words in (
+        "By 1,825 days",
+        f"recurrence by then is {gain:.0f} days",
+        "arm 'tamoxifen'",
+        "Positive nodes",
+    ):
+        assert words in text
+    assert "in the unit of" not in text
+
+
+def test_concerns_beyond_three_are_announced_and_given_below(model, monkeypatch):
+    monkeypatch.setattr(trust, "concerns", lambda found: [f"Fault {k}." for k in range(5)])
+    said = verdict_of(model)
+    assert said.trust.points[-1].text == "Concern: Fault 2. See below for 2 more concerns."
+    assert said.rest[:2] == ["Concern: Fault 3.", "Concern: Fault 4."]
 
 
 def test_a_late_horizon_is_a_concern_and_a_bad_one_is_refused(model):
@@ -93,9 +107,8 @@ def test_nothing_is_said_twice(gbsg):
 def test_without_evidence_it_gives_the_gap_that_could_be_seen():
     model = simulated("constant", 800)
     text, gap = prose(model), model.heterogeneity_test().detectable
-    assert "no evidence that patients differ" in text
-    assert f"a factor of {np.exp(gap):.2f} (a gap of {gap:.2f} on the log scale)" in text
-    assert "best guide" not in text and "middle 80%" not in text
+    assert not verdict_of(model).who.points[0].claim.are_shown
+    assert f"a factor of {np.exp(gap):.2f}" in text and "middle 80%" not in text
     assert p_text(0.999) == "p > 0.99"
 
 
@@ -107,13 +120,11 @@ def test_real_differences_are_described_without_refitting_for_the_slope(monkeypa
     data["time"], data["event"] = rng.exponential(np.exp(data["hormon"] * (70 - data["age"]) / 25)), 1
     model = fddstat.fit(data, **ROLES | {"covariates": ["dose", "age"]})
     monkeypatch.delattr(heterogeneity, "_slope")
-    text, pockets = prose(model), model.pockets()
-    assert "Benefit falls with age (p < 0.001)" in text
-    assert f"does best in the {pockets['patients'][0]} patients with age at most" in text
-    assert (
-        f"with {pockets['description'].iloc[-1]}: hazard ratio {pockets['hazard_ratio'].iloc[-1]:.2f}" in text
-    )
-    assert "middle 80%" in text
+    text, (test, pockets, *_) = prose(model), (point.claim for point in verdict_of(model).who.points)
+    assert [each.pattern for each in test.credited] == ["benefit falls with age"]
+    assert pockets.best.where.startswith("age is at most")
+    chance = model.chance_of_benefit()[model.effects()["supported"]]
+    assert f"expects benefit for {chance.mean():.0%}" in text
 
 
 def test_a_pair_of_modifiers_is_named_once():
@@ -124,7 +135,7 @@ def test_a_gap_to_the_crude_comparison_is_explained():
     study = fddstat.datasets.simulate("constant", 800, seed=1).train
     crude = fddstat.estimators.cox(study["time"], study["event"], study["treated"]).estimate
     text = prose(simulated("constant", 800, method="plain"))
-    assert f"A crude comparison of the arms gives a hazard ratio of {np.exp(crude):.2f}" in text
+    assert f"unadjusted hazard ratio {np.exp(crude):.2f}" in text
     assert re.search("Concern: The arms differ in their covariates.*method='adjusted'", text)
 
 
@@ -138,8 +149,7 @@ def test_repeated_patients_are_named_as_clusters(gbsg):
 def test_events_alone_assume_equal_follow_up(gbsg):
     model = fddstat.fit(gbsg, **ROLES | {"time": None})
     assert "equal follow-up is assumed" in prose(model)
-    assert "Over the whole of follow-up, the risk" in prose(model)
-    with pytest.raises(fddstat.InputError, match="no follow-up times"):
+    with pytest.raises(fddstat.InputError, match="without follow-up times"):
         model.summary(horizon=5)
 
 

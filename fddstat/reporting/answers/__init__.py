@@ -1,1 +1,1 @@
-"""The verdict's three answers, each a list of short paragraphs in plain text."""
+"""The verdict's three answers: its claims, put into words."""

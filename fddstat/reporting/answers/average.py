@@ -1,232 +1,305 @@
-"""How much treatment helps on average: as a ratio, in risk and in time, and for every cause."""
+"""How much treatment helps on average: on the model's own scale, in absolute terms, and for every cause."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
-
-import numpy as np
+from dataclasses import replace
+from functools import partial
 
 from fddstat.errors import InputError
 from fddstat.messages import arg, marked
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, RMST, Scale
-from fddstat.reporting.findings import Findings, direction
-from fddstat.reporting.phrases import (
-    INTERVAL,
-    cause_name,
-    decimals_like,
-    joined,
-    percent,
-    period,
-    points,
-    ratio_figures,
-    rough_time,
-    said,
-    sentence,
-    time_text,
-)
-from fddstat.reporting.unadjusted import unadjusted
-from fddstat.wording import listed, ratio_text
+from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, RMST, RR, Scale
+from fddstat.reporting.answers.points import Answer, Point, point
+from fddstat.reporting.claims.average import Adjustment, Effect, Overall, effect, overall
+from fddstat.reporting.findings import Findings
+from fddstat.reporting.names import arms_text, good_way, moment, number_text, outcome_name, quoted, span_text
+from fddstat.reporting.phrases import INTERVAL, figures, joined, percent, period, sentence, spaced
+from fddstat.wording import p_text
 
-# Each side of a crossing must be this many standard errors from no effect.
-CLEAR_CROSSING = 2.0
-# Adjustment is explained where it moves the hazard ratio by more than this many standard errors.
-NOTABLE_ADJUSTMENT = 1.0
-_MEASURES = {RISK_DIFFERENCE: "the risk difference", RMST: "the time gained"}
+QUESTION = "How much does treatment help on average?"
 
 
-def how_much(found: Findings) -> list[str]:
-    try:
-        found.average(LOG_HR)
-    except InputError as refusal:
-        return [f"The average effect cannot be estimated. {marked(refusal)}"]
-    parts = _by_cause(found) if found.query.study.causes else _one_cause(found)
-    return [*said("The absolute effect cannot be estimated.", parts), *_adjustment(found), *_window(found)]
-
-
-def _direction(found: Findings, scale: Scale, cause: int = 1) -> int:
-    with suppress(InputError):
-        return direction(found.average(scale, cause), scale)
-    return 0
-
-
-def _arms(found: Findings) -> tuple[str, str]:
-    control, treated = (f"arm {listed([arm])}" for arm in found.query.study.arms)
-    return control, treated
-
-
-def _one_cause(found: Findings) -> Iterator[str]:
-    yield _headline(found)
-    yield _risk(found, 1)
-    if found.horizon is not None:
-        yield _time(found, 1)
-    yield from _disagreement(found)
-
-
-def _headline(found: Findings) -> str:
-    test, (control, treated) = found.average(LOG_HR), _arms(found)
-    ways = {_direction(found, scale) for scale in found.scales}
-    overall = f"Over all of follow-up, {treated} against {control} has {ratio_figures(test)}."
-    if crossing := _crossing(found):
-        return f"Whether treatment helps depends on the time. {crossing} {overall}"
-    if {1, -1} <= ways:
-        return f"Whether treatment helps depends on the measure and the horizon. {overall}"
-    if not direction(test, LOG_HR):
-        subject = "The hazard ratio gives" if any(ways) else "There is"
-        return (
-            f"{subject} no clear evidence that treatment helps or harms on average: {treated} against "
-            f"{control} has {ratio_figures(test)}. That does not show that it has no effect."
-        )
-    verb, side = ("helps", "lower") if test.estimate < 0 else ("harms", "higher")
-    return (
-        f"Treatment {verb} on average: given the covariates, the hazard of the event is {side} in {treated} "
-        f"than in {control} ({ratio_figures(test)})."
-    )
-
-
-def _crossing(found: Findings) -> str:
-    """Says so if the early periods, pooled, clearly go one way and the later ones the other."""
-    if not found.effect_changes:
-        return ""
-    table = found.over_time[found.over_time["supported"] & (found.over_time["std_error"] > 0)]
-    if len(table) < 2:
-        return ""
-    precision = table["std_error"].to_numpy() ** -2
-    pull, weight = np.cumsum(precision * table["estimate"].to_numpy()), np.cumsum(precision)
-    early = pull[:-1] / np.sqrt(weight[:-1])
-    late = (pull[-1] - pull[:-1]) / np.sqrt(weight[-1] - weight[:-1])
-    is_clear = (early * late < 0) & (np.minimum(abs(early), abs(late)) > CLEAR_CROSSING)
-    if not is_clear.any():
-        return ""
-    way = np.sign(early[(is_clear * (early**2 + late**2)).argmax()])
-    # The hazards cross where the evidence for the early direction stops growing.
-    cut = int((way * pull[:-1]).argmax())
-    first, then = ("raises", "lowers") if way > 0 else ("lowers", "raises")
-    return (
-        f"The hazards cross: treatment {first} the hazard of {cause_name(found.query.study)} until about "
-        f"time {rough_time(table['stop'].iloc[cut])}, and {then} it afterwards."
-    )
-
-
-def _risk(found: Findings, cause: int) -> str:
-    test, (control, treated) = found.average(RISK_DIFFERENCE, cause), found.arm_means(RISK_DIFFERENCE, cause)
+def how_much(found: Findings) -> Answer:
     study = found.query.study
+    try:
+        claim = overall(found)
+    except InputError as refusal:
+        text = f"The average effect cannot be estimated. {marked(refusal)} {good_way(study)}"
+        return Answer.of(QUESTION, [Point(text)])
+    points = _by_cause(found, claim) if study.causes else _one_cause(found, claim)
+    beside = "" if _is_in_headline(found, claim) else _beside(found, claim)
+    return Answer.of(QUESTION, points, [Point(beside, claim.adjustment), Point(_window(found))])
+
+
+def _one_cause(found: Findings, claim: Overall) -> list[Point]:
+    beside = _beside(found, claim) if _is_in_headline(found, claim) else ""
+    points = [Point(spaced(_headline(found, claim), beside, good_way(found.query.study)), claim)]
+    for scale in found.scales[found.own.is_log :]:
+        points.append(_absolute(found, scale, 1))
+        if points[-1].claim is None:
+            break
+    points[-1] = replace(points[-1], text=spaced(points[-1].text, _disagreement(found, claim)))
+    return points
+
+
+def _figures(found: Findings, stated: Effect, title: str = "") -> str:
+    estimate, lower, upper = figures(stated.scale, stated.estimate, stated.lower, stated.upper)
+    kind = "" if stated.is_adjusted else "stratified " if found.query.study.roles.strata else "unadjusted "
+    return (
+        f"{title or kind + stated.scale.title} {estimate}, {INTERVAL} {lower} to {upper}, "
+        f"{p_text(stated.p_value)}"
+    )
+
+
+def _headline(found: Findings, claim: Overall) -> str:
+    study, leading = found.query.study, claim.leading
+    control, treated = (f"arm {name}" for name in arms_text(study))
+    against = f"{treated} against {control} has {_figures(found, leading)}"
+    if claim.crossing:
+        return (
+            f"Whether treatment helps depends on the time. {_crossing(found, claim)} Over all of follow-up, "
+            f"{against}."
+        )
+    if claim.way is None:
+        return f"Whether treatment helps depends on the measure: {against}."
+    if not claim.way:
+        subject = f"The {leading.scale.title} gives" if claim.ways else "There is"
+        return (
+            f"{subject} no clear evidence that treatment helps or harms on average: {against}. That does not "
+            "show that it has no effect."
+        )
+    given = "given the covariates, " * (leading.is_adjusted and found.is_adjusted)
+    what = "mean" if leading.scale.absolute else leading.scale.title.removesuffix(" ratio")
+    return (
+        f"Treatment {'helps' if claim.way > 0 else 'harms'} on average: {given}the {what} of "
+        f"{outcome_name(study)} {'are' if what == 'odds' else 'is'} "
+        f"{'lower' if leading.sign < 0 else 'higher'} in {treated} than in {control} "
+        f"({_figures(found, leading)})."
+    )
+
+
+def _crossing(found: Findings, claim: Overall) -> str:
+    if claim.crossing is None:
+        return ""
+    study, (first, then) = found.query.study, ("raises", "lowers")[:: claim.crossing.first]
+    time = moment(study.words.time_unit, float(f"{claim.crossing.time:.2g}"))
+    return (
+        f"The hazards cross: treatment {first} the hazard of {outcome_name(study)} until about {time}, and "
+        f"{then} it afterwards."
+    )
+
+
+def _is_in_headline(found: Findings, claim: Overall) -> bool:
+    compared = claim.adjustment
+    return compared is not None and (found.query.study.roles.randomised or compared.changes_finding)
+
+
+def _beside(found: Findings, claim: Overall) -> str:
+    """The analysis that does not lead, and why the two differ if they do."""
+    if (compared := claim.adjustment) is None:
+        return ""
+    differ = compared.moved or compared.changes_finding
+    if claim.leading.is_adjusted:
+        other, opening = compared.unadjusted, "A crude comparison of the arms gives"
+    else:
+        other, opening = compared.adjusted, "Adjustment for the covariates gives"
+    text = f"{opening} {_figures(found, other)}"
+    if compared.changes_finding:
+        text += f", which would {'' if other.sign else 'not '}count as a clear effect"
+    if not differ:
+        return "" if claim.leading.is_adjusted else f"{text}."
+    return f"{text}. {_why_apart(found, compared)}"
+
+
+def _why_apart(found: Findings, compared: Adjustment) -> str:
+    reasons, title = [], compared.adjusted.scale.title
+    if compared.imbalance:
+        chance = "by chance, " * found.query.study.roles.randomised
+        reasons.append(
+            f"{chance}the treated began with a {'higher' if compared.imbalance > 0 else 'lower'} predicted "
+            f"{found.outcome.nouns.average} than the controls, which adjustment takes out"
+        )
+    if compared.undiluted:
+        reasons.append(
+            f"the {title} between like patients lies further from 1 than that between mixed groups"
+        )
+    if compared.sharper and compared.changes_finding and compared.adjusted.sign:
+        reasons.append("the covariates make the estimate more precise")
+    if not reasons:
+        return "The two weigh patients differently." if compared.moved else "The two estimates are close."
+    return f"They differ because {'; and '.join(reasons)}."
+
+
+def _absolute(found: Findings, scale: Scale, cause: int) -> Point:
+    say = {RISK_DIFFERENCE: _risk, RMST: _time, RR: _risk_ratio}.get(scale, _means)
+    claim = partial(effect, scale=scale, cause=cause)
+    return point(found, claim, say, "The absolute effect cannot be estimated.")
+
+
+def _opening(found: Findings, subject: str) -> str:
+    """Beneath an unadjusted headline, it says that these figures are adjusted."""
+    adjusted = "after adjustment" * (found.query.study.roles.randomised and found.is_adjusted)
+    lead = " and ".join(filter(None, (period(found), adjusted)))
+    return sentence(f"{lead}, {subject}" if lead else subject)
+
+
+def _risk(found: Findings, stated: Effect) -> str:
+    study, (control, treated) = found.query.study, found.arm_means(stated.scale, stated.cause)
+    estimate, lower, upper = figures(stated.scale, stated.estimate, stated.lower, stated.upper)
     text = (
-        f"{sentence(period(found))}, the risk of {cause_name(study, cause)} is {percent(treated)} with "
-        f"treatment and {percent(control)} without: {points(test.estimate)} percentage points ({INTERVAL} "
-        f"{points(test.lower)} to {points(test.upper)})."
+        f"{_opening(found, f'the risk of {outcome_name(study, stated.cause)}')} is {percent(treated)} with "
+        f"treatment and {percent(control)} without: {estimate} percentage points ({INTERVAL} {lower} to "
+        f"{upper})."
     )
     # Events of one cause that are avoided may only be swapped for those of another.
-    if direction(test, RISK_DIFFERENCE) and (cause == ALL_CAUSES or not study.causes):
-        change = "fewer" if test.estimate < 0 else "more"
-        text += f" That is one event {change} for about every {max(1 / abs(test.estimate), 1):,.0f} treated."
+    if stated.sign and (stated.cause == ALL_CAUSES or not study.causes):
+        change = "fewer" if stated.sign < 0 else "more"
+        text += (
+            f" That is one event {change} for about every {max(1 / abs(stated.estimate), 1):,.0f} treated."
+        )
     return text
 
 
-def _time(found: Findings, cause: int) -> str:
-    test, (control, treated) = found.average(RMST, cause), found.arm_means(RMST, cause)
-    gain, lower, upper, *arms = (
-        decimals_like(test, value) for value in (test.estimate, test.lower, test.upper, treated, control)
-    )
+def _risk_ratio(found: Findings, stated: Effect) -> str:
+    estimate, lower, upper = figures(stated.scale, stated.estimate, stated.lower, stated.upper)
+    return f"The ratio of those risks is {estimate} ({INTERVAL} {lower} to {upper})."
+
+
+def _in_both_arms(found: Findings, stated: Effect) -> tuple[str, ...]:
+    """The effect and its bounds, then the treated and the control arm's means to the same precision."""
+    control, treated = found.arm_means(stated.scale, stated.cause)
+    means = (figures(stated.scale, mean, stated.lower, stated.upper)[0] for mean in (treated, control))
+    return *figures(stated.scale, stated.estimate, stated.lower, stated.upper), *means
+
+
+def _means(found: Findings, stated: Effect) -> str:
+    study, (gap, lower, upper, treated, control) = found.query.study, _in_both_arms(found, stated)
+    subject = f"the {found.outcome.nouns.average} of {outcome_name(study)}"
+    if found.own.is_log:
+        exposure = study.roles.exposure
+        subject += " per patient" if exposure is None else f" per unit of {quoted(study, exposure)}"
+    text = f"{_opening(found, subject)} is {treated} with treatment and {control} without"
     return (
-        f"The event-free time gained by then is {gain} ({INTERVAL} {lower} to {upper}): a restricted mean of "
-        f"{arms[0]} against {arms[1]}, in the unit of {listed([found.query.study.roles.time or ''])}."
+        f"{text}: a difference of {gap} ({INTERVAL} {lower} to {upper})." if found.own.is_log else f"{text}."
     )
 
 
-def _disagreement(found: Findings) -> Iterator[str]:
+def _time(found: Findings, stated: Effect) -> str:
+    study, (gain, lower, upper, treated, control) = found.query.study, _in_both_arms(found, stated)
+    unit, name = study.words.time_unit, outcome_name(study, stated.cause)
+    subject = "The time gained" if stated.scale.benefit > 0 else "The change in the time spent"
+    return (
+        f"{subject} free of {name} by then is {span_text(unit, gain)} ({INTERVAL} {lower} to {upper}): a "
+        f"restricted mean of {treated} against {control}"
+        + (f", in the unit of {quoted(study, study.roles.time)}." if unit is None else ".")
+    )
+
+
+def _disagreement(found: Findings, claim: Overall) -> str:
     """Why the measures seem to tell different stories, where they do."""
-    ratio, scales = _direction(found, LOG_HR), found.scales[1:]
-    ways = {scale: _direction(found, scale) for scale in scales}
-    if _crossing(found) or {1, -1} <= {ratio, *ways.values()}:
-        yield (
+    title, is_timed = claim.leading.scale.title, found.horizon is not None
+    if claim.way is None and is_timed:
+        return (
             "These measures need not agree: the time gained adds up the whole gap between the survival "
             "curves until the horizon, the risk is their gap at the horizon alone, and the hazard ratio "
             "averages early and late events. Compare several horizons."
-            if found.horizon is not None
-            else "The hazard ratio and the risk difference disagree, since they weigh patients differently."
         )
-    elif odd := [_MEASURES[scale] for scale in scales if ways[scale] != ratio]:
-        why = (
-            "stop at the horizon and do not assume proportional hazards"
-            if found.horizon is not None
-            else "weigh patients differently"
-        )
-        finding = "could be chance" if ratio else "would count as a clear effect"
-        yield f"Unlike the hazard ratio, {joined(odd)} {finding}: the absolute measures {why}."
-
-
-def _by_cause(found: Findings) -> Iterator[str]:
-    study = found.query.study
-    yield " ".join(filter(None, (_causes_headline(found), _crossing(found))))
-    for cause in found.causes:
-        name = cause_name(study, cause)
-        parts = said(f"The effect on {name} cannot be estimated.", _cause(found, cause))
-        yield " ".join(parts)
-
-
-def _cause(found: Findings, cause: int) -> Iterator[str]:
-    kind = "" if cause == ALL_CAUSES else "cause-specific "
-    name = cause_name(found.query.study, cause)
-    yield f"{sentence(name)}: {kind}{ratio_figures(found.average(LOG_HR, cause))}."
-    yield _risk(found, cause).replace(f"the risk of {name}", "its risk", 1)
-    if cause == ALL_CAUSES and found.horizon is not None:
-        yield _time(found, cause)
-    elif _direction(found, RISK_DIFFERENCE, cause) not in (0, _direction(found, LOG_HR, cause)):
-        yield "Its hazard ratio does not show this: a risk also depends on whom other causes leave at risk."
-
-
-def _causes_headline(found: Findings) -> str:
-    """Never calls fewer events of one cause a benefit while another cause rises."""
-    study, (control, treated) = found.query.study, _arms(found)
-    ways = {
-        cause: [_direction(found, scale, cause) for scale in (LOG_HR, RISK_DIFFERENCE)]
-        for cause in found.causes
+    odd = [each for each in claim.others if each.way != claim.leading.way]
+    if not odd:
+        return ""
+    if claim.adjustment and all(each.way == claim.adjustment.adjusted.way for each in odd):
+        why = "are adjusted for the covariates"
+    elif is_timed:
+        why = "stop at the horizon and do not assume proportional hazards"
+    else:
+        why = "weigh patients differently"
+    findings = {
+        "could be chance": [each for each in odd if not each.way],
+        "would count as a clear effect": [each for each in odd if each.way and not claim.leading.way],
+        "would point the other way": [each for each in odd if each.way and claim.leading.way],
     }
-    overall = {*ways.pop(ALL_CAUSES), *(_direction(found, scale, ALL_CAUSES) for scale in found.scales)} - {0}
+    parts = [
+        f"{joined([f'the {each.scale.title}' for each in measures])} {finding}"
+        for finding, measures in findings.items()
+        if measures
+    ]
+    return f"Unlike the {title}, {joined(parts)}: the absolute measures {why}."
 
-    def changes(verb: str, way: int) -> list[str]:
+
+def _by_cause(found: Findings, first: Overall) -> list[Point]:
+    """The event and all causes together come before the other causes."""
+    study, claims, points = found.query.study, {1: first}, []
+    for cause in sorted(found.causes, key=lambda cause: (cause != 1, cause)):
+        failure = f"The effect on {outcome_name(study, cause)} cannot be estimated."
+        points.append(point(found, partial(overall, cause=cause), _cause, failure))
+        if isinstance(claim := points[-1].claim, Overall):
+            claims[cause] = claim
+    headline = spaced(_causes_headline(found, claims), _crossing(found, first), good_way(study))
+    return [Point(headline, claims), *points]
+
+
+def _cause(found: Findings, claim: Overall) -> str:
+    cause = claim.leading.cause
+    name, kind = outcome_name(found.query.study, cause), "" if cause == ALL_CAUSES else "cause-specific "
+    parts = [f"{sentence(name)}: {kind}{_figures(found, claim.leading)}."]
+    if _is_in_headline(found, claim):
+        parts.append(_beside(found, claim))
+    parts.append(_absolute(found, RISK_DIFFERENCE, cause).text.replace(f"the risk of {name}", "its risk", 1))
+    if cause == ALL_CAUSES and any(each.scale == RMST for each in claim.others):
+        parts.append(_absolute(found, RMST, cause).text)
+    elif _risk_sign(claim) not in (0, claim.leading.sign):
+        parts.append(
+            "Its hazard ratio does not show this: a risk also depends on whom other causes leave at risk."
+        )
+    return spaced(*parts)
+
+
+def _risk_sign(claim: Overall) -> int:
+    return next((each.sign for each in claim.others if each.scale == RISK_DIFFERENCE), 0)
+
+
+def _causes_headline(found: Findings, claims: dict[int, Overall]) -> str:
+    """Never calls a change in one cause a benefit while another cause goes the other way."""
+    study, (control, treated) = found.query.study, arms_text(found.query.study)
+    signs = {
+        cause: (claim.leading.sign, _risk_sign(claim))
+        for cause, claim in claims.items()
+        if cause != ALL_CAUSES
+    }
+
+    def changes(verb: str, sign: int) -> list[str]:
         what = {(True, True): "hazard and risk", (True, False): "hazard", (False, True): "risk"}
         return [
-            f"{verb} the {what[hazard == way, risk == way]} of {cause_name(study, cause)}"
-            for cause, (hazard, risk) in ways.items()
-            if way in (hazard, risk)
+            f"{verb} the {what[hazard == sign, risk == sign]} of {outcome_name(study, cause)}"
+            for cause, (hazard, risk) in signs.items()
+            if sign in (hazard, risk)
         ]
 
-    lowered, raised = changes("lowers", 1), changes("raises", -1)
-    subject = f"Treatment ({treated} against {control})"
+    lowered, raised, is_bad = changes("lowers", -1), changes("raises", 1), found.outcome.better == "lower"
+    subject = f"Treatment (arm {treated} against arm {control})"
     if lowered and raised:
-        text = (
-            f"{subject} {joined(lowered)}, but {joined(raised)}. The fall in one cause is therefore no "
-            "benefit by itself."
-        )
+        text = f"{subject} {joined(lowered)}, but {joined(raised)}."
+        text += " The fall in one cause is therefore no benefit by itself." * is_bad
     elif lowered or raised:
         text = f"{subject} {joined(lowered or raised)}."
-        if unclear := [cause_name(study, cause) for cause, pair in ways.items() if not any(pair)]:
+        if unclear := [outcome_name(study, cause) for cause, pair in signs.items() if not any(pair)]:
             text += f" Its effect on {joined(unclear)} is unclear."
     else:
         text = f"{subject} has no clear effect on any one cause, which does not show that it has none."
+    # A good event and its rivals do not add up to anything good or bad.
+    if not is_bad or ALL_CAUSES not in claims:
+        return text
     together = {(1,): "it helps", (-1,): "it harms", (): "it has no clear effect"}
-    return f"{text} Over all causes, {together.get(tuple(overall), 'its effect depends on the measure')}."
+    finding = together.get(tuple(claims[ALL_CAUSES].ways), "its effect depends on the measure")
+    return f"{text} Over all causes, {finding}."
 
 
-def _adjustment(found: Findings) -> Iterator[str]:
-    test, crude = found.average(LOG_HR), unadjusted(found.query.fit, found.target(LOG_HR))
-    if abs(crude - test.estimate) <= NOTABLE_ADJUSTMENT * test.std_error:
-        return
-    roles = found.query.study.roles
-    ignored = ["the covariates"] + ["weights"] * (roles.weights is not None) + ["strata"] * bool(roles.strata)
-    yield (
-        f"A crude comparison of the arms gives a hazard ratio of {ratio_text(crude)} for "
-        f"{cause_name(found.query.study)}. It ignores {joined(ignored)}: it is confounded where the arms "
-        "differ in risk, and diluted where patients do."
-    ) + (" Since the effect varies, the two ratios also weigh patients differently." * found.differs)
-
-
-def _window(found: Findings) -> Iterator[str]:
-    parts = []
+def _window(found: Findings) -> str:
+    study, parts = found.query.study, []
+    unit = study.words.time_unit
+    if study.roles.landmark is not None:
+        parts.append(f"Times count from the landmark, at {moment(unit, study.roles.landmark)}.")
     if found.start is not None:
-        parts.append(f"Risks and times are for patients free of the event at time {time_text(found.start)}.")
+        parts.append(f"Risks and times are for patients free of the event at {moment(unit, found.start)}.")
     if found.start_was_chosen:
         parts.append(f"Few had entered before then; {arg.start} sets another time.")
     if found.horizon is not None and found.horizon_from != "user":
@@ -235,6 +308,6 @@ def _window(found: Findings) -> Iterator[str]:
             if found.horizon_from == "validation"
             else "was chosen so that enough of each arm are still followed"
         )
-        parts.append(f"The horizon of {time_text(found.horizon)} {why}; {arg.horizon} sets another.")
-    if parts:
-        yield " ".join(parts)
+        horizon = span_text(unit, number_text(found.horizon))
+        parts.append(f"The horizon of {horizon} {why}; {arg.horizon} sets another.")
+    return spaced(*parts)

@@ -4,33 +4,44 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from fddstat.diagnostics.study_checks import CHECKS
 from fddstat.diagnostics.support import REASONS, reasons, supported
 from fddstat.errors import InputError
 from fddstat.fitting.targets import mean_cautions, other_statuses_text
-from fddstat.messages import Message
-from fddstat.outcomes.scales import RISK_DIFFERENCE
+from fddstat.messages import Message, arg, marked
+from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
+from fddstat.reporting.phrases import joined, spaced
+from fddstat.validation.result import Validation
 from fddstat.wording import counted, share_text
 
+QUESTION = "How far can this be trusted?"
+NO_CONCERN = "None of the checks raises a concern."
 MANY_UNSUPPORTED = 0.1
-CAVEAT = (
-    "No check can see an unmeasured confounder: unless treatment was randomised, something missing from "
-    "the covariates could explain any of this."
-)
+
+
+def how_far(found: Findings, validation: Validation | None) -> Answer:
+    raised = concerns(found)
+    texts = [f"Concern: {marked(concern)}" for concern in raised] or [NO_CONCERN]
+    if len(raised) > MOST_POINTS:
+        texts[MOST_POINTS - 1] += f" See below for {counted(len(raised) - MOST_POINTS, 'more concern')}."
+    if validation is not None:
+        texts.append(f"Validation ({validation.source}): {validation.verdict}")
+    return Answer.of(QUESTION, [*map(Point, texts), Point(_hidden_confounding(found))])
 
 
 def concerns(found: Findings) -> list[str]:
-    query, overlap = found.query, found.checks["overlap"]
+    query, overlap = found.query, found.checks.get("overlap")
     study = query.study
     items = [other_statuses_text(study)] if study.other_statuses else []
     items += [check.message for check in found.checks.values() if check.concern]
     for cause in found.causes:
         # Where the absolute scales are refused, the first answer says so.
         with suppress(InputError):
-            items += mean_cautions(query, found.target(RISK_DIFFERENCE, cause))
-    unsupported = 1 - support(found)[0]
+            items += mean_cautions(query, found.target(found.absolute, cause))
+    unsupported = 1 - support(found)[0] if found.has_covariates else 0.0
     # Poor overlap already says so for its own patients.
-    if unsupported - overlap.concern * overlap.statistic > MANY_UNSUPPORTED:
+    if unsupported - (overlap.statistic if overlap and overlap.concern else 0) > MANY_UNSUPPORTED:
         items.append(f"The data do not support an estimate for {share_text(unsupported)} of patients.")
     # Few clusters have a check of their own.
     suspect = (note for note in study.notes if note.kind == "suspect")
@@ -38,19 +49,26 @@ def concerns(found: Findings) -> list[str]:
     return list(dict.fromkeys(map(Message, items)))
 
 
-def limits(found: Findings) -> list[str]:
-    """What holds whatever the checks find."""
+def _hidden_confounding(found: Findings) -> str:
+    """What holds whatever the checks find, unless treatment was randomised."""
+    if found.query.study.roles.randomised:
+        return ""
     check = found.checks.get("e_value")
-    return [CAVEAT, *([] if check is None else [check.message])]
+    return spaced(
+        f"No check can see an unmeasured confounder: unless treatment was randomised ({arg.randomised(True)} "
+        "says so), something missing from the covariates could explain any of this.",
+        "" if check is None else marked(check.message),
+    )
 
 
 def passed_checks(found: Findings) -> dict[str, str]:
-    """Those that the verdict does not give, by title."""
-    return {
-        name.replace("_", " ").capitalize(): check.message
-        for name, check in found.checks.items()
-        if not check.concern and name != "e_value"
-    }
+    """Those that the verdict does not give, by title. The checks of the study's design share a line."""
+    passed = {name: check.message for name, check in found.checks.items() if not check.concern}
+    passed.pop("e_value", None)
+    plain = {name: f"No sign of {CHECKS[name][-1]}." for name in passed if name in CHECKS}
+    absent = [CHECKS[name][-1] for name, text in plain.items() if passed[name] == text and passed.pop(name)]
+    design = {"Study design": f"No sign of {joined(absent, 'or')}."} if absent else {}
+    return design | {name.replace("_", " ").capitalize(): marked(text) for name, text in passed.items()}
 
 
 def support(found: Findings) -> tuple[float, list[str]]:

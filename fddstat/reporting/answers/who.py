@@ -1,182 +1,213 @@
-"""Who gains most and least. Nobody is ranked by hazard ratio without evidence that patients differ."""
+"""Who gains most and least. Nobody is ranked by her own effect without evidence that patients differ."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtrc
 
 from fddstat.inference.effects import effects
-from fddstat.outcomes.scales import Target
-from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings
+from fddstat.inference.patients import chance_of_benefit
+from fddstat.messages import arg
+from fddstat.reporting.answers.points import Answer, Point, point
+from fddstat.reporting.claims import who as claims
+from fddstat.reporting.claims.who import Differences, Gradient, Group, Interactions, Pockets
+from fddstat.reporting.findings import LEVEL, Findings
+from fddstat.reporting.names import outcome_name, quoted
 from fddstat.reporting.phrases import (
     INTERVAL,
-    cause_name,
+    effect_text,
+    figures,
     joined,
+    level_text,
     period,
-    points,
-    said,
     sentence,
+    spaced,
     support_remark,
 )
-from fddstat.subgroups.modifiers import ranked_modifiers
-from fddstat.wording import counted, listed, p_text, ratio_interval, ratio_text, share_text
+from fddstat.wording import counted, number, p_text, ratio_text, share_text
 
-MOST_MODIFIERS = 3
-# Below this p-value a classical test of one interaction may well reject, so the reader is told why.
-NEARLY_SIGNIFICANT = 0.1
-# Risk groups whose highest risk is under this multiple of their lowest, in odds, are much the same patients.
-LEAST_RISK_ODDS = 1.5
+QUESTION = "Who gains most and least?"
+MOST_NAMED = 3
+# A patient is called likely to benefit from this posterior chance.
+LIKELY = 0.9
 
 
-def who_gains(found: Findings) -> list[str]:
-    items = said("Whether patients differ cannot be tested.", _test(found))
-    if found.differs:
-        items += said("Who differs cannot be worked out.", _who_differs(found))
-    if found.named is not None:
-        items += said("The named subgroups cannot be compared.", _named(found))
-    if found.is_tested:
-        items += said("The gain by risk cannot be estimated.", _by_risk(found))
-    if (study := found.query.study).causes:
-        items.append(
-            f"All this concerns {cause_name(study)} alone: benefit here means less of that cause, whatever "
-            "becomes of the others."
+def who_gains(found: Findings) -> Answer:
+    points, is_named = [], found.named is not None
+    if found.has_covariates:
+        points.append(point(found, claims.differences, _test, "Whether patients differ cannot be tested."))
+    else:
+        points.append(
+            Point(f"With no covariates, patients are not told apart. Name some in {arg.covariates}.")
         )
-    return items
+    if is_named:
+        points.append(point(found, claims.interactions, _named, "The named subgroups cannot be compared."))
+    if found.differs:
+        points.append(point(found, claims.pockets, _pockets, "Who differs cannot be worked out."))
+    if found.is_tested:
+        points.append(point(found, claims.gradient, _by_risk, "The gain by expected outcome is not known."))
+    if found.is_tested and not is_named:
+        # Where the test finds nothing, this is what a reader of the forest plot must hear next.
+        points.insert(len(points) if found.differs else 1, point(found, claims.interactions, _explored, ""))
+    return Answer.of(QUESTION, points)
 
 
 def spread(found: Findings) -> str:
-    """Of the patients' own estimates."""
-    table = effects(found.query, Target(), LEVEL)
-    table = table[table["supported"]]
-    if table.empty:
+    """Of the patients' own estimates, and how many are likely to benefit."""
+    target = found.target(found.own).personal
+    table = effects(found.query, target, LEVEL)
+    if not (trusted := table["supported"].to_numpy()).any():
         return "No patient is supported, so their own estimates are not described."
-    low, high = np.quantile(table["estimate"], [0.1, 0.9])
+    table, (helped, harmed) = table[trusted], found.sides
+    ends = np.quantile(table["estimate"], [0.1, 0.9])
+    _, low, high = figures(found.own, ends[0], *ends)
+    text = f"For the middle 80% of supported patients, the held-out {found.own.title} is {low} to {high}."
+    if found.has_posterior:
+        chance = chance_of_benefit(found.query, target, None).to_numpy()[trusted]
+        return (
+            f"{text} The model expects {helped} for {share_text(chance.mean())} of them. Its chance is at "
+            f"least {LIKELY:.0%} for {share_text((chance >= LIKELY).mean())}, and that of {harmed} is for "
+            f"{share_text((1 - chance >= LIKELY).mean())}."
+        )
+    gains = np.sort(found.own.benefit * table[["lower", "upper"]].to_numpy(), axis=1)
     return (
-        f"The middle 80% of supported patients have held-out hazard ratios from {ratio_text(low)} to "
-        f"{ratio_text(high)}. A patient's own {INTERVAL} shows benefit for "
-        f"{share_text((table['upper'] < 0).mean())} of them and harm for "
-        f"{share_text((table['lower'] > 0).mean())}."
+        f"{text} A patient's own {INTERVAL} shows {helped} for {share_text((gains[:, 0] > 0).mean())} of "
+        f"them and {harmed} for {share_text((gains[:, 1] < 0).mean())}."
     )
 
 
-def _test(found: Findings) -> Iterator[str]:
-    p_value, gap = found.test.p_value, found.test.detectable
-    if not found.is_tested:
-        yield "Whether patients differ cannot be tested: no covariate varies among enough of the events."
-    elif found.differs:
-        strength = "evidence" if p_value < 0.01 else "some evidence"
-        yield f"There is {strength} that patients differ in their hazard ratio ({p_text(p_value)})."
+def _test(found: Findings, claim: Differences) -> str:
+    study, p = found.query.study, p_text(claim.p_value)
+    subject = f"patients differ in {f'their {found.own.title}' if found.own.is_log else 'their effect'}"
+    if claim.are_shown:
+        parts = [
+            f"There is {'some ' * (claim.p_value >= 0.01)}evidence that {subject} ({p}).",
+            _credit(claim),
+        ]
     else:
-        clear = "clear " * (p_value < NEARLY_SIGNIFICANT)
-        yield f"There is no {clear}evidence that patients differ in their hazard ratio ({p_text(p_value)})."
-        if clear:
-            first = ranked_modifiers(found.query, Target())[0]
-            yield (
-                f"The strongest hint, which could be chance, is that {first.pattern}. A Cox test of just "
-                "that can give a smaller p, since this one allows for every covariate and shape tried."
-            )
-        yield (
-            "Four times in five, this study would have detected two equal groups whose hazard ratios differ "
-            f"by a factor of {ratio_text(gap)} (a gap of {gap:.2f} on the log scale). A smaller gap may well "
-            "have been missed."
+        parts = [f"There is no {'clear ' * claim.are_hinted}evidence that {subject} ({p})."]
+        if claim.are_hinted:
+            parts.append(f"The strongest hint, which could be chance, is that {claim.strongest.pattern}.")
+        gap = (
+            f"{found.own.title}s differ by a factor of {ratio_text(claim.detectable)}"
+            if found.own.is_log
+            else f"effects differ by {number(claim.detectable)}"
         )
+        parts.append(
+            f"Four times in five, this study would have detected two equal groups whose {gap}. A smaller gap "
+            "may well have been missed."
+        )
+    if study.causes:
+        more = "less" if found.outcome.better == "lower" else "more"
+        parts.append(f"Benefit here means {more} of {outcome_name(study)}, whatever becomes of other causes.")
+    return spaced(*parts)
 
 
-def _who_differs(found: Findings) -> Iterator[str]:
-    if found.modifiers:
-        # Two covariates that act together have one pattern, in either order.
-        distinct: dict[tuple[str, ...], str] = {}
-        for each in found.modifiers:
-            distinct.setdefault(
-                tuple(sorted(each.pattern.split())), f"{each.pattern} ({p_text(each.p_value)})"
-            )
-        patterns = list(distinct.values())[:MOST_MODIFIERS]
-        more = len(distinct) - len(patterns)
-        yield (
-            f"{sentence('; '.join(patterns))}. This was found in the data, and allows for every covariate "
-            "tried." + (f" There is weaker evidence for {more:,} more." if more else "")
+def _credit(claim: Differences) -> str:
+    if not claim.credited:
+        return (
+            "It is spread over several covariates, and none has enough alone. The strongest sign is that "
+            f"{claim.strongest.pattern} ({p_text(claim.strongest.p_value)})."
         )
-    else:
-        first = ranked_modifiers(found.query, Target())[0]
-        yield (
-            "The evidence is spread over several covariates, and none has enough alone. The strongest sign "
-            f"is that {first.pattern} ({p_text(first.p_value)}, allowing for every covariate tried)."
-        )
-    if len(table := found.pockets) > 1:
-        best, worst = table.iloc[[0, -1]].to_dict("records")
-        yield (
-            f"Of the {len(table)} subgroups that a search found, treatment does best in {_pocket(best)} It "
-            f"does worst in {_pocket(worst)}"
-        )
-
-
-def _pocket(row: Mapping[Any, Any]) -> str:
+    # Two covariates that act together have one pattern, in either order.
+    distinct: dict[tuple[str, ...], str] = {}
+    for each in claim.credited:
+        distinct.setdefault(tuple(sorted(each.pattern.split())), f"{each.pattern} ({p_text(each.p_value)})")
+    patterns = list(distinct.values())[:MOST_NAMED]
+    more = len(distinct) - len(patterns)
     return (
-        f"the {counted(row['patients'], 'patient')} with {row['description']}: hazard ratio "
-        f"{ratio_interval(row['estimate'], row['lower'], row['upper'])}."
-    ) + support_remark(row["supported_share"])
+        f"{sentence('; '.join(patterns))}. This was found in the data, and allows for every covariate tried."
+        + (f" There is weaker evidence for {more:,} more." if more else "")
+    )
 
 
-def _named(found: Findings) -> Iterator[str]:
-    tests = found.forest.drop_duplicates(["covariate", "p_interaction"]).dropna(subset="p_interaction")
-    if tests.empty:
-        yield "The subgroups named in advance cannot be compared, since too few have an estimate."
-        return
-    tests = tests.sort_values("p_interaction", kind="stable")
-    clear = tests[tests["p_interaction"] < SIGNIFICANT]
-    named = [
-        f"{listed([row['covariate']])} ({p_text(row['p_interaction'])})"
-        for row in (clear if len(clear) else tests).head(MOST_MODIFIERS).to_dict("records")
-    ]
-    if clear.empty:
-        which = named[0] if len(tests) == 1 else f"any of the {len(tests)} factors; the closest is {named[0]}"
-        yield f"Among the subgroups named in advance, the hazard ratio is not shown to differ by {which}."
-        return
-    text = f"Among the subgroups named in advance, the hazard ratio differs by {joined(named)}."
-    if len(tests) > 1:
-        text += f" That is not corrected for the {len(tests)} tests of interaction."
-    if found.is_tested and not found.differs:
+def _pockets(found: Findings, claim: Pockets) -> str:
+    if claim.count == 1:
+        return "A search found no simple rule that separates the patients by enough to matter."
+
+    def described(group: Group) -> str:
+        effect = effect_text(found.own, group.estimate, group.lower, group.upper)
+        return (
+            f"where {group.where} ({counted(group.patients, 'patient')}): {found.own.title} "
+            f"{effect}.{support_remark(group.supported)}"
+        )
+
+    benefit = found.own.benefit
+    best = "does best" if benefit * claim.best.estimate > 0 else "does least harm"
+    worst = "helps least" if benefit * claim.worst.estimate > 0 else "does worst"
+    return (
+        f"Of the {claim.count} subgroups that a search found, treatment {best} {described(claim.best)} It "
+        f"{worst} {described(claim.worst)} These figures are shrunk, to allow for the search."
+    )
+
+
+def _listed(found: Findings, tests: Sequence[tuple[str, float]]) -> str:
+    named = [f"{quoted(found.query.study, name)} ({p_text(p_value)})" for name, p_value in tests[:MOST_NAMED]]
+    return joined(named + [f"{len(tests) - MOST_NAMED} more"] * (len(tests) > MOST_NAMED))
+
+
+def _named(found: Findings, claim: Interactions) -> str:
+    count, opening = len(claim.tests), f"Among the subgroups named in advance, the {found.own.title}"
+    if not count:
+        return "The subgroups named in advance cannot be compared, since too few have an estimate."
+    if not claim.clear:
+        closest = _listed(found, claim.tests[:1])
+        which = closest if count == 1 else f"any of the {count} factors; the closest is {closest}"
+        text = f"{opening} is not shown to differ by {which}."
+        if claim.confirmed & {name for name, _ in claim.tests}:
+            text += " These groups are a coarser look than that of the search above."
+        return text
+    text = f"{opening} differs by {_listed(found, claim.clear)}."
+    if count > 1:
+        text += f" That is not corrected for the {count} tests of interaction."
+    if found.is_tested and claim.unconfirmed:
         text += " A question asked in advance is more sensitive than the search over every covariate."
-    yield text
+    return text
 
 
-def _by_risk(found: Findings) -> Iterator[str]:
-    table = found.risk_groups.dropna(subset="estimate")
-    if len(table) < 2:
-        yield "The gain by risk cannot be estimated: fewer than two risk groups have enough events."
-        return
-    low, high = table.iloc[[0, -1]].to_dict("records")
-    if high["risk"] * (1 - low["risk"]) < LEAST_RISK_ODDS * low["risk"] * (1 - high["risk"]):
-        yield (
-            f"The covariates hardly predict the risk without treatment {period(found)}, so that risk does "
-            "not say who gains most."
-        )
-        return
-    changes = [points(row["estimate"], row["lower"], row["upper"]) for row in (low, high)]
-    text = (
-        f"Treatment changes the risk {period(found)} by {changes[0]} percentage points in a group at low "
-        f"risk ({share_text(low['risk'])} untreated), and by {changes[1]} in one at high risk "
-        f"({share_text(high['risk'])})."
+def _explored(found: Findings, claim: Interactions) -> str:
+    if not claim.unconfirmed:
+        return ""
+    return (
+        f"Taken one at a time, as in the forest plot, the subgroups of {_listed(found, claim.unconfirmed)} "
+        "seem to differ. That could be chance: the test of differences, which allows for every covariate and "
+        "shape tried, does not confirm it."
     )
-    if _vary(table.iloc[[0, -1]]):
-        remark = "" if found.differs else ", as absolute effects can even under one hazard ratio"
-        yield f"{text} These two differ beyond chance{remark}."
-    elif _vary(table):
-        most = table.iloc[int(table["estimate"].abs().argmax())]
-        yield (
-            f"{text} These two are not shown to differ, but the {len(table)} risk groups are: the change is "
-            f"greatest at a risk of {share_text(most['risk'])}."
-        )
+
+
+def _by_risk(found: Findings, claim: Gradient) -> str:
+    noun, scale = found.outcome.nouns.average, found.absolute
+    if claim.is_flat and not claim.apart:
+        subject = spaced(f"the {noun} without treatment", period(found))
+        return f"The covariates hardly predict {subject}, so that {noun} does not say who gains most."
+
+    def change(group: Group) -> str:
+        return effect_text(scale, group.estimate, group.lower, group.upper)
+
+    def level(group: Group) -> str:
+        return level_text(found, group.expected)
+
+    low, high = claim.low, claim.high
+    text = spaced(
+        f"Treatment changes the {noun}",
+        period(found),
+        f"by {change(low)}{' percentage points' * (found.outcome.most == 1)} where it would be low without "
+        f"treatment ({level(low)}), and by {change(high)} where it would be high ({level(high)}).",
+    )
+    if claim.apart is None:
+        return f"{text} The gap between these two could be chance."
+    better, worse = claim.apart
+    if {better, worse} == {low, high}:
+        text += f" These two differ beyond chance, in favour of the {'first' if better is low else 'second'}"
     else:
-        yield f"{text} The gap between these two could be chance."
-
-
-def _vary(groups: pd.DataFrame) -> bool:
-    """By Cochran's Q."""
-    precision = 1 / (groups["std_error"].to_numpy() ** 2 + 1e-12)
-    gaps = groups["estimate"].to_numpy() - np.average(groups["estimate"], weights=precision)
-    return bool(chdtrc(len(groups) - 1, precision @ gaps**2) < SIGNIFICANT)
+        text += (
+            f" These two are not shown to differ, but the {claim.count} groups by {noun} are: the change is "
+            f"most favourable at a {noun} of {level(better)}, {change(better)}, and least at {level(worse)}, "
+            f"{change(worse)}"
+        )
+    if found.differs:
+        return f"{text}."
+    if claim.fits_one_ratio:
+        return f"{text}, as absolute effects can even under one {found.own.title}."
+    return f"{text}. That is one look among many, and the test of differences does not confirm it."

@@ -10,6 +10,7 @@ import pandas as pd
 from fddstat.arrays import Floats
 from fddstat.errors import InputError
 from fddstat.tables.columns import holds_numbers, read_labels, read_numbers
+from fddstat.tables.words import Words
 
 # A column of numbers with no more values than this is drawn as levels.
 FEW_VALUES = 5
@@ -24,11 +25,11 @@ class Drawable:
     levels: tuple[str, ...] = ()
 
 
-def drawable(column: pd.Series, most_levels: int) -> Drawable:
+def drawable(column: pd.Series, most_levels: int, words: Words) -> Drawable:
     """Past `most_levels`, the rarest levels are pooled."""
     name = "Value" if column.name is None else str(column.name)
     if holds_numbers(column) and column.nunique() > FEW_VALUES:
-        return Drawable(name, read_numbers(column, "plotted"))
+        return Drawable(words.column(name), read_numbers(column, "plotted"))
     found = read_labels(column)
     if not found.labels:
         raise InputError(f"Column {name!r} is empty for these patients. Choose another.")
@@ -39,9 +40,9 @@ def drawable(column: pd.Series, most_levels: int) -> Drawable:
         counts = np.bincount(found.codes[found.codes >= 0])
         common = set(np.argsort(-counts, kind="stable")[: most_levels - 1].tolist())
         order = [code for code in order if code in common]
-    levels = [found.labels[code] for code in order]
+    levels = [words.level(name, found.labels[code]) for code in order]
     place = {code: position for position, code in enumerate(order)}
     values = found.spread([place.get(code, len(order)) for code in range(len(found.labels))])
     if pooled := len(found.labels) - len(order):
         levels.append(f"({pooled:,} others)")
-    return Drawable(name, values, tuple(levels))
+    return Drawable(words.column(name), values, tuple(levels))

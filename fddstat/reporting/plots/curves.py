@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,18 @@ from fddstat.fitting.query import Query
 from fddstat.inference.curves import curves_end, survival_curves
 from fddstat.inference.effects import effects
 from fddstat.messages import arg
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target, Window
+from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
 from fddstat.reporting.findings import LEVEL
-from fddstat.reporting.phrases import cause_name
-from fddstat.reporting.plots import style
-from fddstat.reporting.plots.text import arm_names, legend, literal, name_rows, shorten
+from fddstat.reporting.names import arm_names, outcome_name
+from fddstat.reporting.plots import by_arm, style
+from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
 from fddstat.tables.causes import cause_code
 from fddstat.validation.curves import MOST_CURVE_POINTS, curve_table
 from fddstat.validation.result import Validation
-from fddstat.wording import ratio_text
+from fddstat.wording import number, ratio_text
 
+# Curves end where fewer than this share of the patients are at risk.
+LEAST_FOLLOWED = 0.02
 # For each group of a table of curves: its name and its colour.
 Looks = Mapping[str, tuple[str, str]]
 _ADVICE: Looks = {
@@ -36,6 +39,23 @@ _ADVICE: Looks = {
     "Neutral": ("Neutral", style.GREY),
     "Anti-recommended": ("Anti-recommended", style.HARM),
 }
+
+
+@dataclass(frozen=True)
+class _Axes:
+    """The labels of a plot of curves. With competing causes, one minus an incidence would mislead."""
+
+    time: str
+    height: str
+    is_incidence: bool = False
+
+    def heights(self, survival: pd.Series) -> pd.Series:
+        return 1 - survival if self.is_incidence else survival
+
+
+def is_balanced(query: Query) -> bool:
+    """Whether the arms' curves are also drawn weighted by the propensity."""
+    return query.fit.cohort.has_covariates and not query.study.roles.randomised
 
 
 def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
@@ -49,7 +69,7 @@ def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
     curves = curve_table(cohort, np.ones(len(cohort)), query.nuisance.propensity.chance, LEVEL, start, cause)
     control, treated = (shorten(name, 16) for name in arm_names(query.study))
     looks = {"Recommended": (treated, style.TREATED), "Anti-recommended": (control, style.CONTROL)}
-    _kaplan_meier(ax, curves, looks, time_label(query), _incidence_label(query, cause))
+    _kaplan_meier(ax, _well_followed(curves), looks, _axes(query, cause), is_balanced(query))
     ticks = ax.get_xticks()
     entry = np.full(len(cohort), -np.inf) if survival.entry is None else survival.entry
     # At the start, those who enter just then are counted.
@@ -69,36 +89,40 @@ def arms_among(ax: Axes, query: Query, rows: Ints, level: float) -> None:
     if len(np.unique(cohort.treated)) < 2:
         style.say(ax, "Her neighbours are not in both arms.")
     elif cohort.survival is None:
-        shares = [cohort.outcome.take(cohort.treated == arm).crude_loss(Window(np.inf)) for arm in (0, 1)]
-        ax.bar_label(
-            ax.barh([0, 1], shares, 0.6, color=[style.CONTROL, style.TREATED]), fmt="{:.0%}", padding=3
-        )
-        name_rows(ax, names)
-        ax.set(xlabel="Patients with the event", xmargin=0.2)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        style.tidy(ax)
+        by_arm.outcomes(ax, query, rows)
     else:
         chance, start = query.nuisance.propensity.chance[rows], default_start(query.fit.cohort)
         curves = curve_table(cohort, np.ones(len(cohort)), chance, level, start, 1)
         looks = {"Recommended": (names[1], style.TREATED), "Anti-recommended": (names[0], style.CONTROL)}
-        _kaplan_meier(ax, curves, looks, time_label(query), _incidence_label(query, 1))
+        _kaplan_meier(ax, _well_followed(curves), looks, _axes(query, 1), is_balanced(query))
 
 
 def validation(ax: Axes, result: Validation) -> None:
     if len(result.curves):
-        _kaplan_meier(ax, result.curves, _ADVICE, "Follow-up time" if result.start is None else "Time", "")
+        time = "Follow-up time" if result.start is None else "Time"
+        _kaplan_meier(
+            ax, _well_followed(result.curves), _ADVICE, _Axes(time, _free("the event", result.better)), True
+        )
         _validation_at_risk(ax, result.curves)
         return
     groups = result.groups[result.groups["patients"] > 0]
     colours = [_ADVICE[name][1] for name in groups["group"]]
-    bars = ax.barh(range(len(groups)), groups["events"] / groups["patients"], 0.6, color=colours)
-    counts = [f"{e:,} of\n{n:,}" for e, n in zip(groups["events"], groups["patients"], strict=True)]
-    ax.bar_label(bars, counts, padding=3, fontsize="small")
+    means = groups["mean"] if "mean" in groups else groups["events"] / groups["patients"]
+    is_risk, rows = result.family not in ("continuous", "count"), groups.assign(mean=means).to_dict("records")
+    words = [
+        f"{row['events']:,} of\n{row['patients']:,}"
+        if is_risk
+        else f"{number(row['mean'])}\nn = {row['patients']:,}"
+        for row in rows
+    ]
+    ax.bar_label(ax.barh(range(len(groups)), means, 0.6, color=colours), words, padding=3, fontsize="small")
     name_rows(ax, list(groups["group"]))
-    ax.margins(x=0.3)
+    ax.margins(x=0.4)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Patients with the event\n(fewer is better)")
+    if is_risk:
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    what = "Patients with the event" if is_risk else result.outcome.capitalize()
+    ax.set_xlabel(f"{what}\n({result.better} is better)")
     style.tidy(ax)
 
 
@@ -117,7 +141,7 @@ def one_patient(ax: Axes, query: Query, level: float, proportional: bool, cause:
         check_within_follow_up(query.fit.cohort, opening, "start")
         times = np.linspace(opening, curves_end(query, survival), 400)
     curves = survival_curves(query, times, level, proportional=proportional, cause=cause, start=start)
-    (control, treated), incidence = arm_names(query.study), _incidence_label(query, code)
+    (control, treated), axes = arm_names(query.study), _axes(query, code)
     # Where few are still followed the curves are an extrapolation, and have no band.
     banded = curves[curves["supported"]] if curves["supported"].any() else curves
     entries: list[tuple[Artist, str]] = []
@@ -125,53 +149,62 @@ def one_patient(ax: Axes, query: Query, level: float, proportional: bool, cause:
         ("treated", treated, style.TREATED, "-"),
         ("control", control, style.CONTROL, "--"),
     ):
-        ends = (_heights(banded[f"{arm}_{end}"], incidence) for end in ("lower", "upper"))
+        ends = (axes.heights(banded[f"{arm}_{end}"]) for end in ("lower", "upper"))
         ax.fill_between(banded["time"], *ends, color=colour, alpha=0.15, linewidth=0)
-        (line,) = ax.plot(
-            curves["time"], _heights(curves[arm], incidence), dashes, color=colour, linewidth=1.8
-        )
+        (line,) = ax.plot(curves["time"], axes.heights(curves[arm]), dashes, color=colour, linewidth=1.8)
         entries.append((line, shorten(name, 18)))
     value, lower, upper = effects(query, Target(LOG_HR, None, code), level)[
         ["estimate", "lower", "upper"]
     ].iloc[0]
-    title = f"{'Cause-specific hazard' if incidence else 'Hazard'} ratio {ratio_text(value)}"
+    title = f"{'Cause-specific hazard' if axes.is_incidence else 'Hazard'} ratio {ratio_text(value)}"
     title += f" ({100 * level:g}% interval {ratio_text(lower)} to {ratio_text(upper)})"
     if not curves["supported"].iloc[0]:
         title += "\nThe data do not support this estimate"
     legend(ax, entries, title=title).get_title().set_fontsize("small")
-    _curve_axes(ax, curves["time"], time_label(query), incidence)
+    _curve_axes(ax, curves["time"], axes)
 
 
 def time_label(query: Query) -> str:
-    name, what = query.study.roles.time or "", "Time" if query.study.has_entry else "Follow-up"
+    study, what = query.study, "Time" if query.study.has_entry else "Follow-up"
+    name = study.words.time_unit or study.words.column(study.roles.time or "")
     return f"{what} ({shorten(name, 24)})" if name.casefold() != "time" else what.replace("-up", "-up time")
 
 
-def _incidence_label(query: Query, cause: int) -> str:
-    """Empty where the curves are of survival. With competing causes, one minus an incidence would mislead."""
-    if not query.study.causes or cause == ALL_CAUSES:
-        return ""
-    return f"Cumulative incidence\nof {shorten(cause_name(query.study, cause), 24)}"
+def _axes(query: Query, cause: int) -> _Axes:
+    name = shorten(outcome_name(query.study, cause), 24)
+    if query.study.causes and cause != ALL_CAUSES:
+        return _Axes(time_label(query), f"Cumulative incidence\nof {name}", is_incidence=True)
+    return _Axes(time_label(query), _free(name, query.fit.cohort.outcome.better))
 
 
-def _heights(survival: pd.Series, incidence: str) -> pd.Series:
-    return 1 - survival if incidence else survival
+def _free(name: str, better: str) -> str:
+    return f"Free of {name}\n({'higher' if better == 'lower' else 'lower'} is better)"
 
 
-def _curve_axes(ax: Axes, times: pd.Series, label: str, incidence: str) -> None:
+def _well_followed(curves: pd.DataFrame) -> pd.DataFrame:
+    """Without the tail in which a few patients, followed far longer than the rest, would fill the plot."""
+    most = curves.groupby("group")["at_risk"].transform("max")
+    end = curves.loc[curves["at_risk"] >= LEAST_FOLLOWED * most, "time"].max()
+    before = curves[curves["time"] <= end]
+    # Each curve that goes on is carried to the end.
+    going_on = before[before["group"].isin(curves.loc[curves["time"] > end, "group"])]
+    return pd.concat([before, going_on.groupby("group").tail(1).assign(time=end)])
+
+
+def _curve_axes(ax: Axes, times: pd.Series, axes: _Axes) -> None:
     start, end = float(times.min()), float(times.max())
     end = end if end > start else start + 1
     ax.set(xlim=(start, end), ylim=(0, 1.02))
-    literal(ax.set_ylabel(incidence or "Free of the event\n(higher is better)"))
+    literal(ax.set_ylabel(axes.height))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(start, end)
     # The start has its own tick, for the numbers at risk there.
     ax.set_xticks([start, *(tick for tick in ticks if start + (end - start) / 8 < tick <= end)])
-    literal(ax.set_xlabel(label))
+    literal(ax.set_xlabel(axes.time))
     style.tidy(ax)
 
 
-def _kaplan_meier(ax: Axes, curves: pd.DataFrame, looks: Looks, label: str, incidence: str) -> None:
+def _kaplan_meier(ax: Axes, curves: pd.DataFrame, looks: Looks, axes: _Axes, also_balanced: bool) -> None:
     groups = [(curves[curves["group"] == group], *look) for group, look in looks.items()]
     groups = [group for group in groups if len(group[0])]
     entries: list[tuple[Artist, str]] = []
@@ -179,18 +212,18 @@ def _kaplan_meier(ax: Axes, curves: pd.DataFrame, looks: Looks, label: str, inci
         time = curve["time"]
         look: dict[str, Any] = {"color": colour, "rasterized": True}
         observed, lower, upper, balanced = (
-            _heights(curve[column], incidence)
-            for column in ("survival", "lower", "upper", "weighted_survival")
+            axes.heights(curve[column]) for column in ("survival", "lower", "upper", "weighted_survival")
         )
         ax.fill_between(time, lower, upper, step="post", alpha=0.15, linewidth=0, **look)
         (line,) = ax.step(time, observed, where="post", linewidth=1.6, **look)
-        ax.step(time, balanced, ":", where="post", linewidth=1.4, **look)
+        if also_balanced:
+            ax.step(time, balanced, ":", where="post", linewidth=1.4, **look)
         entries.append((line, name))
-    legend(ax, [*entries, (Line2D([], [], color=style.INK, linestyle=":"), "balanced")], 2)
-    _curve_axes(ax, curves["time"], label, incidence)
+    legend(ax, entries + [(Line2D([], [], color=style.INK, linestyle=":"), "balanced")] * also_balanced, 2)
+    _curve_axes(ax, curves["time"], axes)
     # With rare events, the whole range would flatten the curves.
     reach = min(1.5 * max(1 - curves["survival"].min(), 0.02), 1.0)
-    ax.set_ylim((0, reach) if incidence else (1 - reach, 1.002))
+    ax.set_ylim((0, reach) if axes.is_incidence else (1 - reach, 1.002))
 
 
 def _validation_at_risk(ax: Axes, curves: pd.DataFrame) -> None:

@@ -69,7 +69,7 @@ def against_covariate(ax: Axes, query: Query, name: str, target: Target, proport
     if not isinstance(name, str | int):
         raise InputError(f"{arg.name} takes the name of one column, not {type(name).__name__}.")
     drawn = sample(query)
-    column = drawable(drawn.column(str(name)), MOST_LEVELS)
+    column = drawable(drawn.column(str(name)), MOST_LEVELS, query.study.words)
     table = drawn.effects(target, 0.95, proportional)
     estimate, trusted = table["estimate"].to_numpy(), table["supported"].to_numpy()
     axis = style.scale_of(query, target)
@@ -88,18 +88,19 @@ def against_covariate(ax: Axes, query: Query, name: str, target: Target, proport
 def scales(ax: Axes, query: Query) -> None:
     drawn = sample(query, MOST_PATHS)
     paths = multiscale(drawn).to_numpy().cumsum(axis=1)
-    steps, colours = np.arange(paths.shape[1]), style.effect_colours(paths[:, -1])
-    lines = [np.column_stack([steps, np.exp(path)]) for path in paths]
+    axis = style.scale_of(query)
+    steps, colours = np.arange(paths.shape[1]), style.effect_colours(paths[:, -1], axis)
+    lines = [np.column_stack([steps, axis.placed(path)]) for path in paths]
     width = float(np.clip(12 / np.sqrt(len(paths)), 0.7, 2.5))
     ax.add_collection(
         LineCollection(lines, colors=colours.to_rgba(paths[:, -1]), linewidths=width, rasterized=True)
     )
-    ax.plot(0, np.exp(paths[0, 0]), "o", color=style.INK, markersize=5)
+    ax.plot(0, axis.placed(paths[0, 0]), "o", color=style.INK, markersize=5)
     ax.set_xticks(steps, ["all", "wide", "middle", "close", "final\nestimate"])
     ax.set(xlim=(-0.2, steps[-1] + 0.2), xlabel=f"Neighbourhood: a line a patient{drawn.remark}")
     ax.grid(axis="x", color="#ececec")
     ax.set_axisbelow(True)
-    style.effect_axis(ax, "y", style.scale_of(query), np.exp(paths))
+    style.effect_axis(ax, "y", axis, axis.placed(paths))
 
 
 def _scatter(ax: Axes, x: Floats, y: Floats, trusted: Flags) -> None:

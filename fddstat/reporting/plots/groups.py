@@ -11,29 +11,29 @@ from matplotlib.ticker import PercentFormatter
 from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.messages import call
-from fddstat.outcomes.scales import scale_named
+from fddstat.outcomes.scales import MEAN_DIFFERENCE, RATE_DIFFERENCE, Scale, Window, scale_named
+from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, name_rows, shorten, wrap
-from fddstat.subgroups.pockets import pockets
+from fddstat.subgroups.pockets import find_pockets, pockets
 from fddstat.validation.result import Validation
-from fddstat.wording import ratio_text
 
 _LOOKS = {"benefit": (style.BENEFIT, "s"), "harm": (style.HARM, "s"), "unclear": (style.GREY, "o")}
 
 
 def forest(ax: Axes, query: Query, level: float) -> None:
     table = pockets(query, level)
-    ratios = np.exp(table[["estimate", "lower", "upper"]].to_numpy().clip(-20, 20))
+    scale = style.scale_of(query)
+    ratios = scale.placed(table[["estimate", "lower", "upper"]].to_numpy())
     lines = int(np.clip(0.9 * 72 * ax.bbox.height / ax.figure.dpi / len(table) // 11, 1, 6))
     for row, pocket in enumerate(table.to_dict("records")):
         colour, marker = _LOOKS[pocket["verdict"]]
         ax.hlines(row, ratios[row, 1], ratios[row, 2], colour, linewidth=2)
         ax.plot(ratios[row, 0], row, marker, color=colour, markersize=7)
-        figures = [f"{ratio_text(pocket['estimate'])} {pocket['verdict']}"]
-        figures.append(f"({ratio_text(pocket['lower'])} to {ratio_text(pocket['upper'])})")
-        figures.append(f"n = {pocket['patients']:,}")
+        estimate, lower, upper = figures(scale.measure, *ratios[row])
+        words = [f"{estimate} {pocket['verdict']}", f"({lower} to {upper})", f"n = {pocket['patients']:,}"]
         ax.annotate(
-            "\n".join(figures[:lines]),
+            "\n".join(words[:lines]),
             (1, row),
             (5, 0),
             xycoords=("axes fraction", "data"),
@@ -43,25 +43,25 @@ def forest(ax: Axes, query: Query, level: float) -> None:
         )
         if row % 2:
             ax.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
-    name_rows(ax, [wrap(words, 22, lines) for words in table["description"]], fontsize="small")
-    style.effect_axis(ax, "x", style.scale_of(query), ratios, most_ticks=4)
+    name_rows(ax, [wrap(each.clause, 22, lines) for each in find_pockets(query)], fontsize="small")
+    style.effect_axis(ax, "x", scale, ratios, most_ticks=4)
     ax.xaxis.label.set_text(ax.get_xlabel().replace("\n", f", {100 * level:g}% interval\n", 1))
     ax.spines["left"].set_visible(False)
 
 
 def calibration(ax: Axes, result: Validation) -> None:
-    is_absolute = scale_named(result.scale).absolute
-    scale = _scale(result, result.scale if is_absolute else "hr")
+    scale = _scale(result, result.scale)
+    scale = replace(scale, label=scale.label.replace("Log ", "", 1), measure=_unlogged(scale.measure))
     columns = result.calibration[["predicted", "observed", "lower", "upper"]].to_numpy()
-    predicted, observed, lower, upper = (columns if is_absolute else np.exp(columns.clip(-20, 20))).T
+    predicted, observed, lower, upper = scale.placed(columns).T
     ax.vlines(predicted, lower, upper, style.INK, linewidth=1.4)
     (points,) = ax.plot(predicted, observed, "o", color=style.INK)
     label = scale.label[0].lower() + scale.label[1:]
     style.effect_axis(
-        ax, "x", replace(scale, label=f"Predicted {label}"), predicted, sides=False, most_ticks=5
+        ax, "x", replace(scale, label=f"Predicted {label}"), predicted, named=False, most_ticks=5
     )
     heights = np.concatenate([predicted, lower, upper])
-    observed_label = "Observed " + ("effect" if is_absolute else "hazard ratio")
+    observed_label = "Observed " + (scale.measure.title if scale.is_ratio else "effect")
     style.effect_axis(ax, "y", replace(scale, label=observed_label), heights[np.isfinite(heights)])
     (ideal,) = ax.plot(ax.get_xlim(), ax.get_xlim(), "--", color=style.TREATED, linewidth=1.3, zorder=1)
     legend(ax, [(points, f"group, {100 * result.effect.level:g}% interval"), (ideal, "as predicted")])
@@ -90,8 +90,19 @@ def ranking(ax: Axes, result: Validation) -> None:
 
 def _scale(result: Validation, name: str) -> style.Scale:
     control, treated = (f"arm {shorten(arm, 12)}" for arm in result.arms)
-    scale = style.effect_scale(name, (control, treated), result.horizon, result.start)
-    return scale if result.cause is None else scale.of_one_cause(f"cause {result.cause!r}")
+    measure = scale_named(name)
+    measure = replace(measure, benefit=measure.sign * (1 if result.better == "higher" else -1))
+    timed = measure.absolute and result.horizon is not None
+    window = Window(result.horizon or 0, result.start, in_time=True) if timed else None
+    scale = style.effect_scale(measure, (control, treated), window)
+    if measure in (MEAN_DIFFERENCE, RATE_DIFFERENCE):
+        # These have no natural unit.
+        scale = replace(scale, least_reach=result.effect.std_error)
+    return scale if result.cause is None else scale.of_one_cause(f"cause {result.cause!r}", result.better)
+
+
+def _unlogged(measure: Scale) -> Scale:
+    return replace(measure, is_log=False, is_ratio=True) if measure.is_log else measure
 
 
 def checked_validation(result: object) -> Validation:

@@ -19,7 +19,7 @@ from fddstat.reporting.plots.text import legend, literal
 
 def periods(ax: Axes, query: Query, cause: int, level: float) -> None:
     """Of the cohort, or of one new patient."""
-    target = Target(HR, None, cause)
+    target = Target(query.fit.cohort.outcome.facing(HR), None, cause)
     if query.table is not None:
         check_one_patient(query)
     table = hazard_ratio_over_time(query, level, cause)

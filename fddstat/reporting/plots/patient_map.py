@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -16,7 +17,7 @@ from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.messages import arg
 from fddstat.reporting.plots import style
-from fddstat.reporting.plots.columns import Drawable, drawable
+from fddstat.reporting.plots.columns import FEW_VALUES, Drawable, drawable
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import legend, shorten
 
@@ -28,11 +29,13 @@ def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -
     entries: list[tuple[Artist, str]] = []
     title = ""
     if by is None:
-        scale = style.effect_colours(drawn.estimates.value)
+        axis = style.scale_of(query)
+        scale = style.effect_colours(drawn.estimates.value, axis)
         colours = scale.to_rgba(drawn.estimates.value)
-        style.effect_bar(ax, scale, style.scale_of(query))
+        style.effect_bar(ax, scale, axis)
     else:
-        column = drawable(drawn.column(by) if isinstance(by, str) else drawn.given(by), len(style.LEVELS))
+        given = drawn.column(by) if isinstance(by, str) else drawn.given(by)
+        column = drawable(given, len(style.LEVELS), query.study.words)
         colours = _colours(ax, column, entries)
         title = shorten(column.name, 36) if column.levels else ""
 
@@ -48,6 +51,13 @@ def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -
     style.tidy(ax)
 
 
+def by_risk(ax: Axes, query: Query, expected: Floats) -> None:
+    """`expected` is each training patient's outcome without treatment, in the cohort's order."""
+    name = f"{query.fit.cohort.outcome.nouns.average.capitalize()} without treatment"
+    column = pd.Series(query.in_input_order(expected), query.study.index, name=name)
+    embedding(ax, query, column.round(2) if column.nunique() <= FEW_VALUES else column)
+
+
 def widest(query: Query) -> list[int]:
     """The two coordinates that spread most training patients. An early one may set apart just a few."""
     x = query.fit.cohort.x
@@ -60,7 +70,7 @@ def _checked(coordinates: Any, count: int) -> list[int]:
     if np.shape(coordinates) != (2,):
         raise InputError(f"{arg.coordinates} takes two numbers, such as (1, 2), not {coordinates!r}.")
     for number in coordinates:
-        check_whole(f"Each of {arg.coordinates}", number, 1, count)
+        check_whole("coordinates", number, 1, count)
     return [number - 1 for number in coordinates]
 
 

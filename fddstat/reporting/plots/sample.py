@@ -19,6 +19,7 @@ from fddstat.inference.effects import effects
 from fddstat.learning.estimates import Estimates
 from fddstat.lookup import has_column, locate, select
 from fddstat.messages import arg
+from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
 
 MOST_DRAWN = 5000
@@ -122,9 +123,11 @@ def _with_outcomes(table: pd.DataFrame, drawn: Sample) -> pd.DataFrame:
     table[study.roles.treatment] = pd.Categorical.from_codes(
         cohort.treated[rows].astype(int), pd.Index(study.arms)
     )
-    table[study.roles.event] = pd.Categorical.from_codes(
-        cohort.size[rows].astype(int), pd.Index(["no event", "event"])
-    )
+    if isinstance(cohort.outcome, Untimed) and cohort.outcome.most > 1:
+        table[study.roles.event] = cohort.outcome.value[rows]
+    else:
+        events = np.asarray(cohort.outcome.tally(Target()), int)
+        table[study.roles.event] = pd.Categorical.from_codes(events[rows], pd.Index(["no event", "event"]))
     if cohort.survival is not None:
         table[study.roles.time] = cohort.survival.time[rows]
     return table

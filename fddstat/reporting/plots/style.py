@@ -15,9 +15,11 @@ from matplotlib.lines import Line2D
 
 from fddstat.arrays import Floats
 from fddstat.fitting.query import Query
-from fddstat.outcomes.scales import ALL_CAUSES, HR, Target
-from fddstat.reporting.phrases import cause_name
-from fddstat.reporting.plots.text import arm_names, literal, shorten
+from fddstat.outcomes import scales
+from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
+from fddstat.reporting.names import arm_names, outcome_name, period_text, shown_scale, sides
+from fddstat.reporting.phrases import figures, sentence
+from fddstat.reporting.plots.text import literal, shorten
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BENEFIT, HARM, TREATED, CONTROL = "#0072b2", "#d55e00", "#009e73", "#4d4d4d"
@@ -28,59 +30,79 @@ BAND, UNSUPPORTED_BAND = "#8fb8d6", "#dcc170"
 EFFECTS = LinearSegmentedColormap.from_list(
     "effects", ["#03396c", "#3b93c9", "#dcdcdc", "#ec8a3c", "#8a2f00"], N=255
 )
-# The least span of an axis, in log hazard ratio, so that trifles do not fill it.
-LEAST_REACH = 0.4
+# The least span of an axis, so that trifles do not fill it: in the log of a ratio or in standard deviations,
+# and as a share of a risk, a rate or a window of time.
+LEAST_REACH, LEAST_SHARE = 0.4, 0.02
+_TITLES = {"rmst": "Time gained", "survival": "Gain in survival", "risk_difference": "Change in risk"}
 
 
 @dataclass(frozen=True)
 class Scale:
-    """One of `effects`' scales. `helps` is the sign of a benefit. `sides` name that side and the other."""
+    """The axis of an effect on `measure`. `sides` name the side of benefit, and the other."""
 
     label: str
-    helps: int = -1
-    is_ratio: bool = False
+    measure: scales.Scale = scales.HR
     least_reach: float = LEAST_REACH
     sides: tuple[str, str] = ("benefit", "harm")
+
+    @property
+    def helps(self) -> int:
+        return self.measure.benefit
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.measure.is_ratio
 
     @property
     def null(self) -> float:
         return 1.0 if self.is_ratio else 0.0
 
-    def of_one_cause(self, name: str) -> Scale:
-        """Less of one competing cause is not called a benefit."""
-        return replace(
-            self, label=f"{self.label}\n({shorten(name, 24)} alone)", sides=("fewer events", "more events")
-        )
+    def placed(self, effects: Any) -> Any:
+        """From the model's own scale, which for a ratio is its log."""
+        return np.exp(np.clip(effects, -20, 20)) if self.is_ratio else effects
+
+    def text(self, effect: float) -> str:
+        """Of an effect on the model's own scale."""
+        return figures(self.measure, self.placed(effect), 0, self.least_reach)[0]
+
+    def of_one_cause(self, name: str, better: str) -> Scale:
+        return replace(self, label=f"{self.label}\n({shorten(name, 24)} alone)", sides=sides(True, better))
 
 
 def effect_scale(
-    name: str, arms: tuple[str, str], horizon: float | None = None, start: float | None = None
+    measure: scales.Scale, arms: tuple[str, str], window: Window | None = None, unit: str | None = None
 ) -> Scale:
+    """`window` is None unless there are times, which are in `unit`."""
     control, treated = (shorten(arm, 16) for arm in arms)
-    if name in ("hr", "log_hr"):
-        what = "Hazard ratio" if name == "hr" else "Log hazard ratio"
-        return Scale(f"{what}\n{treated} vs {control}", is_ratio=name == "hr")
-    when = (
-        "" if horizon is None else f", times {start:g} to {horizon:g}" if start else f" by time {horizon:g}"
-    )
-    what = {"rmst": "Time gained", "survival": "Gain in survival"}.get(name, "Change in risk")
-    least = 0.02 * (horizon - (start or 0) if name == "rmst" and horizon else 1)
-    return Scale(
-        f"{what}{when}\n{treated} minus {control}", -1 if name == "risk_difference" else 1, False, least
-    )
+    title = _TITLES.get(measure.name) or sentence("log " * measure.is_log + measure.title)
+    if measure.sign < 0 and measure.benefit < 0:
+        title = "Change in event-free time" if measure == scales.RMST else "Change in survival"
+    if window is not None:
+        title += f" {period_text(unit, window.horizon, window.start)}"
+    if measure.is_log or measure.is_ratio:
+        return Scale(f"{title}\n{treated} vs {control}", measure)
+    least = LEAST_SHARE * (window.most if window is not None and measure == scales.RMST else 1)
+    return Scale(f"{title}\n{treated} minus {control}", measure, least)
 
 
 def scale_of(query: Query, target: Target | None = None) -> Scale:
-    """By default, the event's hazard ratio."""
-    study, target = query.study, target or Target(HR)
+    """By default the model's own, with a ratio in place of its log."""
+    study, outcome = query.study, query.fit.cohort.outcome
+    target = target or Target(shown_scale(outcome))
     window = None if query.fit.cohort.survival is None else target.window
-    times = () if window is None else (window.horizon, window.start)
-    scale = effect_scale(target.scale.name, arm_names(study), *times)
+    scale = effect_scale(outcome.facing(target.scale), arm_names(study), window, study.words.time_unit)
+    if target.scale == scales.MEAN_DIFFERENCE:
+        label = scale.label.replace(
+            " in means", f" in {shorten(study.words.column(study.roles.event), 22)}", 1
+        )
+        return replace(scale, label=label, least_reach=LEAST_REACH * outcome.unit)
+    if target.scale == scales.RATE_DIFFERENCE:
+        return replace(scale, least_reach=LEAST_REACH * outcome.crude_loss(Window(np.inf)))
     if not study.causes:
         return scale
     if target.cause == ALL_CAUSES:
         return replace(scale, label=f"{scale.label}\n(any cause)")
-    return scale.of_one_cause(cause_name(study, target.cause))
+    return scale.of_one_cause(outcome_name(study, target.cause), outcome.better)
 
 
 def tidy(ax: Axes) -> None:
@@ -93,7 +115,7 @@ def effect_axis(
     scale: Scale,
     values: Floats,
     *,
-    sides: bool = True,
+    named: bool = True,
     most_ticks: int = 7,
 ) -> None:
     """Scale one axis to hold `values`, with a line at no effect and each side of it named."""
@@ -113,7 +135,7 @@ def effect_axis(
         axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 5, 10]))
     literal(axis.set_label_text(scale.label))
     (ax.axvline if which == "x" else ax.axhline)(scale.null, color=GREY, linewidth=0.9, zorder=1.5)
-    for side in (-1, 1) if sides else ():
+    for side in (-1, 1) if named else ():
         word, colour = (scale.sides[0], BENEFIT) if side == scale.helps else (scale.sides[1], HARM)
         words = f"← {word}" if side < 0 else f"{word} →"
         style: dict[str, Any] = {
@@ -150,10 +172,10 @@ def ratio_ticks(low: float, high: float, most: int = 7) -> Floats:
     return np.ones(1)
 
 
-def effect_colours(log_ratios: Floats) -> ScalarMappable:
-    """Blue for benefit and orange for harm, with no effect at the centre."""
-    reach = max(float(np.quantile(np.abs(log_ratios), 0.99)), np.log(2))
-    return ScalarMappable(Normalize(-reach, reach), EFFECTS)
+def effect_colours(effects: Floats, scale: Scale) -> ScalarMappable:
+    """For effects on the model's own scale: blue for benefit and orange for harm, with none at the centre."""
+    reach = max(float(np.quantile(np.abs(effects), 0.99)), np.log(2) * scale.least_reach / LEAST_REACH)
+    return ScalarMappable(Normalize(-reach, reach), EFFECTS if scale.helps < 0 else EFFECTS.reversed())
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
@@ -164,11 +186,12 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
 
 
 def effect_bar(ax: Axes, colours: ScalarMappable, scale: Scale) -> None:
-    label, (helped, harmed) = scale.label.replace("\n", ", ", 1), scale.sides
-    bar = colour_bar(ax, colours, f"{label}\n← {helped}\u2003\u2003\u2003{harmed} →")
+    label, (below, above) = scale.label.replace("\n", ", ", 1), scale.sides[:: -scale.helps]
+    bar = colour_bar(ax, colours, f"{label}\n← {below}\u2003\u2003\u2003{above} →")
     bar.ax.yaxis.label.set_fontsize("small")
-    ticks = ratio_ticks(*colours.get_clim())
-    bar.set_ticks(np.log(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
+    if scale.is_ratio:
+        ticks = ratio_ticks(*colours.get_clim())
+        bar.set_ticks(np.log(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
 
 
 def dots(count: int) -> dict[str, Any]:

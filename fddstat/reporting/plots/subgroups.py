@@ -17,47 +17,39 @@ from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
 from fddstat.messages import arg
-from fddstat.outcomes.scales import HR, Target
+from fddstat.outcomes.scales import Target
+from fddstat.reporting.names import arm_names
+from fddstat.reporting.phrases import effect_text
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
-from fddstat.wording import interval, p_text, ratio_interval
+from fddstat.tables.study import Study
+from fddstat.wording import interval, p_text
 
 MOST_LINES = 80
-INCHES_A_LINE = 0.19
+INCHES_A_LINE, FOREST_WIDTH = 0.19, 7.2
 # This share of the intervals may run off each side of the plot, or a wild one would flatten the rest.
 _RUNNING_OFF = 0.1
 
 
 def forest_height(table: pd.DataFrame) -> float:
-    return max(1.45 + INCHES_A_LINE * min(len(table) + _is_first(table).sum(), MOST_LINES), 2.6)
+    return max(1.45 + INCHES_A_LINE * min(1 + len(table) + is_first(table).sum(), MOST_LINES), 2.6)
 
 
 def forest(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: float) -> None:
     """`table` is that of `subgroups`, on the scale of `target`."""
-    first = _is_first(table)
+    table = in_words(query.study, table)
+    first = is_first(table)
     line = np.arange(len(table)) + np.cumsum(first)
     if (count := int(line[-1]) + 1) > MOST_LINES:
         raise InputError(
             f"A forest plot holds {MOST_LINES} lines, and this needs {count:,}. Name fewer groups."
         )
-    size = float(np.clip(0.8 * (72 * ax.bbox.height / ax.figure.dpi - 30) / count, 4, 9))
-    for place, is_first, row in zip(line, first, table.to_dict("records"), strict=True):
-        if is_first:
-            p_value = row["p_interaction"]
-            _beside(ax, place - 1, -1, shorten(row["covariate"], 24), size, fontweight="bold")
-            _beside(
-                ax,
-                place - 1,
-                1,
-                f"interaction {p_text(p_value)}" * bool(p_value >= 0),
-                size,
-                color=style.GREY,
-            )
-        _beside(ax, place, -1, f"{shorten(_short_range(row['group']), 20)} ({row['patients']:,})", size)
-        _beside(ax, place, 1, _figures(row, target), size)
+    size = float(np.clip(0.8 * (72 * ax.bbox.height / ax.figure.dpi - 30) / (count + 1), 4, 9))
+    _columns(ax, query, table.assign(line=line, first=first), target, size)
     ax.hlines(line[first][1:] - 1.5, 0, 1, "#e4e4e4", linewidth=0.7, transform=ax.get_yaxis_transform())
     ax.hlines(line, table["lower"], table["upper"], style.INK, linewidth=1.2)
-    area = size**2 * (0.15 + 0.5 * table["events"] / max(table["events"].max(), 1))
+    weight = table["events"].fillna(table["patients"])
+    area = size**2 * (0.15 + 0.5 * weight / max(weight.max(), 1))
     ax.scatter(table["estimate"], line, area, style.INK, marker="s", linewidths=0, zorder=3)
     look: dict[str, Any] = {
         "marker": "D",
@@ -78,8 +70,10 @@ def forest(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: f
     key.set_bbox_to_anchor((0.5, 1), ax.transAxes + ScaledTranslation(0, 0.2, ax.figure.dpi_scale_trans))
 
 
-def by_risk(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: float) -> None:
-    """`table` is that of `risk_groups`, on the scale of `target`."""
+def by_risk(
+    ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: float, score: str | None = None
+) -> None:
+    """`table` is that of `risk_groups`, on the scale of `target`. `score` names a risk from elsewhere."""
     table = table.dropna(subset="estimate")
     if table.empty:
         raise InputError(f"No risk group has enough events for an estimate. Try fewer {arg.groups}.")
@@ -91,11 +85,61 @@ def by_risk(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: 
     legend(ax, entries)
     low, high = table["risk"].min(), table["risk"].max()
     # Groups that hardly differ in risk should look it.
-    margin = max(0.12 * (high - low), 0.15 * min(high, 0.4))
-    ax.set(xlim=(max(low - margin, 0), min(high + margin, 1)), xlabel="Predicted risk without treatment")
+    outcome = query.fit.cohort.outcome
+    is_mean = outcome.scale().absolute
+    margin = max(0.12 * (high - low), 0.15 * (outcome.unit if is_mean else min(high, 0.4 * outcome.most)))
+    limits = np.clip([low - margin, high + margin], -np.inf if is_mean else 0, outcome.most)
+    if score is None:
+        ax.set(xlim=limits, xlabel=f"Predicted {outcome.nouns.average} without treatment")
+    else:
+        ax.margins(x=0.12)
+        literal(ax.set_xlabel(shorten(score, 40)))
     ax.locator_params(axis="x", nbins=5)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.3g}%"))
+    if outcome.most == 1 and score is None:
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.3g}%"))
     style.effect_axis(ax, "y", style.scale_of(query, target), np.append(table[["lower", "upper"]], overall))
+
+
+def in_words(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """With the user's labels for the covariates and their levels."""
+    groups = list(map(study.words.level, table["covariate"], table["group"]))
+    return table.assign(group=groups, covariate=table["covariate"].map(study.words.column))
+
+
+def counts_title(table: pd.DataFrame) -> str:
+    return "events / patients" if table["treated_events"].notna().any() else "patients"
+
+
+def arm_counts(row: dict[Any, Any]) -> list[str]:
+    """The treated first."""
+    pairs = ((row[f"{arm}_events"], row[f"{arm}_patients"]) for arm in ("treated", "control"))
+    return [
+        f"{events:,.0f}/{patients:,}" if pd.notna(events) else f"{patients:,}" for events, patients in pairs
+    ]
+
+
+def _columns(ax: Axes, query: Query, table: pd.DataFrame, target: Target, size: float) -> None:
+    """The text on either side: names and counts on the left, and estimates on the right."""
+    rows = table.to_dict("records")
+    counts, arms = (
+        [arm_counts(row) for row in rows],
+        [shorten(arm, 13) for arm in arm_names(query.study)[::-1]],
+    )
+    # In points: a letter is about 0.6 of the font's size wide.
+    width = 0.6 * size * (2 + max(len(words) for pair in (arms, *counts) for words in pair))
+    for words, offset in zip(arms, (width, 0), strict=True):
+        _beside(ax, -1, -1, words, size, offset, color=style.GREY)
+    _beside(ax, -1, -1, counts_title(table), size, 2 * width, color=style.GREY)
+    for row, pair in zip(rows, counts, strict=True):
+        if row["first"]:
+            p_value, heading = row["p_interaction"], row["line"] - 1
+            _beside(ax, heading, -1, shorten(row["covariate"], 22), size, 2 * width, fontweight="bold")
+            test = f"interaction {p_text(p_value)}" if p_value >= 0 else ""
+            _beside(ax, heading, 1, test, size, color=style.GREY)
+        _beside(ax, row["line"], -1, shorten(_short_range(row["group"]), 22), size, 2 * width)
+        for words, offset in zip(pair, (width, 0), strict=True):
+            _beside(ax, row["line"], -1, words, size, offset)
+        _beside(ax, row["line"], 1, _figures(row, target), size)
 
 
 def _fit_axis(ax: Axes, scale: style.Scale, table: pd.DataFrame, overall: float) -> None:
@@ -112,7 +156,7 @@ def _fit_axis(ax: Axes, scale: style.Scale, table: pd.DataFrame, overall: float)
             ax.plot(np.full(len(lines), end), lines, marker, color=style.INK, markersize=3.5, clip_on=False)
 
 
-def _is_first(table: pd.DataFrame) -> Any:
+def is_first(table: pd.DataFrame) -> Any:
     """Which rows begin a covariate. The same one may come twice, with other cuts."""
     keys = table[["covariate", "p_interaction"]].fillna(-1)
     return (keys != keys.shift()).any(axis=1).to_numpy()
@@ -128,12 +172,14 @@ def _figures(row: dict[Any, Any], target: Target) -> str:
     values = np.array([row["estimate"], row["lower"], row["upper"]])
     if not np.isfinite(values).all():
         return "no estimate"
-    return ratio_interval(*np.log(values + 1e-300)) if target.scale == HR else interval(*values)
+    return effect_text(target.scale, *values) if target.scale.is_ratio else interval(*values)
 
 
-def _beside(ax: Axes, line: float, side: int, words: str, size: float, **look: Any) -> None:
+def _beside(
+    ax: Axes, line: float, side: int, words: str, size: float, offset: float = 0, **look: Any
+) -> None:
     """Plain text, which is far quicker to lay out than a tick's label."""
-    shift = ScaledTranslation(side * 5 / 72, 0, ax.figure.dpi_scale_trans)
+    shift = ScaledTranslation(side * (5 + offset) / 72, 0, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {
         "ha": "left" if side > 0 else "right",
         "va": "center",

@@ -17,9 +17,6 @@ from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from fddstat.tables.columns import meaning_of, number_in
-from fddstat.tables.study import Study
-
 
 class BrowserFigure(Figure):
     """A figure whose text a browser will set, so that it needs no font on this machine."""
@@ -63,14 +60,6 @@ def wrap(text: str, most: int, lines: int) -> str:
             done.append("")
         done[-1] += f" {word}" if done[-1] else word
     return "\n".join(shorten(line, most) for line in done)
-
-
-def arm_names(study: Study) -> tuple[str, str]:
-    """Control and treated. A code such as 1 or yes means nothing without its column."""
-    control, treated = study.arms
-    if all(number_in(meaning_of(arm)) is not None for arm in study.arms):
-        return f"{study.roles.treatment} = {control}", f"{study.roles.treatment} = {treated}"
-    return control, treated
 
 
 def literal(text: Text, words: str | None = None) -> Text:

@@ -10,14 +10,15 @@ from matplotlib.transforms import Bbox
 from fddstat.arrays import Floats, Ints
 from fddstat.fitting.query import Query
 from fddstat.inference.trees import patient_tree
+from fddstat.reporting.names import feature_names
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import label_box, shorten
-from fddstat.wording import ratio_text
 
 
 def tree(ax: Axes, query: Query) -> None:
     levels, estimate = patient_tree(query.fit), query.estimates.value
-    colours = style.effect_colours(estimate)
+    scale = style.scale_of(query)
+    colours = style.effect_colours(estimate, scale)
     # The root needs no name, so it is narrower.
     lefts = np.append(0, np.arange(len(levels)) + 0.55)
     above = np.zeros_like(levels[0])
@@ -35,7 +36,7 @@ def tree(ax: Axes, query: Query) -> None:
         for folder, trait in enumerate(_traits(query, level, above, parent)):
             box = Bbox.from_bounds(lefts[depth], starts[folder], span, shares[folder])
             ink = "white" if faces[folder, :3] @ [0.3, 0.59, 0.11] < 0.5 else "black"
-            label_box(ax, box, _wordings(trait, ratio_text(means[folder])), color=ink, fontsize="small")
+            label_box(ax, box, _wordings(trait, scale.text(means[folder])), color=ink, fontsize="small")
         above = level
     ax.set_xticks((lefts[:-1] + lefts[1:]) / 2, ["all", *map(str, range(1, len(levels)))])
     remark = "↑ ↓ what most sets a group apart" if len(levels) > 1 else "(too few events to split)"
@@ -45,7 +46,7 @@ def tree(ax: Axes, query: Query) -> None:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.spines[:].set_visible(False)
     ax.tick_params(axis="x", length=0)
-    style.effect_bar(ax, colours, style.scale_of(query))
+    style.effect_bar(ax, colours, scale)
 
 
 def _wordings(trait: str, ratio: str) -> list[str]:
@@ -62,7 +63,7 @@ def _stacked(shares: Floats, order: Ints) -> Floats:
 
 def _traits(query: Query, level: Ints, above: Ints, parent: Ints) -> list[str]:
     """For each folder, the feature in which it differs most from its parent; nothing if it is its parent."""
-    x, names = query.fit.cohort.x, query.study.encoder.feature_names
+    x, names = query.fit.cohort.x, feature_names(query.study)
     sizes, parent_sizes = np.bincount(level), np.bincount(above)[parent]
     gaps = np.column_stack(
         [

@@ -13,9 +13,10 @@ from fddstat.diagnostics.balance import LARGE_GAP, raw_balance, weighted_balance
 from fddstat.diagnostics.local_bias import RELIABLE_VARIANCE, local_bias
 from fddstat.diagnostics.support import propensity_limits
 from fddstat.fitting.query import Query
+from fddstat.reporting.names import arm_names, feature_names
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.sample import sample
-from fddstat.reporting.plots.text import arm_names, legend, literal, name_rows, shorten
+from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
 
 MOST_BIASES = 2000
 _ZONE = "#f3ead0"
@@ -46,7 +47,7 @@ def overlap(ax: Axes, query: Query) -> None:
 
 def balance(ax: Axes, query: Query, top: int) -> None:
     check_whole("top", top, 1)
-    fit, names = query.fit, query.study.encoder.feature_names
+    fit, names = query.fit, feature_names(query.study)
     raw = np.abs(raw_balance(fit).gaps)
     is_adjusted = fit.settings.method == "adjusted"
     left = np.abs(weighted_balance(fit).gaps) if is_adjusted else raw
@@ -87,12 +88,13 @@ def bias(ax: Axes, query: Query) -> None:
             **style.dots(len(table)),
         )
         entries.insert(0, (style.key(marker, colour), words))
+    title = query.fit.cohort.outcome.scale().title
     right = max(1.05 * variance.max(), 0.01)
     if right > RELIABLE_VARIANCE:
         ax.axvspan(RELIABLE_VARIANCE, right, color=_ZONE, linewidth=0, zorder=0)
         entries.append((Patch(color=_ZONE), "formula unreliable"))
     legend(ax, entries)
-    ax.set(xlim=(0, right), ylim=(0, max(ax.get_ylim()[1], 0.05)), ylabel="Size, in log hazard ratio")
+    ax.set(xlim=(0, right), ylim=(0, max(ax.get_ylim()[1], 0.05)), ylabel=f"Size, in log {title}")
     ax.set_xlabel(f"Variance of risk left among similar patients\n{drawn.remark}".strip())
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     style.tidy(ax)

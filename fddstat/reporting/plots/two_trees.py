@@ -38,7 +38,7 @@ def trees(ax: Axes, query: Query) -> None:
     ax.imshow(
         means, "PRGn", vmin=-reach, vmax=reach, extent=(0, 1, 1, 0), aspect="auto", interpolation="nearest"
     )
-    colours = style.effect_colours(found.estimates)
+    colours = style.effect_colours(found.estimates, style.scale_of(query))
     for boxes, runs in _levels(found.patient_tree):
         faces = colours.to_rgba(np.array([found.estimates[run].mean() for run in runs]))
         _fill(ax, boxes[..., ::-1], faces)
@@ -89,7 +89,7 @@ def _name_folders(ax: Axes, found: TwoTrees, query: Query) -> None:
     for run in _runs(found.folder):
         if (folder := found.folder[run.start]) >= 0:
             first, *others = structure.members[folder]
-            name = query.study.encoder.names[first]
+            name = query.study.words.column(query.study.encoder.names[first])
             box = Bbox.from_extents(run.start / count, top, run.stop / count, top + _NAMES)
             wordings = [f"{shorten(name, most)}\n+{len(others):,}" for most in (20, 12, 8, 6, 4)]
             label_box(ax, box, wordings, fontsize="x-small")

@@ -6,16 +6,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from fddstat.errors import InputError
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, Scale
+from fddstat.inference.unadjusted import unadjusted
+from fddstat.outcomes.scales import ALL_CAUSES, HR, OR, Scale
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.reporting.phrases import INTERVAL, cause_name, decimals_like, period, points, sentence, time_text
-from fddstat.reporting.plots import curves, over_time
+from fddstat.reporting.names import arms_text, number_text, outcome_name, quoted
+from fddstat.reporting.phrases import INTERVAL, effect_text, period, sentence, spaced
+from fddstat.reporting.plots import by_arm, curves, over_time
 from fddstat.reporting.plots.text import shorten
-from fddstat.reporting.sections.wording import arms_text, effect_text, scale_title
-from fddstat.reporting.unadjusted import unadjusted
-from fddstat.wording import ratio_text
+from fddstat.reporting.sections.wording import scale_title
+from fddstat.wording import number, p_text
 
 HORIZONS = 4
 MOST_CAUSES_DRAWN = 4
@@ -24,7 +27,14 @@ MOST_CAUSES_DRAWN = 4
 def average_effect(found: Findings) -> Iterator[Block]:
     yield from attempt("The comparison with the unadjusted effect", _beside_unadjusted(found))
     if found.horizon is None:
+        yield figure(
+            "The outcome in each arm",
+            f"{by_arm.reading(found.outcome)} This is as observed, with no adjustment.",
+            partial(by_arm.outcomes, query=found.query),
+            3.0,
+        )
         return
+    yield from attempt("The log-rank test", _log_rank(found))
     yield from _curves(found)
     if found.effect_changes:
         yield figure(
@@ -39,54 +49,83 @@ def average_effect(found: Findings) -> Iterator[Block]:
 
 def _beside_unadjusted(found: Findings) -> Iterator[Block]:
     study, (control, treated) = found.query.study, arms_text(found.query.study)
-    found.average(LOG_HR)
-    curve = "Aalen-Johansen curves" if study.causes else "Kaplan-Meier curves"
-    classical = "the arms' shares with the event" if found.horizon is None else f"Cox's model and {curve}"
+    found.average(found.own)
+    curve = "Aalen-Johansen" if study.causes else "Kaplan-Meier"
+    strata = study.roles.strata
     yield Paragraph(
-        f"Each figure compares {treated} with {control}. The hazard is the rate at which the event happens, "
-        "so a ratio below 1 means fewer events. The adjusted ratio is between patients whose covariates are "
-        f"the same, and the adjusted risk and time are averages over all patients, {period(found)}. The "
-        f"unadjusted figures come from {classical}, with the arm alone. The two differ where the arms differ "
-        "in risk; and even in a randomised trial, an adjusted hazard ratio tends to lie further from 1."
+        spaced(
+            f"Each figure compares {treated} with {control}.",
+            f"The adjusted {found.own.title} is between patients whose covariates are the same."
+            * (found.own.is_log and found.is_adjusted),
+            spaced("The adjusted differences are averages over all patients", period(found)) + ".",
+            f"The unadjusted figures come from Cox's model and {curve} curves, with the arm alone."
+            if found.horizon is not None
+            else "The unadjusted figures compare the arms as they are.",
+            f"The unadjusted {found.own.title} is stratified by {quoted(study, *strata)}." if strata else "",
+            "The two differ where the arms differ in prognosis."
+            + f" Even where they do not, an adjusted {found.own.title} tends to lie further from 1."
+            * (found.shown in (HR, OR))
+            if found.is_adjusted
+            else "",
+        )
     )
+    order = (False, True) if study.roles.randomised else (True, False)
+    header = ["Measure", *("Adjusted" if is_adjusted else "Unadjusted" for is_adjusted in order)]
     for cause in found.causes:
-        title = f"The effect on {cause_name(study, cause)}"
-        rows = [_row(found, scale, cause) for scale in found.scales]
-        yield Table(title, ["Measure", f"Adjusted ({INTERVAL})", "Unadjusted"], rows)
+        rows = [
+            [scale_title(found, scale, cause), *(_cell(found, scale, cause, each) for each in order)]
+            for scale in found.scales
+        ]
+        yield Table(f"The effect on {outcome_name(study, cause)}, with {INTERVAL}s", header, rows)
 
 
-def _row(found: Findings, scale: Scale, cause: int) -> list[str]:
-    title = scale_title(found, scale, cause)
+def _cell(found: Findings, scale: Scale, cause: int, is_adjusted: bool) -> str:
     try:
-        test, crude = found.average(scale, cause), unadjusted(found.query.fit, found.target(scale, cause))
+        test = found.average(scale, cause) if is_adjusted else found.unadjusted(scale, cause)
     except InputError:
-        return [title, "none: see the verdict", ""]
-    plain = (
-        ratio_text(crude)
-        if scale == LOG_HR
-        else points(crude)
-        if scale == RISK_DIFFERENCE
-        else decimals_like(test, crude)
+        return "none: see the verdict" if is_adjusted else "none"
+    return f"{effect_text(scale, test.estimate, test.lower, test.upper)}, {p_text(test.p_value)}"
+
+
+def _log_rank(found: Findings) -> Iterator[Block]:
+    study = found.query.study
+    if study.causes:
+        return
+    table = unadjusted(found.query, found.horizon, LEVEL, 1, found.start).set_index("measure")
+    unit = f" {study.words.time_unit}" if study.words.time_unit else ""
+    control, treated = (
+        number(time) + unit if np.isfinite(time) else "not reached"
+        for time in table.loc[["median"], ["control", "treated"]].to_numpy(float)[0]
     )
-    return [title, effect_text(scale, test.estimate, test.lower, test.upper), plain]
+    p_value = float(table["p_value"]["log_rank"])
+    test = f"The {'stratified ' * bool(study.roles.strata)}log-rank test gives {p_text(p_value)}."
+    yield Paragraph(
+        spaced(
+            f"The median time to {outcome_name(study)} is {treated} with treatment and {control} without.",
+            test * bool(np.isfinite(p_value)),
+        )
+    )
 
 
 def _curves(found: Findings) -> Iterator[Block]:
     study = found.query.study
-    lines = (
-        f"Solid lines are the arms as observed, with {LEVEL:.0%} bands. Dotted lines weight the arms to be "
-        "alike in their covariates, which is the fairer comparison unless treatment was randomised."
-    )
+    lines = f"Solid lines are the arms as observed, with {LEVEL:.0%} bands, until few are still followed."
+    if curves.is_balanced(found.query):
+        lines += (
+            " Dotted lines weight the arms to be alike in their covariates, which is the fairer comparison "
+            "unless treatment was randomised."
+        )
+    better = "higher" if found.outcome.better == "lower" else "lower"
     if found.query.study.has_entry:
         lines += " A patient is at risk only after entry, so the numbers at risk can rise."
     for cause in [code for code in found.causes if code != ALL_CAUSES][:MOST_CAUSES_DRAWN]:
         if not study.causes:
             title, reading = (
                 "Survival in each arm",
-                f"Kaplan-Meier curves: the higher one does better. {lines}",
+                f"Kaplan-Meier curves: the {better} one does better. {lines}",
             )
         else:
-            name = shorten(cause_name(study, cause), 60)
+            name = shorten(outcome_name(study, cause), 60)
             title = f"The cumulative incidence of {name}"
             reading = (
                 f"Aalen-Johansen curves of the share who have had {name} first, as other causes compete. "
@@ -105,9 +144,9 @@ def _by_horizon(found: Findings) -> Iterator[Block]:
         earlier = found if step == HORIZONS else replace(found, horizon=time)
         tests = {scale: earlier.average(scale) for scale in found.scales[1:]}
         cells = [effect_text(scale, test.estimate, test.lower, test.upper) for scale, test in tests.items()]
-        rows.append([time_text(earlier.horizon or time), *cells])
+        rows.append([number_text(earlier.horizon or time), *cells])
     yield Table(
-        sentence(f"the adjusted effect on {cause_name(found.query.study)} by horizon, with {INTERVAL}s"),
+        sentence(f"the adjusted effect on {outcome_name(found.query.study)} by horizon, with {INTERVAL}s"),
         ["Horizon", *(scale_title(found, scale) for scale in found.scales[1:])],
         rows,
     )

@@ -15,14 +15,14 @@ from fddstat.inference.effects import effects
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import CHAINS
 from fddstat.messages import call
-from fddstat.outcomes.scales import LOG_HR, RISK_DIFFERENCE, Target
 from fddstat.reporting.blocks import Block, Paragraph, Table
 from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
-from fddstat.reporting.phrases import cause_name, clusters_text, period
-from fddstat.reporting.sections.wording import arms_text, effect_text, scale_title
+from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_name, quoted
+from fddstat.reporting.phrases import effect_text, joined, period, size_text, spaced
+from fddstat.reporting.sections.wording import scale_title
 from fddstat.validation.result import Validation
 from fddstat.version import VERSION
-from fddstat.wording import counted, listed
+from fddstat.wording import counted
 
 MOST_LISTED = 10_000
 _TERMS = {
@@ -31,6 +31,12 @@ _TERMS = {
     "oblique": "functions of combinations of covariates",
     "subgroup": "subgroups with sharp or soft edges",
     "trend": "linear and hinged trends",
+}
+_MODELS = {
+    "events alone": "a complementary log-log model of the event, assuming equal follow-up",
+    "binary": "logistic regression",
+    "continuous": "least squares",
+    "count": "Poisson regression, with errors robust to overdispersion",
 }
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "statsmodels", "numba")
 
@@ -58,7 +64,10 @@ def methods(found: Findings, validation: Validation | None) -> Iterator[Block]:
 
 
 def patient_list(found: Findings) -> Iterator[Block]:
-    table = effects(found.query, Target(), LEVEL)
+    if not found.has_covariates:
+        yield Paragraph("With no covariates, patients have no estimates of their own.", "absent")
+        return
+    table = effects(found.query, found.target(found.own).personal, LEVEL)
     if not found.differs:
         yield Paragraph(
             "Patients have not been shown to differ, so the differences below may be chance.", "absent"
@@ -66,34 +75,38 @@ def patient_list(found: Findings) -> Iterator[Block]:
     title = "Each patient, under the row's label and in the order of the data"
     if len(table) > MOST_LISTED:
         title += f". These are the first {MOST_LISTED:,} of {len(table):,}: {call.effects} gives them all"
-    tables = {LOG_HR: table}
+    tables = {found.own: table}
     # Where the absolute scales are refused, the verdict says why.
     with suppress(InputError):
-        tables[RISK_DIFFERENCE] = effects(found.query, found.target(RISK_DIFFERENCE), LEVEL)
+        if found.own.is_log:
+            tables[found.absolute] = effects(found.query, found.target(found.absolute), LEVEL)
     columns = [
         [effect_text(scale, *row) for row in each[["estimate", "lower", "upper"]].to_numpy()[:MOST_LISTED]]
         for scale, each in tables.items()
     ]
     trusted = np.all([each["supported"] for each in tables.values()], axis=0)
     yield Table(
-        f"{title}. The risk is {period(found)}, and {LEVEL:.0%} intervals are in brackets",
+        f"{title}, with {LEVEL:.0%} intervals" + f". The risk is {period(found)}" * bool(period(found)),
         ["Row", *(scale_title(found, scale) for scale in tables), "Supported"],
         list(zip(map(str, table.index), *columns, np.where(trusted, "yes", "no").tolist(), strict=False)),
     )
 
 
 def _estimation(query: Query) -> Iterator[str]:
-    fit, names = query.fit, query.study.encoder.required
-    settings, cohort, (control, treated) = fit.settings, fit.cohort, arms_text(query.study)
+    fit, study, names = query.fit, query.study, query.study.encoder.required
+    settings, cohort, (control, treated) = fit.settings, fit.cohort, arms_text(study)
+    own = cohort.outcome.scale()
+    given = f", given {counted(len(names), 'covariate')} ({quoted(study, *names, most=30)})" * bool(names)
     yield (
-        f"We estimated the hazard ratio of {treated} to {control} in {counted(len(cohort), 'patient')} with "
-        f"{counted(int(cohort.size.sum()), 'event')}, given {counted(len(names), 'covariate')} "
-        f"({listed(names, 30)}), with fddstat {VERSION}, which implements function-driven "
+        f"We compared {treated} with {control} ({size_text(cohort)}) by the {own.title} of "
+        f"{outcome_name(study)}{given}. We used fddstat {VERSION}, which implements function-driven "
         "diffusion (Cloninger, Function Driven Diffusion for Personalized Counterfactual Inference, "
         "arXiv:1610.10025)."
     )
+    if not cohort.has_covariates:
+        return
     if cohort.survival is None:
-        estimator = "a complementary log-log model of the event, assuming equal follow-up"
+        estimator = _MODELS[cohort.outcome.name]
     elif settings.estimator == "cox":
         estimator = f"Cox's partial likelihood, with {settings.ties.capitalize()}'s rule for ties"
     else:
@@ -102,14 +115,13 @@ def _estimation(query: Query) -> Iterator[str]:
         yield (
             "The prognosis, and the propensity score unless it was known, were estimated by penalised "
             "regression, with each patient, cluster or matched set left out of the fit by a one-step "
-            "approximation. The log hazard "
-            "ratio was then modelled with the prognosis as an offset and the treatment centred (Gao and "
-            "Hastie, arXiv:2103.04277)."
+            f"approximation. The {'log ' * own.is_log}{own.title} was then modelled with the prognosis as an "
+            "offset and the treatment centred (Gao and Hastie, arXiv:2103.04277)."
         )
     else:
         yield "Patients' estimates were not adjusted for confounding or prognosis (the plain method)."
     if fit.is_constant:
-        yield f"Events were too few to tell patients apart, so one effect was estimated, by {estimator}."
+        yield f"The data were too few to tell patients apart, so one effect was estimated, by {estimator}."
     else:
         yield from _personal(query, estimator)
 
@@ -146,21 +158,31 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
 def _design(query: Query) -> Iterator[str]:
     study, roles = query.study, query.study.roles
     known = query.fit.cohort.design.propensity is not None
-    yield f"The chance of treatment was {'known' if known else 'estimated from the covariates'}."
+    if roles.randomised:
+        yield "Treatment was randomised, and the primary analysis was not adjusted for any covariate."
+    else:
+        yield f"The chance of treatment was {'known' if known else 'estimated from the covariates'}."
+    if roles.adjust:
+        yield f"We also adjusted for {quoted(study, *roles.adjust)}, without trying them as modifiers."
+    if roles.exposure is not None:
+        yield f"Rates are per unit of {quoted(study, roles.exposure)}."
+    if roles.landmark is not None:
+        landmark = moment(study.words.time_unit, roles.landmark)
+        yield f"We kept the patients still at risk at {landmark}, and counted time from there."
     if roles.weights is not None:
-        yield f"Sampling weights came from {listed([roles.weights])}."
+        yield f"Sampling weights came from {quoted(study, roles.weights)}."
     if roles.strata:
-        yield f"Each stratum of {listed(roles.strata)} had its own baseline hazard."
+        yield f"Each stratum of {quoted(study, *roles.strata)} had its own baseline."
         yield "The arms were compared within strata."
     if added := study.encoder.names[len(study.encoder.required) :]:
-        yield f"The larger strata of {listed(added)} were tried as modifiers of the effect."
+        yield f"The larger strata of {quoted(study, *added)} were tried as modifiers of the effect."
     if query.fit.cohort.design.cluster is not None:
         yield f"Errors were robust to {clusters_text(study)}, each kept within one fold."
     if study.has_entry:
-        yield f"Entry was delayed: patients joined the risk sets at {listed([roles.entry or ''])}."
+        yield f"Entry was delayed: patients joined the risk sets at {quoted(study, roles.entry)}."
     if study.causes:
         yield (
-            f"The event was {cause_name(study)}, and other causes competed with it. Each cause had its own "
+            f"The event was {outcome_name(study)}, and other causes competed with it. Each cause had its own "
             "hazard model: hazard ratios are cause-specific, and risks are cumulative incidences."
         )
     if any(note.kind == "imputed" for note in study.notes):
@@ -170,27 +192,27 @@ def _design(query: Query) -> Iterator[str]:
 
 
 def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
-    yield "The average hazard ratio is the best constant one, adjusted for the covariates."
-    measures = (
-        "risk difference"
-        if found.horizon is None
-        else "differences in risk and in restricted mean survival time"
-    )
-    censoring = "" if found.horizon is None else ", censoring"
+    own, is_timed = found.own, found.horizon is not None
+    if own.is_log and found.is_adjusted:
+        yield f"The average {own.title} is the best constant one, adjusted for the covariates."
+    measures = joined([scale.title for scale in found.scales[own.is_log :]])
+    models = "the hazard, censoring" if is_timed else "the outcome"
     yield (
-        f"The {measures} {period(found)} came from doubly robust scores, which combine models of the hazard"
-        f"{censoring} and treatment, and do not assume proportional hazards."
+        f"The {spaced(measures, period(found))} came from doubly robust scores, which combine models of "
+        f"{models} and treatment{', and do not assume proportional hazards' * is_timed}."
     )
     if found.is_tested:
         yield (
-            "Heterogeneity of the log hazard ratio was tested on all patients, by score tests of interaction "
-            "with linear terms, thresholds and pairs of covariates, with one p-value for them all."
+            f"Heterogeneity of the {'log ' * own.is_log}{own.title} was tested on all patients, by score "
+            "tests of interaction with linear terms, thresholds, bands and pairs of covariates, with one "
+            "p-value for them all."
         )
-    yield (
-        f"Patients were split into up to {RISK_GROUPS} groups by their cross-fitted risk without treatment. "
-        f"The forest plot's subgroups were {'not ' * (found.named is None)}named in advance, and were "
-        "compared by Wald tests."
-    )
+    if found.has_covariates:
+        yield (
+            f"Patients were split into up to {RISK_GROUPS} groups by their cross-fitted "
+            f"{found.outcome.nouns.average} without treatment. The forest plot's subgroups were "
+            f"{'not ' * (found.named is None)}named in advance, and were compared by Wald tests."
+        )
     if found.differs:
         yield (
             "Further subgroups were sought by a tree of rules, with their effects corrected for selection "

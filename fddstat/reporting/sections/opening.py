@@ -8,70 +8,45 @@ import numpy as np
 import pandas as pd
 
 from fddstat.arrays import Flags
-from fddstat.fitting.query import Query
-from fddstat.messages import marked
+from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
+from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table
-from fddstat.reporting.findings import LEAST_NAMED
-from fddstat.reporting.phrases import cause_name, joined
-from fddstat.reporting.plots.text import arm_names, shorten
-from fddstat.reporting.sections.wording import arms_text
-from fddstat.reporting.verdict import HOW_MUCH, NO_CONCERN, TRUST, WHO, Verdict
+from fddstat.reporting.findings import LEAST_NAMED, Findings
+from fddstat.reporting.names import arm_names, arms_text, outcome_name, quoted, span_text
+from fddstat.reporting.phrases import joined, percent, sentence, spaced
+from fddstat.reporting.plots.text import shorten
+from fddstat.reporting.verdict import MORE, verdict
+from fddstat.tables.study import Study
+from fddstat.tables.words import Words
 from fddstat.validation.result import Validation
-from fddstat.wording import counted, listed, number, share_text
+from fddstat.wording import counted, number
 
 MOST_COVARIATES = 30
 MOST_LEVELS = 6
 MOST_NOTES = 40
 
 
-def verdict(answers: Verdict, validation: Validation | None) -> Iterator[Block]:
-    yield Bullets(HOW_MUCH, answers.how_much, "answer")
-    yield Bullets(WHO, answers.who, "answer")
-    concerns = [f"Concern: {marked(concern)}" for concern in answers.concerns]
-    tested = [] if validation is None else [f"Validation ({validation.source}): {validation.verdict}"]
-    yield Bullets(
-        TRUST, [*(concerns or [NO_CONCERN]), *tested, *answers.limits], "concern" if concerns else "limits"
-    )
+def answers(found: Findings, validation: Validation | None) -> Iterator[Block]:
+    said = verdict(found, validation)
+    tones = "answer", "answer", "concern" if concerns(found) else "limits"
+    for answer, tone in zip(said, tones, strict=True):
+        yield Bullets(answer.question, [point.text for point in answer.points], tone)
+    if said.rest:
+        yield Bullets(MORE, said.rest)
 
 
-def data(query: Query, answers: Verdict) -> Iterator[Block]:
-    study, cohort = query.study, query.fit.cohort
+def data(found: Findings) -> Iterator[Block]:
+    study, cohort = found.query.study, found.query.fit.cohort
     roles, (control, treated) = study.roles, arms_text(study)
-    survival = cohort.survival
-    follow_up = (
-        "There are no follow-up times: only whether it happened is known."
-        if survival is None
-        else f"Follow-up, in {listed([roles.time or ''])}, runs to {number(survival.time.max())}."
-    )
-    if study.has_entry:
-        follow_up += f" Patients came under observation at the times in {listed([roles.entry or ''])}."
-    others = [cause_name(study, code) for code in range(2, len(study.causes) + 1)]
-    if others:
-        follow_up = f"It is {cause_name(study)}, in competition with {joined(others)}. {follow_up}"
     yield Paragraph(
         f"The study has {counted(len(cohort), 'patient')}. The treated arm is {treated} and the control arm "
-        f"is {control}. The event is recorded in {listed([roles.event])}, and is taken to be something to "
-        f"avoid. {follow_up}"
+        f"is {control}. {_outcome(study)}"
     )
     arms = cohort.treated == 1, cohort.treated == 0
-    rows = [
-        ["Patients", *(f"{arm.sum():,}" for arm in arms)],
-        ["With the event", *(_count(cohort.size > 0, arm) for arm in arms)],
-    ]
-    for code, name in enumerate(others, 2):
-        rows.append(
-            [
-                f"With {name} first",
-                *(_count(cohort.outcome.size_for(Target(cause=code)) > 0, arm) for arm in arms),
-            ]
-        )
-    if survival is not None and survival.entry is not None:
-        rows.append(["Time of entry", *(_quartiles(pd.Series(survival.entry[arm].clip(0))) for arm in arms)])
-    if survival is not None:
-        rows.append(["Time followed", *(_quartiles(pd.Series(survival.observed[arm])) for arm in arms)])
+    rows = [["Patients", *(f"{arm.sum():,}" for arm in arms)], *_outcome_rows(study, arms)]
     for _, column in study.covariates.iloc[:, :MOST_COVARIATES].items():
-        rows += _covariate_rows(column, arms)
+        rows += _covariate_rows(column, arms, study.words)
     count = study.covariates.shape[1]
     title = "The patients in each arm: count (share), or median (quartiles)"
     title += f". The first {MOST_COVARIATES} of {count:,} covariates" if count > MOST_COVARIATES else ""
@@ -80,15 +55,52 @@ def data(query: Query, answers: Verdict) -> Iterator[Block]:
     notes = [note.message for note in sorted(study.notes, key=lambda note: not note.warning)]
     if not notes:
         yield Paragraph("Nothing was imputed, recoded or left out.")
-    notes = [note for note in notes if note not in answers.concerns]
+    raised = concerns(found)
+    notes = [note for note in notes if note not in raised]
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"And {len(notes) - MOST_NOTES:,} more, which the model's summary lists."]
     if notes:
         yield Bullets("What was done to the data", notes)
 
 
+def _outcome(study: Study) -> str:
+    roles, survival = study.roles, study.cohort.survival
+    if roles.family is not None:
+        exposure = f", over the exposure in {quoted(study, roles.exposure)}" * (roles.exposure is not None)
+        return f"The outcome is {roles.family}, and is recorded in {roles.event!r}{exposure}."
+    recorded = f"The event is recorded in {roles.event!r}."
+    if survival is None:
+        return f"{recorded} There are no follow-up times: only whether it happened is known."
+    others = [outcome_name(study, code) for code in range(2, len(study.causes) + 1)]
+    return spaced(
+        recorded,
+        f"It is {outcome_name(study)}, in competition with {joined(others)}." if others else "",
+        f"Follow-up, in {roles.time!r}, runs to "
+        f"{span_text(study.words.time_unit, number(survival.time.max()))}.",
+        f"Patients came under observation at the times in {roles.entry!r}." * study.has_entry,
+    )
+
+
+def _outcome_rows(study: Study, arms: tuple[Flags, Flags]) -> Iterator[list[str]]:
+    outcome, survival, unit = study.cohort.outcome, study.cohort.survival, study.words.time_unit
+    if isinstance(outcome, Untimed) and outcome.most > 1:
+        yield [sentence(outcome_name(study)), *(_quartiles(pd.Series(outcome.value[arm])) for arm in arms)]
+        if study.roles.exposure is not None:
+            yield ["Exposure", *(_quartiles(pd.Series(outcome.exposure[arm])) for arm in arms)]
+        return
+    for code in range(1, max(len(study.causes), 1) + 1):
+        events = np.asarray(outcome.tally(Target(cause=code))) > 0
+        title = f"With {outcome_name(study, code)}{' first' * bool(study.causes)}"
+        yield [title, *(_count(events, arm) for arm in arms)]
+    if survival is None:
+        return
+    entry = {} if survival.entry is None else {"Time of entry": survival.entry.clip(0)}
+    for title, times in (entry | {"Time followed": survival.observed}).items():
+        yield [title + f", in {unit}" * bool(unit), *(_quartiles(pd.Series(times[arm])) for arm in arms)]
+
+
 def _count(flags: Flags, arm: Flags) -> str:
-    return f"{int(flags[arm].sum()):,} ({share_text(float(flags[arm].mean()))})"
+    return f"{int(flags[arm].sum()):,} ({percent(float(flags[arm].mean()))})"
 
 
 def _quartiles(values: pd.Series) -> str:
@@ -97,14 +109,17 @@ def _quartiles(values: pd.Series) -> str:
     return "{1} ({0} to {2})".format(*map(number, values.dropna().quantile([0.25, 0.5, 0.75])))
 
 
-def _covariate_rows(column: pd.Series, arms: tuple[Flags, Flags]) -> list[list[str]]:
-    name, missing = shorten(str(column.name), 60), column.isna().to_numpy()
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= 2:
+def _covariate_rows(column: pd.Series, arms: tuple[Flags, Flags], words: Words) -> list[list[str]]:
+    name, missing = shorten(words.column(str(column.name)), 60), column.isna().to_numpy()
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= MOST_LEVELS:
         counts = column.value_counts().sort_index()
         common = counts[counts >= LEAST_NAMED].nlargest(MOST_LEVELS).sort_index().index
         kinds = [
             (
-                f"{level:g}" if isinstance(level, float) else shorten(str(level), 60),
+                shorten(
+                    words.level(str(column.name), f"{level:g}" if isinstance(level, float) else str(level)),
+                    60,
+                ),
                 (column == level).to_numpy(),
             )
             for level in common

@@ -6,77 +6,96 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fddstat.messages import arg
-from fddstat.outcomes.scales import HR, RISK_DIFFERENCE, Scale
-from fddstat.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, figure
-from fddstat.reporting.findings import LEAST_NAMED, LEVEL, SIGNIFICANT, Findings
-from fddstat.reporting.phrases import INTERVAL, period, sentence, support_remark
+from fddstat.errors import InputError
+from fddstat.inference.effect_curve import effect_curve, is_marker
+from fddstat.messages import arg, marked
+from fddstat.outcomes.scales import RR, Scale
+from fddstat.reporting.blocks import Block, Bullets, Figure, Heading, Paragraph, Table, figure
+from fddstat.reporting.findings import LEAST_NAMED, LEVEL, Findings
+from fddstat.reporting.names import arm_names, outcome_name
+from fddstat.reporting.phrases import (
+    INTERVAL,
+    effect_text,
+    level_text,
+    period,
+    sentence,
+    spaced,
+    support_remark,
+)
+from fddstat.reporting.plots import effect_curve as curve_plot
 from fddstat.reporting.plots import subgroups
-from fddstat.reporting.sections.wording import effect_text, scale_title
-from fddstat.wording import counted, listed, p_text, ratio_interval, share_text
-
-FOREST_WIDTH = 5.4
+from fddstat.reporting.plots.text import shorten
+from fddstat.reporting.sections.wording import counts, counts_title, scale_title
+from fddstat.wording import p_text
 
 
 def by_risk(found: Findings) -> Iterator[Block]:
-    yield Heading("By risk without treatment")
-    table, target = found.risk_groups, found.target(RISK_DIFFERENCE)
+    noun, scale, is_risk = found.outcome.nouns.average, found.absolute, found.outcome.most == 1
+    yield Heading(f"By {'risk' if is_risk else 'expected outcome'} without treatment")
+    table = found.risk_groups
+    subject = spaced(f"the {noun} of {outcome_name(found.query.study)} without treatment", period(found))
     yield Table(
-        f"Patients are grouped by their risk without treatment {period(found)}, as a hazard model of other "
-        "patients predicts it. A number needed to treat is given where the interval excludes no effect",
-        ["Risk", "Patients (events)", f"Change in risk, in points ({INTERVAL})", "Number needed to treat"],
+        f"Patients are grouped by {subject}, as a model of other patients predicts it"
+        + ". A number needed to treat is given where the interval excludes no effect" * is_risk,
+        [sentence(noun), counts_title(found), f"{scale_title(found, scale)} ({INTERVAL})"]
+        + ["Number needed to treat"] * is_risk,
         [
-            [share_text(row["risk"]), _counts(row), _cell(RISK_DIFFERENCE, row), _needed(row)]
+            [level_text(found, row["risk"]), counts(row), _cell(scale, row)]
+            + ([_needed(found, row)] if is_risk else [])
             for row in table.to_dict("records")
         ],
     )
-    yield from _notes(table.assign(covariate="Risk group"))
+    yield from _notes(table.assign(covariate="Group"))
     yield figure(
-        "The gain by risk",
-        "Even under one hazard ratio for all, the absolute effect depends on a patient's risk. Here 0.1 is "
-        "10 points. With several groups, one interval can miss the dashed average by chance.",
-        partial(subgroups.by_risk, query=found.query, table=table, target=target, level=LEVEL),
+        f"The gain by {'risk' if is_risk else 'expected outcome'}",
+        spaced(
+            f"Even under one {found.own.title} for all, the absolute effect depends on a patient's {noun}."
+            * found.own.is_log,
+            "Here 0.1 is 10 points." * is_risk,
+            "With several groups, one interval can miss the dashed average by chance.",
+        ),
+        partial(subgroups.by_risk, query=found.query, table=table, target=found.target(scale), level=LEVEL),
     )
 
 
 def forest(found: Findings) -> Iterator[Block]:
-    is_named = found.named is not None
+    is_named, query = found.named is not None, found.query
     yield Heading("Subgroups named in advance" if is_named else "Subgroups by covariate (exploratory)")
     table = found.forest
-    ratios = ["estimate", "lower", "upper", "shrunken"]
-    table[ratios] = np.exp(table[ratios])
     yield from _named(found) if is_named else _exploratory(found, table)
-    yield from _notes(table)
+    yield from _notes(subgroups.in_words(query.study, table))
     yield figure(
         "Forest plot",
-        "Each square is a group's adjusted hazard ratio, with its patients in brackets. Judge a difference "
-        "by the test of interaction, not by whether one interval crosses 1. A diamond is shrunken towards "
-        "the other groups, as a guard against chance extremes.",
-        partial(subgroups.forest, query=found.query, table=table, target=found.target(HR), level=LEVEL),
+        f"Each square is a group's {'adjusted ' * found.is_adjusted}{found.own.title}, beside its "
+        f"{subgroups.counts_title(table)} in each arm. Judge a difference by the test of interaction, not by "
+        "whether one interval reaches no effect. A diamond is shrunken towards the other groups, as a guard "
+        "against chance extremes.",
+        partial(subgroups.forest, query=query, table=table, target=found.target(found.shown), level=LEVEL),
         subgroups.forest_height(table),
-        FOREST_WIDTH,
+        subgroups.FOREST_WIDTH,
     )
+    for name in table["covariate"].unique() if is_named else ():
+        if is_marker(query, name):
+            yield _curve(found, name)
 
 
 def found_in_the_data(found: Findings) -> Iterator[Block]:
-    yield Heading("Subgroups found in the data")
-    table = found.pockets
+    table = found.pockets.assign(clause=found.pocket_clauses)
     if len(table) == 1:
-        yield Paragraph("The search found no simple rule that separates the patients.")
         return
+    yield Heading("Subgroups found in the data")
     yield Table(
         "These subgroups (pockets) were not named in advance, and need confirming in another study. Their "
         "effects allow for having been chosen. The p-values also allow for the number of subgroups, so one "
-        "can be unclear although its interval excludes 1",
-        ["Subgroup", "Patients", f"Hazard ratio ({INTERVAL})", "Finding"],
+        "can be unclear although its interval excludes no effect",
+        ["Subgroup", counts_title(found), f"{scale_title(found, found.own)} ({INTERVAL})", "Finding"],
         [
             [
-                row["description"],
-                f"{row['patients']:,}",
-                ratio_interval(row["estimate"], row["lower"], row["upper"]),
+                row["clause"],
+                counts(row),
+                effect_text(found.own, row["estimate"], row["lower"], row["upper"]),
                 f"{row['verdict']} ({p_text(row['p_value'])}){support_remark(row['supported_share'])}",
             ]
             for row in table.to_dict("records")
@@ -84,46 +103,69 @@ def found_in_the_data(found: Findings) -> Iterator[Block]:
     )
 
 
+def _curve(found: Findings, name: str) -> Block:
+    query, target, label = found.query, found.target(found.shown), found.query.study.words.column(name)
+    title = f"The effect along {shorten(label, 60)}"
+    try:
+        p_value = effect_curve(query, name, target, LEVEL).attrs["p_value"]
+    except InputError as refusal:
+        return Figure(title, f"This cannot be drawn. {marked(refusal)}", None)
+    return figure(
+        title,
+        f"A smooth curve in {shorten(label, 60)} with its {INTERVAL}s, which needs no cut. The test that it "
+        f"is flat gives {p_text(p_value)}, and can differ from that of the groups.",
+        partial(curve_plot.effect_curve, query=query, covariate=name, target=target, level=LEVEL),
+    )
+
+
 def _named(found: Findings) -> Iterator[Block]:
-    """The hazard ratios are on the forest plot, so the table has the absolute effects."""
-    tables = {scale: found.subgroups(scale).to_dict("records") for scale in found.scales[1:]}
+    study = found.query.study
+    table = subgroups.in_words(study, found.forest)
+    rows = table.to_dict("records")
+    names, arms = [f"{row['covariate']}: {row['group']}" for row in rows], arm_names(study)[::-1]
     yield Table(
-        sentence(f"absolute effects {period(found)}, with {INTERVAL}s. The events are those until then"),
-        ["Subgroup", "Patients (events)", *(scale_title(found, scale) for scale in tables)],
+        sentence(
+            f"{subgroups.counts_title(table)} in each arm, and the {found.own.title} with its {INTERVAL}"
+        ),
+        ["Subgroup", *(shorten(arm, 40) for arm in arms), scale_title(found, found.own), "Interaction"],
         [
-            [
-                f"{row['covariate']}: {row['group']}",
-                _counts(row),
-                *(_cell(scale, rows[number]) for scale, rows in tables.items()),
-            ]
-            for number, row in enumerate(tables[RISK_DIFFERENCE])
+            [name, *subgroups.arm_counts(row), _cell(found.shown, row), _tests(row) * bool(is_first)]
+            for name, row, is_first in zip(names, rows, subgroups.is_first(table), strict=True)
+        ],
+    )
+    if not (scales := [scale for scale in found.scales[1:] if scale != RR]):
+        return
+    tables = [found.subgroups(scale).to_dict("records") for scale in scales]
+    yield Table(
+        spaced("Absolute effects", period(found))
+        + f", with {INTERVAL}s"
+        + ". The events are those until then" * (found.horizon is not None),
+        ["Subgroup", counts_title(found), *(scale_title(found, scale) for scale in scales)],
+        [
+            [name, counts(cells[0]), *map(_cell, scales, cells)]
+            for name, *cells in zip(names, *tables, strict=True)
         ],
     )
 
 
+def _tests(row: dict[Any, Any]) -> str:
+    trend = f" (trend {p_text(row['p_trend'])})" if row["p_trend"] >= 0 else ""
+    return p_text(row["p_interaction"]) + trend if row["p_interaction"] >= 0 else ""
+
+
 def _exploratory(found: Findings, table: pd.DataFrame) -> Iterator[Block]:
-    tests = table.drop_duplicates("covariate")
-    total = len(found.query.study.encoder.names)
-    shown = "each covariate" if len(tests) == total else f"{len(tests)} of the {total:,} covariates"
-    if len(tests) < total:
+    count, total = table["covariate"].nunique(), len(found.query.study.encoder.names)
+    shown = "each covariate" if count == total else f"{count} of the {total:,} covariates"
+    if count < total:
         shown += (
             " (any modifiers, and the first of the others)" if found.modifiers else " (the first usable ones)"
         )
-    text = (
+    yield Paragraph(
         f"No subgroups were named in advance ({arg.subgroups} does that), so the plot has {shown}, by level "
         f"or cut into thirds, without groups of under {LEAST_NAMED} patients. Its tests of interaction are "
-        "not corrected for their number, and each looks only at these groups."
+        "not corrected for their number, and each looks only at these groups, so they can be larger or "
+        "smaller than the verdict's."
     )
-    credited = {each.name for each in found.modifiers}
-    small = [
-        name for name in tests.loc[tests["p_interaction"] < SIGNIFICANT, "covariate"] if name not in credited
-    ]
-    if small and found.is_tested:
-        text += (
-            f" So p under {SIGNIFICANT} for {listed(small)} may be chance: the test in the verdict, which "
-            f"allows for all {counted(total, 'covariate')}, does not confirm it."
-        )
-    yield Paragraph(text)
 
 
 def _notes(table: pd.DataFrame) -> Iterator[Block]:
@@ -136,18 +178,14 @@ def _notes(table: pd.DataFrame) -> Iterator[Block]:
         )
 
 
-def _counts(row: dict[Any, Any]) -> str:
-    return f"{row['patients']:,} ({row['events']:,})"
-
-
 def _cell(scale: Scale, row: dict[Any, Any]) -> str:
     if row["note"]:
         return row["note"].partition(":")[0].removesuffix(".").lower()
     return effect_text(scale, row["estimate"], row["lower"], row["upper"])
 
 
-def _needed(row: dict[Any, Any]) -> str:
+def _needed(found: Findings, row: dict[Any, Any]) -> str:
     if not row["lower"] * row["upper"] > 0:
         return "unclear"
-    count = row["number_needed_to_treat"]
-    return f"{max(abs(count), 1):,.0f}" + (" to harm" if count < 0 else "")
+    harms = found.absolute.benefit * row["estimate"] < 0
+    return f"{max(abs(1 / row['estimate']), 1):,.0f}" + " to harm" * harms

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fddstat.outcomes.scales import LOG_HR, LOG_OR
 from fddstat.reporting.answers.trust import passed_checks, support
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, figure
 from fddstat.reporting.findings import Findings
@@ -23,6 +24,8 @@ def checks(found: Findings) -> Iterator[Block]:
     if passed := passed_checks(found):
         title = "Checks that raise no concern. Any that do are in the verdict"
         yield Table(title, ["Check", "Result"], list(passed.items()), is_text=True)
+    if not found.has_covariates:
+        return
     share, causes = support(found)
     yield Paragraph(f"The data support the estimates of {share_text(share)} of patients.")
     if causes:
@@ -44,13 +47,13 @@ def checks(found: Findings) -> Iterator[Block]:
         "gap is small.",
         lambda ax: trust.balance(ax, query, TOP),
     )
-    if fit.is_constant:
+    if fit.is_constant or found.own not in (LOG_HR, LOG_OR):
         return
     yield figure(
         "Bias from differences in risk",
         "Similar patients still differ in risk, which pulls a local fit towards no effect (bias, with its "
         "approximate bound) or favours the healthier arm (gap). Each patient has a mark of each kind. A "
-        "size of 0.05 moves a hazard ratio by about 5%.",
+        f"size of 0.05 moves the {found.own.title} by about 5%.",
         lambda ax: trust.bias(ax, query),
     )
 
@@ -59,9 +62,10 @@ def validation(result: Validation, said: Sequence[str]) -> Iterator[Block]:
     """`said` holds the concerns that the verdict has given."""
     level = f"{100 * result.effect.level:g}%"
     where = "an outside cohort" if result.source == "outside cohort" else "patients held out from the fit"
+    events = f" with {counted(result.events, 'event')}" * (result.family != "continuous")
     yield Paragraph(
-        f"The recommendations were tested on {where}: {counted(result.patients, 'patient')} with "
-        f"{counted(result.events, 'event')}. {result.comparison} That has a one-sided "
+        f"The recommendations were tested on {where}: {counted(result.patients, 'patient')}"
+        f"{events}. {result.comparison} That has a one-sided "
         f"{p_text(result.p_value)}. A treatment that helps everyone passes this test too, so the table "
         "compares the model with simpler rules."
     )
@@ -70,7 +74,8 @@ def validation(result: Validation, said: Sequence[str]) -> Iterator[Block]:
         for row in result.gain.to_dict("records")
     }
     yield Table(
-        f"{sentence(result.outcome)} under each rule, with {level} intervals. Higher is better",
+        f"{sentence(result.outcome)} under each rule, with {level} intervals. "
+        f"{'Higher' if result.higher_is_better else 'Lower'} is better",
         ["Rule", "Treated", "Outcome", "The model's gain over it"],
         [
             [
@@ -83,10 +88,10 @@ def validation(result: Validation, said: Sequence[str]) -> Iterator[Block]:
         ],
     )
     how = (
-        "The higher curve does better. Solid lines are as observed, and dotted ones are balanced for the "
-        "covariates."
+        f"The {'higher' if result.better == 'lower' else 'lower'} curve does better. Solid lines are as "
+        "observed, and dotted ones are balanced for the covariates."
         if len(result.curves)
-        else "The shorter bar does better. The bars are not balanced for the covariates."
+        else f"The {result.better} outcome does better. These are not balanced for the covariates."
     )
     yield figure(
         "Outcome by recommendation",

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, RISK_DIFFERENCE, Scale
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, RMST, Scale
 from fddstat.reporting.findings import Findings
-from fddstat.reporting.phrases import points
-from fddstat.reporting.plots.text import arm_names
-from fddstat.tables.study import Study
-from fddstat.wording import interval, listed, ratio_interval
-
-
-def arms_text(study: Study) -> tuple[str, str]:
-    """Control and treated, quoted."""
-    control, treated = arm_names(study)
-    return listed([control]), listed([treated])
+from fddstat.reporting.phrases import sentence
 
 
 def scale_title(found: Findings, scale: Scale, cause: int = 1) -> str:
-    is_one_of_several = bool(found.query.study.causes) and cause != ALL_CAUSES
-    if scale == LOG_HR:
-        return "Cause-specific hazard ratio" if is_one_of_several else "Hazard ratio"
+    study = found.query.study
+    is_one_of_several = bool(study.causes) and cause != ALL_CAUSES
     if scale == RISK_DIFFERENCE:
         return "Change in risk, in points"
-    return "Time saved from this cause" if is_one_of_several else "Event-free time gained"
+    if scale != RMST:
+        return sentence("cause-specific " * (is_one_of_several and not scale.absolute) + scale.title)
+    title = "Time saved from this cause" if is_one_of_several else "Event-free time gained"
+    title = title if found.outcome.better == "lower" else "Change in the time before the event"
+    return title if study.words.time_unit is None else f"{title}, in {study.words.time_unit}"
 
 
-def effect_text(scale: Scale, estimate: float, lower: float, upper: float) -> str:
-    """In the units of `scale_title`."""
-    write = ratio_interval if scale == LOG_HR else points if scale == RISK_DIFFERENCE else interval
-    return write(estimate, lower, upper)
+def counts_title(found: Findings) -> str:
+    return "Patients" if found.outcome.nouns.counted is None else "Patients (events)"
+
+
+def counts(row: Mapping[Any, Any]) -> str:
+    has_events = pd.notna(row.get("events"))
+    return f"{row['patients']:,}" + (f" ({row['events']:,.0f})" if has_events else "")
