@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat.arrays import Floats, Ints
 from fddstat.fitting.learning import Course, course_of
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import DRAWS, normal_draws, rescaled
@@ -102,7 +102,7 @@ class Outlook:
         some, found = self.patients.take(rows), []
         for cause in self.nuisance.causes:
             model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)
-            span = np.zeros(risks.effect.shape[1], dtype=np.intp)
+            span: Ints = np.zeros(risks.effect.shape[1], dtype=np.intp)
             if cause in self.courses:
                 draws, span = self.courses[cause].draws(some), self.courses[cause].span
                 effect = draws.mean(axis=2)[:, span]
