@@ -11,7 +11,8 @@ from fddstat.version import VERSION
 
 if TYPE_CHECKING:
     from fddstat import bias, datasets, estimators, plot
-    from fddstat.api import fit, load, validate
+    from fddstat.api import fit, fit_arms, load, validate
+    from fddstat.arms import Arms
     from fddstat.files.read import read_table
     from fddstat.geometry.estimator import FunctionDrivenDiffusion
     from fddstat.geometry.options import Geometry
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Arms",
     "FddstatWarning",
     "FunctionDrivenDiffusion",
     "Geometry",
@@ -28,6 +30,7 @@ __all__ = [
     "datasets",
     "estimators",
     "fit",
+    "fit_arms",
     "load",
     "plot",
     "read_table",
@@ -37,10 +40,12 @@ __all__ = [
 # Imported on first use, so that `fddstat --help` does not wait for pandas and numba.
 _MODULES = ("bias", "datasets", "estimators", "plot", "r")
 _HOMES = {
+    "Arms": "arms",
     "FunctionDrivenDiffusion": "geometry.estimator",
     "Geometry": "geometry.options",
     "LocalHazardRatio": "model",
     "fit": "api",
+    "fit_arms": "api",
     "load": "api",
     "read_table": "files.read",
     "validate": "api",

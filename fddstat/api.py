@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from types import EllipsisType
 from typing import Any
 
 import pandas as pd
 
+from fddstat.arms import Arms
 from fddstat.errors import InputError
+from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry
 from fddstat.messages import arg, call, constant
@@ -18,6 +22,9 @@ from fddstat.storage import read_state
 from fddstat.tables.roles import Roles, is_randomised
 from fddstat.validation.result import Validation
 from fddstat.validation.run import run_validation
+
+SAVED_FITS: Any = ModelState | ArmsState
+_OF_ROLES = {field.name for field in fields(Roles)} | {"outcome", "randomized"}
 
 
 def fit(
@@ -127,30 +134,32 @@ def fit(
     >>> model.effects().shape
     (686, 5)
     """
-    roles = Roles(
-        time=None if time is ... else time,
-        event=_outcome_column(time, event, outcome, family),
+    roles = _roles(
+        time=time,
+        event=event,
+        outcome=outcome,
         family=family,
-        better=better,  # type: ignore[arg-type]
+        better=better,
         exposure=exposure,
         treatment=treatment,
-        covariates=covariates,  # type: ignore[arg-type]
+        covariates=covariates,
         event_value=event_value,
         treated=treated,
         control=control,
         propensity=propensity,
         weights=weights,
-        strata=strata,  # type: ignore[arg-type]
+        strata=strata,
         cluster=cluster,
         id=id,
         entry=entry,
         competing=competing,
-        missing=missing,  # type: ignore[arg-type]
+        missing=missing,
         landmark=landmark,
-        dismiss=dismiss,  # type: ignore[arg-type]
-        randomised=is_randomised(randomised, randomized),
-        adjust=adjust,  # type: ignore[arg-type]
-        labels=labels,  # type: ignore[arg-type]
+        dismiss=dismiss,
+        randomised=randomised,
+        randomized=randomized,
+        adjust=adjust,
+        labels=labels,
         time_unit=time_unit,
     )
     model = LocalHazardRatio(
@@ -166,6 +175,55 @@ def fit(
         **options,
     )
     return model._fit_table(data, roles)
+
+
+def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
+    """Fit each of several arms against one control.
+
+    Unless the arms were randomised, one model of their chances weights every pair to the whole cohort.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row for each patient.
+    control : value or list of values
+        The value of `treatment` that marks the control arm. A list pools several.
+    **keywords
+        Those of `fit`, but for `propensity`. `treated` may list the arms to keep.
+
+    Examples
+    --------
+    >>> import fddstat
+    >>> colon = fddstat.datasets.load_colon()
+    >>> arms = fddstat.fit_arms(
+    ...     colon, time="time", event="status", treatment="rx", control="Obs", covariates=[], randomised=True
+    ... )
+    >>> arms.average_effects(scale="hr")["estimate"].round(1).tolist()
+    [1.0, 0.7]
+    """
+    inspect.signature(fit).bind(data, control=control, **keywords)
+    known = {name: keywords.pop(name) for name in list(keywords) if name in _OF_ROLES}
+    shared: dict[str, Any] = {name: known.get(name) for name in ("family", "better")}
+    return Arms._fit(data, _roles(control=control, **known), LocalHazardRatio(**shared, **keywords))
+
+
+def _roles(
+    *,
+    time: Any = ...,
+    event: str | None = None,
+    outcome: str | None = None,
+    randomised: Any = None,
+    randomized: Any = None,
+    better: Any = None,
+    **given: Any,
+) -> Roles:
+    return Roles(
+        time=None if time is ... else time,
+        event=_outcome_column(time, event, outcome, given.get("family")),
+        randomised=is_randomised(randomised, randomized),
+        better=better,
+        **given,
+    )
 
 
 def _outcome_column(time: Any, event: str | None, outcome: str | None, family: str | None) -> str:
@@ -192,9 +250,15 @@ def _outcome_column(time: Any, event: str | None, outcome: str | None, family: s
     return event
 
 
-def load(path: str | os.PathLike[str]) -> LocalHazardRatio:
-    """Open a model written by `LocalHazardRatio.save`. Loading never runs code from the file."""
-    return LocalHazardRatio._from_state(read_state(path, ModelState))
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a `LocalHazardRatio` or an `Arms` that its `save` wrote. Loading never runs code from the file."""
+    return from_state(read_state(path, SAVED_FITS))
+
+
+def from_state(state: ModelState | ArmsState, **parallel: Any) -> LocalHazardRatio | Arms:
+    if isinstance(state, ArmsState):
+        return Arms(state, **parallel)
+    return LocalHazardRatio._from_state(state).set_params(**parallel)
 
 
 def validate(
@@ -268,7 +332,9 @@ def validate(
 
 def _fitted(model: Any) -> LocalHazardRatio:
     if isinstance(model, str | os.PathLike):
-        return load(model)
+        model = load(model)
+    if isinstance(model, Arms):
+        raise InputError("Validation is of one arm against the control. Give it that arm's own model.")
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
             f"validate takes a fitted model or the path of a saved one, not {type(model).__name__}. "

@@ -28,11 +28,11 @@ from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry, as_geometry
 from fddstat.inference.fit_quality import effect_score
 from fddstat.learning.options import DEFAULT_READINGS
-from fddstat.messages import option
+from fddstat.messages import arg, call, option
 from fddstat.parallel import Workers
 from fddstat.questions import Questions
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
-from fddstat.tables.roles import Roles
+from fddstat.tables.roles import Roles, is_randomised
 from fddstat.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
 
 
@@ -138,6 +138,11 @@ class LocalHazardRatio(Questions, BaseEstimator):
         missing: Any = None,
         landmark: Any = None,
         dismiss: Any = (),
+        randomised: bool | None = None,
+        randomized: bool | None = None,
+        adjust: Any = None,
+        labels: Mapping[str, Any] | None = None,
+        time_unit: str | None = None,
         exposure: Any = None,
     ) -> LocalHazardRatio:
         """Fit from arrays.
@@ -153,8 +158,10 @@ class LocalHazardRatio(Questions, BaseEstimator):
         event_value, treated, control, propensity, weights, strata, cluster, id, entry, competing, missing :
             optional
             As in `fddstat.fit`, with arrays in place of column names.
-        landmark, dismiss : optional
-            As in `fddstat.fit`.
+        landmark, dismiss, randomised, randomized, labels, time_unit : optional
+            As in `fddstat.fit`. `labels` calls the outcome "event", and the arms "treatment".
+        adjust : DataFrame or array, optional
+            Columns to adjust for that are never modifiers.
         exposure : array of shape (n,), optional
             For a count, each patient's time at risk.
         """
@@ -176,6 +183,10 @@ class LocalHazardRatio(Questions, BaseEstimator):
             missing=missing,
             landmark=landmark,
             dismiss=dismiss,
+            randomised=is_randomised(randomised, randomized),
+            adjust=adjust,
+            labels=labels,
+            time_unit=time_unit,
             family=self.family,
             better=self.better,
             exposure=exposure,
@@ -199,6 +210,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         entry: Any = None,
         sample_weight: Any = None,
         exposure: Any = None,
+        adjust: Any = None,
     ) -> float:
         """How well the estimates fit other patients, for scikit-learn's searches. Higher is better.
 
@@ -215,6 +227,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
             "strata": strata,
             "entry": entry,
             "exposure": exposure,
+            "adjust": adjust,
         }
         return effect_score(query, cohort_from_arrays(self.study_, X, y, treatment, design))
 
@@ -272,19 +285,27 @@ class LocalHazardRatio(Questions, BaseEstimator):
             self._adopt(saved.study, saved.fit)
 
     def _fit_table(self, data: pd.DataFrame, roles: Roles) -> LocalHazardRatio:
-        settings, workers = self._settings(roles.time is not None), self._workers()
+        settings = self._checked(roles)
+        return self._fit_study(prepare(data, roles), settings)
+
+    def _checked(self, roles: Roles) -> Settings:
+        """Refuses what it can before the work."""
+        settings, _ = self._settings(roles.time is not None), self._workers()
         for name in roles.dismiss:
             check_choice("dismiss", name, CHECKS)
         check_room()
-        study = prepare(data, roles)
+        return settings
+
+    def _fit_study(self, study: Study, settings: Settings) -> LocalHazardRatio:
+        workers = self._workers()
         fit = fit_cohort(study.cohort, settings, workers)
-        if fit.is_constant:
+        if fit.is_constant and study.cohort.has_covariates:
             message = (
                 f"Too few {study.cohort.outcome.nouns.informative[1]} to "
                 f"tell patients apart: that needs {LEAST_EVENTS}, "
                 f"with {LEAST_ARM_EVENTS} in each arm. Every patient gets one constant effect."
             )
-            warnings.warn(message, FddstatWarning, stacklevel=3)
+            warnings.warn(message, FddstatWarning, stacklevel=4)
         warn_of_study(Query(study, fit, workers, None))
         return self._adopt(study, fit)
 
@@ -327,8 +348,13 @@ class LocalHazardRatio(Questions, BaseEstimator):
             )
         return Workers(self.n_jobs, self.progress)
 
-    def _query(self, new: Any = None) -> Query:
+    def _query(self, new: Any = None, *, averages: bool = False) -> Query:
         check_is_fitted(self, "fit_")
+        if not (self.study_.cohort.has_covariates or (averages and new is None)):
+            raise InputError(
+                f"This fit has no covariates, so it cannot tell patients apart. Use {call.average_effect}, "
+                f"{call.unadjusted} or {call.summary}, or fit again with some in {arg.covariates}."
+            )
         table = None if new is None else self.study_.encoder.table(new)
         return Query(self.study_, self.fit_, self._workers(), table)
 

@@ -48,10 +48,12 @@ from fddstat.reporting.plots import (
     trust,
     two_trees,
 )
+from fddstat.reporting.plots.effect_curve import effect_curve as marker_curve
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.subgroups import by_risk, forest, forest_height
 from fddstat.subgroups.named import subgroups as subgroup_table
 from fddstat.subgroups.risk_groups import risk_groups as risk_table
+from fddstat.subgroups.risk_groups import risk_targets
 from fddstat.tables.causes import cause_code
 from fddstat.validation.result import Validation
 
@@ -60,6 +62,7 @@ __all__ = [
     "bias",
     "calibration",
     "covariate",
+    "effect_curve",
     "effects",
     "embedding",
     "hazard_ratio_over_time",
@@ -157,7 +160,7 @@ def subgroups(
     ax: Axes | None = None,
 ) -> Axes:
     """`model.subgroups` as a forest plot, with the shrunken estimates and the tests of interaction."""
-    query = _query(model)
+    query = _query(model, averages=True)
     target = _target(query, scale, horizon, cause, start)
     table = subgroup_table(query, by, target, level)
     warn(mean_cautions(query, target))
@@ -173,14 +176,37 @@ def risk_groups(
     level: float = 0.95,
     cause: Any = None,
     start: float | None = None,
+    risk: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`model.risk_groups`: each group's absolute effect, against its risk without treatment."""
-    query = _query(model)
+    """`model.risk_groups`: each group's effect, against its risk without treatment."""
+    query = _query(model, averages=True)
+    horizon = default_horizon(query.fit.cohort) if horizon is None else horizon
+    target, by = risk_targets(query, scale, horizon, cause, _start(query, start))
+    table = risk_table(query, target, groups, level, by, risk)
+    warn(mean_cautions(query, by))
+    score = (
+        risk if risk is None or isinstance(risk, str) else str(getattr(risk, "name", None) or "Risk score")
+    )
+    return _on(ax, by_risk, query, table, target, level, score)
+
+
+def effect_curve(
+    model: LocalHazardRatio,
+    covariate: Any,
+    *,
+    scale: str = USUAL_RATIO,
+    horizon: float | None = None,
+    level: float = 0.95,
+    cause: Any = None,
+    start: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """`model.effect_curve`, with its two bands and its test."""
+    query = _query(model, averages=True)
     target = _target(query, scale, horizon, cause, start)
-    table = risk_table(query, target, groups, level)
     warn(mean_cautions(query, target))
-    return _on(ax, by_risk, query, table, target, level)
+    return _on(ax, marker_curve, query, covariate, target, level)
 
 
 def hazard_ratio_over_time(
@@ -192,7 +218,7 @@ def hazard_ratio_over_time(
     ax: Axes | None = None,
 ) -> Axes:
     """`model.hazard_ratio_over_time`: of the cohort, or of one new `patient`."""
-    query = _query(model, patient)
+    query = _query(model, patient, averages=True)
     return _on(ax, over_time.periods, query, cause_code(query.study.causes, cause), level)
 
 
@@ -253,7 +279,7 @@ def kaplan_meier(
 
     Under competing risks it is Aalen and Johansen's cumulative incidence of `cause`.
     """
-    query = _query(model)
+    query = _query(model, averages=True)
     warn(curve_cautions(query, proportional=True))
     return _on(ax, curves.arms, query, cause_code(query.study.causes, cause), _start(query, start))
 
@@ -305,13 +331,13 @@ def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
     return _on(ax, curves.validation, checked_validation(result))
 
 
-def _query(model: LocalHazardRatio, new: Any = None) -> Query:
+def _query(model: LocalHazardRatio, new: Any = None, *, averages: bool = False) -> Query:
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
             f"This plot takes a fitted model, not {type(model).__name__}. Call {call.fit} or {call.load} "
             "first."
         )
-    return model._query(new)
+    return model._query(new, averages=averages)
 
 
 def _start(query: Query, start: float | None) -> float | None:

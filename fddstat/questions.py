@@ -13,9 +13,10 @@ from fddstat.diagnostics.local_bias import local_bias
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import mean_cautions, resolve_target, warn
+from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
 from fddstat.inference.average import average_effect, score_series
 from fddstat.inference.curves import survival_curves
+from fddstat.inference.effect_curve import effect_curve
 from fddstat.inference.effects import curve_cautions, effect_cautions, effects
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.importance import importance, local_importance
@@ -24,6 +25,7 @@ from fddstat.inference.neighbours import neighbours
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.patients import chance_of_benefit, draws, explain
 from fddstat.inference.projection import projection
+from fddstat.inference.unadjusted import unadjusted
 from fddstat.messages import arg
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
@@ -31,7 +33,7 @@ from fddstat.reporting.summary import summary
 from fddstat.subgroups.modifiers import modifiers
 from fddstat.subgroups.named import subgroups
 from fddstat.subgroups.pockets import pockets
-from fddstat.subgroups.risk_groups import risk_groups
+from fddstat.subgroups.risk_groups import risk_groups, risk_targets
 from fddstat.tables.causes import cause_code
 
 
@@ -165,7 +167,7 @@ class Questions(ABC):
         self, new: Any = None, *, level: float = 0.95, cause: Any = None
     ) -> pd.DataFrame:
         """The log hazard ratio in periods from `start` to `stop`: of the cohort, or of each new `patient`."""
-        query = self._query(new)
+        query = self._query(new, averages=True)
         return hazard_ratio_over_time(query, level, cause_code(query.study.causes, cause))
 
     def bias(self, new: Any = None) -> pd.DataFrame:
@@ -195,6 +197,26 @@ class Questions(ABC):
         query, target = self._asked(scale, horizon, cause, start)
         return average_effect(query, target, level, subset)
 
+    def unadjusted(
+        self,
+        horizon: float | None = None,
+        *,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """The classical comparisons of the arms, by no covariate.
+
+        Each `measure` has its value in `control` and `treated`, the estimate, `p_value` and a `note`. For a
+        time to an event they are "hr" and "log_rank", both within strata, then "median", and "survival" and
+        "rmst" at `horizon`. That is chosen unless given, and is in `attrs`.
+        """
+        query = self._query(averages=True)
+        horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
+        table = unadjusted(query, horizon, level, cause_code(query.study.causes, cause), start)
+        warn([other_statuses_text(query.study)] if query.study.other_statuses else [])
+        return table
+
     def scores(
         self,
         scale: str = USUAL_TIME,
@@ -220,7 +242,7 @@ class Questions(ABC):
         start: float | None = None,
     ) -> HeterogeneityTest:
         """Whether patients differ in their effect on this scale, by a score test on all of them."""
-        return heterogeneity_test(*self._asked(scale, horizon, cause, start), level)
+        return heterogeneity_test(*self._asked(scale, horizon, cause, start, averages=False), level)
 
     def modifiers(
         self,
@@ -235,7 +257,7 @@ class Questions(ABC):
         The columns are `covariate`, `p_value`, which allows for all that were tried, `p_alone`, `pattern` and
         `members`. A group of correlated covariates has a row too, with several members.
         """
-        return modifiers(*self._asked(scale, horizon, cause, start))
+        return modifiers(*self._asked(scale, horizon, cause, start, averages=False))
 
     def subgroups(
         self,
@@ -252,7 +274,7 @@ class Questions(ABC):
 
         `by` is a covariate's name, a list of names, a mapping from names to cuts, or a Series of labels on
         the training index. A number without cuts is cut into thirds. A group with no estimate says why in
-        `note`.
+        `note`. The table also counts each arm's patients and events, and has `p_trend` for ordered groups.
         """
         query, target = self._asked(scale, horizon, cause, start)
         return subgroups(query, by, target, level)
@@ -266,11 +288,37 @@ class Questions(ABC):
         level: float = 0.95,
         cause: Any = None,
         start: float | None = None,
+        risk: Any = None,
     ) -> pd.DataFrame:
         """By held-out `risk` without treatment: the effect, and the `number_needed_to_treat`, which is
         negative for harm.
+
+        On a relative scale, `horizon` is that of the risk, and is chosen unless given. `risk` takes a score
+        from elsewhere to group by: a covariate's name, or a number for each training patient.
         """
-        return risk_groups(*self._asked(scale, horizon, cause, start), groups, level)
+        query = self._query(averages=True)
+        target, by = risk_targets(query, scale, horizon, cause, start)
+        warn(mean_cautions(query, by))
+        return risk_groups(query, target, groups, level, by, risk)
+
+    def effect_curve(
+        self,
+        covariate: Any,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """The effect along one marker named in advance, by a spline: a row for each `value`.
+
+        `covariate` is a name, or a Series on the training index. `lower` and `upper` hold the whole curve at
+        once, and `pointwise_lower` and `pointwise_upper` each value alone. `attrs["p_value"]` tests that the
+        curve is flat.
+        """
+        query, target = self._asked(scale, horizon, cause, start)
+        return effect_curve(query, covariate, target, level)
 
     def projection(
         self,
@@ -306,7 +354,7 @@ class Questions(ABC):
 
     def assumptions(self) -> pd.DataFrame:
         """Checks of overlap, balance, proportional hazards and the events in each arm."""
-        return assumptions(self._query())
+        return assumptions(self._query(averages=True))
 
     def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
         """How much treatment helps, who gains most and how far to trust that; then the data and the checks.
@@ -314,7 +362,7 @@ class Questions(ABC):
         Risks and times gained are taken at `horizon`, and from `start`. Unless given, they are chosen, and
         the text says so.
         """
-        return summary(findings(self._query(), horizon, start))
+        return summary(findings(self._query(averages=True), horizon, start))
 
     def report(
         self,
@@ -344,7 +392,9 @@ class Questions(ABC):
         from fddstat.reporting.report import write_report
 
         options = {"horizon": horizon, "start": start, "subgroups": subgroups}
-        write_report(self._query(), path, validation=validation, list_patients=patients, **options)
+        write_report(
+            self._query(averages=True), path, validation=validation, list_patients=patients, **options
+        )
 
     def multiscale(self, new: Any = None) -> pd.DataFrame:
         """The estimate as a sum: `overall`, what each smaller neighbourhood adds, and `remainder`.
@@ -366,13 +416,15 @@ class Questions(ABC):
         warn(effect_cautions(query, target, False))
         return query, target
 
-    def _asked(self, scale: str | None, horizon: Any, cause: Any, start: Any) -> tuple[Query, Target]:
+    def _asked(
+        self, scale: str | None, horizon: Any, cause: Any, start: Any, *, averages: bool = True
+    ) -> tuple[Query, Target]:
         """A question about the training patients together, with its warnings given."""
-        query = self._query()
+        query = self._query(averages=averages)
         target = resolve_target(query, scale, horizon, cause, start)
         warn(mean_cautions(query, target))
         return query, target
 
     @abstractmethod
-    def _query(self, new: Any = None) -> Query:
-        """The fit, with these new patients or its training patients."""
+    def _query(self, new: Any = None, *, averages: bool = False) -> Query:
+        """The fit, with these new patients or its training patients. Only `averages` need no covariates."""

@@ -57,7 +57,12 @@ COLUMNS: Flags = {
     "better": _flag("WAY", "lower or higher: which way is good. Required with --outcome."),
     "exposure": _flag("COLUMN", "For a count, each patient's time at risk."),
     "treatment": _flag("COLUMN", "Each patient's arm.", required=True),
-    "covariates": _several("COLUMN", "Columns measured before treatment."),
+    "covariates": _flag(
+        "COLUMN",
+        "Columns measured before treatment. With none, the averages alone.",
+        nargs="*",
+        action="extend",
+    ),
     "all_covariates": {"action": "store_true", "help": "Use every column that no other flag names."},
     "exclude": _several("COLUMN", "Columns for --all-covariates to leave out, such as other outcomes."),
     "categorical": _several("COLUMN", "Covariates whose numbers are codes, such as a centre's."),
@@ -71,16 +76,23 @@ COLUMNS: Flags = {
         action="extend",
     ),
     "entry": _flag("COLUMN", "When each patient came under observation, on the scale of --time."),
-    "treated": _flag("VALUE", "The value that marks the treated arm."),
-    "control": _flag("VALUE", "The value that marks the control arm."),
+    "treated": _several("VALUE", "The value that marks the treated arm. fit pools several."),
+    "control": _several("VALUE", "The value that marks the control arm. Several are pooled."),
 }
 DESIGN: Flags = {
+    "randomised": {"action": "store_true", "help": "Treatment was allocated at random, within any strata."},
+    "randomized": {"action": "store_true", "help": "The same as --randomised."},
+    "adjust": _several("COLUMN", "Columns to adjust for that are never modifiers, such as a site."),
     "propensity": _flag("P|COLUMN", "The known probability of treatment. By default it is estimated."),
     "weights": _flag("COLUMN", "Sampling weights."),
     "strata": _several("COLUMN", "Groups that each have their own baseline hazard."),
     "cluster": _flag("COLUMN", "Groups of patients who are not independent."),
     "landmark": _flag("TIME", "Keep those followed past this time, and count time from it.", type=float),
     "dismiss": _several("CHECK", "Checks of the design whose suspicion you know to be unfounded."),
+}
+WORDS: Flags = {
+    "labels": _several("COLUMN[=LEVEL]=WORDS", "Words for a column or a level: status=death sex=0=women."),
+    "time_unit": _flag("UNIT", "The unit of --time, such as days."),
 }
 METHOD: Flags = {
     "method": _flag("NAME", "adjusted (the default), or plain: the paper's, for randomised trials only."),
@@ -155,7 +167,19 @@ TABLE_NAMES = (
 )
 KEYWORDS = frozenset(
     name
-    for flags in (COLUMNS, DESIGN, METHOD, GEOMETRY, WORK, EFFECTS, IDENTIFIER, READER, VALIDATION, REPORT)
+    for flags in (
+        COLUMNS,
+        DESIGN,
+        WORDS,
+        METHOD,
+        GEOMETRY,
+        WORK,
+        EFFECTS,
+        IDENTIFIER,
+        READER,
+        VALIDATION,
+        REPORT,
+    )
     for name in flags
 )
 
@@ -222,21 +246,31 @@ def build_parser() -> argparse.ArgumentParser:
         "Estimate each patient's treatment effect from a table.",
         "Prints the summary, and writes effects.csv, model.fdd, report.html and the report's tables as CSV.",
     )
-    fit.add_argument("file", metavar="FILE", help=_FILE)
-    fit.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")
-    fit.add_flags("columns", COLUMNS, IDENTIFIER)
-    fit.add_flags("study design", DESIGN)
-    fit.add_flags("results (--scale, --level and --cause are for effects.csv alone)", EFFECTS, REPORT)
-    fit.add_flags(_READING, READER)
-    fit.add_flags("method", METHOD)
-    fit.add_flags("geometry", GEOMETRY)
-    fit.add_flags("work", WORK)
+    arms = command(
+        "arms",
+        ["FILE --treatment COLUMN --control VALUE --out DIR [flags of fit]"],
+        "Compare each of several arms with one control.",
+        "Prints the summary, and writes arms.csv, best.csv, model.fdd and report.html.",
+    )
+    for each, tables in ((fit, "effects.csv"), (arms, "the CSV files")):
+        # Optional here, since --treated or --control takes a file's name that follows it.
+        each.add_argument("file", metavar="FILE", nargs="?", help=_FILE)
+        each.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")
+        each.add_flags("columns", COLUMNS, IDENTIFIER)
+        each.add_flags("study design", DESIGN)
+        each.add_flags(
+            f"results (--scale, --level and --cause are for {tables} alone)", EFFECTS, REPORT, WORDS
+        )
+        each.add_flags(_READING, READER)
+        each.add_flags("method", METHOD)
+        each.add_flags("geometry", GEOMETRY)
+        each.add_flags("work", WORK)
 
     predict = command(
         "predict",
         ["MODEL FILE [--out FILE] [flags]"],
         "Estimate the effect for new patients, with a saved model.",
-        "Writes CSV, with a row for each patient.",
+        "Writes CSV, with a row for each patient. For a model from arms, it has her best arm.",
     )
     predict.add_argument("model", metavar="MODEL", help=_MODEL)
     predict.add_argument("file", metavar="FILE", help=_FILE)

@@ -11,24 +11,28 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import fddstat
+from fddstat.api import SAVED_FITS, from_state
 from fddstat.cli import arguments
 from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
 from fddstat.errors import InputError
-from fddstat.lookup import has_column, locate
+from fddstat.lookup import has_column, locate, select
 from fddstat.messages import arg, marked
-from fddstat.tables.columns import number_in
+from fddstat.storage import read_state
+from fddstat.tables.columns import number_in, read_labels
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import split_labels
 from fddstat.wording import counted, listed
 
 if TYPE_CHECKING:
+    from fddstat.arms import Arms
     from fddstat.model import LocalHazardRatio
 
 Options = dict[str, Any]
 
 _SINGLE_ROLES = ("time", "event", "outcome", "exposure", "treatment", "weights", "cluster", "id", "entry")
+_NOT_PERSONAL = pd.DataFrame({"note": ["No covariates were named, so there are no patients' own results."]})
 
 
 def demo(options: Options) -> None:
@@ -43,37 +47,17 @@ def demo(options: Options) -> None:
 
 
 def fit(options: Options) -> None:
-    if "event" not in options and "outcome" not in options:
-        raise InputError(f"Name the endpoint: {arg.event} or {arg.outcome} is required.")
-    if ("covariates" in options) == ("all_covariates" in options):
-        raise InputError(f"Give either {arg.covariates} or {arg.all_covariates}.")
-    if "exclude" in options and "covariates" in options:
-        raise InputError(
-            f"{arg.exclude} goes with {arg.all_covariates}. Leave those columns out of {arg.covariates}."
-        )
+    _check_fitting(options)
     targets = _targets(
         options, "effects.csv", "model.fdd", "report.html", *(f"{name}.csv" for name in arguments.TABLE_NAMES)
     )
     table = _read(options)
     # Read now, so that a mistyped name is refused before the work.
     named = read_subgroups(options.get("subgroups", []), table)
-    for role in ("covariates", "exclude", "categorical", "strata"):
-        if role in options:
-            options[role] = _split_at_commas(table, options[role])
-    for position in locate(table, options.pop("categorical", [])):
-        table[table.columns[position]] = table.iloc[:, position].astype("category")
-    if options.pop("all_covariates", False):
-        options["covariates"] = _other_columns(table, options, options.pop("exclude", []))
-    groups = (arguments.COLUMNS, arguments.IDENTIFIER, arguments.DESIGN, arguments.METHOD, arguments.WORK)
-    keywords = _pick(options, *groups)
-    model = fddstat.fit(
-        table,
-        time=keywords.pop("time", None),
-        **keywords,
-        missing=_codes_by_column(table, options),
-        geometry=_pick(options, arguments.GEOMETRY) or None,
-    )
-    effects = _labelled(model.effects(**_pick(options, arguments.EFFECTS)), model, table, options)
+    model = fddstat.fit(table, **_fit_keywords(table, options))
+    effects = _NOT_PERSONAL
+    if model.study_.cohort.has_covariates:
+        effects = _labelled(model.effects(**_pick(options, arguments.EFFECTS)), model, table, options)
     window = _usable_window(model, options)
     asked: Options = window | ({"subgroups": for_model(named, model, table)} if named else {})
     writers: list[Writer] = [partial(write_csv, effects), model.save, partial(model.report, **asked)]
@@ -83,12 +67,38 @@ def fit(options: Options) -> None:
         tell(f"Left out {counted(left_out, 'row')} of the file: see the summary.")
 
 
+def arms(options: Options) -> None:
+    _check_fitting(options)
+    targets = _targets(options, "arms.csv", "best.csv", "model.fdd", "report.html")
+    table = _read(options)
+    named = read_subgroups(options.get("subgroups", []), table)
+    fitted = fddstat.fit_arms(table, **{"control": None} | _fit_keywords(table, options))
+    asked = _pick(options, arguments.EFFECTS)
+    scale = fitted.study_.cohort.outcome.scale(options.get("scale"))
+    window = _pick(options, ["horizon", "start"])
+    asked = {name: value for name, value in asked.items() if scale.absolute or name not in window}
+    averages = fitted.average_effects(**asked).assign(
+        **{"scale": scale.name} | asked, control_arm=fitted.control
+    )
+    best = (
+        _best(fitted, None, table, _pick(options, ["id"]) | asked)
+        if fitted.study_.cohort.has_covariates
+        else _NOT_PERSONAL
+    )
+    report = partial(fitted.report, **window, subgroups=for_model(named, fitted, table) or None)
+    writers: list[Writer] = [partial(write_csv, averages), partial(write_csv, best), fitted.save, report]
+    _deliver(fitted.summary(**window), targets, writers)
+
+
 def predict(options: Options) -> None:
     out = None if options.get("out", "-") in ("-", "/dev/stdout") else Path(options["out"]).expanduser()
     check_outputs([out] if out else [], _inputs(options))
     model = _load(options)
     table = _read_new(options)
-    effects = _labelled(model.effects(table, **_pick(options, arguments.EFFECTS)), model, table, options)
+    if isinstance(model, fddstat.Arms):
+        effects = _best(model, table, table, options)
+    else:
+        effects = _labelled(model.effects(table, **_pick(options, arguments.EFFECTS)), model, table, options)
     if out:
         write_together({out: partial(write_csv, effects)})
     else:
@@ -109,7 +119,58 @@ def validate(options: Options) -> None:
     _deliver(result, targets, [partial(model.report, validation=result, **asked) for _ in targets])
 
 
-COMMANDS = {command.__name__: command for command in (demo, fit, predict, validate)}
+COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, validate)}
+
+
+def _check_fitting(options: Options) -> None:
+    if "file" not in options:
+        followed = [values for values in _pick(options, ["treated", "control"]).values() if len(values) > 1]
+        if not (followed := [values for values in followed if Path(values[-1]).expanduser().exists()]):
+            raise InputError("The table is required: give its FILE right after the command.")
+        options["file"] = followed[0].pop()
+    if "event" not in options and "outcome" not in options:
+        raise InputError(f"Name the endpoint: {arg.event} or {arg.outcome} is required.")
+    if ("covariates" in options) == ("all_covariates" in options):
+        raise InputError(f"Give either {arg.covariates} or {arg.all_covariates}.")
+    if "exclude" in options and "covariates" in options:
+        raise InputError(
+            f"{arg.exclude} goes with {arg.all_covariates}. Leave those columns out of {arg.covariates}."
+        )
+
+
+def _fit_keywords(table: pd.DataFrame, options: Options) -> Options:
+    """Makes the table's categorical columns so, too."""
+    for role in ("covariates", "exclude", "categorical", "strata", "adjust"):
+        if role in options:
+            options[role] = _split_at_commas(table, options[role])
+    for position in locate(table, options.pop("categorical", [])):
+        table[table.columns[position]] = table.iloc[:, position].astype("category")
+    if options.pop("all_covariates", False):
+        options["covariates"] = _other_columns(table, options, options.pop("exclude", []))
+    groups = (arguments.COLUMNS, arguments.IDENTIFIER, arguments.DESIGN, arguments.METHOD, arguments.WORK)
+    return (
+        {"time": None}
+        | _pick(options, *groups, ["time_unit"])
+        | {
+            "missing": _codes_by_column(table, options),
+            "labels": _labels(table, options.get("labels", [])),
+            "geometry": _pick(options, arguments.GEOMETRY) or None,
+        }
+    )
+
+
+def _labels(table: pd.DataFrame, words: Sequence[str]) -> dict[str, str]:
+    """The words follow the last equals sign, unless what comes before that is no level of the column."""
+    labels = {}
+    for word in words:
+        key, _, text = word.rpartition("=")
+        if not key:
+            raise InputError(f"{arg.labels} takes COLUMN=WORDS or COLUMN=LEVEL=WORDS, not {listed([word])}.")
+        name, _, level = key.partition("=")
+        if level and has_column(table, name) and level not in read_labels(select(table, [name])[0]).labels:
+            key, text = name, f"{level}={text}"
+        labels[key] = text
+    return labels
 
 
 def _pick(options: Options, *groups: Iterable[str]) -> Options:
@@ -126,10 +187,8 @@ def _targets(options: Options, *names: str) -> list[Path]:
     return targets
 
 
-def _load(options: Options) -> LocalHazardRatio:
-    model = fddstat.load(options["model"])
-    model.set_params(**_pick(options, arguments.WORK))
-    return model
+def _load(options: Options) -> Any:
+    return from_state(read_state(options["model"], SAVED_FITS), **_pick(options, arguments.WORK))
 
 
 def _read(options: Options) -> pd.DataFrame:
@@ -176,7 +235,7 @@ def _split_at_commas(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
 
 
 def _other_columns(table: pd.DataFrame, options: Options, excluded: Sequence[str]) -> list[str]:
-    named = [*_pick(options, _SINGLE_ROLES).values(), *options.get("strata", [])]
+    named = [*_pick(options, _SINGLE_ROLES).values(), *options.get("strata", []), *options.get("adjust", [])]
     if "propensity" in options and has_column(table, options["propensity"]):
         named.append(options["propensity"])
     # Excluding a name excludes each column that has it.
@@ -195,11 +254,19 @@ def _labelled(
     """The effects, each row saying whose it is, on what scale, and which arms it compares."""
     control, treated = model.arms_
     about = {"scale": model.fit_.cohort.outcome.scale().name} | _pick(options, arguments.EFFECTS)
-    labelled = effects.assign(**about, treated_arm=treated, control_arm=control)
+    return _identified(effects.assign(**about, treated_arm=treated, control_arm=control), table, options)
+
+
+def _best(fitted: Arms, new: pd.DataFrame | None, table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    asked = _pick(options, ["scale", "horizon", "cause", "start"])
+    return _identified(fitted.best(new, **asked).assign(**asked), table, options)
+
+
+def _identified(results: pd.DataFrame, table: pd.DataFrame, options: Options) -> pd.DataFrame:
     if "id" not in options:
-        return labelled.rename_axis("row").reset_index()
+        return results.rename_axis("row").reset_index()
     (position,) = locate(table, [options["id"]])
-    return pd.concat([table.iloc[:, position].loc[effects.index], labelled], axis=1)
+    return pd.concat([table.iloc[:, position].loc[results.index], results], axis=1)
 
 
 def _usable_window(model: LocalHazardRatio, options: Options) -> Options:
@@ -208,7 +275,7 @@ def _usable_window(model: LocalHazardRatio, options: Options) -> Options:
 
     window = _pick(options, ["horizon", "start"])
     try:
-        findings(model._query(), **window)
+        findings(model._query(averages=True), **window)
     except InputError as refusal:
         if window.pop("horizon", None) is None:
             raise
@@ -220,7 +287,9 @@ def _tables(model: LocalHazardRatio, asked: Options) -> list[pd.DataFrame]:
     from fddstat.reporting.findings import findings
     from fddstat.reporting.tables import table
 
-    found = findings(model._query(), asked.get("horizon"), asked.get("start"), asked.get("subgroups"))
+    found = findings(
+        model._query(averages=True), asked.get("horizon"), asked.get("start"), asked.get("subgroups")
+    )
     return [table(found, name) for name in arguments.TABLE_NAMES]
 
 

@@ -39,6 +39,9 @@ class _Shell(Speaker):
         needs_escapes = isinstance(value, str) and ("'" in value or "\\" in value)
         return f"{flag} {shlex.quote(value) if needs_escapes else self.constant(value)}"
 
+    def function(self, name: str) -> str:
+        return "fddstat arms" if name == "fit_arms" else super().function(name)
+
     def phrase(self, words: str) -> str:
         return PHRASES.get(words, words)
 

@@ -14,6 +14,7 @@ from fddstat.tables.columns import number_in
 from fddstat.wording import listed
 
 if TYPE_CHECKING:
+    from fddstat.arms import Arms
     from fddstat.model import LocalHazardRatio
 
 # A column, and its cuts if it was given any.
@@ -45,14 +46,16 @@ def read_subgroups(words: Sequence[str], table: pd.DataFrame) -> list[Named]:
     return named
 
 
-def model_columns(model: LocalHazardRatio) -> pd.DataFrame:
+def model_columns(model: LocalHazardRatio | Arms) -> pd.DataFrame:
     """An empty table with the columns whose values a saved model holds."""
     return pd.DataFrame(
         columns=list(dict.fromkeys([*model.study_.encoder.names, *model.study_.roles.strata]))
     )
 
 
-def for_model(named: Sequence[Named], model: LocalHazardRatio, table: pd.DataFrame | None) -> list[Any]:
+def for_model(
+    named: Sequence[Named], model: LocalHazardRatio | Arms, table: pd.DataFrame | None
+) -> list[Any]:
     """A column of the file that the model does not hold gives its values as the groups' labels."""
     roles, held = model.study_.roles, model_columns(model)
     outcomes = pd.DataFrame(columns=[name for name in (roles.time, roles.event, roles.treatment) if name])

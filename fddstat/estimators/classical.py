@@ -91,7 +91,7 @@ def mantel_haenszel(outcome: Untimed, treated: Floats, design: Design, *, ratio:
     influence = slope * reach * (outcome.value - outcome.exposure * fitted)
     if design.cluster is not None:
         return summed_influence(estimate, influence, reach**2 * outcome.exposure, design.unit)
-    return Coefficient(float(estimate), _plain_error(influence, design.unit), np.inf)
+    return Coefficient(float(estimate), _plain_error(influence, design.unit), np.inf, influence)
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,8 @@ def _is_simple(design: Design) -> bool:
 def _robust(found: Coefficient, influence: Floats, size: Floats, design: Design) -> Coefficient:
     if design.cluster is not None:
         return summed_influence(found.estimate, influence, size, design.cluster)
-    return found if _is_simple(design) else replace(found, std_error=_plain_error(influence, design.unit))
+    error = found.std_error if _is_simple(design) else _plain_error(influence, design.unit)
+    return replace(found, std_error=error, influence=influence)
 
 
 def _plain_error(influence: Floats, unit: Ints | None) -> float:

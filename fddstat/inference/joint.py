@@ -51,7 +51,7 @@ def adjusted_p_values(found: Sequence[Coefficient], covariance: Floats) -> Float
     for each, error in zip(found, errors, strict=True):
         ratio = np.full(len(found), abs(each.estimate) / error)
         alone = 2 * float(stdtr(each.freedom, -ratio[0]))
-        spread = multivariate_t(shape=correlation, df=each.freedom, allow_singular=True)
+        spread = multivariate_t(shape=correlation, df=min(each.freedom, 1e6), allow_singular=True)
         inside = spread.cdf(ratio, lower_limit=-ratio, maxpts=POINTS, random_state=0) if len(found) > 1 else 1
         # The exact bounds keep a tiny p-value right, where the rule's own error would swamp it.
         adjusted.append(np.clip(1 - inside, alone, min(len(found) * alone, 1)))

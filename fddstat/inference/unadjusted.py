@@ -54,10 +54,20 @@ def unadjusted(
 
 def unadjusted_effect(query: Query, target: Target, level: float = 0.95) -> EffectTest:
     """On any scale. It is NaN where the data give no finite ratio."""
-    return _compared(query, target, level)[0]
+    return _test(unadjusted_coefficient(query, target), target, level)
 
 
-def _compared(query: Query, target: Target, level: float) -> tuple[EffectTest, list[float]]:
+def unadjusted_coefficient(query: Query, target: Target) -> Coefficient:
+    """As a loss."""
+    return _compared(query, target)[0]
+
+
+def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
+    test = on_scale(found, target, level)
+    return test if found.std_error > 0 else replace(test, p_value=np.nan)
+
+
+def _compared(query: Query, target: Target) -> tuple[Coefficient, list[float]]:
     """With each arm's own value, where it has one."""
     cohort, window, ratio = _as_sampled(query), target.window, target.scale.is_ratio
     outcome, weights, arms = cohort.outcome, cohort.design.weights, (1 - cohort.treated, cohort.treated)
@@ -77,8 +87,7 @@ def _compared(query: Query, target: Target, level: float) -> tuple[EffectTest, l
         found = classical.curve_gap(cohort, *losses, ratio=ratio)
         values = [loss.value if target.sign > 0 else window.most - loss.value for loss in losses]
     assert found is not None
-    test = on_scale(found, target, level)
-    return (test if found.std_error > 0 else replace(test, p_value=np.nan)), values
+    return found, values
 
 
 def _as_sampled(query: Query) -> Cohort:
@@ -88,7 +97,8 @@ def _as_sampled(query: Query) -> Cohort:
 
 
 def _measure(query: Query, target: Target, level: float) -> Row:
-    test, (control, treated) = _compared(query, target, level)
+    found, (control, treated) = _compared(query, target)
+    test = _test(found, target, level)
     note = _strata_note(query, target.window is None or query.fit.cohort.survival is None)
     if np.isnan(test.estimate):
         note = "Not finite: where the arms can be compared, only one of them has events."

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 import fddstat
+from fddstat.api import SAVED_FITS, from_state
+from fddstat.arms import Arms
 from fddstat.checks import check_choice
 from fddstat.errors import FddstatWarning, InputError
-from fddstat.fitting.state import ModelState
 from fddstat.inference.fit_quality import effect_score
 from fddstat.meanings import is_reversed, says_event
 from fddstat.messages import speaking
@@ -26,10 +27,12 @@ from fddstat.r._outgoing import write
 from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
 from fddstat.storage import state_from_bytes, state_to_bytes
+from fddstat.tables import words
 from fddstat.tables.study import outside_cohort
 from fddstat.tables.unknowns import doubt_codes
 from fddstat.validation.result import Validation
 
+Fitted = LocalHazardRatio | Arms
 # Raised with each change that the other side must know of. The R package holds the same number.
 PROTOCOL = 5
 _CODING_OPTIONS = (
@@ -41,14 +44,17 @@ _CODING_OPTIONS = (
     "landmark",
     "dismiss",
     "time_unit",
+    "randomised",
+    "randomized",
+    "labels",
 )
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
-_OF_PATIENTS = ("by", "subset", "subgroups")
+_OF_PATIENTS = ("by", "subset", "subgroups", "risk", "covariate")
 
 
 def call(
-    operation: str, model: LocalHazardRatio | None, arguments: Any, competing_call: str | None = None
+    operation: str, model: Fitted | None, arguments: Any, competing_call: str | None = None
 ) -> dict[str, Any]:
     """Run one operation. Failures and warnings come back as text, so that R shows no traceback."""
     reply: dict[str, Any] = {}
@@ -58,7 +64,7 @@ def call(
         try:
             with python_takes_interrupts(), speaking(speaker):
                 result = _run(operation, model, {name: _read(item) for name, item in dict(arguments).items()})
-                if isinstance(result, LocalHazardRatio):
+                if isinstance(result, Fitted):
                     reply["model"], result = result, _describe(result)
                 reply["value"] = write(result)
         except KeyboardInterrupt:
@@ -86,7 +92,7 @@ def _read(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
-def _run(operation: str, model: LocalHazardRatio | None, arguments: dict[str, Any]) -> Any:
+def _run(operation: str, model: Fitted | None, arguments: dict[str, Any]) -> Any:
     if model is None:
         return _WITHOUT_MODEL[operation](**arguments)
     for name in arguments.keys() & _OF_PATIENTS:
@@ -100,7 +106,7 @@ def _run(operation: str, model: LocalHazardRatio | None, arguments: dict[str, An
     return result
 
 
-def _on_training_index(model: LocalHazardRatio, value: Any) -> Any:
+def _on_training_index(model: Fitted, value: Any) -> Any:
     """R sends the training patients' values as a table of one column, and cuts as a pair."""
     if isinstance(value, list):
         return [_on_training_index(model, item) for item in value]
@@ -109,8 +115,9 @@ def _on_training_index(model: LocalHazardRatio, value: Any) -> Any:
     return {value["name"]: value["cuts"]} if isinstance(value, dict) else value
 
 
-def _describe(model: LocalHazardRatio) -> dict[str, Any]:
-    study, settings = model.study_, model.fit_.settings
+def _describe(model: Fitted) -> dict[str, Any]:
+    arms = list(model) if isinstance(model, Arms) else []
+    study, settings = model.study_, (model[arms[0]] if isinstance(model, Arms) else model).fit_.settings
     outcome = study.cohort.outcome
     events = outcome.tally(Target())
     return {
@@ -120,6 +127,7 @@ def _describe(model: LocalHazardRatio) -> dict[str, Any]:
         "difference": outcome.valued.name,
         "ntreated": int(study.cohort.treated.sum()),
         "arms": study.arms,
+        "fitted_arms": arms or None,
         "method": settings.method,
         "estimator": settings.estimator,
         "covariates": study.encoder.required,
@@ -135,10 +143,13 @@ def _describe(model: LocalHazardRatio) -> dict[str, Any]:
 
 
 def _fit(
-    data: pd.DataFrame, treatment: str, options: Any, transformed: list[str], **roles: Any
-) -> LocalHazardRatio:
+    data: pd.DataFrame, treatment: str, options: Any, transformed: list[str], titles: Any = (), **roles: Any
+) -> Fitted:
     """`transformed` names the columns from which R computed covariates, as nodes for log(nodes)."""
     options = dict(options)
+    fit: Callable[..., Fitted] = fddstat.fit_arms if options.pop(".arms", False) else fddstat.fit
+    if titles:
+        data.attrs[words.ATTRIBUTE] = dict(titles)
     known = [*inspect.signature(LocalHazardRatio).parameters, *_CODING_OPTIONS]
     if "entry" in options:
         raise InputError("Put the times of entry in the response, as in Surv(start, stop, event).")
@@ -148,7 +159,7 @@ def _fit(
         options["control"] = default_control(data, treatment)
     if options.get("family") is not None:
         roles["outcome"] = roles.pop("event")
-    model = fddstat.fit(data, treatment=treatment, **roles, **options)
+    model = fit(data, treatment=treatment, **roles, **options)
     for name in transformed:
         if data[name].dtype.kind in "iuf":
             values = data[name].to_numpy(dtype=float)[model.study_.input_rows]
@@ -156,9 +167,8 @@ def _fit(
     return model
 
 
-def _restore(state: bytearray, parallel: Any) -> LocalHazardRatio:
-    model = LocalHazardRatio._from_state(state_from_bytes(state, ModelState))
-    return model.set_params(**dict(parallel))
+def _restore(state: bytearray, parallel: Any) -> Fitted:
+    return from_state(state_from_bytes(state, SAVED_FITS), **dict(parallel))
 
 
 def _heterogeneity_test(model: LocalHazardRatio, slope: bool, **options: Any) -> Any:
@@ -178,20 +188,27 @@ def _validation(state: bytearray | None) -> Validation | None:
 
 def _summary(model: LocalHazardRatio, horizon: float | None, start: float | None) -> dict[str, Any]:
     """With the times that it chose, so that R can hold the same figures."""
-    found = findings(model._query(), horizon, start)
+    found = findings(model._query(averages=True), horizon, start)
     text = str(model.summary(horizon=horizon, start=start))
     return {"text": text, "horizon": found.horizon, "start": found.start}
 
 
-def _report(model: LocalHazardRatio, path: str, validation: bytearray | None, **options: Any) -> None:
-    model.report(path, validation=_validation(validation), **options)
+def _report(model: Fitted, path: str, validation: bytearray | None, patients: bool, **options: Any) -> None:
+    if not isinstance(model, Arms):
+        model.report(path, validation=_validation(validation), patients=patients, **options)
+    elif validation is not None or patients:
+        raise InputError("A validation and a list of patients are of one arm. Report on that arm's own fit.")
+    else:
+        model.report(path, **options)
 
 
 def _plot(subject: Any, which: str, options: Any, **arguments: Any) -> Any:
     from fddstat.r._drawing import draw
 
-    if which == "subgroups":
-        options["by"] = _on_training_index(subject, options["by"])
+    for name in (
+        options.keys() & ({"by"} if which == "subgroups" else {"risk", "covariate"}) if options else ()
+    ):
+        options[name] = _on_training_index(subject, options[name])
     return draw(subject, which, options, **arguments)
 
 
@@ -204,6 +221,9 @@ _WITHOUT_MODEL: dict[str, Callable[..., Any]] = {
 }
 # Any other operation is a method of the model.
 _WITH_MODEL: dict[str, Callable[..., Any]] = {
+    "arm": lambda arms, label: arms[label],
+    "arms_heterogeneity": lambda arms, **target: arms.heterogeneity_test(**target),
+    "arms_summary": lambda arms, **window: str(arms.summary(**window)),
     "covariates": lambda model: model.study_.covariates.iloc[model.study_.position].reset_index(drop=True),
     "heterogeneity_test": _heterogeneity_test,
     "score": lambda model, outside: effect_score(model._query(), outside_cohort(model.study_, outside)),

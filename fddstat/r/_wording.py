@@ -46,6 +46,8 @@ class RSpeaker(Speaker):
     def setting(self, name: str, value: Any) -> str:
         if name == "entry":
             return f"Surv({_r_name(value)}, stop, event)"
+        if name == "covariates" and value == []:
+            return "~ 1"
         if name == "strata":
             return f"strata({_r_name(value)})"
         if name == "family" and value in _FAMILIES:
@@ -72,7 +74,12 @@ class RSpeaker(Speaker):
 
     def function(self, name: str) -> str:
         generics = ("predict", "summary")
-        renamed = {"fit": "fdd", "survival_curves": "fdd_curves", "transform": "fdd_embed"}
+        renamed = {
+            "fit": "fdd",
+            "fit_arms": "fdd_arms",
+            "survival_curves": "fdd_curves",
+            "transform": "fdd_embed",
+        }
         return name if name in generics else renamed.get(name, f"fdd_{name}")
 
     def competing_advice(self, likely: list[str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import fddstat
+from fddstat.arms import Arms
 from fddstat.arrays import Floats
 from fddstat.errors import InputError
 from fddstat.fitting.targets import resolve_target
@@ -42,6 +43,19 @@ def fit(
         As in `fddstat.fit`. If the treatment is an R factor whose labels do not say which arm is the
         control, its first level is.
     """
+    frame, options = _frame_and_options(data, surv, treatment, options)
+    return fddstat.fit(frame, treatment=treatment, covariates=covariates, **options)
+
+
+def fit_arms(data: Any, surv: Any = None, *, treatment: str, control: Any, **options: Any) -> Arms:
+    """As `fddstat.fit_arms`, with `data` and `surv` as in `fit`."""
+    frame, options = _frame_and_options(data, surv, treatment, options | {"control": control})
+    return fddstat.fit_arms(frame, treatment=treatment, **options)
+
+
+def _frame_and_options(
+    data: Any, surv: Any, treatment: str, options: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     from_r = is_r_object(data)
     frame = to_pandas(data) if from_r else as_frame(data)
     if surv is not None:
@@ -66,7 +80,7 @@ def fit(
         )
     if from_r and options.get("treated") is None and options.get("control") is None:
         options["control"] = default_control(frame, str(treatment))
-    return fddstat.fit(frame, treatment=treatment, covariates=covariates, **options)
+    return frame, options
 
 
 def _outcome(surv: Any) -> pd.DataFrame:

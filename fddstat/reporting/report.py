@@ -20,6 +20,7 @@ from fddstat.reporting.phrases import size_text
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
+from fddstat.tables.study import Study
 from fddstat.validation.result import Validation
 from fddstat.wording import listed
 
@@ -48,10 +49,12 @@ def write_report(
     # Opened first, so that a bad path is refused before the work.
     with atomic_write(path) as file:
         found = findings(query, horizon, start, subgroups, validation)
-        file.write(_page(query, _sections(found, validation, list_patients)).encode(errors="replace"))
+        file.write(
+            page(query.study, model_sections(found, validation, list_patients)).encode(errors="replace")
+        )
 
 
-def _sections(found: Findings, validation: Validation | None, list_patients: bool) -> list[Section]:
+def model_sections(found: Findings, validation: Validation | None, list_patients: bool) -> list[Section]:
     parts = [
         ("verdict", "Verdict", opening.answers(found, validation)),
         ("data", "The data", opening.data(found)),
@@ -70,7 +73,7 @@ def _sections(found: Findings, validation: Validation | None, list_patients: boo
     return [section for section in sections if section.blocks]
 
 
-def _page(query: Query, sections: list[Section]) -> str:
+def page(study: Study, sections: list[Section]) -> str:
     environment = Environment(
         loader=PackageLoader("fddstat.reporting"),
         autoescape=True,
@@ -80,7 +83,7 @@ def _page(query: Query, sections: list[Section]) -> str:
         # A macro's output is markup, and was spelt already.
         finalize=lambda value: value if hasattr(value, "__html__") else spell(value),
     )
-    control, treated = (shorten(name, 60) for name in arm_names(query.study))
+    control, treated = (shorten(name, 60) for name in arm_names(study))
     return environment.get_template("report.html").render(
-        treated=treated, control=control, size=size_text(query.fit.cohort), sections=sections
+        treated=treated, control=control, size=size_text(study.cohort), sections=sections
     )

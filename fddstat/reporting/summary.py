@@ -45,7 +45,7 @@ def summary(found: Findings) -> str:
         "Notes on the data": [note for note in notes if note not in raised]
         or ["None but the concerns above." if notes else "None."],
     }
-    parts = ("\n".join([title, *map(_item, items)]) for title, items in sections.items() if items)
+    parts = ("\n".join([title, *map(bullet, items)]) for title, items in sections.items() if items)
     return Text("\n\n".join(["Verdict", *parts]))
 
 
@@ -62,7 +62,7 @@ def overview(found: Findings) -> str:
     return html_table("A fitted model: summary() gives its verdict", rows)
 
 
-def _item(text: str) -> str:
+def bullet(text: str) -> str:
     """Wrapped between sentences where they fit, so that a phrase can be searched for."""
     lines: list[str] = []
     for part in spell(text).replace(". ", ".\0").split("\0"):

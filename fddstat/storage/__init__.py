@@ -12,6 +12,7 @@ from fddstat.errors import InputError
 from fddstat.files.writing import atomic_write
 from fddstat.messages import marked
 from fddstat.storage import archive
+from fddstat.storage.arms_records import ARMS_RECORDS
 from fddstat.storage.fit_records import FIT_RECORDS
 from fddstat.storage.format_1 import from_format_1
 from fddstat.storage.format_2 import from_format_2
@@ -26,7 +27,7 @@ __all__ = ["FORMAT_VERSION", "read_state", "state_from_bytes", "state_to_bytes",
 State = TypeVar("State")
 
 FORMAT_VERSION = 3
-CODEC = Codec((*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS))
+CODEC = Codec((*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS, *ARMS_RECORDS))
 # MIGRATIONS[k] turns the JSON tree of format k into that of format k + 1, and may add arrays to the store.
 MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {1: from_format_1, 2: from_format_2}
 

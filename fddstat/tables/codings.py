@@ -277,17 +277,21 @@ def read_arms(
     return np.isin(values.rows, list(active)).astype(float), kept, (first, second)
 
 
-def arm_codes(column: pd.Series, control: Value, labels: ValueLabels | None) -> tuple[Ints, tuple[str, ...]]:
-    """Each row's place among all the arms, and their labels. The control is the first."""
+def other_arms(
+    column: pd.Series, treated: Arm | None, control: Arm, labels: ValueLabels | None
+) -> dict[str, int]:
+    """The label and the rows of each treated arm: by default, of all but the control, in a factor's order."""
     values = _read_arm_values(column, labels)
-    first = values.find(control, "control")
-    names = values.cells if values.named(first, control) == values.cells[first] else values.words
-    places = list(range(len(names)))
+    reference = _arm_cells(values, control, "control", True)
+    by_label = any(values.named(at, value) != values.cells[at] for at, value in reference.items())
+    places = [place for place in range(len(values.cells)) if place not in reference]
     if isinstance(column.dtype, pd.CategoricalDtype):
         declared = {label_of(level): place for place, level in enumerate(column.cat.categories)}
         places.sort(key=lambda place: declared[values.cells[place]])
-    order = [first, *(place for place in places if place != first)]
-    return np.argsort(order)[values.rows], tuple(names[place] for place in order)
+    if not (places := list(_arm_cells(values, treated, "treated", True)) or places):
+        raise InputError(f"{arg.control} names every arm of {values.name!r}. Leave one to compare with it.")
+    names, sizes = values.words if by_label else values.cells, np.bincount(values.rows)
+    return {names[place]: int(sizes[place]) for place in places}
 
 
 def _read_arm_values(column: pd.Series, labels: ValueLabels | None) -> _Values:

@@ -17,6 +17,9 @@ quoted <- function(text) {
 }
 
 check_fit <- function(fit) {
+  if (inherits(fit, "fdd_arms")) {
+    refuse("This takes one arm's fit, as in arms[[", encodeString(names(fit)[1], quote = "\""), "]].")
+  }
   if (!inherits(fit, "fdd")) {
     refuse("Expected a fit from fdd() or fdd_load(), not ", quoted(class(fit)[1]), ".")
   }

@@ -6,7 +6,7 @@ fdd <- function(formula, data, treatment, weights, subset,
                 method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
                 ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
                 id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL, family = NULL,
-                better = NULL) {
+                better = NULL, randomised = NULL, adjust = NULL, labels = NULL, time_unit = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
@@ -25,13 +25,15 @@ fdd <- function(formula, data, treatment, weights, subset,
     event_value = event_value, competing = competing, missing = checked_codes(missing),
     family = family_name(family)
   )
-  design <- read_design(formula, without_unknown(data, codes$missing), expressions, caller, codes, na.action)
+  known <- without_unknown(data, codes$missing)
+  design <- read_design(formula, known, expressions, caller, codes, na.action, adjust_terms(adjust))
   options <- list(
     treated = treated, control = control,
     event_value = if (is.null(event_value)) design$event_value else event_value,
     competing = if (!is.null(competing)) as.list(as.vector(unlist(competing))),
     missing = remembered_codes(codes$missing, design), landmark = landmark, dismiss = dismiss,
-    family = codes$family, better = better,
+    family = codes$family, better = better, randomised = randomised, labels = label_list(labels),
+    time_unit = time_unit,
     method = one_of(method, c("adjusted", "plain"), "method"),
     estimator = one_of(estimator, c("auto", "cox", "moments"), "estimator"),
     ties = one_of(ties, c("efron", "breslow"), "ties"),
@@ -40,6 +42,7 @@ fdd <- function(formula, data, treatment, weights, subset,
   check_named(options)
   if (is.null(options[["time_unit"]])) options$time_unit <- design$time_unit
   given <- list(data = design$sent, options = options, transformed = design$inputs)
+  given$titles <- variable_labels(data, names(design$frame))
   made <- exchange("fit", NULL, c(given, design$roles))
   fit <- new_fdd(made, list(
     call = call,
@@ -64,7 +67,7 @@ check_named <- function(options) {
   }
 }
 
-read_design <- function(formula, data, expressions, caller, codes, na_action) {
+read_design <- function(formula, data, expressions, caller, codes, na_action, adjust) {
   env <- lapply(expressions, argument_env, data, caller, formula)
   roles <- setdiff(names(expressions), "subset")
   given <- Map(column_argument, expressions[roles], roles, list(data), env[roles])
@@ -73,7 +76,7 @@ read_design <- function(formula, data, expressions, caller, codes, na_action) {
   known <- given$propensity$value
   if (length(known) == 1) given$propensity <- NULL
   by_value <- is_by_value(codes$event_value, codes$competing)
-  design <- training_table(formula, data, given, by_value, codes$family)
+  design <- training_table(formula, data, given, by_value, codes$family, adjust)
   check_code_names(codes$missing, data, design)
   if (length(known) == 1) design$roles$propensity <- known
   subset <- if (!is.null(expressions$subset)) evaluate(expressions$subset, data, env$subset)
@@ -115,8 +118,9 @@ file_path <- function(file) {
 }
 
 fdd_save <- function(fit, file) {
+  fit <- whole_of(fit)
   ask(fit, "save", path = file_path(file))
-  computed <- Filter(function(term) term$is_computed, c(needed_terms(fit), fit$design$strata))
+  computed <- Filter(function(term) term$is_computed, c(needed_terms(fit), fit$design$strata, fit$design$adjust))
   if (length(computed)) {
     caution(
       "A model file holds no formula, so new data for it need the columns ",
@@ -142,12 +146,13 @@ fdd_load <- function(file) {
   strata <- lapply(roles$strata, function(name) call("strata", as.name(name)))
   offset <- lapply(roles$exposure, function(name) call("offset", call("log", as.name(name))))
   terms <- sum_of(c(lapply(roles$covariates, as.name), strata, offset))
-  new_fdd(made, list(
+  fit <- new_fdd(made, list(
     formula = stats::as.formula(call("~", response, terms), env = globalenv()),
     design = c(
-      lapply(roles[c("covariates", "strata")], lapply, plain_term),
+      lapply(roles[c("covariates", "strata", "adjust")], lapply, plain_term),
       list(outcome = outcome, roles = lapply(columns, as.name))
     ),
     parallel = list()
   ))
+  if (is.null(fit[["fitted_arms"]])) fit else new_arms(fit)
 }

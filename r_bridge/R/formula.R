@@ -119,10 +119,10 @@ bare_name <- function(expression) {
 }
 
 # `roles` holds the expressions of the treatment, weights, cluster, id and propensity.
-parse_formula <- function(formula, columns, roles, family = NULL) {
+parse_formula <- function(formula, columns, roles, family = NULL, adjust = list()) {
   response <- formula[[2]]
   named <- summed_terms(formula[[3]], list())$terms
-  design <- c(roles, special_arguments(named, "strata"), special_arguments(named, "cluster"))
+  design <- c(roles, special_arguments(named, "strata"), special_arguments(named, "cluster"), adjust)
   exposure <- exposure_of(special_arguments(named, "offset"), family)
   # What a propensity or a weight is computed from is a confounder, and must stay.
   taken <- c(all.vars(response), all.vars(roles$treatment), all.vars(exposure), vapply(design, bare_name, ""))
@@ -134,7 +134,7 @@ parse_formula <- function(formula, columns, roles, family = NULL) {
   terms <- terms[vapply(terms, column_label, "") != column_label(roles$treatment)]
   covariates <- Filter(function(term) !head_name(term) %in% c("strata", "cluster", "offset"), terms)
   covariates <- unique(lapply(covariates, without_basis, columns))
-  check_covariates(covariates, response, roles$treatment)
+  check_covariates(c(covariates, adjust), response, roles$treatment)
   cluster <- unique(c(special_arguments(terms, "cluster"), roles$cluster))
   if (length(cluster) > 1) refuse("There is more than one cluster. Give the one that holds the others.")
   formula[[3]] <- sum_of(terms)
@@ -148,7 +148,7 @@ parse_formula <- function(formula, columns, roles, family = NULL) {
 }
 
 sum_of <- function(terms) {
-  Reduce(function(left, right) call("+", left, right), terms)
+  if (length(terms)) Reduce(function(left, right) call("+", left, right), terms) else 1
 }
 
 dot_terms <- function(columns, taken) {
@@ -169,9 +169,6 @@ outcome_variables <- function(response, treatment) {
 }
 
 check_covariates <- function(covariates, response, treatment) {
-  if (!length(covariates)) {
-    refuse("The formula has no covariates. Name at least one baseline column on its right-hand side.")
-  }
   outcomes <- outcome_variables(response, treatment)
   for (term in covariates) {
     used <- intersect(bare_variables(term), outcomes)

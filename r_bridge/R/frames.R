@@ -43,9 +43,9 @@ formula_env <- function(formula) {
 }
 
 # `given` holds column_argument()s for the treatment, weights, cluster, id and propensity.
-training_table <- function(formula, data, given, by_value, family) {
+training_table <- function(formula, data, given, by_value, family, adjust) {
   env <- formula_env(formula)
-  parts <- parse_formula(formula, names(data), lapply(given, `[[`, "expression"), family)
+  parts <- parse_formula(formula, names(data), lapply(given, `[[`, "expression"), family, adjust)
   response <- read_response(formula[[2]], data, env, by_value, family)
   count <- if (is.null(data)) length(response$columns[[1]]) else nrow(data)
   if (!is.null(parts$cluster) && is.null(given$cluster)) {
@@ -62,13 +62,14 @@ training_table <- function(formula, data, given, by_value, family) {
   }
   covariates <- learn(parts$covariates)
   strata <- learn(parts$strata)
+  adjust <- learn(adjust)
   labels <- lapply(given, function(role) column_label(role$expression))
   columns <- c(
     unname(Map(as_columns, response$columns, names(response$columns), count)),
     unname(Map(function(role, label) single_column(role$value, label, count), given, labels)),
-    lapply(c(covariates, strata), `[[`, "columns")
+    lapply(c(covariates, strata, adjust), `[[`, "columns")
   )
-  terms <- lapply(list(covariates = covariates, strata = strata), lapply, `[[`, "term")
+  terms <- lapply(list(covariates = covariates, strata = strata, adjust = adjust), lapply, `[[`, "term")
   list(
     frame = new_frame(merge_columns(columns), if (is.null(data)) seq_len(count) else attr(data, "row.names")),
     formula = parts$formula,
@@ -82,7 +83,7 @@ training_table <- function(formula, data, given, by_value, family) {
     labels = c(
       response$labels,
       stats::setNames(list(given$treatment$labels), labels$treatment),
-      term_labels(c(terms$covariates, terms$strata), data, env)
+      term_labels(c(terms$covariates, terms$strata, terms$adjust), data, env)
     ),
     roles = c(
       response$roles,
@@ -109,10 +110,10 @@ merge_columns <- function(groups) {
   columns[!duplicated(names(columns))]
 }
 
-# The terms that the model kept, and its strata where they can be had.
+# The terms that the model kept, and its strata and those to adjust for where they can be had.
 needed_terms <- function(fit, columns = character()) {
   kept <- Filter(function(term) any(term$names %in% fit$covariates), fit$design$covariates)
-  c(kept, Filter(function(term) all(term$needs %in% columns), fit$design$strata))
+  c(kept, Filter(function(term) all(term$needs %in% columns), c(fit$design$strata, fit$design$adjust)))
 }
 
 needed_variables <- function(terms) {

@@ -48,6 +48,9 @@ population_of <- function(chosen, written) {
 fdd_heterogeneity_test <- function(fit, level = 0.95, type = NULL, horizon = NULL, cause = NULL,
                                    start = NULL, slope = TRUE) {
   check_flag(slope, "slope")
+  if (inherits(fit, "fdd_arms")) {
+    return(arms_heterogeneity(whole_of(fit), target_of(whole_of(fit), type, horizon, cause, start)))
+  }
   heterogeneity_test(fit, target_of(fit, type, horizon, cause, start), level, slope)
 }
 

@@ -2,7 +2,7 @@
 
 # The plots of the training patients alone, of one new patient, and of any patients.
 training_plots <- c(
-  "tree", "trees", "pockets", "overlap", "balance", "kaplan_meier", "subgroups", "risk_groups"
+  "tree", "trees", "pockets", "overlap", "balance", "kaplan_meier", "subgroups", "risk_groups", "effect_curve"
 )
 patient_plots <- c("survival", "patient", "hazard_ratio_over_time")
 model_plots <- c(
@@ -19,9 +19,15 @@ plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type 
   if (which == "covariate" && is.null(options[["name"]])) {
     refuse("Say which covariate to plot, as in name = ", quoted(x$covariates[1]), ".")
   }
+  if (which == "effect_curve" && is.null(options[["covariate"]])) {
+    refuse("Name the marker, as in covariate = ~ age.")
+  }
+  for (name in intersect(names(options), c("covariate", "risk"))) {
+    options[[name]] <- patient_numbers(x, options[[name]], NULL, name, training_view(x, data))
+  }
   options <- c(options, plotted_patients(x, which, newdata))
   options$scale <- if (!is.null(type)) effect_scale(type, x) else options[["scale"]]
-  if (which %in% c("effects", "covariate", "subgroups")) {
+  if (which %in% c("effects", "covariate", "subgroups", "effect_curve")) {
     check_times(c(options[["scale"]], effect_scale("risk", x))[1], options[["horizon"]], options[["start"]])
   }
   options$by <- if (which == "subgroups") {
@@ -110,6 +116,7 @@ fdd_report <- function(fit, file, validation = NULL, patients = FALSE, horizon =
                        subgroups = NULL, data = NULL) {
   if (missing(file)) refuse("Give the file to write, as in file = \"report.html\".")
   check_flag(patients, "patients")
+  fit <- whole_of(fit)
   check_fit(fit)
   written <- substitute(subgroups)
   subgroups <- evaluated(subgroups, "subgroups", column_advice)

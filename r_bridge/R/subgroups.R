@@ -19,9 +19,13 @@ fdd_modifiers <- function(fit, type = NULL, horizon = NULL, cause = NULL, start 
 }
 
 fdd_risk_groups <- function(fit, horizon = NULL, groups = 4, type = NULL, level = 0.95, cause = NULL,
-                            start = NULL) {
-  target <- target_of(fit, absolute_scale(type, fit, "risk_difference"), horizon, cause, start)
-  as_result_table(ask_about(fit, "risk_groups", target, groups = groups, level = level), target$scale, level)
+                            start = NULL, risk = NULL, data = NULL) {
+  # The horizon is that of the risk, whatever the scale.
+  target <- target_of(fit, absolute_scale(type, fit, "risk_difference"), cause = cause)
+  target[c("horizon", "start")] <- list(horizon, start)
+  risk <- patient_numbers(fit, risk, substitute(risk), "risk", training_view(fit, data))
+  table <- ask_about(fit, "risk_groups", target, groups = groups, level = level, risk = risk)
+  as_result_table(table, target$scale, level)
 }
 
 fdd_projection <- function(fit, covariates = ~ ., type = NULL, horizon = NULL, level = 0.95, cause = NULL,

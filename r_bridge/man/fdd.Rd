@@ -14,13 +14,14 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
     ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
     id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL,
-    family = NULL, better = NULL)
+    family = NULL, better = NULL, randomised = NULL, adjust = NULL,
+    labels = NULL, time_unit = NULL)
 }
 \arguments{
   \item{formula}{The response is \code{Surv(time, event)}, \code{Surv(start, stop, event)} for delayed
     entry, or one column with a \code{family}. Without one, a 0/1 column gives a hazard ratio from events
     alone. The terms are covariates measured before treatment, \code{strata()}, \code{cluster()}, and for a
-    count \code{offset(log(t))}.}
+    count \code{offset(log(t))}. With no covariates, as in \code{~ 1}, the fit gives the averages alone.}
   \item{data}{A data frame with a row for each patient.}
   \item{treatment}{The column of arms: its name, with or without quotes, or an expression.}
   \item{weights}{Sampling weights, given in the same ways. Rescaling them changes nothing.}
@@ -31,8 +32,8 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
   \item{cluster}{Groups of patients who are not independent; the same as a \code{cluster()} term.}
   \item{propensity}{The known probability of treatment: one number, or a column. By default it is
     estimated.}
-  \item{treated, control}{The values of \code{treatment} that mark the two arms. Rows in other arms
-    are left out.}
+  \item{treated, control}{The values of \code{treatment} that mark the two arms; several are pooled. Rows
+    in other arms are left out. \code{\link{fdd_arms}} compares every arm with a control.}
   \item{event_value}{The value of the status that marks the event. Every value that is not in
     \code{competing} counts as censored. With three or more values and no \code{competing}, the absolute
     scales warn, and give the call to make.}
@@ -62,6 +63,13 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     is one row for each patient, so no \code{cbind()}.}
   \item{better}{\code{"lower"} or \code{"higher"}: which way is good. It is required with a
     \code{family}, and changes words and advice but no estimate.}
+  \item{randomised}{Whether treatment was allocated at random; \code{randomized} is the same. Its chance is
+    then the share treated, within strata.}
+  \item{adjust}{Columns to adjust for that are never modifiers, as names or as \code{~ site + year}. A site's
+    many levels are shrunk as a random effect's.}
+  \item{labels}{Words for text and plots, as in \code{list(status = "death", sex = c("Sex", "0" = "women"))},
+    where a named entry is for a level. By default, the columns' \code{"label"} attributes.}
+  \item{time_unit}{The unit of the times, such as \code{"days"}. It converts nothing.}
 }
 \details{
 A dot stands for every column but those in the response or the treatment, and those given bare as

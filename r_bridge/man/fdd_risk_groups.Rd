@@ -9,7 +9,7 @@ one hazard ratio for all, the absolute gain varies with risk.
 }
 \usage{
 fdd_risk_groups(fit, horizon = NULL, groups = 4, type = NULL,
-                level = 0.95, cause = NULL, start = NULL)
+                level = 0.95, cause = NULL, start = NULL, risk = NULL, data = NULL)
 }
 \arguments{
   \item{fit}{\argFit}
@@ -19,10 +19,12 @@ fdd_risk_groups(fit, horizon = NULL, groups = 4, type = NULL,
   \item{level}{The coverage of the intervals.}
   \item{cause}{\argCause}
   \item{start}{\argStart}
+  \item{risk}{A score from elsewhere to group by: a column's name, a formula, or a number for each patient.}
+  \item{data}{\argData}
 }
 \value{
 A data frame with a row for each \code{group}, the least risk first: \code{patients}, \code{events}, the mean
-\code{risk}, \code{estimate}, \code{std_error}, \code{lower}, \code{upper} and \code{note}.
+\code{risk}, \code{estimate}, \code{std_error}, \code{lower}, \code{upper}, \code{note} and each arm's counts.
 \code{number_needed_to_treat} is one over the risk avoided, and negative for harm. Do not quote it where the
 interval includes zero.
 }

@@ -1,0 +1,184 @@
+"""The fit of several arms that users hold. Each method checks its arguments and delegates."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+
+from fddstat.errors import InputError
+from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole
+from fddstat.inference.arms import (
+    ArmsHeterogeneity,
+    ArmsTest,
+    Trial,
+    arms_heterogeneity,
+    arms_test,
+    average_effects,
+    best_arm,
+)
+from fddstat.messages import marked
+from fddstat.model import LocalHazardRatio
+from fddstat.reporting.arms import arms_findings, arms_summary
+from fddstat.storage import state_from_bytes, state_to_bytes, write_state
+from fddstat.tables.columns import label_of, meaning_of
+from fddstat.tables.roles import Roles
+from fddstat.wording import listed
+
+
+class Arms:
+    """Several arms, each fitted against one control. `fddstat.fit_arms` makes it.
+
+    `arms[label]` is that arm's `LocalHazardRatio`, and iterating gives the labels of those that have one.
+    The keywords `scale`, `horizon`, `cause` and `start` are as in `LocalHazardRatio.effects`.
+
+    Attributes
+    ----------
+    control : str
+        The label of the control arm.
+    """
+
+    def __init__(self, state: ArmsState, **parallel: Any) -> None:
+        self._saved, self.study_, self.control = state, state.study, state.study.arms[0]
+        self._models = {
+            each.label: LocalHazardRatio._from_state(each.model).set_params(**parallel)
+            for each in state.contrasts
+            if each.model
+        }
+
+    def __getitem__(self, label: Any) -> LocalHazardRatio:
+        wanted, contrasts = label_of(label), self._saved.contrasts
+        alike = (each for each in contrasts if meaning_of(each.label) == meaning_of(wanted))
+        if (found := next((each for each in contrasts if each.label == wanted), next(alike, None))) is None:
+            raise InputError(
+                f"No arm {listed([wanted])} is compared with the control, {listed([self.control])}. Choose "
+                f"from: {listed(list(self), 12)}."
+            )
+        if found.model is None:
+            raise InputError(f"Arm {listed([found.label])} was not fitted. {marked(found.note)}")
+        return self._models[found.label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __repr__(self) -> str:
+        return f"Arms({listed(list(self), 12)} against {listed([self.control])})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (state_to_bytes(self._saved),)
+
+    def average_effects(
+        self,
+        level: float = 0.95,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+        adjusted: bool = True,
+    ) -> pd.DataFrame:
+        """A row for each `arm`, against the control. One that was not fitted says why in `note`.
+
+        `p_adjusted` is Dunnett's: it allows for the number of arms, and for the control that they share. The
+        intervals are each arm's own. Without `adjusted`, the effects are those of `unadjusted`.
+        """
+        trial = self._trial()
+        target = trial.target(scale, horizon, cause, start)
+        trial.warn_of_means(target)
+        return average_effects(trial, target, level, adjusted)
+
+    def test(
+        self,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+        adjusted: bool = True,
+    ) -> ArmsTest:
+        """Whether all arms, with the control, are alike on average: `statistic`, `freedom` and `p_value`."""
+        trial = self._trial()
+        target = trial.target(scale, horizon, cause, start)
+        trial.warn_of_means(target)
+        return arms_test(trial, target, adjusted)
+
+    def heterogeneity_test(
+        self,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> ArmsHeterogeneity:
+        """Whether any arm's effect differs between patients: `p_value`, and the table `by_arm`."""
+        trial = self._trial(personal=True)
+        target = trial.target(scale, horizon, cause, start)
+        trial.warn_of_means(target)
+        return arms_heterogeneity(trial, target)
+
+    def best(
+        self,
+        new: Any = None,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Each patient's best `arm`, which may be the control, the `chance` that it is, and `supported`.
+
+        With no `new` patients, it is for those of all arms, each without her own outcome.
+        """
+        trial = self._trial(personal=True)
+        return best_arm(trial, new, trial.target(scale, horizon, cause, start))
+
+    def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
+        """How the arms compare, whether that differs between patients, and how far to trust it."""
+        return arms_summary(arms_findings(self._trial(), horizon, start))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        horizon: float | None = None,
+        start: float | None = None,
+        subgroups: Any = None,
+    ) -> None:
+        """Write one HTML file: the arms together, and then each against the control."""
+        from fddstat.reporting.arms_report import write_arms_report
+
+        write_arms_report(self._trial(), path, horizon, start, subgroups)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file, for `fddstat.load`. It holds the training patients' data."""
+        write_state(path, self._saved)
+
+    @classmethod
+    def _fit(cls, data: pd.DataFrame, roles: Roles, model: LocalHazardRatio) -> Arms:
+        settings, workers = model._checked(roles), model._workers()
+        whole, contrasts, pairs = prepare_arms(data, roles)
+        studies = weighted_to_whole(whole, list(pairs.values()), settings, workers)
+        models = {
+            label: clone(model)._fit_study(each, settings)._state()
+            for label, each in zip(pairs, studies, strict=True)
+        }
+        state = ArmsState(whole, tuple(replace(each, model=models.get(each.label)) for each in contrasts))
+        return cls(state, n_jobs=model.n_jobs, progress=model.progress)
+
+    def _state(self) -> ArmsState:
+        return self._saved
+
+    def _trial(self, *, personal: bool = False) -> Trial:
+        first = next(iter(self._models.values()))
+        return Trial(self._saved, first._query(averages=not personal).workers)
+
+
+def _unpickle(saved: bytes) -> Arms:
+    return Arms(state_from_bytes(saved, ArmsState))

@@ -1,0 +1,164 @@
+"""Several arms, as one study of them all and one of each arm against the control."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit, softmax
+
+from fddstat.arrays import Floats, Ints
+from fddstat.errors import FddstatWarning, InputError
+from fddstat.fitting.adjusting import nuisance_of, structure_of
+from fddstat.fitting.settings import Settings
+from fddstat.fitting.state import ModelState
+from fddstat.lookup import select
+from fddstat.messages import Message, arg, marked
+from fddstat.notes import Note, issue_warnings
+from fddstat.nuisance.scores import LEAST_CHANCE
+from fddstat.parallel import Workers
+from fddstat.tables.codings import other_arms
+from fddstat.tables.columns import as_frame
+from fddstat.tables.roles import Roles
+from fddstat.tables.study import Study, prepare
+from fddstat.tables.value_labels import split_labels
+from fddstat.wording import counted, listed
+
+MOST_ARMS = 12
+# With fewer patients, or events seen and expected, an arm's estimate would be mostly its prior.
+LEAST_PATIENTS, LEAST_EVENTS = 10, 5
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One arm, with its model against the control, or else a `note` on why it has none."""
+
+    label: str
+    patients: int
+    model: ModelState | None = None
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "note", Message(self.note))
+
+
+@dataclass(frozen=True)
+class ArmsState:
+    """What a file of several arms holds. `study` has the control against all fitted arms together."""
+
+    study: Study
+    contrasts: tuple[Contrast, ...]
+
+
+def prepare_arms(data: pd.DataFrame, roles: Roles) -> tuple[Study, list[Contrast], dict[str, Study]]:
+    """The whole study, every arm, and the study of each that is large enough."""
+    if roles.control is None:
+        raise InputError(f"Name the arm that the others are compared with, in {arg.control}.")
+    if roles.propensity is not None:
+        raise InputError(
+            f"{arg.propensity} is the chance of one of two arms. Leave it out, and for a trial give "
+            f"{arg.randomised(True)}."
+        )
+    frame, labels = split_labels(as_frame(data), [roles.treatment])
+    sizes = other_arms(
+        select(frame, [roles.treatment])[0], roles.treated, roles.control, labels.get(roles.treatment)
+    )
+    if len(sizes) >= MOST_ARMS:
+        raise InputError(
+            f"The treatment column {roles.treatment!r} has {len(sizes) + 1:,} arms, and the limit is "
+            f"{MOST_ARMS}. It is probably a dose, or the wrong column. Group the doses, or name some arms in "
+            f"{arg.treated}."
+        )
+    contrasts, pairs = [], {}
+    with warnings.catch_warnings(action="ignore", category=FddstatWarning):
+        # What is wrong with the table is refused here, so a later refusal is about its own arm.
+        whole = prepare(data, replace(roles, treated=tuple(sizes)))
+        for label, rows in sizes.items():
+            try:
+                pairs[label] = _large_enough(prepare(data, replace(roles, treated=label)))
+                contrasts.append(Contrast(label, int(pairs[label].cohort.treated.sum())))
+            except InputError as refusal:
+                contrasts.append(Contrast(label, rows, note=marked(refusal)))
+        if not pairs:
+            raise InputError(f"No arm can be compared with the control. {marked(contrasts[0].note)}")
+        if len(pairs) < len(sizes):
+            whole = prepare(data, replace(roles, treated=tuple(pairs)))
+    issue_warnings(_notes_once(contrasts, pairs))
+    return whole, contrasts, pairs
+
+
+def rows_in_whole(whole: Study, pair: Study) -> Ints:
+    """For each patient of a pair's cohort, her row in the whole study's."""
+    rows = np.empty(len(whole.cohort), dtype=np.intp)
+    rows[np.argsort(whole.position, kind="stable")] = np.arange(len(rows))
+    return rows[np.searchsorted(whole.input_rows, pair.input_rows)][np.argsort(pair.position, kind="stable")]
+
+
+def weighted_to_whole(
+    whole: Study, pairs: Sequence[Study], settings: Settings, workers: Workers
+) -> list[Study]:
+    """Each pair's patients weighted by their chance of being in it, so that all speak of one population."""
+    cohort = whole.cohort
+    is_alike = not (cohort.context.any() or cohort.design.group.any())
+    if whole.roles.randomised or len(pairs) == 1 or is_alike:
+        return list(pairs)
+    members = [rows_in_whole(whole, pair) for pair in pairs]
+    chances, weighted = _chances_of_arms(whole, members, settings, workers), []
+    message = (
+        f"These two arms were weighted, by one model of the chances of all {len(pairs) + 1}, to stand for "
+        f"the whole cohort of {counted(len(cohort), 'patient')}."
+    )
+    for pair, rows, chance in zip(pairs, members, chances[0] + chances[1:], strict=True):
+        weights = pair.cohort.design.weights / np.maximum(chance[rows], LEAST_CHANCE)
+        notes = (*pair.notes, Note("noticed", whole.roles.treatment, message))
+        weighted.append(
+            replace(pair, cohort=pair.cohort.with_design(weights=weights / weights.mean()), notes=notes)
+        )
+    return weighted
+
+
+def _chances_of_arms(whole: Study, members: Sequence[Ints], settings: Settings, workers: Workers) -> Floats:
+    """A row for each arm, the control first, from a multinomial logit fitted arm by arm (Begg and Gray)."""
+    cohort = replace(whole.cohort, design=whole.cohort.design.pooled())
+    structure, log_odds = structure_of(cohort, settings), np.zeros((len(members) + 1, len(cohort)))
+    for arm, rows in enumerate(map(np.sort, members), start=1):
+        pair = cohort.take(rows)
+        propensity = nuisance_of(pair, settings, workers, {"structure": structure}).propensity
+        log_odds[arm] = logit(propensity.predict(cohort.context, pair.design.groups_of(cohort.design.strata)))
+        log_odds[arm, rows] = logit(propensity.usual)
+    return softmax(log_odds, axis=0)
+
+
+def _large_enough(pair: Study) -> Study:
+    cohort = pair.cohort
+    (controls, patients), (known, seen) = (
+        cohort.by_arm(each) for each in (np.ones(len(cohort)), cohort.size)
+    )
+    if patients < LEAST_PATIENTS or max(seen, known * patients / controls) < LEAST_EVENTS:
+        raise InputError(
+            f"Too small to fit, with {counted(patients, 'patient')}: that needs {LEAST_PATIENTS}, and enough "
+            f"to expect {LEAST_EVENTS} events."
+        )
+    return pair
+
+
+def _notes_once(contrasts: Sequence[Contrast], pairs: dict[str, Study]) -> list[Note]:
+    """A note that not every pair has names its arm."""
+    seen = Counter(note for pair in pairs.values() for note in set(pair.notes))
+    notes = [
+        note
+        if seen[note] == len(pairs)
+        else replace(note, message=f"For arm {listed([label])}: {marked(note.message)}")
+        for label, pair in pairs.items()
+        for note in pair.notes
+    ]
+    notes += [
+        Note("left_out", "", f"Arm {listed([each.label])} was not fitted. {marked(each.note)}", warning=True)
+        for each in contrasts
+        if each.note
+    ]
+    return list(dict.fromkeys(notes))
