@@ -40,6 +40,15 @@ class Continuous(Untimed):
         return self.spread
 
     @property
+    def polarity(self) -> int:
+        """That of its skew."""
+        return -1 if np.round((self.family.link(np.sort(self.value)) ** 3).mean(), 9) < 0 else 1
+
+    @property
+    def keys(self) -> tuple[Floats]:
+        return (self.polarity * self.value,)
+
+    @property
     def size(self) -> Floats:
         return np.ones(len(self.value))
 
