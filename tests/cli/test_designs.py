@@ -81,3 +81,25 @@ def test_a_suspicion_is_in_flags_and_a_landmark_or_a_word_settles_it(fit, table)
     assert "looks like immortal" not in fit(table, *words, "--dismiss", "immortal_time")[0].out
     done, _ = fit(table, *words, "--landmark", 6)
     assert f"Left out {(table['stop'] <= 6).sum()} rows" in done.err and "looks like immortal" not in done.out
+
+
+def test_a_count_is_fitted_over_its_exposure_and_labelled_with_its_scale(run, table, tmp_path):
+    table.drop(columns="who").to_csv(tmp_path / "t.csv", index=False)
+    roles = {
+        "outcome": "status",
+        "family": "count",
+        "better": "lower",
+        "exposure": "stop",
+        "treatment": "arm",
+    }
+    flags = [word for name, value in roles.items() for word in (f"--{name}", value)]
+    done = run(
+        "fit", tmp_path / "t.csv", *flags, "--all-covariates", "--missing", "size=999", "--out", tmp_path
+    )
+    assert done.status == 0, done.err
+    found = pd.read_csv(tmp_path / "effects.csv")
+    expected = fddstat.fit(table, **roles, covariates=["size"], missing={"size": [999]}).predict()
+    np.testing.assert_allclose(found["estimate"], expected, atol=1e-6)
+    assert set(found["scale"]) == {"log_rate_ratio"}
+    refused = run("fit", tmp_path / "t.csv", *flags[:4], *flags[6:], "--all-covariates", "--out", tmp_path)
+    assert refused.status == 2 and "--better 'lower'" in refused.err

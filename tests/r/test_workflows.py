@@ -239,3 +239,12 @@ def test_a_landmark_and_optional_strata_reach_the_registered_functions():
     for columns in (["age", "pgr", "grade"], ["age", "pgr"]):
         found = table("with(d, e$fdd_effect())", d=frame[columns], e=private)["value"]
         assert_allclose(found, model.predict(frame[columns]), atol=1e-12)
+
+
+def test_a_binary_outcome_of_an_r_frame_agrees_with_glm(with_r):
+    roles = {"outcome": "status", "family": "binary", "better": "lower", "treatment": "hormon"}
+    model = r.fit(r.evaluate("gbsg"), **roles, covariates=["age", "grade"], **QUICK)
+    expected = r.evaluate("coef(summary(glm(status ~ hormon + age + grade, binomial, gbsg)))[2, 1:2]")
+    assert model.average_effect().estimate == pytest.approx(expected[0], abs=expected[1] / 2)
+    r.register(model, embedding="odds_map", effect="log_odds_ratio")
+    assert_allclose(list(r.evaluate("log_odds_ratio(gbsg)")), model.predict(table("gbsg")))
