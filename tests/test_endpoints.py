@@ -8,12 +8,15 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
+from scipy.stats import norm
 
 import fddstat
 from benchmarks import allocation_designs
 from benchmarks.endpoint_designs import DIFFERENCES, draw
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
+from fddstat.diagnostics import bias_limits
 
 GLMS = {
     "binary": sm.families.Binomial(),
@@ -289,3 +292,14 @@ def test_the_estimator_takes_a_family():
     model.fit(x, table["y"], table["treated"], exposure=table["years"])
     np.testing.assert_allclose(model.predict(x), study.fit().predict(x))
     assert model.score(x, table["y"], table["treated"], exposure=table["years"]) > 0
+
+
+def test_an_odds_ratio_s_limit_is_that_of_a_logistic_model_that_omits_the_risk():
+    risk = 0.5 * norm.ppf((np.arange(2000) + 0.5) / 2000)
+    arm = np.repeat([0, 1], 2000)
+    chance = expit(-1 + np.tile(risk, 2) + 0.8 * arm)
+    pooled = sm.GLM(chance, sm.add_constant(arm), GLMS["binary"]).fit().params[1]
+    trials, alpha = bias_limits.Trials("odds", *np.array([[0.25], [np.exp(-1)], [0.5], [1]])), np.array([0.8])
+    assert bias_limits.exact_limit(alpha, trials) == pytest.approx(pooled, abs=1e-4)
+    assert bias_limits.taylor(alpha, trials) == pytest.approx(pooled - 0.8, rel=0.2)
+    assert bias_limits.corrected(np.array([pooled]), trials) == pytest.approx(0.8, abs=1e-4)
