@@ -15,6 +15,7 @@ from benchmarks.benefit_studies import POWER_STUDIES, SIZE_STUDIES
 from benchmarks.endpoint_studies import ENDPOINT_STUDIES
 from benchmarks.inference_studies import AVERAGE_STUDIES, INTRICATE_STUDIES
 from benchmarks.markdown import table
+from benchmarks.protocol_studies import PROTOCOL_STUDIES
 from benchmarks.study import Measures, Study, Target
 from fddstat import FddstatWarning
 
@@ -28,6 +29,7 @@ GROUPS = {
     "validation": VALIDATION_STUDIES,
     "cohorts": COHORT_STUDIES,
     "allocation": ALLOCATION_STUDIES,
+    "protocols": PROTOCOL_STUDIES,
     "endpoints": ENDPOINT_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
