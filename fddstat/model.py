@@ -31,6 +31,8 @@ from fddstat.learning.options import DEFAULT_READINGS
 from fddstat.messages import arg, call, option
 from fddstat.parallel import Workers
 from fddstat.questions import Questions
+from fddstat.reporting.findings import findings
+from fddstat.reporting.summary import overview
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 from fddstat.tables.roles import Roles, is_randomised
 from fddstat.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
@@ -267,6 +269,12 @@ class LocalHazardRatio(Questions, BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one model file, for `fddstat.load`. It holds the training patients' data."""
         write_state(path, self._state())
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        """In a notebook, a fitted model shows its data and its average, in place of its parameters."""
+        if not hasattr(self, "fit_"):
+            return super()._repr_mimebundle_(**options)
+        return {"text/plain": repr(self), "text/html": overview(findings(self._query(averages=True)))}
 
     def __getstate__(self) -> dict[str, Any]:
         """A fit is pickled in the format of a model file, so that later releases can read it."""

@@ -35,7 +35,7 @@ from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.effects import curve_cautions, effect_cautions
 from fddstat.messages import arg, call
 from fddstat.model import LocalHazardRatio
-from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target, scale_named
+from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target
 from fddstat.reporting.plots import (
     curves,
     drivers,
@@ -50,7 +50,7 @@ from fddstat.reporting.plots import (
 )
 from fddstat.reporting.plots.effect_curve import effect_curve as marker_curve
 from fddstat.reporting.plots.groups import checked_validation
-from fddstat.reporting.plots.subgroups import by_risk, forest, forest_height
+from fddstat.reporting.plots.subgroups import FOREST_WIDTH, by_risk, forest, forest_height
 from fddstat.subgroups.named import subgroups as subgroup_table
 from fddstat.subgroups.risk_groups import risk_groups as risk_table
 from fddstat.subgroups.risk_groups import risk_targets
@@ -164,7 +164,7 @@ def subgroups(
     target = _target(query, scale, horizon, cause, start)
     table = subgroup_table(query, by, target, level)
     warn(mean_cautions(query, target))
-    return _on(ax, forest, query, table, target, level, height=forest_height(table))
+    return _on(ax, forest, query, table, target, level, height=forest_height(table), width=FOREST_WIDTH)
 
 
 def risk_groups(
@@ -235,7 +235,7 @@ def local_weights(model: LocalHazardRatio, *, new: Any = None, top: int = 12, ax
 
 
 def tree(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
-    """The partition tree of the embedding. Each group shows the geometric mean of its hazard ratios."""
+    """The partition tree of the embedding. Each group shows the mean of its patients' effects."""
     return _on(ax, tree_bars.tree, _query(model))
 
 
@@ -345,7 +345,7 @@ def _start(query: Query, start: float | None) -> float | None:
 
 
 def _target(query: Query, scale: str, horizon: float | None, cause: Any, start: float | None) -> Target:
-    if scale_named(scale).absolute:
+    if query.fit.cohort.outcome.scale(scale).absolute:
         horizon = default_horizon(query.fit.cohort) if horizon is None else horizon
         start = _start(query, start)
     return resolve_target(query, scale, horizon, cause, start)

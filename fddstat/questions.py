@@ -83,7 +83,7 @@ class Questions(ABC):
         frames = [effects(query, target, level, proportional) for target in targets]
         warn(caution for target in targets for caution in effect_cautions(query, target, proportional))
         if not several:
-            return frames[0]
+            return _named(frames[0], targets[0])
         for frame, each in zip(frames, horizons, strict=True):
             frame.insert(0, "horizon", each)
         return query.labelled(pd.concat(frames))
@@ -257,7 +257,8 @@ class Questions(ABC):
         The columns are `covariate`, `p_value`, which allows for all that were tried, `p_alone`, `pattern` and
         `members`. A group of correlated covariates has a row too, with several members.
         """
-        return modifiers(*self._asked(scale, horizon, cause, start, averages=False))
+        query, target = self._asked(scale, horizon, cause, start, averages=False)
+        return _named(modifiers(query, target), target)
 
     def subgroups(
         self,
@@ -277,7 +278,7 @@ class Questions(ABC):
         `note`. The table also counts each arm's patients and events, and has `p_trend` for ordered groups.
         """
         query, target = self._asked(scale, horizon, cause, start)
-        return subgroups(query, by, target, level)
+        return _named(subgroups(query, by, target, level), target)
 
     def risk_groups(
         self,
@@ -299,7 +300,7 @@ class Questions(ABC):
         query = self._query(averages=True)
         target, by = risk_targets(query, scale, horizon, cause, start)
         warn(mean_cautions(query, by))
-        return risk_groups(query, target, groups, level, by, risk)
+        return _named(risk_groups(query, target, groups, level, by, risk), target)
 
     def effect_curve(
         self,
@@ -318,7 +319,7 @@ class Questions(ABC):
         curve is flat.
         """
         query, target = self._asked(scale, horizon, cause, start)
-        return effect_curve(query, covariate, target, level)
+        return _named(effect_curve(query, covariate, target, level), target)
 
     def projection(
         self,
@@ -332,7 +333,7 @@ class Questions(ABC):
     ) -> pd.DataFrame:
         """The best linear summary of the effect: a row for each `term`, in the covariates' own units."""
         query, target = self._asked(scale, horizon, cause, start)
-        return projection(query, covariates, target, level)
+        return _named(projection(query, covariates, target, level), target)
 
     def importance(self, new: Any = None, *, grouped: bool = False) -> pd.DataFrame:
         """Which covariates drive the effect: a row for each, most important first.
@@ -428,3 +429,9 @@ class Questions(ABC):
     @abstractmethod
     def _query(self, new: Any = None, *, averages: bool = False) -> Query:
         """The fit, with these new patients or its training patients. Only `averages` need no covariates."""
+
+
+def _named(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """With its scale and any times in `attrs`."""
+    frame.attrs.update({name: value for name, value in target.about.items() if value is not None})
+    return frame

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 
 import fddstat
+from fddstat.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 README = ROOT / "README.md"
 BLOCK = re.compile(r"^(<!-- not run -->\s+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
 def blocks(text, language):
@@ -79,17 +79,15 @@ def test_make_commands():
     assert "fddstat demo" in planned and "pytest" in planned
 
 
-def test_python_example_prints_the_answer_that_the_readme_quotes(clone, capsys):
-    """Word for word, and with numbers near enough to survive another platform's rounding."""
+def test_the_python_example_and_the_demo_print_what_the_readme_quotes(clone, capsys):
+    """To the digit. The quotation has no figure from the posterior, which another platform could move."""
     run_python(section("Python"), "README.md")
     assert "Verdict" in (clone / "actg.html").read_text("utf-8")
-    printed = " ".join(capsys.readouterr().out.split())
+    printed = capsys.readouterr().out
     for quoted in re.split(r"\n(?! )", blocks(section(""), "text")[0].strip()):
-        words = NUMBER.split(" ".join(quoted.split()))
-        found = re.search(f"({NUMBER.pattern})".join(map(re.escape, words)), printed)
-        assert found, f"the summary no longer says: {quoted}"
-        expected = [float(number) for number in NUMBER.findall(quoted)]
-        assert [float(number) for number in found.groups()] == pytest.approx(expected, rel=0.1, abs=0.005)
+        assert quoted in printed
+    assert main(["demo"]) == 0
+    assert printed.startswith(demo := capsys.readouterr().out) and "Notes on the data" in demo
 
 
 def test_shell_example(clone):

@@ -164,6 +164,8 @@ TABLE_NAMES = (
     "pockets",
     "hazard_ratio_over_time",
     "checks",
+    "unadjusted",
+    "effect_curves",
 )
 KEYWORDS = frozenset(
     name
@@ -229,9 +231,16 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command(
         "demo",
-        ["[--out DIR] [flags]"],
-        "Analyse 1,546 breast cancer patients of the Rotterdam cohort.",
+        ["[--cohort NAME] [--out DIR] [flags]"],
+        "Analyse a real study: by default the README's example, the HIV trial ACTG 320.",
         "Prints the summary, and writes effects.csv, embedding.png and report.html.",
+    )
+    demo.add_argument(
+        "--cohort",
+        metavar="NAME",
+        choices=("actg320", "rotterdam"),
+        default="actg320",
+        help="actg320, or rotterdam for the paper's breast cancer cohort.",
     )
     demo.add_argument("--out", metavar="DIR", default="fddstat-demo", help="Default: fddstat-demo.")
     demo.add_flags("work", WORK)

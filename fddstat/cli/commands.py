@@ -13,6 +13,7 @@ import pandas as pd
 import fddstat
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.cli import arguments
+from fddstat.cli.demos import DEMOS
 from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
@@ -37,13 +38,13 @@ _NOT_PERSONAL = pd.DataFrame({"note": ["No covariates were named, so there are n
 
 def demo(options: Options) -> None:
     targets = _targets(options, "effects.csv", "embedding.png", "report.html")
-    trial = _numbered(fddstat.datasets.load_rotterdam())
-    roles: Options = {"time": "time", "event": "event", "treatment": "hormon"}
-    covariates = [name for name in trial.columns if name not in roles.values()]
-    model = fddstat.fit(trial, **roles, covariates=covariates, **_pick(options, arguments.WORK))
+    study = DEMOS[options["cohort"]]()
+    trial = _numbered(study.table)
+    model = fddstat.fit(trial, **study.roles, **_pick(options, arguments.WORK))
     effects = _labelled(model.effects(), model, trial, options)
-    writers: list[Writer] = [partial(write_csv, effects), partial(_draw_embedding, model), model.report]
-    _deliver(model.summary(), targets, writers)
+    report = partial(model.report, horizon=study.horizon, subgroups=study.subgroups)
+    writers: list[Writer] = [partial(write_csv, effects), partial(_draw_embedding, model), report]
+    _deliver(model.summary(horizon=study.horizon), targets, writers)
 
 
 def fit(options: Options) -> None:

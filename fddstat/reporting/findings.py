@@ -20,6 +20,7 @@ from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import average_effect, check_clusters
+from fddstat.inference.effect_curve import is_marker
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.unadjusted import unadjusted_effect
@@ -198,6 +199,12 @@ class Findings:
     @cached_property
     def forest(self) -> pd.DataFrame:
         return self.subgroups(self.shown)
+
+    @property
+    def markers(self) -> list[str]:
+        """Those of the subgroups named in advance that are cut from a continuous covariate."""
+        names = [] if self.named is None else self.forest["covariate"].unique()
+        return [name for name in names if is_marker(self.query, name)]
 
     def subgroups(self, scale: Scale) -> pd.DataFrame:
         """Those named in advance, or else those of the first covariates."""

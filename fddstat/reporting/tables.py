@@ -9,8 +9,10 @@ import pandas as pd
 
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.errors import InputError
+from fddstat.inference.effect_curve import effect_curve
 from fddstat.inference.effects import COLUMNS
-from fddstat.messages import spell
+from fddstat.inference.unadjusted import unadjusted
+from fddstat.messages import arg, spell
 from fddstat.outcomes.scales import Scale
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.subgroups.modifiers import modifiers
@@ -64,12 +66,37 @@ def _modifiers(found: Findings) -> pd.DataFrame:
     return frame.assign(members=frame["members"].map("; ".join), p_heterogeneity=found.test.p_value)
 
 
+def _unadjusted(found: Findings) -> pd.DataFrame:
+    frame = unadjusted(found.query, found.horizon, LEVEL, 1, found.start)
+    times = {name: time for name in ("horizon", "start") if (time := frame.attrs.get(name)) is not None}
+    return frame.assign(**times, level=LEVEL)
+
+
+def _effect_curves(found: Findings) -> pd.DataFrame:
+    if not found.markers:
+        raise InputError(f"No continuous marker was named in {arg.subgroups}.")
+    curves = {name: effect_curve(found.query, name, found.target(found.own), LEVEL) for name in found.markers}
+    frames = [each.assign(covariate=name, p_value=each.attrs["p_value"]) for name, each in curves.items()]
+    return _on(found, found.own, pd.concat(frames, ignore_index=True))
+
+
+def _of_patients(table: Callable[[Findings], pd.DataFrame]) -> Callable[[Findings], pd.DataFrame]:
+    def checked(found: Findings) -> pd.DataFrame:
+        if not found.has_covariates:
+            raise InputError("This fit has no covariates, so it cannot tell patients apart.")
+        return table(found)
+
+    return checked
+
+
 TABLES: dict[str, Callable[[Findings], pd.DataFrame]] = {
     "average": _average,
-    "risk_groups": lambda found: _on(found, found.absolute, found.risk_groups),
+    "risk_groups": _of_patients(lambda found: _on(found, found.absolute, found.risk_groups)),
     "subgroups": _subgroups,
-    "modifiers": _modifiers,
-    "pockets": lambda found: _on(found, found.own, found.pockets),
+    "modifiers": _of_patients(_modifiers),
+    "pockets": _of_patients(lambda found: _on(found, found.own, found.pockets)),
     "hazard_ratio_over_time": lambda found: found.over_time.assign(scale=found.own.name, level=LEVEL),
     "checks": lambda found: assumptions(found.query),
+    "unadjusted": _unadjusted,
+    "effect_curves": _effect_curves,
 }

@@ -157,8 +157,11 @@ def _shape(covariate: Covariate, seen: Floats, notes: list[Note]) -> tuple[Float
         ranks = (np.searchsorted(seen, knots, "left") + np.searchsorted(seen, knots, "right")) / 2
         return knots, ranks / np.interp(seen, knots, ranks).std()
     if clipped:
+        limits = [f"at least {low:.6g}"] * bool(seen[0] < low) + [f"at most {high:.6g}"] * bool(
+            seen[-1] > high
+        )
         message = (
-            f"Covariate {name!r}: {counted(clipped, 'extreme value')} clipped to [{low:.6g}, {high:.6g}]."
+            f"Covariate {name!r}: {counted(clipped, 'extreme value')} clipped to {' and '.join(limits)}."
         )
         notes.append(Note("recoded", name, message))
     top = 2.0 if two_valued else 1 / ((inside - low) / (high - low)).std()

@@ -308,7 +308,7 @@ def test_validate_on_an_outside_cohort(run, fitted, trial, tmp_path):
 
 def test_demo(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    done = run("demo")
+    done = run("demo", "--cohort", "rotterdam")
     assert done.status == 0
     assert "1,546" in done.out
     out = tmp_path / "fddstat-demo"

@@ -60,6 +60,12 @@ def test_a_good_event_and_its_rivals_are_not_added_up(causes_table):
     assert "Over all causes" not in text
 
 
+def test_a_few_long_follow_ups_do_not_fill_the_curves(crossing_table):
+    table = crossing_table.assign(time=crossing_table["time"].mask(crossing_table.index < 4, 900.0))
+    model = fddstat.fit(table, time="time", event="event", treatment="arm", covariates=[])
+    assert plot.kaplan_meier(model, ax=axes()).get_xlim() == (0, 30)
+
+
 def test_undeclared_causes_are_a_concern(causes_table):
     roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["size"]}
     model = fddstat.fit(causes_table.head(200), **roles, event_value="relapse", n_jobs=1)

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
 from fddstat.inference import heterogeneity
@@ -81,11 +82,30 @@ def test_labels_and_the_unit_of_time_are_used(gbsg):
     assert "in the unit of" not in text
 
 
+def test_a_trial_with_no_covariates_gets_its_stratified_analysis(gbsg):
+    model = fddstat.fit(gbsg, **ROLES | {"covariates": []}, strata="meno", randomised=True)
+    cox = PHReg(gbsg["time"], gbsg[["hormon"]], gbsg["event"], strata=gbsg["meno"], ties="efron").fit()
+    text = prose(model)
+    assert f"stratified hazard ratio {np.exp(cox.params[0]):.2f}" in text
+    assert "confound" not in text and "Adjustment" not in text
+
+
 def test_concerns_beyond_three_are_announced_and_given_below(model, monkeypatch):
     monkeypatch.setattr(trust, "concerns", lambda found: [f"Fault {k}." for k in range(5)])
     said = verdict_of(model)
     assert said.trust.points[-1].text == "Concern: Fault 2. See below for 2 more concerns."
     assert said.rest[:2] == ["Concern: Fault 3.", "Concern: Fault 4."]
+
+
+def test_a_notebook_shows_tables_that_name_their_scale(gbsg):
+    model = fddstat.fit(gbsg.rename(columns={"age": "<b>"}), **ROLES | {"covariates": ["<b>"]})
+    shown = model._repr_mimebundle_()["text/html"]
+    assert f"{model.average_effect(scale='hr').estimate:.2f} (" in shown and "<b>" not in shown
+    for ask in (model.average_effect, model.heterogeneity_test):
+        result = ask(scale="rmst", horizon=1000)
+        assert (result.scale, result.horizon) == ("rmst", 1000)
+        assert "rmst" in repr(result) and "at horizon 1000" in result._repr_html_()
+    assert model.subgroups("<b>", scale="rmst", horizon=1000).attrs["horizon"] == 1000
 
 
 def test_a_late_horizon_is_a_concern_and_a_bad_one_is_refused(model):
@@ -135,7 +155,7 @@ def test_a_gap_to_the_crude_comparison_is_explained():
     study = fddstat.datasets.simulate("constant", 800, seed=1).train
     crude = fddstat.estimators.cox(study["time"], study["event"], study["treated"]).estimate
     text = prose(simulated("constant", 800, method="plain"))
-    assert f"unadjusted hazard ratio {np.exp(crude):.2f}" in text
+    assert re.search(f"Unadjusted, [a-z ]+ {np.exp(crude):.2f} ", text)
     assert re.search("Concern: The arms differ in their covariates.*method='adjusted'", text)
 
 

@@ -189,7 +189,10 @@ def test_the_best_pocket_is_the_best(cases):
                 assert says(
                     text, table["patients"].iloc[0], shown.iloc[0], table["patients"].iloc[-1], shown.iloc[-1]
                 )
-                assert ["does best" in text, "helps least" in text] == [gains.max() > 0, gains.min() > 0]
+                assert ["does best" in text, "helps least" in text] == [
+                    gains.max() > 0,
+                    (case.good * table[["lower", "upper"]].iloc[-1] > 0).all(),
+                ]
 
 
 def test_no_interaction_on_the_forest_plot_goes_unmentioned(cases):
@@ -214,6 +217,9 @@ def test_the_gain_by_risk_follows_from_the_risk_groups(cases):
         [(claim, text)] = case.points(Gradient)
         table = case.model.risk_groups(case.horizon)
         ends, gains = table.iloc[[0, -1]], case.good * table["estimate"].to_numpy()
+        if "hardly predict" in text:
+            assert claim.is_flat and "beyond chance" not in text
+            continue
         assert ("beyond chance" in text) == differ(ends)
         assert ("most favourable" in text) == (differ(table) and not differ(ends))
         if differ(ends):
@@ -222,9 +228,8 @@ def test_the_gain_by_risk_follows_from_the_risk_groups(cases):
             assert [each.estimate for each in claim.apart] == list(
                 table["estimate"][[gains.argmax(), gains.argmin()]]
             )
-        if "hardly predict" not in text:
-            factor = 100 if case.absolute == "risk_difference" else 1
-            assert says(text, *(factor * ends[["estimate", "lower", "upper"]].to_numpy().ravel()))
+        factor = 100 if case.absolute == "risk_difference" else 1
+        assert says(text, *(factor * ends[["estimate", "lower", "upper"]].to_numpy().ravel()))
         if "even under one" in text:
             assert case.own != case.absolute and claim.apart[0].estimate * claim.apart[1].estimate > 0
 

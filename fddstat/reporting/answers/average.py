@@ -32,7 +32,8 @@ def how_much(found: Findings) -> Answer:
 
 def _one_cause(found: Findings, claim: Overall) -> list[Point]:
     beside = _beside(found, claim) if _is_in_headline(found, claim) else ""
-    points = [Point(spaced(_headline(found, claim), beside, good_way(found.query.study)), claim)]
+    caution = "Lack of evidence does not show that there is no effect." * (claim.way == 0)
+    points = [Point(spaced(_headline(found, claim), beside, caution, good_way(found.query.study)), claim)]
     for scale in found.scales[found.own.is_log :]:
         points.append(_absolute(found, scale, 1))
         if points[-1].claim is None:
@@ -41,13 +42,10 @@ def _one_cause(found: Findings, claim: Overall) -> list[Point]:
     return points
 
 
-def _figures(found: Findings, stated: Effect, title: str = "") -> str:
+def _figures(found: Findings, stated: Effect) -> str:
     estimate, lower, upper = figures(stated.scale, stated.estimate, stated.lower, stated.upper)
     kind = "" if stated.is_adjusted else "stratified " if found.query.study.roles.strata else "unadjusted "
-    return (
-        f"{title or kind + stated.scale.title} {estimate}, {INTERVAL} {lower} to {upper}, "
-        f"{p_text(stated.p_value)}"
-    )
+    return f"{kind}{stated.scale.title} {estimate}, {INTERVAL} {lower} to {upper}, {p_text(stated.p_value)}"
 
 
 def _headline(found: Findings, claim: Overall) -> str:
@@ -63,10 +61,7 @@ def _headline(found: Findings, claim: Overall) -> str:
         return f"Whether treatment helps depends on the measure: {against}."
     if not claim.way:
         subject = f"The {leading.scale.title} gives" if claim.ways else "There is"
-        return (
-            f"{subject} no clear evidence that treatment helps or harms on average: {against}. That does not "
-            "show that it has no effect."
-        )
+        return f"{subject} no clear evidence that treatment helps or harms on average: {against}."
     given = "given the covariates, " * (leading.is_adjusted and found.is_adjusted)
     what = "mean" if leading.scale.absolute else leading.scale.title.removesuffix(" ratio")
     return (
@@ -98,11 +93,12 @@ def _beside(found: Findings, claim: Overall) -> str:
     if (compared := claim.adjustment) is None:
         return ""
     differ = compared.moved or compared.changes_finding
-    if claim.leading.is_adjusted:
-        other, opening = compared.unadjusted, "A crude comparison of the arms gives"
-    else:
-        other, opening = compared.adjusted, "Adjustment for the covariates gives"
-    text = f"{opening} {_figures(found, other)}"
+    other = compared.unadjusted if claim.leading.is_adjusted else compared.adjusted
+    estimate, lower, upper = figures(other.scale, other.estimate, other.lower, other.upper)
+    opening = "Adjusted for the covariates" if other.is_adjusted else "Unadjusted"
+    text = f"{opening}, it is {estimate} ({INTERVAL} {lower} to {upper}, {p_text(other.p_value)})"
+    if not _is_in_headline(found, claim):
+        text = text.replace(", it is", f", the {other.scale.title} is", 1)
     if compared.changes_finding:
         text += f", which would {'' if other.sign else 'not '}count as a clear effect"
     if not differ:
@@ -113,9 +109,9 @@ def _beside(found: Findings, claim: Overall) -> str:
 def _why_apart(found: Findings, compared: Adjustment) -> str:
     reasons, title = [], compared.adjusted.scale.title
     if compared.imbalance:
-        chance = "by chance, " * found.query.study.roles.randomised
+        chance = " by chance" * found.query.study.roles.randomised
         reasons.append(
-            f"{chance}the treated began with a {'higher' if compared.imbalance > 0 else 'lower'} predicted "
+            f"the treated{chance} began with a {'higher' if compared.imbalance > 0 else 'lower'} predicted "
             f"{found.outcome.nouns.average} than the controls, which adjustment takes out"
         )
     if compared.undiluted:
@@ -126,7 +122,7 @@ def _why_apart(found: Findings, compared: Adjustment) -> str:
         reasons.append("the covariates make the estimate more precise")
     if not reasons:
         return "The two weigh patients differently." if compared.moved else "The two estimates are close."
-    return f"They differ because {'; and '.join(reasons)}."
+    return f"They differ because {joined([reasons[0], *(f'because {each}' for each in reasons[1:])])}."
 
 
 def _absolute(found: Findings, scale: Scale, cause: int) -> Point:
@@ -206,12 +202,12 @@ def _disagreement(found: Findings, claim: Overall) -> str:
     odd = [each for each in claim.others if each.way != claim.leading.way]
     if not odd:
         return ""
-    if claim.adjustment and all(each.way == claim.adjustment.adjusted.way for each in odd):
-        why = "are adjusted for the covariates"
-    elif is_timed:
-        why = "stop at the horizon and do not assume proportional hazards"
-    else:
-        why = "weigh patients differently"
+    why = (
+        "stop at the horizon and do not assume proportional hazards"
+        if is_timed
+        else "weigh patients differently"
+    )
+    why = f"are adjusted, and {why}" if claim.adjustment and not claim.leading.is_adjusted else why
     findings = {
         "could be chance": [each for each in odd if not each.way],
         "would count as a clear effect": [each for each in odd if each.way and not claim.leading.way],

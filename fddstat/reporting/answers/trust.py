@@ -7,7 +7,7 @@ from contextlib import suppress
 from fddstat.diagnostics.study_checks import CHECKS
 from fddstat.diagnostics.support import REASONS, reasons, supported
 from fddstat.errors import InputError
-from fddstat.fitting.targets import mean_cautions, other_statuses_text
+from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text
 from fddstat.messages import Message, arg, marked
 from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
@@ -17,7 +17,7 @@ from fddstat.wording import counted, share_text
 
 QUESTION = "How far can this be trusted?"
 NO_CONCERN = "None of the checks raises a concern."
-MANY_UNSUPPORTED = 0.1
+MANY_UNSUPPORTED, FEW_BOUNDED = 0.1, 0.01
 
 
 def how_far(found: Findings, validation: Validation | None) -> Answer:
@@ -27,7 +27,10 @@ def how_far(found: Findings, validation: Validation | None) -> Answer:
         texts[MOST_POINTS - 1] += f" See below for {counted(len(raised) - MOST_POINTS, 'more concern')}."
     if validation is not None:
         texts.append(f"Validation ({validation.source}): {validation.verdict}")
-    return Answer.of(QUESTION, [*map(Point, texts), Point(_hidden_confounding(found))])
+    slight = []
+    with suppress(InputError):
+        slight = [Point(marked(caution)) for caution in _slight(found)]
+    return Answer.of(QUESTION, [*map(Point, texts), Point(_hidden_confounding(found))], slight)
 
 
 def concerns(found: Findings) -> list[str]:
@@ -38,7 +41,9 @@ def concerns(found: Findings) -> list[str]:
     for cause in found.causes:
         # Where the absolute scales are refused, the first answer says so.
         with suppress(InputError):
-            items += mean_cautions(query, found.target(found.absolute, cause))
+            cautions = mean_cautions(query, found.target(found.absolute, cause))
+            slight = _slight(found, cause)
+            items += [caution for caution in cautions if caution not in slight]
     unsupported = 1 - support(found)[0] if found.has_covariates else 0.0
     # Poor overlap already says so for its own patients.
     if unsupported - (overlap.statistic if overlap and overlap.concern else 0) > MANY_UNSUPPORTED:
@@ -47,6 +52,14 @@ def concerns(found: Findings) -> list[str]:
     suspect = (note for note in study.notes if note.kind == "suspect")
     items += [note.message for note in suspect if note.column != study.roles.cluster]
     return list(dict.fromkeys(map(Message, items)))
+
+
+def _slight(found: Findings, cause: int = 1) -> list[str]:
+    """Chances that were bounded for too few patients to act on."""
+    window = found.target(found.absolute, cause).window
+    assert window is not None
+    grave = bounding_cautions(found.query, window, FEW_BOUNDED)
+    return [caution for caution in bounding_cautions(found.query, window) if caution not in grave]
 
 
 def _hidden_confounding(found: Findings) -> str:

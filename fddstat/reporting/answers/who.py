@@ -66,8 +66,8 @@ def spread(found: Findings) -> str:
     if found.has_posterior:
         chance = chance_of_benefit(found.query, target, None).to_numpy()[trusted]
         return (
-            f"{text} The model expects {helped} for {share_text(chance.mean())} of them. Its chance is at "
-            f"least {LIKELY:.0%} for {share_text((chance >= LIKELY).mean())}, and that of {harmed} is for "
+            f"{text} The model expects {helped} for {share_text(chance.mean())} of them. It is at least "
+            f"{LIKELY:.0%} sure of {helped} for {share_text((chance >= LIKELY).mean())}, and of {harmed} for "
             f"{share_text((1 - chance >= LIKELY).mean())}."
         )
     gains = np.sort(found.own.benefit * table[["lower", "upper"]].to_numpy(), axis=1)
@@ -88,7 +88,10 @@ def _test(found: Findings, claim: Differences) -> str:
     else:
         parts = [f"There is no {'clear ' * claim.are_hinted}evidence that {subject} ({p})."]
         if claim.are_hinted:
-            parts.append(f"The strongest hint, which could be chance, is that {claim.strongest.pattern}.")
+            parts.append(
+                f"The strongest hint, which could be chance, is that {claim.strongest.pattern}. A test of "
+                "just that can give a smaller p, since this one allows for every covariate and shape tried."
+            )
         gap = (
             f"{found.own.title}s differ by a factor of {ratio_text(claim.detectable)}"
             if found.own.is_log
@@ -135,7 +138,9 @@ def _pockets(found: Findings, claim: Pockets) -> str:
 
     benefit = found.own.benefit
     best = "does best" if benefit * claim.best.estimate > 0 else "does least harm"
-    worst = "helps least" if benefit * claim.worst.estimate > 0 else "does worst"
+    worst = (
+        "helps least" if min(benefit * claim.worst.lower, benefit * claim.worst.upper) > 0 else "does worst"
+    )
     return (
         f"Of the {claim.count} subgroups that a search found, treatment {best} {described(claim.best)} It "
         f"{worst} {described(claim.worst)} These figures are shrunk, to allow for the search."
@@ -178,9 +183,9 @@ def _explored(found: Findings, claim: Interactions) -> str:
 
 def _by_risk(found: Findings, claim: Gradient) -> str:
     noun, scale = found.outcome.nouns.average, found.absolute
-    if claim.is_flat and not claim.apart:
+    if claim.is_flat:
         subject = spaced(f"the {noun} without treatment", period(found))
-        return f"The covariates hardly predict {subject}, so that {noun} does not say who gains most."
+        return f"The covariates hardly predict {subject}, so groups by that {noun} do not say who gains most."
 
     def change(group: Group) -> str:
         return effect_text(scale, group.estimate, group.lower, group.upper)
@@ -190,8 +195,7 @@ def _by_risk(found: Findings, claim: Gradient) -> str:
 
     low, high = claim.low, claim.high
     text = spaced(
-        f"Treatment changes the {noun}",
-        period(found),
+        sentence(", ".join(filter(None, (period(found), f"treatment changes the {noun}")))),
         f"by {change(low)}{' percentage points' * (found.outcome.most == 1)} where it would be low without "
         f"treatment ({level(low)}), and by {change(high)} where it would be high ({level(high)}).",
     )

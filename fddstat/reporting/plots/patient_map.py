@@ -62,7 +62,9 @@ def widest(query: Query) -> list[int]:
     """The two coordinates that spread most training patients. An early one may set apart just a few."""
     x = query.fit.cohort.x
     embedded = query.fit.metric.transform(x[:: max(len(x) // 2000, 1)])
-    spread = np.abs(embedded - np.median(embedded, axis=0)).mean(axis=0)
+    spread = np.quantile(
+        np.abs(embedded - np.median(embedded, axis=0)), np.linspace(0.5, 0.95, 10), axis=0
+    ).sum(axis=0)
     return sorted(np.argsort(-spread, kind="stable")[:2].tolist())
 
 

@@ -179,7 +179,7 @@ def _beside(
     ax: Axes, line: float, side: int, words: str, size: float, offset: float = 0, **look: Any
 ) -> None:
     """Plain text, which is far quicker to lay out than a tick's label."""
-    shift = ScaledTranslation(side * (5 + offset) / 72, 0, ax.figure.dpi_scale_trans)
+    shift = ScaledTranslation(side * (7 + offset) / 72, 0, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {
         "ha": "left" if side > 0 else "right",
         "va": "center",

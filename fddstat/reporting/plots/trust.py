@@ -45,11 +45,16 @@ def overlap(ax: Axes, query: Query) -> None:
     style.tidy(ax)
 
 
+def is_reweighted(query: Query) -> bool:
+    """Whether the fit evens out the arms' covariates by a propensity."""
+    return query.fit.settings.method == "adjusted" and not query.study.roles.randomised
+
+
 def balance(ax: Axes, query: Query, top: int) -> None:
     check_whole("top", top, 1)
     fit, names = query.fit, feature_names(query.study)
     raw = np.abs(raw_balance(fit).gaps)
-    is_adjusted = fit.settings.method == "adjusted"
+    is_adjusted = is_reweighted(query)
     left = np.abs(weighted_balance(fit).gaps) if is_adjusted else raw
     shown = np.argsort(-np.maximum(raw, left), kind="stable")[:top]
     rows = np.arange(len(shown))

@@ -101,7 +101,12 @@ def _log_rank(found: Findings) -> Iterator[Block]:
     test = f"The {'stratified ' * bool(study.roles.strata)}log-rank test gives {p_text(p_value)}."
     yield Paragraph(
         spaced(
-            f"The median time to {outcome_name(study)} is {treated} with treatment and {control} without.",
+            f"The median time to {outcome_name(study)} is "
+            + (
+                "not reached in either arm."
+                if control == treated == "not reached"
+                else f"{treated} with treatment and {control} without."
+            ),
             test * bool(np.isfinite(p_value)),
         )
     )

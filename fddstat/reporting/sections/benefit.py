@@ -44,8 +44,9 @@ def _map_of_risk(found: Findings) -> Iterator[Block]:
     noun = spaced(f"{found.outcome.nouns.average} without treatment", period(found))
     yield figure(
         _MAP,
-        "In this diffusion map, patients lie close together when their covariates are alike; the axes have "
-        f"no units. The colour is the predicted {noun}, and is no effect of treatment.",
+        "In this diffusion map, patients lie close together when they are alike in the covariates that the "
+        f"model weighs; the axes have no units. The colour is the predicted {noun}, and is no effect of "
+        "treatment.",
         partial(patient_map.by_risk, query=found.query, expected=found.expected()),
     )
 

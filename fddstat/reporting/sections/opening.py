@@ -14,7 +14,7 @@ from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table
 from fddstat.reporting.findings import LEAST_NAMED, Findings
 from fddstat.reporting.names import arm_names, arms_text, outcome_name, quoted, span_text
-from fddstat.reporting.phrases import joined, percent, sentence, spaced
+from fddstat.reporting.phrases import joined, percent, spaced
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.verdict import MORE, verdict
 from fddstat.tables.study import Study
@@ -84,7 +84,10 @@ def _outcome(study: Study) -> str:
 def _outcome_rows(study: Study, arms: tuple[Flags, Flags]) -> Iterator[list[str]]:
     outcome, survival, unit = study.cohort.outcome, study.cohort.survival, study.words.time_unit
     if isinstance(outcome, Untimed) and outcome.most > 1:
-        yield [sentence(outcome_name(study)), *(_quartiles(pd.Series(outcome.value[arm])) for arm in arms)]
+        yield [
+            study.words.column(study.roles.event),
+            *(_quartiles(pd.Series(outcome.value[arm])) for arm in arms),
+        ]
         if study.roles.exposure is not None:
             yield ["Exposure", *(_quartiles(pd.Series(outcome.exposure[arm])) for arm in arms)]
         return

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fddstat.errors import InputError
-from fddstat.inference.effect_curve import effect_curve, is_marker
+from fddstat.inference.effect_curve import effect_curve
 from fddstat.messages import arg, marked
 from fddstat.outcomes.scales import RR, Scale
 from fddstat.reporting.blocks import Block, Bullets, Figure, Heading, Paragraph, Table, figure
@@ -76,9 +76,7 @@ def forest(found: Findings) -> Iterator[Block]:
         subgroups.forest_height(table),
         subgroups.FOREST_WIDTH,
     )
-    for name in table["covariate"].unique() if is_named else ():
-        if is_marker(query, name):
-            yield _curve(found, name)
+    yield from (_curve(found, name) for name in found.markers)
 
 
 def found_in_the_data(found: Findings) -> Iterator[Block]:

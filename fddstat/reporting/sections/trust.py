@@ -33,14 +33,14 @@ def checks(found: Findings) -> Iterator[Block]:
             "Unsupported estimates are borrowed from other patients, and should guide no decision", causes
         )
     # In a tiny study, holding a patient out shifts her chance away from her own arm, and fakes a gap.
-    if np.ptp(query.propensity) > 0 and not fit.is_constant:
+    if np.ptp(query.propensity) > 0 and not (fit.is_constant or query.study.roles.randomised):
         yield figure(
             "Overlap of the arms",
             "Treated patients are above the line and controls below. The arms can be compared where both "
             "have bars. In the shaded ends, nearly everyone gets the same arm.",
             lambda ax: trust.overlap(ax, query),
         )
-    adjusted = " Filled dots are what is left after adjustment." if fit.settings.method == "adjusted" else ""
+    adjusted = " Filled dots are what is left after adjustment." * trust.is_reweighted(query)
     yield figure(
         "Balance of the arms",
         f"Open dots show how far the arms differ in each covariate.{adjusted} Left of the dotted line, a "
