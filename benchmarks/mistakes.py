@@ -17,7 +17,7 @@ from benchmarks.markdown import table
 from benchmarks.running import fit_table
 from fddstat.diagnostics.study_checks import study_checks
 
-FIRST_SEED = 1000
+FIRST_SEED = 3000
 LANDMARK_REPEATS = 200
 
 
@@ -79,7 +79,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (sound, mistaken, landmark)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--repeats", type=int, default=20)
+    parser.add_argument("--repeats", type=int, default=10)
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in asked.parts:

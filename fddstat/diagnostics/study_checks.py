@@ -152,7 +152,10 @@ def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> It
         yield signs.bounded_by_time(values, observed)
         middle = np.nanmedian(values)
         high = values > middle if (values > middle).any() else values == middle
-        groups = {"high values": high, "low values": seen & ~high}
+        # Follow-up caps what builds up from zero, such as cycles received. A flag may be coded either way.
+        groups = {"high values": high} if np.nanmin(values) >= 0 else {}
+        if column.nunique() == 2:
+            groups = {"the higher value": high, "the lower value": seen & ~high}
     # A strong prognostic factor also spares some patients early on, so the null grants it much.
     for who, group in groups.items():
         yield about(signs.quiet_start(follow, group, 0.1, of_later=0.5), who=who)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fddstat
 from benchmarks import mistaken_designs as designs
+from benchmarks import trial_designs
 from benchmarks.running import fit_table
 from fddstat.diagnostics.study_checks import CHECKS
 from fddstat.diagnostics.study_signs import FollowUp
@@ -115,3 +116,7 @@ def test_a_suspicion_warns_and_is_in_the_verdict_until_it_is_dismissed():
     assert not row.loc["immortal_time", "concern"] and "dismissed" in row.loc["immortal_time", "message"]
     with pytest.raises(fddstat.InputError, match=r"dismiss must be one of .*'immortal_time'"):
         fit_table(table, dismiss="immortal")
+
+
+def test_a_marker_that_decides_when_events_come_is_not_taken_for_an_outcome():
+    assert concerns(trial_designs.shape(2006).train) == {}
