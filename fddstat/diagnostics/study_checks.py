@@ -157,8 +157,11 @@ def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> It
         if column.nunique() == 2:
             groups = {"the higher value": high, "the lower value": seen & ~high}
     # A strong prognostic factor also spares some patients early on, so the null grants it much.
+    # It grants most to a marker's level, which may be a disease with a course of its own.
     for who, group in groups.items():
-        yield about(signs.quiet_start(follow, group, 0.1, of_later=0.5), who=who)
+        yield about(
+            signs.quiet_start(follow, group, 0.1 if who == "high values" else 0.05, of_later=0.5), who=who
+        )
 
 
 def _immortal_time(query: Query) -> Finding:
