@@ -122,8 +122,8 @@ MISTAKES: dict[str, tuple[Callable[[int], Design], str]] = {
         _changed(lambda t, rng: {"x3": np.minimum(t["time"] // 1.5, rng.integers(4, 13, len(t)))}),
         "later_covariate",
     ),
-    "response by month 6": (
-        _changed(lambda t, rng: {"x3": np.where((t["time"] > 6) & (rng.random(len(t)) < 0.5), "yes", "no")}),
+    "response by month 12": (
+        _changed(lambda t, rng: {"x3": np.where((t["time"] > 12) & (rng.random(len(t)) < 0.5), "yes", "no")}),
         "later_covariate",
     ),
     "an earlier endpoint's time": (
