@@ -248,3 +248,11 @@ def test_a_binary_outcome_of_an_r_frame_agrees_with_glm(with_r):
     assert model.average_effect().estimate == pytest.approx(expected[0], abs=expected[1] / 2)
     r.register(model, embedding="odds_map", effect="log_odds_ratio")
     assert_allclose(list(r.evaluate("log_odds_ratio(gbsg)")), model.predict(table("gbsg")))
+
+
+def test_several_arms_are_fitted_from_an_r_frame():
+    deaths = r.evaluate("subset(colon, etype == 2)")
+    surv = r.evaluate("with(deaths, Surv(time, status))", deaths=deaths)
+    arms = r.fit_arms(deaths, surv, treatment="rx", control="Obs", covariates=[], randomised=True)
+    expected = r.evaluate("coef(coxph(Surv(time, status) ~ rx, d, subset = rx != 'Lev'))[2]", d=deaths)
+    assert arms.average_effects(adjusted=False)["estimate"][1] == pytest.approx(expected[0])

@@ -153,3 +153,75 @@ def test_neither_a_risk_factor_nor_a_correlate_passes_for_a_modifier_beside_a_st
     found = fit_table(table, learner=False).modifiers().set_index("covariate")
     assert found.index[0] == "x1" and found.loc["x3", "p_value"] > 0.05
     assert found.loc["x2", "pattern"].endswith("through its correlation with x1")
+
+
+def test_each_arm_is_counted(model, trial):
+    found = model.subgroups(trial["nodes"].to_numpy() > 0)
+    counts = trial.groupby(["treated", trial["nodes"] > 0])["event"].agg(["size", "sum"])
+    for arm, name in enumerate(("control", "treated")):
+        assert (
+            found[[f"{name}_patients", f"{name}_events"]].to_numpy().tolist()
+            == counts.loc[arm].to_numpy().tolist()
+        )
+
+
+def test_a_trend_is_the_weighted_slope_of_ordered_groups(model, trial):
+    score = (trial["nodes"] // 1).clip(-2, 1).mask(trial["age"] > 75)
+    found = model.subgroups([score, "site", "age"]).set_index("covariate")
+    ordered = found.loc["nodes"].query("group != 'missing'")
+    line = sm.WLS(ordered["estimate"].to_numpy(), sm.add_constant(np.arange(4.0)), ordered["std_error"] ** -2)
+    assert ordered["p_trend"].iloc[0] == pytest.approx(line.fit(cov_type="fixed scale").pvalues[1], abs=1e-3)
+    assert found["p_trend"]["site"].isna().all()
+    assert (found["p_trend"]["age"] < found["p_interaction"]["age"]).all()
+
+
+def test_shrunken_intervals_borrow_only_where_the_groups_agree(model, trial):
+    alike = model.subgroups(pd.Series(np.arange(len(trial)) % 8, trial.index), scale="rmst", horizon=0.9)
+    widths = alike["shrunken_upper"] - alike["shrunken_lower"]
+    assert alike["shrunken"].between(alike["shrunken_lower"], alike["shrunken_upper"]).all()
+    assert (widths < 0.8 * (alike["upper"] - alike["lower"])).all()
+    one = model.subgroups(pd.Series("all", trial.index), scale="hr", level=0.8)
+    np.testing.assert_allclose(one[["shrunken_lower", "shrunken_upper"]], one[["lower", "upper"]], rtol=1e-3)
+
+
+def test_risk_groups_take_a_relative_scale_and_a_score_from_elsewhere(model, trial):
+    by_risk = model.risk_groups(0.9, scale="hr")
+    assert by_risk["estimate"].between(0.45, 0.8).all()
+    assert (
+        by_risk["number_needed_to_treat"].tolist()
+        == model.risk_groups(0.9)["number_needed_to_treat"].tolist()
+    )
+    by_age, quarters = model.risk_groups(scale="hr", risk=trial["age"]), pd.qcut(trial["age"], 4)
+    np.testing.assert_allclose(by_age[ENDS], model.subgroups(quarters, scale="hr")[ENDS])
+    np.testing.assert_allclose(by_age["risk"], trial["age"].groupby(quarters, observed=True).mean())
+    for risk, message in (
+        (trial["age"].mask(trial["age"] > 70), "a number for every"),
+        (trial["event"], "had the event"),
+    ):
+        with pytest.raises(InputError, match=message):
+            model.risk_groups(0.9, risk=risk)
+
+
+def test_the_curve_follows_the_true_effect(model):
+    curve = model.effect_curve("age")
+    truth = 0.04 * (curve["value"] - 60) - 0.5
+    assert truth.between(curve["lower"], curve["upper"]).all()
+    assert (curve["pointwise_lower"] > curve["lower"]).all()
+    assert abs(curve["estimate"] - truth).mean() < 0.1
+    assert curve.attrs["p_value"] < 1e-6 < 0.01 < model.effect_curve("nodes").attrs["p_value"]
+    with pytest.raises(InputError, match="'site' is none"):
+        model.effect_curve("site")
+
+
+def test_the_curve_is_a_natural_spline_of_the_scores(model, trial, in_r):
+    marker = trial["age"].mask(trial["nodes"] > 1)
+    curve = model.effect_curve(marker, scale="rmst", horizon=0.9)
+    table = pd.DataFrame({"u": marker.clip(*curve["value"].iloc[[0, -1]]), "y": model.scores("rmst", 0.9)})
+    low, second, third, high = curve.attrs["knots"]
+    expected = in_r(
+        f"""m <- lm(y ~ splines::ns(u, knots = c({second}, {third}), Boundary.knots = c({low}, {high})), d)
+        predict(m, data.frame(u = seq(min(d$u), max(d$u), length.out = 50)), se.fit = TRUE)[1:2]""",
+        table.dropna(),
+    )
+    np.testing.assert_allclose(curve["estimate"], expected["fit"], atol=1e-8)
+    np.testing.assert_allclose(curve["std_error"], expected["se.fit"], rtol=0.15)

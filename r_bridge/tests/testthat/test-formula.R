@@ -110,7 +110,7 @@ test_that("unsupported terms are named, with a remedy", {
     formula <- eval(bquote(Surv(time, status) ~ grade + .(term)))
     expect_refusal(quick(formula, trial, "arm"), "is not supported\\. .")
   }
-  expect_refusal(quick(Surv(time, status) ~ 1, trial, "arm"), "no covariates")
+  expect_refusal(predict(quick(Surv(time, status) ~ 1, trial, "arm")), "no covariates")
   expect_refusal(quick(usual, trial, "arm", strata = grade), "strata in the formula")
   expect_refusal(quick(usual, trial[0, ], "arm"), "no rows")
   expect_refusal(quick(~age, trial, "arm"), "must have a response")
