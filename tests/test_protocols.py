@@ -39,6 +39,13 @@ def test_randomised_takes_each_stratums_allocation(colon):
     np.testing.assert_allclose(query.in_input_order(query.propensity), shares, rtol=1e-6)
 
 
+def test_a_trial_with_uneven_chances_is_warned_of(colon):
+    table = colon.assign(chance=0.48 + 0.02 * colon["sex"])
+    fddstat.fit(table, **TWO_ARMS, randomised=True, propensity="chance", strata="sex")
+    with pytest.warns(FddstatWarning, match="unadjusted analysis may be biased"):
+        fddstat.fit(table, **TWO_ARMS, randomised=True, propensity="chance")
+
+
 def test_no_covariates_give_the_averages_and_refuse_the_rest(colon):
     model = fddstat.fit(colon, **TWO_ARMS, strata="sex", randomised=True)
     crude = model.unadjusted().set_index("measure")["estimate"]
@@ -123,6 +130,7 @@ def test_words_are_kept_with_the_model(colon, tmp_path):
         "men",
         "days",
     )
+    assert words.level("rx", "Obs or Lev") == "<b>none</b> or Lev"
     with pytest.warns(FddstatWarning, match="'Placebo', which does not occur"):
         fddstat.fit(colon, **TWO_ARMS, labels={"rx": {"Placebo": "none"}})
 

@@ -18,10 +18,10 @@ from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
 from fddstat.errors import InputError
-from fddstat.lookup import has_column, locate, select
+from fddstat.lookup import has_column, locate
 from fddstat.messages import arg, marked
 from fddstat.storage import read_state
-from fddstat.tables.columns import number_in, read_labels
+from fddstat.tables.columns import number_in
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import split_labels
 from fddstat.wording import counted, listed
@@ -154,24 +154,18 @@ def _fit_keywords(table: pd.DataFrame, options: Options) -> Options:
         | _pick(options, *groups, ["time_unit"])
         | {
             "missing": _codes_by_column(table, options),
-            "labels": _labels(table, options.get("labels", [])),
+            "labels": _labels(options.get("labels", [])),
             "geometry": _pick(options, arguments.GEOMETRY) or None,
         }
     )
 
 
-def _labels(table: pd.DataFrame, words: Sequence[str]) -> dict[str, str]:
-    """The words follow the last equals sign, unless what comes before that is no level of the column."""
-    labels = {}
-    for word in words:
-        key, _, text = word.rpartition("=")
-        if not key:
-            raise InputError(f"{arg.labels} takes COLUMN=WORDS or COLUMN=LEVEL=WORDS, not {listed([word])}.")
-        name, _, level = key.partition("=")
-        if level and has_column(table, name) and level not in read_labels(select(table, [name])[0]).labels:
-            key, text = name, f"{level}={text}"
-        labels[key] = text
-    return labels
+def _labels(words: Sequence[str]) -> dict[str, str]:
+    """A second equals sign marks a level. Any more belong to the words."""
+    parts = [word.split("=", 2) for word in words]
+    if bare := [each[0] for each in parts if len(each) < 2]:
+        raise InputError(f"{arg.labels} takes COLUMN=WORDS or COLUMN=LEVEL=WORDS, not {listed(bare)}.")
+    return {"=".join(key): text for *key, text in parts}
 
 
 def _pick(options: Options, *groups: Iterable[str]) -> Options:

@@ -137,11 +137,11 @@ def _beside(found: ArmsFindings, label: str) -> Iterator[str]:
             test = own.average(own.shown)
             yield f"Adjusted, {effect_text(own.shown, test.estimate, test.lower, test.upper)}."
         if (scale := own.absolute) != own.own:
-            test = own.average(scale) if found.leads_adjusted else own.unadjusted(scale)
+            test = own.average(scale)
             figures = effect_text(scale, test.estimate, test.lower, test.upper) + " points" * (
                 own.outcome.most == 1
             )
-            yield f"{sentence(spaced(scale.title, period(own)))}: {figures}."
+            yield f"{sentence(spaced('adjusted' * own.is_adjusted, scale.title, period(own)))}: {figures}."
 
 
 def row_text(scale: Scale, row: pd.Series) -> str:

@@ -29,12 +29,11 @@ from fddstat.tables.columns import label_of, meaning_of, number_in, read_labels,
 from fddstat.tables.roles import Arm, Value
 from fddstat.tables.unknowns import declaration, is_status_code
 from fddstat.tables.value_labels import ValueLabels, codes_and_words, reversal_text
+from fddstat.tables.words import POOLED
 from fddstat.wording import counted, listed
 
 MIN_EVENTS = 10
 MOST_STATUSES = 9
-# Between the labels of arms that are pooled.
-POOLED = " or "
 
 _CENSORING_NAME = re.compile(r"cnsr|censor|(?<![a-z])(cens|alive|survived)(?![a-z])")
 _CODE_AND_WORDS = re.compile(r"(\d+)\s*[:=]\s*(\D.*)")

@@ -58,6 +58,17 @@ def allocation(design: Design, treated: Floats) -> Floats:
     return np.where((shares > 0) & (shares < 1), shares, np.average(treated, weights=weights))[group]
 
 
+def doubt_uneven_allocation(design: Design, name: str) -> list[Note]:
+    """A trial whose known chances differ within strata is confounded, unless they are allowed for."""
+    if pd.Series(design.propensity).groupby(design.strata).nunique().max() == 1:
+        return []
+    message = (
+        f"The chances of treatment in {name!r} differ within strata, so the unadjusted analysis may be "
+        f"biased. Read the adjusted one, or give what sets them in {arg.strata}."
+    )
+    return [Note("suspect", name, message, warning=True)]
+
+
 def read_strata(columns: list[pd.Series], rows: int, *, complete: bool = True) -> tuple[Ints, StrataLevels]:
     """A code for each combination of the columns' labels that occurs, and those combinations.
 

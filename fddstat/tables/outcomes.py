@@ -100,6 +100,8 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
     )
     if roles.randomised and known is None:
         design = replace(design, propensity=designs.allocation(design, treated))
+    elif roles.randomised:
+        notes += designs.doubt_uneven_allocation(design, str(roles.propensity))
     cohort = Cohort(np.empty((len(rows), 0)), np.empty(0, dtype=np.intp), treated, outcome, design)
     return Outcomes(cohort, rows, joined, arms, levels, causes, others)
 

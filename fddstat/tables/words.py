@@ -19,6 +19,8 @@ from fddstat.tables.value_labels import labels_by_header
 from fddstat.wording import listed
 
 ATTRIBUTE = "variable_labels"
+# Between the labels of arms that are pooled.
+POOLED = " or "
 # A column, one of its levels or None for the column itself, and the words for that.
 Labels = tuple[tuple[str, str | None, str], ...]
 
@@ -43,7 +45,10 @@ class Words:
     def level(self, name: str, level: str) -> str:
         own = [(each, text) for column, each, text in self.labels if column == name and each is not None]
         alike = (text for each, text in own if _same_code(each, level))
-        return next((text for each, text in own if each == level), next(alike, level))
+        if found := next((text for each, text in own if each == level), next(alike, "")):
+            return found
+        parts = level.split(POOLED)
+        return POOLED.join(self.level(name, part) for part in parts) if len(parts) > 1 else level
 
 
 def as_labels(given: Any) -> Labels:
