@@ -43,7 +43,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
 
     `fddstat.fit` makes one from a table. Wherever a method takes `new`, that is a table of new
     patients, whose columns are matched by name; None means the training patients, each estimated
-    without her own fold.
+    without her own outcome.
 
     Parameters
     ----------
@@ -57,14 +57,14 @@ class LocalHazardRatio(Questions, BaseEstimator):
     geometry : Geometry or dict, optional
         Options of the embedding and its neighbourhoods.
     folds : int
-        Folds for the held-out estimates.
+        Folds for the held-out estimates that need a refit, as the plain method's do.
     readings : sequence of {"local", "spectral", "oblique", "subgroup", "trend"}
-        The base learners that the adjusted method blends. By default, all but "spectral".
+        The kinds of term that the adjusted method's effect may have. The default allows every kind.
     one_arm_share : float, optional
         Also call a patient unsupported where more than this share of her neighbourhood is in one
         arm. The paper uses 0.8.
     random_state : int, RandomState or None
-        Seed for folds and reference patients. None draws one, which the fit keeps.
+        Seed for the sampler, folds and reference patients. None draws one, which the fit keeps.
     n_jobs : int or None
         Threads, counted as in joblib: -1 is every core. The result does not depend on it.
     progress : bool, optional

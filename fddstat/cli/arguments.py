@@ -99,9 +99,9 @@ METHOD: Flags = {
     "estimator": _flag("NAME", "auto (the default), cox or moments."),
     "ties": _flag("NAME", "efron (the default) or breslow."),
     "folds": _flag("N", "Folds for the held-out estimates.", type=int),
-    "readings": _several("NAME", "The readings that the adjusted method blends."),
+    "readings": _several("NAME", "The kinds of term that the adjusted method's effect may have."),
     "one_arm_share": _flag("SHARE", "Unsupported where one arm has more of a neighbourhood.", type=float),
-    "random_state": _flag("SEED", "Seed for folds and landmarks. Default: 0.", type=int),
+    "random_state": _flag("SEED", "Seed for the sampler, folds and landmarks. Default: 0.", type=int),
 }
 GEOMETRY = _geometry_flags()
 WORK: Flags = {

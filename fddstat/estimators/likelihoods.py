@@ -228,7 +228,6 @@ def maximise_each(
     period: Ints,
     starts: Ints,
     rows: Ints,
-    closeness: Floats,
     cluster: Ints,
     totals: Floats,
     efron: bool | None,
@@ -240,17 +239,13 @@ def maximise_each(
 ) -> Floats:
     """For each set of rows: the estimate, its information, the variance of its score, and 1 if it converged.
 
-    `table` has a row per patient. `closeness` weighs each entry of `rows`, and may be empty. With
-    an empty `cluster` the variance is the model's; otherwise it is summed by cluster, in the zeros of
-    `totals`.
+    `table` has a row per patient. With an empty `cluster` the variance is the model's; otherwise it is
+    summed by cluster, in the zeros of `totals`.
     """
     result = np.empty((len(starts) - 1, 4))
     for k in range(len(result)):
         members = rows[starts[k] : starts[k + 1]]
         patients, owner = episodes(table, members, drift, period)
-        if len(closeness):
-            for i in range(len(owner)):
-                patients[WEIGHT, i] *= closeness[starts[k] + owner[i]]
         residual = np.zeros(len(owner) if len(cluster) else 0)
         alpha, information, converged = maximise(
             patients, efron, link, free, centre, penalty, tolerance, residual

@@ -59,9 +59,7 @@ class LocalModel:
     penalty: float
     unit: float = 1.0
 
-    def fit(
-        self, groups: Groups, centre: float, closeness: Floats | None = None, *, robust: bool = False
-    ) -> tuple[Floats, Floats]:
+    def fit(self, groups: Groups, centre: float, *, robust: bool = False) -> tuple[Floats, Floats]:
         """Each group's estimate and its variance, which with `robust` allows for weights and clusters."""
         cluster = self.cluster if robust else self.cluster[:0]
         alpha, information, spread, converged = likelihoods.maximise_each(
@@ -70,7 +68,6 @@ class LocalModel:
             self.period,
             groups.starts,
             groups.rows,
-            np.empty(0) if closeness is None else closeness,
             cluster,
             np.zeros(cluster.max(initial=-1) + 1),
             *self.kind,

@@ -28,16 +28,11 @@ class Groups:
     def __iter__(self) -> Iterator[Ints]:
         return (self.rows[start:stop] for start, stop in zip(self.starts, self.starts[1:], strict=False))
 
-    def totals(self, *factors: Floats, closeness: Floats | None = None) -> Floats:
-        """The sum over each set of per-point values, or of their product.
-
-        `closeness` weighs each of `rows`.
-        """
+    def totals(self, *factors: Floats) -> Floats:
+        """The sum over each set of per-point values, or of their product."""
         owner = np.repeat(np.arange(len(self)), np.diff(self.starts))
         values = np.prod([factor[self.rows] for factor in factors], axis=0)
-        return np.bincount(
-            owner, values if closeness is None else values * closeness, minlength=len(self)
-        ).astype(float)
+        return np.bincount(owner, values, minlength=len(self)).astype(float)
 
 
 # A set function applied to each of the groups; NaN where it is undefined.
