@@ -26,7 +26,8 @@ fdd_available()
 Python starts at the first call that needs it, and R can start only one. \env{RETICULATE_PYTHON} and
 \code{reticulate::use_python} take precedence over this choice, which is kept in
 \code{tools::R_user_dir("fddstat", "config")}. An active virtual environment or a \file{.venv} folder
-does not. With no choice, the first Python found that has fddstat is used.
+does not. With no choice, the first Python found that has fddstat is used: reticulate's own pick, then
+those on the path, then those where Homebrew, python.org, pyenv, uv and conda install.
 }
 \value{
 \code{fdd_setup}: the path of the Python, invisibly. \code{fdd_available}: \code{TRUE} or \code{FALSE}.
