@@ -80,6 +80,13 @@ Terms such as \code{log(x)} and \code{scale(x)} are repeated on new data with th
 constants. Interactions and penalised terms are errors: the method finds interactions and
 shapes itself.
 
+A term that R cannot repeat on new data, such as \code{I(x > median(x))}, draws a warning there, as does a
+minus that removes nothing. A variable of the response is no covariate, unless follow-up is counted from it.
+
+A status is 0/1, 1/2 or logical; for other codes or a factor, give \code{event_value}. A start at or after the
+stop is an error, whatever \code{na.action}. A \code{difftime} keeps its unit, to which a horizon, start or
+landmark that is one too is converted. Left and interval censoring are errors.
+
 The control is the arm whose label says so, such as 0, \code{FALSE}, \code{"no"} or
 \code{"placebo"}. Otherwise it is a factor's first level in use; for other types, give
 \code{treated}. A \code{haven_labelled} column is its codes, but labels that contradict them, such as
