@@ -82,6 +82,11 @@ def test_a_confounding_site_is_adjusted_for(sites, spell):
     assert smf.ols("y ~ treated + x + year", sites).fit().params["treated"] > 1.5
 
 
+def test_sites_that_are_clusters_are_pointed_to_strata(sites):
+    with pytest.warns(FddstatWarning, match="Give strata='site'"):
+        fddstat.fit(sites, **MEAN, covariates=[], adjust="site", cluster="site")
+
+
 def test_a_sites_effect_is_held_out_and_shrunk(sites):
     def prognosis(table):
         query = fddstat.fit(table, **MEAN, covariates=[], adjust="site")._query(averages=True)

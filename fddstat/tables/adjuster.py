@@ -14,7 +14,8 @@ from fddstat.errors import InputError
 from fddstat.limits import MAX_LEVELS
 from fddstat.lookup import has_column
 from fddstat.messages import arg
-from fddstat.tables.cohort import Adjustment
+from fddstat.notes import Note
+from fddstat.tables.cohort import Adjustment, Cohort
 from fddstat.tables.columns import label_of, read_labels
 from fddstat.tables.covariates import Covariate
 from fddstat.tables.designs import match_strata
@@ -64,6 +65,24 @@ class Adjuster:
         sites = np.nan_to_num(np.reshape(values[count:], (len(self.sites), rows)).T, nan=-1).astype(np.intp)
         x = self.encoder.encode(values[:count], rows)
         return Adjustment(x[:, :width], self.encoder.source[:width], sites)
+
+
+def doubt_clustered_sites(adjuster: Adjuster | None, cohort: Cohort, cluster_name: str | None) -> list[Note]:
+    """A cluster is held out whole, so nothing is learnt of a site that lies within one."""
+    if adjuster is None or cohort.adjustment is None or cohort.design.cluster is None:
+        return []
+    notes = []
+    for (name, _), codes in zip(adjuster.sites, cohort.adjustment.sites.T, strict=True):
+        counts = pd.DataFrame({"cluster": cohort.design.cluster, "arm": cohort.treated}).groupby(codes).nunique()
+        is_lost = ((counts["cluster"] == 1) & (counts["arm"] == 2)).mean() > 0.5
+        if is_lost and (name == cluster_name or name not in adjuster.encoder.names):
+            message = (
+                f"The sites of {name!r} lie within clusters, which are held out whole, so {arg.adjust} "
+                f"cannot take out their confounding. Give {arg.strata(name)} in its place, or leave "
+                f"{arg.cluster} out."
+            )
+            notes.append(Note("suspect", name, message, warning=True))
+    return notes
 
 
 def has_features(column: Covariate) -> bool:

@@ -17,7 +17,7 @@ from fddstat.meanings import is_reversed, says_treated
 from fddstat.messages import arg, marked
 from fddstat.notes import Note, issue_warnings
 from fddstat.tables import designs
-from fddstat.tables.adjuster import Adjuster, as_sites, has_features
+from fddstat.tables.adjuster import Adjuster, as_sites, doubt_clustered_sites, has_features
 from fddstat.tables.cohort import Cohort, canonical_order
 from fddstat.tables.columns import as_frame, label_of, number_in
 from fddstat.tables.copies import cluster_copies
@@ -149,6 +149,7 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     values = [covariate.values for covariate in (*covariates, *adjusted)]
     cohort = _sorted_cohort(unsorted, order, encoder, adjuster, values, notes)
     notes += find_leaks([*covariates[: len(encoder.required)], *filter(has_features, adjusted)], cohort)
+    notes += doubt_clustered_sites(adjuster, cohort, roles.cluster)
     issue_warnings(notes)
     return Study(
         cohort=cohort,
