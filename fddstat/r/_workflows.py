@@ -140,7 +140,7 @@ def register(
         Where to define them. By default it is R's global environment.
     scale, horizon, proportional, cause, start
         Which effect, as in `LocalHazardRatio.effects`, at one horizon. The functions take the model's
-        strata after its covariates, and need them only on an absolute scale.
+        strata after its covariates, and need them only on an absolute scale, as they do any `adjust`.
     """
     if not isinstance(model, LocalHazardRatio) or not hasattr(model, "study_"):
         raise InputError("register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load.")
@@ -150,6 +150,8 @@ def register(
     # Matched sets share one baseline hazard there, and new patients need none.
     has_strata = target.window is not None and model.fit_.cohort.design.groups.any()
     strata = model.study_.roles.strata if has_strata else ()
+    adjuster = None if target.personal.window is None else model.study_.adjuster
+    strata += adjuster.names if adjuster else ()
 
     def estimate(table: pd.DataFrame) -> Floats:
         if target == Target(model.fit_.cohort.outcome.scale()):

@@ -73,7 +73,9 @@ def doubt_clustered_sites(adjuster: Adjuster | None, cohort: Cohort, cluster_nam
         return []
     notes = []
     for (name, _), codes in zip(adjuster.sites, cohort.adjustment.sites.T, strict=True):
-        counts = pd.DataFrame({"cluster": cohort.design.cluster, "arm": cohort.treated}).groupby(codes).nunique()
+        counts = (
+            pd.DataFrame({"cluster": cohort.design.cluster, "arm": cohort.treated}).groupby(codes).nunique()
+        )
         is_lost = ((counts["cluster"] == 1) & (counts["arm"] == 2)).mean() > 0.5
         if is_lost and (name == cluster_name or name not in adjuster.encoder.names):
             message = (

@@ -120,7 +120,8 @@ file_path <- function(file) {
 fdd_save <- function(fit, file) {
   fit <- whole_of(fit)
   ask(fit, "save", path = file_path(file))
-  computed <- Filter(function(term) term$is_computed, c(needed_terms(fit), fit$design$strata, fit$design$adjust))
+  terms <- c(needed_terms(fit), fit$design$strata, fit$design$adjust)
+  computed <- Filter(function(term) term$is_computed, terms)
   if (length(computed)) {
     caution(
       "A model file holds no formula, so new data for it need the columns ",

@@ -140,7 +140,7 @@ in_ranges <- function(values, cuts, label) {
   cuts <- sort(unique(cuts[is.finite(cuts)]))
   if (!length(cuts)) refuse("The cuts for ", quoted(label), " must be one or more numbers, in its own units.")
   ends <- paste0(c("", paste("above", cuts)), c(paste(" but at most", cuts), ""))
-  cut(c(values), c(-Inf, cuts, Inf), sub("^ but ", "", ends), include.lowest = TRUE)
+  cut(c(values), c(-Inf, cuts, Inf), sub("^ but ", "", ends), include.lowest = TRUE, ordered_result = TRUE)
 }
 
 one_column <- function(values, label) {

@@ -38,7 +38,8 @@ fdd_effect_curve <- function(fit, covariate, type = NULL, horizon = NULL, level 
   target <- target_of(fit, type, horizon, cause, start)
   if (missing(covariate)) refuse("Name the marker, as in covariate = ~ age.")
   marker <- patient_numbers(fit, covariate, substitute(covariate), "covariate", training_view(fit, data))
-  as_result_table(ask_about(fit, "effect_curve", target, covariate = marker, level = level), target$scale, level)
+  curve <- ask_about(fit, "effect_curve", target, covariate = marker, level = level)
+  as_result_table(curve, target$scale, level)
 }
 
 # A covariate's name, or the training patients' values as a table of one column.
@@ -47,7 +48,8 @@ patient_numbers <- function(fit, value, written, name, view) {
   if (is.null(value)) return(NULL)
   if (!is_string(value) && !is_formula(value)) {
     check_baseline(fit, written, name)
-    return(one_column(for_training(value, view, name), if (is.language(written)) bare_name(written) else name))
+    label <- if (is.language(written)) bare_name(written) else name
+    return(one_column(for_training(value, view, name), label))
   }
   term <- if (is_string(value)) as.name(value) else right_side(value, name)
   known <- model_names(fit, term)

@@ -39,7 +39,8 @@ overstated. \code{\link{fdd_pockets}} allows for the search.
 }
 \value{
 A data frame with a row for each \code{covariate} and \code{group}: \code{patients}, \code{events},
-\code{estimate}, \code{std_error}, \code{lower}, \code{upper}, \code{shrunken} and \code{p_interaction}. A
+\code{estimate}, \code{std_error}, \code{lower}, \code{upper}, \code{shrunken} and \code{p_interaction};
+then each arm's counts, \code{shrunken_lower}, \code{shrunken_upper}, and \code{p_trend} for ordered groups. A
 group with one arm or too few events keeps its row, and \code{note} says why it has no estimate.
 \code{plot(fit, "subgroups", by = )} draws the forest plot.
 }

@@ -20,7 +20,8 @@ give a \code{file}.
     \code{"importance"}, \code{"local_weights"}, \code{"tree"}, \code{"trees"} (of the patients and of
     correlated covariates), \code{"multiscale"},
     \code{"pockets"}, \code{"bias"}, \code{"overlap"}, \code{"balance"},
-    \code{"kaplan_meier"}, \code{"survival"}, \code{"patient"}, \code{"subgroups"} (a forest plot), \code{"risk_groups"} or
+    \code{"kaplan_meier"}, \code{"survival"}, \code{"patient"}, \code{"subgroups"} (a forest plot), \code{"risk_groups"},
+    \code{"effect_curve"} (with \code{covariate}) or
     \code{"hazard_ratio_over_time"}. Under competing risks, curves show the cumulative incidence.}
   \item{newdata}{New patients; one row for \code{"survival"}, \code{"patient"} or \code{"hazard_ratio_over_time"}.}
   \item{\dots}{Options of the plot: \code{name}, the covariate for \code{"covariate"}; \code{horizon},

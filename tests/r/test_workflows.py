@@ -256,3 +256,12 @@ def test_several_arms_are_fitted_from_an_r_frame():
     arms = r.fit_arms(deaths, surv, treatment="rx", control="Obs", covariates=[], randomised=True)
     expected = r.evaluate("coef(coxph(Surv(time, status) ~ rx, d, subset = rx != 'Lev'))[2]", d=deaths)
     assert arms.average_effects(adjusted=False)["estimate"][1] == pytest.approx(expected[0])
+
+
+def test_a_registered_absolute_effect_takes_the_columns_to_adjust_for(rotterdam):
+    roles = {"time": "time", "event": "event", "treatment": "hormon"}
+    model = fddstat.fit(rotterdam[::4], **roles, covariates=["age"], adjust="nodes", n_jobs=1)
+    place, new = r.evaluate("new.env()"), rotterdam[["age", "nodes"]].head(3)
+    r.register(model, environment=place, scale="rmst", horizon=1000)
+    found = r.evaluate("place$fdd_effect(new)", place=place, new=new)
+    np.testing.assert_allclose(list(found), model.effects(new, "rmst", 1000)["estimate"])
