@@ -258,6 +258,7 @@ def test_several_arms_are_fitted_from_an_r_frame():
     assert arms.average_effects(adjusted=False)["estimate"][1] == pytest.approx(expected[0])
 
 
+@pytest.mark.filterwarnings("ignore:The chance of one of the arms is tiny")
 def test_a_registered_absolute_effect_takes_the_columns_to_adjust_for(rotterdam):
     roles = {"time": "time", "event": "event", "treatment": "hormon"}
     model = fddstat.fit(rotterdam[::4], **roles, covariates=["age"], adjust="nodes", n_jobs=1)
