@@ -172,5 +172,5 @@ PROTOCOL_STUDIES = {
     **{f"curve-{kind}": Study(partial(band, kind), 400, _COVERS) for kind in ("survival", "binary")},
     **{f"best-{shape}": Study(partial(best, shape), 16, _LESS) for shape in SUITED},
     **{f"site-{kind}": Study(partial(site, kind), 200, _COVERS) for kind in ("survival", "continuous")},
-    "site-cost": Study(site_cost, 4, {"time over that without it": at_most(2)}),
+    "site-cost": Study(site_cost, 8, {"time over that without it": at_most(2)}),
 }

@@ -150,8 +150,9 @@ class SmoothRegression:
             if self._sites is None:
                 self._coefficients, self._root = self._prior.learn(gram, moment, rounds=PRIOR_ROUNDS)
             else:
-                for _ in range(PRIOR_ROUNDS):
-                    self._coefficients, self._root = self._sites.learn(self._prior, gram, moment, sites)
+                self._coefficients, self._root = self._sites.learn(
+                    self._prior, gram, moment, sites, PRIOR_ROUNDS
+                )
             fitted = np.concatenate(list(self._workers.over_blocks(self._fitted, len(self._x))))
             # Limited patient by patient, so that one extreme patient neither derails nor stalls the fit.
             self._move_to(self._predictor + np.clip(fitted - self._predictor, -LONGEST_MOVE, LONGEST_MOVE))

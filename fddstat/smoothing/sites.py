@@ -63,8 +63,10 @@ class SiteEffects:
         self._along = block_diag(*(np.outer(each, each) / (each @ each + 1e-300) for each in along))
         self._variance = np.full(count, FIRST_VARIANCE)
 
-    def learn(self, prior: Prior, gram: Floats, moment: Floats, sites: Flags) -> tuple[Floats, Floats]:
-        """One round of `Prior.learn`, where the rows in `sites` are these terms'."""
+    def learn(
+        self, prior: Prior, gram: Floats, moment: Floats, sites: Flags, rounds: int
+    ) -> tuple[Floats, Floats]:
+        """As `Prior.learn`, where the rows in `sites` are these terms'."""
         shrunk, variance = np.eye(len(self._kind)) - self._along, self._variance[self._kind]
         precision = gram[np.ix_(sites, sites)] + shrunk / variance
         loose = TREND_VARIANCE * np.bincount(self._kind)[self._kind]
@@ -74,7 +76,7 @@ class SiteEffects:
         reach = own_root.T @ taken
         coefficients, root = np.empty(len(gram)), np.zeros(gram.shape)
         coefficients[~sites], rest = prior.learn(
-            gram[np.ix_(~sites, ~sites)] - taken.T @ taken, moment[~sites] - shared.T @ alone, rounds=1
+            gram[np.ix_(~sites, ~sites)] - taken.T @ taken, moment[~sites] - shared.T @ alone, rounds=rounds
         )
         coefficients[sites] = alone - reach @ coefficients[~sites]
         root[np.ix_(~sites, ~sites)], root[np.ix_(sites, sites)] = rest, own_root
