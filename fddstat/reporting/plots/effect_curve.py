@@ -35,10 +35,10 @@ def effect_curve(ax: Axes, query: Query, covariate: Any, target: Target, level: 
     ticks = marker_of(query, covariate).quantile(_TICKS)
     ax.vlines(ticks, 0, 0.03, style.GREY, linewidth=0.8, transform=ax.get_xaxis_transform())
     entries: list[tuple[Artist, str]] = [
-        (curve, f"curve; varies: {p_text(table.attrs['p_value'])}"),
+        (curve, f"curve: {p_text(table.attrs['p_value'])}"),
         (everyone, "everyone"),
         (Patch(color=style.BAND, alpha=0.65), f"{100 * level:g}% at each value"),
-        (Patch(color=style.BAND, alpha=0.3), f"{100 * level:g}% for the whole curve"),
+        (Patch(color=style.BAND, alpha=0.3), f"{100 * level:g}%, all at once"),
     ]
     legend(ax, entries, 2)
     ax.set_xlim(value.iloc[0], value.iloc[-1])
