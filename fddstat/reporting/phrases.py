@@ -55,7 +55,17 @@ def figures(scale: Scale, estimate: float, lower: float, upper: float) -> tuple[
         text = interval(*values)
     middle, _, ends = text.removesuffix(")").partition(" (")
     low, _, high = ends.partition(" to ")
-    return middle, low, high
+    return middle, _off_null(scale, low, lower), _off_null(scale, high, upper)
+
+
+def _off_null(scale: Scale, text: str, bound: float) -> str:
+    """A bound that rounds to no effect gets more digits, to show which side of it it is on."""
+    if scale.is_log or scale.is_ratio:
+        return f"{np.exp(bound) if scale.is_log else bound:.3f}" if text == "1.00" else text
+    if not bound or text.strip("+-0.,"):
+        return text
+    shown = bound * (100 if scale == RISK_DIFFERENCE else 1)
+    return np.format_float_positional(shown, 1, fractional=False, sign=scale == RISK_DIFFERENCE, trim="-")
 
 
 def effect_text(scale: Scale, estimate: float, lower: float, upper: float) -> str:

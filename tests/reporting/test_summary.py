@@ -10,8 +10,10 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
 from fddstat.inference import heterogeneity
+from fddstat.outcomes.scales import HR, RISK_DIFFERENCE, RMST
 from fddstat.reporting.answers import trust
 from fddstat.reporting.findings import findings
+from fddstat.reporting.phrases import effect_text
 from fddstat.reporting.verdict import verdict
 from fddstat.wording import p_text
 
@@ -87,7 +89,7 @@ def test_a_trial_with_no_covariates_gets_its_stratified_analysis(gbsg):
     cox = PHReg(gbsg["time"], gbsg[["hormon"]], gbsg["event"], strata=gbsg["meno"], ties="efron").fit()
     text = prose(model)
     assert f"stratified hazard ratio {np.exp(cox.params[0]):.2f}" in text
-    assert "confound" not in text and "Adjustment" not in text
+    assert "confound" not in text and "Adjusted" not in text
 
 
 def test_concerns_beyond_three_are_announced_and_given_below(model, monkeypatch):
@@ -106,6 +108,12 @@ def test_a_notebook_shows_tables_that_name_their_scale(gbsg):
         assert (result.scale, result.horizon) == ("rmst", 1000)
         assert "rmst" in repr(result) and "at horizon 1000" in result._repr_html_()
     assert model.subgroups("<b>", scale="rmst", horizon=1000).attrs["horizon"] == 1000
+
+
+def test_a_bound_never_rounds_onto_no_effect():
+    assert effect_text(RISK_DIFFERENCE, -0.007, -0.013, -0.0003) == "-0.7 (-1.3 to -0.03)"
+    assert effect_text(HR, 0.98, 0.96, 0.9972) == "0.98 (0.96 to 0.997)"
+    assert effect_text(RMST, 20, 0.2, 40) == "20 (0.2 to 40)"
 
 
 def test_a_late_horizon_is_a_concern_and_a_bad_one_is_refused(model):

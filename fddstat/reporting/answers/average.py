@@ -32,7 +32,9 @@ def how_much(found: Findings) -> Answer:
 
 def _one_cause(found: Findings, claim: Overall) -> list[Point]:
     beside = _beside(found, claim) if _is_in_headline(found, claim) else ""
-    caution = "Lack of evidence does not show that there is no effect." * (claim.way == 0)
+    caution = "Lack of evidence does not show that there is no effect." * (
+        claim.way == 0 and not claim.ways and not _changes(claim)
+    )
     points = [Point(spaced(_headline(found, claim), beside, caution, good_way(found.query.study)), claim)]
     for scale in found.scales[found.own.is_log :]:
         points.append(_absolute(found, scale, 1))
@@ -84,8 +86,11 @@ def _crossing(found: Findings, claim: Overall) -> str:
 
 
 def _is_in_headline(found: Findings, claim: Overall) -> bool:
-    compared = claim.adjustment
-    return compared is not None and (found.query.study.roles.randomised or compared.changes_finding)
+    return claim.adjustment is not None and (found.query.study.roles.randomised or _changes(claim))
+
+
+def _changes(claim: Overall) -> bool:
+    return claim.adjustment is not None and claim.adjustment.changes_finding
 
 
 def _beside(found: Findings, claim: Overall) -> str:
@@ -122,7 +127,7 @@ def _why_apart(found: Findings, compared: Adjustment) -> str:
         reasons.append("the covariates make the estimate more precise")
     if not reasons:
         return "The two weigh patients differently." if compared.moved else "The two estimates are close."
-    return f"They differ because {joined([reasons[0], *(f'because {each}' for each in reasons[1:])])}."
+    return f"They differ because {', and because '.join(reasons)}."
 
 
 def _absolute(found: Findings, scale: Scale, cause: int) -> Point:

@@ -15,6 +15,8 @@ from fddstat.reporting.findings import SIGNIFICANT, Findings
 CLEAR_CROSSING = 2.0
 # Adjustment is explained where it moves the estimate by more than this many standard errors.
 NOTABLE_ADJUSTMENT = 0.5
+# A gap in the arms' predicted outcomes of fewer standard errors than this is no part of the explanation.
+LEAST_IMBALANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ def _adjustment(found: Findings, unadjusted: Effect, adjusted: Effect) -> Adjust
     with suppress(InputError):
         expected, weights = found.expected(adjusted.cause), cohort.design.weights
         excess = np.diff([np.average(expected, weights=weights * (cohort.treated == k)) for k in (0, 1)])[0]
+        excess *= abs(excess) > LEAST_IMBALANCE * found.average(found.absolute, adjusted.cause).std_error
     return Adjustment(
         unadjusted,
         adjusted,
