@@ -3,17 +3,17 @@
 of_each_patient <- function(fit, operation, newdata, type, horizon, cause, start, ...) {
   check_one_horizon(horizon, "This result")
   table <- new_table(fit, newdata)
-  result <- ask_about(fit, operation, target_of(type, horizon, cause, start), new = table, ...)
+  result <- ask_about(fit, operation, target_of(fit, type, horizon, cause, start), new = table, ...)
   by_patient(as.matrix(result), fit, table)
 }
 
-fdd_draws <- function(fit, newdata = NULL, type = "log_hr", horizon = NULL, cause = NULL, start = NULL) {
+fdd_draws <- function(fit, newdata = NULL, type = NULL, horizon = NULL, cause = NULL, start = NULL) {
   draws <- of_each_patient(fit, "draws", newdata, type, horizon, cause, start)
   colnames(draws) <- NULL
   draws
 }
 
-fdd_chance_of_benefit <- function(fit, newdata = NULL, type = "log_hr", horizon = NULL, margin = NULL,
+fdd_chance_of_benefit <- function(fit, newdata = NULL, type = NULL, horizon = NULL, margin = NULL,
                                   cause = NULL, start = NULL) {
   chance <- of_each_patient(fit, "chance_of_benefit", newdata, type, horizon, cause, start, margin = margin)
   stats::setNames(as.numeric(chance), rownames(chance))

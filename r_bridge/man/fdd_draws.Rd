@@ -13,8 +13,8 @@ average plus a part for each covariate. These three need a fit by the default me
 fit's bias. The map was learnt from these outcomes, which its interval does not allow for.
 }
 \usage{
-fdd_draws(fit, newdata = NULL, type = "log_hr", horizon = NULL, cause = NULL, start = NULL)
-fdd_chance_of_benefit(fit, newdata = NULL, type = "log_hr", horizon = NULL, margin = NULL,
+fdd_draws(fit, newdata = NULL, type = NULL, horizon = NULL, cause = NULL, start = NULL)
+fdd_chance_of_benefit(fit, newdata = NULL, type = NULL, horizon = NULL, margin = NULL,
                       cause = NULL, start = NULL)
 fdd_explain(fit, newdata = NULL)
 fdd_neighbours(fit, newdata = NULL, level = 0.95)
