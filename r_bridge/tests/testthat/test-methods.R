@@ -131,10 +131,12 @@ test_that("every plot draws on R's device", {
   file <- withr::local_tempfile(fileext = ".pdf")
   withr::with_pdf(file, compress = FALSE, width = 3, height = 2, {
     margins <- par("mar")
-    needing_more <- c("covariate", "survival", "subgroups", "trees")
+    needing_more <- c("covariate", "survival", "subgroups", "trees", "effect_curve", "patient")
     for (which in setdiff(model_plots, needing_more)) plot(base_fit, which)
     plot(base_fit, "covariate", name = "age", type = "rmst", horizon = 1)
     plot(base_fit, "survival", trial[1, ])
+    plot(base_fit, "effect_curve", covariate = ~age)
+    plot(base_fit, "patient", trial[1, ])
     plot(base_fit, "embedding", cbind(trial, site = c("a", NA)), by = "site")
     plot(base_fit, "subgroups", by = trial$grade, type = "rmst", horizon = 1)
     plot(base_fit, "hazard_ratio_over_time", trial[1, ])
