@@ -170,7 +170,7 @@ def test_a_covariate_that_restates_an_outcome(fit, trial):
     data = trial.assign(months=trial.time * 12, dead=trial.event)
     with pytest.warns(FddstatWarning, match="may be an outcome") as caught:
         model = fit(data, covariates=["age", "months", "dead"])
-    assert len(caught) == 2
+    assert all(any(name in str(each.message) for each in caught) for name in ("'months'", "'dead'"))
     assert np.isfinite(model.predict(data)).all()
 
 

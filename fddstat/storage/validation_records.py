@@ -44,6 +44,11 @@ VALIDATION_RECORDS = (
             "better": "lower",
         },
     ),
-    Record("test", EffectTest, _TEST | {"freedom": float}, defaults={"freedom": math.inf}),
+    Record(
+        "test",
+        EffectTest,
+        _TEST | {"freedom": float, "scale": str | None, "horizon": float | None, "start": float | None},
+        defaults={"freedom": math.inf, "scale": None, "horizon": None, "start": None},
+    ),
     Record("ranking", Ranking, _TEST | {"curve": pd.DataFrame, "scale": str}),
 )

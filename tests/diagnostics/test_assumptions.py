@@ -143,7 +143,10 @@ def test_events_alone_and_few_clusters():
 
 def test_a_strong_effect_in_a_small_trial_is_no_imbalance():
     trials = (trial_designs.marker(seed, 200, carriers=0.25, others=0.25).train for seed in range(20))
-    found = [fit_table(each, learner=False).assumptions().set_index("check") for each in trials]
+    found = [
+        fit_table(each, learner=False, dismiss="immortal_time").assumptions().set_index("check")
+        for each in trials
+    ]
     assert sum(each.loc["balance", "concern"] for each in found) <= 1
 
 

@@ -23,7 +23,9 @@ def study():
 
 @pytest.fixture(scope="module")
 def model(study):
-    return fddstat.fit(study.train.set_axis(study.train.index[::-1]), covariates=study.covariates, **ROLES)
+    # The treated are at far higher risk here, so hardly a control leaves early.
+    table = study.train.set_axis(study.train.index[::-1])
+    return fddstat.fit(table, covariates=study.covariates, **ROLES, dismiss="immortal_time")
 
 
 @pytest.fixture(scope="module")

@@ -92,7 +92,9 @@ def test_each_original_column_appears_once():
     table = table.assign(stage=pd.cut(table["x2"], [-9, -0.5, 0.5, 9], labels=list("abc")).astype(str))
     table = table.assign(supported=table["x1"].where(table.index % 5 > 0), flat=1)
     with pytest.warns(fddstat.FddstatWarning, match="flat"):
-        model = fddstat.fit(table, **COLUMNS, covariates=["supported", "flat", "stage"], folds=2, n_jobs=1)
+        model = fddstat.fit(
+            table, **COLUMNS, covariates=["supported", "flat", "stage"], dismiss="immortal_time"
+        )
     found = model.importance()
     assert found["covariate"].tolist() == ["stage", "supported", "flat"]
     local = model.local_importance()
