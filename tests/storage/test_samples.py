@@ -40,6 +40,15 @@ LATER_CASES = {
     "repeats": {"id": "patient", "propensity": "chance", "missing": {"marker": [999]}},
     "one-modifier": {"covariates": ["marker"]},
 }
+_ENDPOINT = {"time": None, "event": None, "better": "higher"}
+FORMAT_3_CASES = {
+    "binary": _ENDPOINT | {"outcome": "event", "family": "binary"},
+    "binary-plain": _ENDPOINT | {"outcome": "event", "family": "binary", "method": "plain"},
+    "continuous": _ENDPOINT | {"outcome": "time", "family": "continuous"},
+    "count": _ENDPOINT | {"outcome": "cause", "family": "count", "exposure": "weight"},
+    "protocol": {"randomised": True, "adjust": "weight", "landmark": 0.01, "labels": {"event": "relapse"}},
+}
+CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES}
 COVARIATES = ["marker", "lab", "site", "stage"]
 STEMS = sorted(path.stem for path in SAMPLES.glob("*.fdd"))
 
@@ -66,10 +75,9 @@ def open_sample(stem):
 
 
 def test_every_format_has_every_kind_of_sample():
-    for version in range(1, FORMAT_VERSION):
-        assert {f"format-{version}-{case}" for case in CASES | (LATER_CASES if version > 1 else {})} <= set(
-            STEMS
-        )
+    for version in range(1, FORMAT_VERSION + 1):
+        cases = [case for since in range(1, version + 1) for case in CASES_SINCE[since]]
+        assert {f"format-{version}-{case}" for case in cases} <= set(STEMS)
 
 
 @pytest.mark.parametrize("stem", STEMS)
@@ -93,8 +101,8 @@ def test_a_saved_validation_gives_its_pinned_values(path):
 
 
 @pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
-@pytest.mark.parametrize("stem", STEMS)
-def test_a_sample_runs_every_method(stem, tmp_path):
+@pytest.mark.parametrize("stem", [stem for stem in STEMS if not stem.startswith(f"format-{FORMAT_VERSION}")])
+def test_a_migrated_sample_runs_every_method(stem, tmp_path):
     model, new, _ = open_sample(stem)
     timed = "events-alone" not in stem
     if stem.endswith("strata-apart"):
@@ -132,6 +140,15 @@ def test_a_sample_runs_every_method(stem, tmp_path):
         assert "placebo" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.arms")), ids=lambda path: path.stem)
+def test_saved_arms_give_their_pinned_values(path):
+    arms, pinned = fddstat.load(path), json.loads(path.with_suffix(".json").read_text())
+    for label, values in pinned.items():
+        for name, found in promised(arms[label], simulated_trial(300)[:8]).items():
+            np.testing.assert_allclose(found, values[name], rtol=1e-7, atol=1e-8, err_msg=name)
+    assert list(arms.average_effects()["arm"]) == list(pinned)
+
+
 def simulated_trial(rows):
     rng = np.random.default_rng(0)
     marker, arm = rng.uniform(-1, 1, rows), rng.integers(2, size=rows)
@@ -158,7 +175,7 @@ def simulated_trial(rows):
 
 
 def write_samples():
-    for case, given in (CASES | LATER_CASES).items():
+    for case, given in (CASES | LATER_CASES | FORMAT_3_CASES).items():
         options = {
             "time": "time",
             "event": "event",
@@ -189,6 +206,17 @@ def write_validation():
         path.with_suffix(".json").write_text(json.dumps(validated(validation)))
 
 
+def write_arms():
+    path, trial = SAMPLES / f"format-{FORMAT_VERSION}-several.arms", simulated_trial(300)
+    if not path.exists():
+        trial["arm"] = trial["arm"].where(trial.index % 3 > 0, "other")
+        roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["marker", "stage"]}
+        fddstat.fit_arms(trial, **roles, control="placebo", geometry={"landmarks": 16}).save(path)
+        pinned = {label: promised(fddstat.load(path)[label], trial[:8]) for label in ("drug", "other")}
+        path.with_suffix(".json").write_text(json.dumps(pinned))
+
+
 if __name__ == "__main__":
     write_samples()
     write_validation()
+    write_arms()
