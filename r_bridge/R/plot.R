@@ -27,9 +27,6 @@ plot.fdd <- function(x, which = "effects", newdata = NULL, ..., by = NULL, type 
   }
   options <- c(options, plotted_patients(x, which, newdata))
   options$scale <- if (!is.null(type)) effect_scale(type, x) else options[["scale"]]
-  if (which %in% c("effects", "covariate", "subgroups", "effect_curve")) {
-    check_times(c(options[["scale"]], effect_scale("risk", x))[1], options[["horizon"]], options[["start"]])
-  }
   options$by <- if (which == "subgroups") {
     groupings(x, by, substitute(by), training_view(x, data))
   } else {

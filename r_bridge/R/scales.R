@@ -31,25 +31,10 @@ is_ratio <- function(scale) {
   scale %in% setdiff(c(log_scales, ratio_scales), "rr")
 }
 
-# A time beside a ratio is a sign that the user expects an absolute risk.
-check_times <- function(type, horizon, start) {
-  given <- c(if (!is.null(horizon)) "horizon", if (!is.null(start)) "start")
-  if (length(given) && type %in% c("log_hr", "hr")) {
-    caution(
-      paste(given, collapse = " and "), if (length(given) > 1) " are" else " is", " ignored: type = \"",
-      type, "\" is one ratio of hazards for all of follow-up. For the change in risk by a time, use ",
-      "type = \"risk_difference\"; for each arm's own, fdd_curves(); and for the ratio in each period, ",
-      "fdd_hazard_ratio_over_time()."
-    )
-  }
-}
-
 # What is asked, as the keywords of Python's calls.
 target_of <- function(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL) {
   check_fit(fit)
-  scale <- effect_scale(type, fit)
-  check_times(scale, horizon, start)
-  list(scale = scale, horizon = horizon, cause = cause, start = start)
+  list(scale = effect_scale(type, fit), horizon = horizon, cause = cause, start = start)
 }
 
 ask_about <- function(fit, operation, target, ...) {

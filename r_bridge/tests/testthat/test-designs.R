@@ -152,7 +152,7 @@ test_that("with event_value alone, an absolute scale warns with a call that runs
   mended <- eval(str2lang(regmatches(said, regexpr("fdd\\(.*\\)(?=, or with)", said, perl = TRUE))))
   expect_equal(mended$causes, c("relapse", "death", "transplant"))
   expect_silent(fdd_average_effect(mended, type = "risk_difference", horizon = 1))
-  expect_output(print(summary(fit)), 'competing = c("death", "transplant"))', fixed = TRUE)
+  expect_match(gsub("\\s+", " ", summary(fit)$text), 'competing = c("death", "transplant"))', fixed = TRUE)
 })
 
 test_that("the advice never takes censoring for a competing cause", {

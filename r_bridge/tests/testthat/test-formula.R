@@ -142,7 +142,7 @@ test_that("a 0/1 response is the event alone", {
   expect_equal(fit$nevent, sum(early$died))
   expect_true(all(abs(predict(fit, type = "risk_difference")) < 1))
   expect_refusal(fdd_curves(fit, early), "fit a time to an event with Surv\\(time, event\\)")
-  expect_refusal(quick(time ~ age, trial, "arm"), "not 0 and 1")
+  expect_refusal(quick(time ~ age, trial, "arm"), "no status.*family=")
 })
 
 test_that("odd names stay data", {

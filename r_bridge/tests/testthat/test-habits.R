@@ -53,13 +53,13 @@ test_that("weights are those given, and what a fit lacks is refused with what wo
 test_that("a horizon on a ratio is warned of", {
   new <- trial[1:2, ]
   expect_warning(
-    ratios <- predict(base_fit, new, type = "risk", horizon = 1), "type = \"risk_difference\"",
+    ratios <- predict(base_fit, new, type = "risk", horizon = 1), "type='risk_difference'",
     class = "fddstat_warning"
   )
   expect_equal(ratios, exp(predict(base_fit, new)))
-  expect_warning(fdd_effects(base_fit, new, horizon = 1), "horizon is ignored")
-  expect_warning(fdd_subgroups(base_fit, "grade", start = 1), "start is ignored")
-  expect_warning(plot(base_fit, horizon = 1, file = withr::local_tempfile(fileext = ".svg")), "ignored")
+  expect_warning(fdd_effects(base_fit, new, horizon = 1), "ignores horizon")
+  expect_warning(fdd_subgroups(base_fit, "grade", start = 1), "ignores start")
+  expect_warning(plot(base_fit, horizon = 1, file = withr::local_tempfile(fileext = ".svg")), "ignores")
 })
 
 test_that("augment finds the training patients by their values", {
