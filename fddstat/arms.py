@@ -23,6 +23,7 @@ from fddstat.inference.arms import (
 )
 from fddstat.messages import marked
 from fddstat.model import LocalHazardRatio
+from fddstat.outcomes.scales import Target
 from fddstat.reporting.arms import arms_findings, arms_summary
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 from fddstat.tables.columns import label_of, meaning_of
@@ -89,10 +90,7 @@ class Arms:
         `p_adjusted` is Dunnett's: it allows for the number of arms, and for the control that they share. The
         intervals are each arm's own. Without `adjusted`, the effects are those of `unadjusted`.
         """
-        trial = self._trial()
-        target = trial.target(scale, horizon, cause, start)
-        trial.warn_of_means(target)
-        return average_effects(trial, target, level, adjusted)
+        return average_effects(*self._asked(scale, horizon, cause, start), level, adjusted)
 
     def test(
         self,
@@ -104,10 +102,7 @@ class Arms:
         adjusted: bool = True,
     ) -> ArmsTest:
         """Whether all arms, with the control, are alike on average: `statistic`, `freedom` and `p_value`."""
-        trial = self._trial()
-        target = trial.target(scale, horizon, cause, start)
-        trial.warn_of_means(target)
-        return arms_test(trial, target, adjusted)
+        return arms_test(*self._asked(scale, horizon, cause, start), adjusted)
 
     def heterogeneity_test(
         self,
@@ -118,10 +113,7 @@ class Arms:
         start: float | None = None,
     ) -> ArmsHeterogeneity:
         """Whether any arm's effect differs between patients: `p_value`, and the table `by_arm`."""
-        trial = self._trial(personal=True)
-        target = trial.target(scale, horizon, cause, start)
-        trial.warn_of_means(target)
-        return arms_heterogeneity(trial, target)
+        return arms_heterogeneity(*self._asked(scale, horizon, cause, start, personal=True))
 
     def best(
         self,
@@ -174,6 +166,15 @@ class Arms:
 
     def _state(self) -> ArmsState:
         return self._saved
+
+    def _asked(
+        self, scale: str | None, horizon: Any, cause: Any, start: Any, *, personal: bool = False
+    ) -> tuple[Trial, Target]:
+        """A question about the training patients together, with its warnings given."""
+        trial = self._trial(personal=personal)
+        target = trial.target(scale, horizon, cause, start)
+        trial.warn_of_means(target)
+        return trial, target
 
     def _trial(self, *, personal: bool = False) -> Trial:
         first = next(iter(self._models.values()))

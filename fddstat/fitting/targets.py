@@ -68,7 +68,7 @@ def population_cautions(study: Study) -> list[str]:
     return [
         f"The averages are for the population of {counted(int(cohort.compared.sum()), 'patient')} "
         f"({share_text(float(cohort.compared.mean()))}) whose stratum of {listed(study.roles.strata)} has "
-        f"both arms. The rest, in {others:,} {'stratum' if others == 1 else 'strata'} with one arm, have "
+        f"both arms. The rest, in {counted(others, 'stratum', 'strata')} with one arm, have "
         "nobody to be compared with, and are left out."
     ]
 
