@@ -58,6 +58,11 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(function, **options))
 
 
+def inlined(function: Function) -> Function:
+    """An `inner` part with one caller. Written into that, it is not optimised a second time."""
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS, **_LEAN))
+
+
 def compiled(function: Function) -> Function:
     """Machine code that frees Python's lock, and divides by zero as NumPy does."""
     return _cached(function, _OptionalCache, {})

@@ -23,6 +23,7 @@ from fddstat.learning.embedding import learn_embedding
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.options import Features
+from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import QUICK
 from fddstat.nuisance.models import Nuisance
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
@@ -56,6 +57,8 @@ class Fit:
     known: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def nuisance(self, workers: Workers = SERIAL) -> Nuisance:
+        if isinstance(self.effect, Posterior):
+            self.known["draws", 1] = self.effect.draws
         return nuisance_of(self.cohort, self.settings, workers, self.known)
 
     @property
@@ -114,6 +117,7 @@ def fit_cohort(
             metric = learn_embedding(learner.posterior, cohort.x, cohort.size, settings.learner)
             value, error = learner.held_out[:, :, 0]
             held_out = Estimates(value, error, np.zeros(len(cohort), dtype=bool))
+            nuisance.known["draws", 1] = learner.posterior.draws
             course_of(nuisance, settings, own=learner)
     fit = Fit(
         cohort,

@@ -36,7 +36,9 @@ def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, ca
     """Of the effect on the model's own scale."""
     estimand, unit = ratio(nuisance, cause), nuisance.cohort.design.unit
     personalise = can_personalise(nuisance.cohort, estimand.size) and (unit is None or bool(unit.any()))
-    return Learner(features_of(nuisance), estimand, settings.learner, personalise, effort, nuisance.workers)
+    prognostic = nuisance.model(cause).prognosis.wald_statistics(len(nuisance.cohort.source))
+    features = replace(features_of(nuisance), prognostic=prognostic)
+    return Learner(features, estimand, settings.learner, personalise, effort, nuisance.workers)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ class Course:
 def course_of(
     nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1, own: Learner | None = None
 ) -> Course:
-    """With one period and no small strata it is the `own` effect, which need not be sampled again."""
+    """With one period and no small strata it is the `own` effect, which need not be sampled again.
+
+    Otherwise its chains start from the fit's own draws, where those are `known`.
+    """
 
     def make() -> Course:
         periods, learner = (
@@ -65,9 +70,9 @@ def course_of(
         assert periods is not None
         if len(periods.edges) or nuisance.cohort.design.has_small_strata:
             estimand = PeriodEstimand.of(nuisance, periods, cause)
-            return Course(
-                replace(learner, estimand=estimand, effort=BRISK if effort == FULL else effort), estimand.span
-            )
+            start = nuisance.known.get(("draws", cause))
+            effort_here = BRISK if effort == FULL else effort
+            return Course(replace(learner, estimand=estimand, effort=effort_here, start=start), estimand.span)
         return Course(learner, np.zeros(1, dtype=np.intp))
 
     return nuisance.keep(("course", cause), make)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fddstat.arrays import Flags, Floats
-from fddstat.compiled import inner, kernel
+from fddstat.compiled import inlined, inner, kernel
 from fddstat.learning.prior import MOST_FACTORS, MOST_TERMS
 from fddstat.learning.proposals import choose, normal, offered, propose, tally, uniform
 from fddstat.learning.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
@@ -136,7 +136,7 @@ def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
         target[i] = source[i]
 
 
-@inner
+@inlined
 def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags) -> None:
     """Propose to add a term, to remove one, or to change one, which is to do both."""
     count, kind = chain.count, uniform(chain)
@@ -198,7 +198,7 @@ def _absorb(chain: Chain, overlap: Floats, kind: int, before: float, after: floa
     return evidence
 
 
-@inner
+@inlined
 def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles, kind: int) -> None:
     """Their variance, with both them and the terms' coefficients integrated out; and then the slopes."""
     count, first, end = chain.count, chain.ends[kind], chain.ends[kind + 1]

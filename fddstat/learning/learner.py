@@ -18,17 +18,20 @@ from fddstat.learning.posterior import Posterior
 from fddstat.learning.prior import prior_of
 from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
+from fddstat.learning.sampling import CHAINS, FULL, FULL_EFFORT_PROFILES, QUICK, Effort, Sample, sample
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 
 Result = TypeVar("Result")
+
+# The part of a large cohort that is sampled first holds one patient in this many.
+PART = 8
 
 
 @dataclass(frozen=True)
 class Learner:
     """The estimand has a row for each patient, or for each of a patient's occasions in turn.
 
-    Unless it may `personalise`, everyone has one effect.
+    Unless it may `personalise`, everyone has one effect. The chains begin at the terms in `start`, if any.
     """
 
     features: Features
@@ -37,6 +40,7 @@ class Learner:
     personalise: bool = True
     effort: Effort = FULL
     workers: Workers = SERIAL
+    start: Draws | None = None
     _known: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -89,11 +93,20 @@ class Learner:
         return held_out(self.posterior, x, quadratic, cluster, refit, self.options.folds, self.workers)
 
     def _sample(self) -> Sample:
-        seen = None
+        seen = np.ones((len(self.features.x), 1), dtype=bool)
         if self.occasions > 1:
             seen = np.any(self.estimand.scores(0.0), axis=0).reshape(-1, self.occasions)
+        return self._sample_of(seen, self.start)
+
+    def _sample_of(self, seen: Flags, start: Draws | None) -> Sample:
+        """In a large cohort a chain cannot leave the first fair shape that it finds, so a part goes first."""
+        patients = np.flatnonzero(seen.any(axis=1))
+        if start is None and len(patients) > FULL_EFFORT_PROFILES:
+            part = np.isin(np.arange(len(seen)), patients[::PART])
+            start = self._sample_of(seen & part[:, None], None).draws
         profiles, prior = Profiles.of(self.features, seen), prior_of(self.options.readings)
-        return sample(profiles, self.estimand, prior, self.effort, self.options.random_state, self.workers)
+        seed = self.options.random_state
+        return sample(profiles, self.estimand, prior, self.effort, seed, self.workers, start)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from fddstat.arrays import Floats, Ints
 from fddstat.geometry.options import Geometry
 from fddstat.geometry.structure import Structure
+from fddstat.learning.prior import feature_chances
 
 READINGS = ("local", "spectral", "oblique", "subgroup", "trend")
 # Together these allow every kind of term.
@@ -20,18 +21,21 @@ class Features:
     """`x` has a row for each patient, centred and on about a unit scale.
 
     `source` is each column's covariate, and `structure` their outcome-free geometry, if they have any.
+    `prognostic` has each wide feature's Wald statistic in the model of the prognosis.
     """
 
     x: Floats
     source: Ints
     structure: Structure | None = None
+    prognostic: Floats | None = None
 
     @property
     def chances(self) -> Floats:
         """Each wide feature's share of the prior. A folder of covariates counts as one."""
-        return (
-            np.ones(len(self.source)) if self.structure is None else 1 / self.structure.crowding(self.source)
+        crowding = (
+            np.ones(len(self.source)) if self.structure is None else self.structure.crowding(self.source)
         )
+        return feature_chances(1 / crowding, self.prognostic)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from fddstat.arrays import Floats
 
@@ -15,6 +16,10 @@ SHAPES = BELL, LINE, CUT, RISE, SWING, HINGE = range(6)
 MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 40, 3, 6
 # Where a patient has several effects in order, the chance that a feature is the place in that order.
 OCCASION_CHANCE = 0.4
+# The share of the features' chance that goes to those which predict the outcome in both arms together, and
+# the Wald statistic from which one is more likely than not to do so. A greater share finds a prognostic
+# modifier sooner, and any other later.
+PROGNOSTIC_SHARE, PROGNOSTIC_FROM = 0.5, 4.0
 
 
 def chances(*weights: float) -> Floats:
@@ -24,6 +29,16 @@ def chances(*weights: float) -> Floats:
 def term_counts(none: float, decay: float, most: int = MOST_TERMS) -> Floats:
     some = np.arange(1.0, MOST_TERMS + 1) ** -decay * (np.arange(MOST_TERMS) < most)
     return np.append(none, (1 - none) * some / some.sum())
+
+
+def feature_chances(alike: Floats, prognostic: Floats | None) -> Floats:
+    """From the chances before any outcome is seen, and each feature's Wald statistic in the prognosis.
+
+    What moves the outcome in one arm moves it in both together. That evidence is independent of the
+    difference between the arms (Dai and others, Biometrika 2012), so nothing is counted twice.
+    """
+    led = alike if prognostic is None else alike * expit((prognostic - PROGNOSTIC_FROM) / 2)
+    return (1 - PROGNOSTIC_SHARE) * chances(*alike) + PROGNOSTIC_SHARE * chances(*led)
 
 
 class Prior(NamedTuple):
@@ -46,16 +61,16 @@ class Prior(NamedTuple):
     plain, derived : the chance of each of those, for each kind of feature.
     """
 
-    terms: Floats = term_counts(none=0.12, decay=1.4)
+    terms: Floats = term_counts(none=0.1, decay=1.15)
     factors: Floats = chances(0.55, 0.38, 0.07)
-    features: Floats = chances(0.66, 0.11, 0.07, 0.06, 0.05, 0.05)
+    features: Floats = chances(0.6, 0.13, 0.09, 0.07, 0.06, 0.05)
     shapes: Floats = chances(0.33, 0.22, 0.08, 0.12, 0.15, 0.1)
     place_spread: float = 0.8
     steepness: float = 1.35
     steepness_spread: float = 0.5
     concentration: float = 3.0
     variety: float = 3.0
-    size: float = 0.35
+    size: float = 0.4
     size_spread: float = 0.5
     own_spread: float = 0.7
     least_spread: float = 0.2

@@ -46,7 +46,7 @@ class Profiles:
     @classmethod
     def of(cls, features: Features, seen: Flags | None = None) -> Profiles:
         """`seen` has a row for each patient and a column for each occasion: whether she tells of it."""
-        x, chance = features.x, features.chances / features.chances.sum()
+        x, chance = features.x, features.chances
         seen = np.ones((len(x), 1), dtype=bool) if seen is None else seen
         kinds, occasions = (slice(0, x.shape[1]), slice(x.shape[1], len(chance))), seen.shape[1]
         mixture = np.random.default_rng(0).standard_normal(x.shape[1])

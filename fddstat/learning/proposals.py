@@ -15,8 +15,8 @@ from fddstat.learning.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TER
 # How often a change is of each kind, cumulated: the rest are nudges. Each "in" is as likely as its "out".
 # Like all that is set here, they alter speed and never the posterior.
 _FACTOR_IN, _FACTOR_OUT, _FEATURE_IN, _FEATURE_OUT, _SWAP, _RESHAPE = 0.1, 0.2, 0.32, 0.44, 0.52, 0.68
-# Minus the log of the smallest nudge.
-_FINEST = 1.8
+# The smallest nudge, at this much information or less. With more it shrinks as a standard error does.
+_FINEST, _USUAL_INFORMATION = 0.165, 200.0
 # A proposed feature is one in use elsewhere this often, if there are any.
 _REUSE = 0.3
 # A feature joins a factor with a weight of this deviation, against the prior's 1, so as to change it less.
@@ -172,7 +172,8 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
                 term[f, WEIGHTS + j] = -term[f, WEIGHTS + j]
     else:
         # Steps of many sizes, since how closely the data fix a factor varies widely.
-        step = math.exp(-_FINEST * uniform(chain))
+        more = chain.information / _USUAL_INFORMATION
+        step = math.exp(math.log(_FINEST / math.sqrt(more if more > 1 else 1.0)) * uniform(chain))
         if count > 1 and uniform(chain) < 0.6:
             term[f, WEIGHTS + j] = _nudged(chain, np.float64(term[f, WEIGHTS + j]), 1.0, step)
         else:

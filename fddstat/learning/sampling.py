@@ -73,6 +73,11 @@ class _Chains:
         self.states = [State(posed.problem, prior, profiles.chance, led, each) for each in seeds]
         self.sweep = max(SWEEP, min(len(posed.problem.power) // 2, 4 * SWEEP))
 
+    def start_from(self, draws: Draws) -> None:
+        """Each from the last draw of one of their chains."""
+        for number, state in enumerate(self.states, 1):
+            state.start_from(draws.terms[draws.draw == number * len(draws) // CHAINS - 1])
+
     def move_to(self, posed: Posed) -> None:
         self.posed = posed
         for state in self.states:
@@ -111,12 +116,20 @@ def monte_carlo_error(values: Floats, level_variance: float) -> float:
 
 
 def sample(
-    profiles: Profiles, estimand: Estimand, prior: Prior, effort: Effort, seed: int, workers: Workers
+    profiles: Profiles,
+    estimand: Estimand,
+    prior: Prior,
+    effort: Effort,
+    seed: int,
+    workers: Workers,
+    start: Draws | None = None,
 ) -> Sample:
     most = int(np.clip(effort.rounds * FULL_EFFORT_PROFILES // profiles.count, 1, effort.rounds))
     centre: Floats = np.full(len(profiles.of_row), estimand.constant_effect()[0])
     quadratic = Quadratic.around(estimand, centre)
     chains = _Chains(profiles, pose(profiles, quadratic), prior, seed, workers)
+    if start is not None:
+        chains.start_from(start)
     with workers.bar("Posterior", len(effort.burn_in) + most) as progress:
         for steps in effort.burn_in:
             early = chains.run(10, -(-steps // (10 * chains.sweep)))
@@ -138,8 +151,8 @@ def sample(
                 rounds.append(chains.run(effort.draws, 1))
                 progress()
             # The first fifth of a long run is more burn-in: it was long because the chains were slow.
-            start = (len(rounds) - 1) * effort.draws // 5
-            chosen = start + evenly(len(rounds) * effort.draws - start, effort.draws)
+            first = (len(rounds) - 1) * effort.draws // 5
+            chosen = first + evenly(len(rounds) * effort.draws - first, effort.draws)
             by_chain = [Draws.joined(each).take(chosen) for each in zip(*rounds, strict=True)]
             error = monte_carlo_error(np.array([each.at(probes) for each in by_chain]), level_variance)
     # The level is independent of the rest, so it needs no quadratic: the estimand's own scores fix it.

@@ -12,7 +12,7 @@ import numpy as np
 
 from fddstat.arrays import Flags, Floats, Ints
 from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
-from fddstat.learning.terms import CHUNK, TERM, Singles
+from fddstat.learning.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
 
 # A proposed term waits in the slot after the last.
 _SLOTS = MOST_TERMS + 1
@@ -97,7 +97,7 @@ class Kept(NamedTuple):
 
 
 class State:
-    """One chain, which starts with no terms."""
+    """One chain. It has no terms at first."""
 
     def __init__(self, problem: Problem, prior: Prior, chance: Floats, guide: Floats, seed: int) -> None:
         self.chain: Chain = np.zeros(1, _CHAIN)[0]
@@ -107,6 +107,16 @@ class State:
         self.urn = np.pad([chance, guide, 0 * chance], ((0, 0), (0, 1)))
         self.columns = np.zeros((FIRST_TERM + _SLOTS, len(problem.root)), dtype=np.float32)
         self.move_to(problem)
+
+    def start_from(self, terms: Singles) -> None:
+        count = self.chain["count"] = len(terms)
+        self.chain["terms"][:count], self.chain["log_size"][:count] = terms, self.chain["shared_size"]
+        factors = terms[terms[:, :, COUNT] > 0]
+        counts = factors[:, COUNT]
+        forms = factors[:, SHAPE], counts - 1, (terms[:, :, COUNT] > 0).sum(axis=1) - 1
+        features = factors[:, FEATURES:WEIGHTS][np.arange(MOST_FEATURES) < counts[:, None]]
+        for uses, dealt in zip((*self.chain["forms"], self.urn[USES]), (*forms, features), strict=True):
+            uses[:] = np.append(np.bincount(dealt.astype(np.intp), minlength=len(uses) - 1), len(dealt))
 
     def move_to(self, problem: Problem) -> None:
         """Keep the terms, under another quadratic. The slopes start again from zero."""

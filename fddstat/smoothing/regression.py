@@ -18,7 +18,7 @@ from fddstat.parallel import SERIAL, Workers, blocks
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
 from fddstat.smoothing.sites import Layout, SiteEffects
-from fddstat.smoothing.terms import SITE, TermMaker, Terms
+from fddstat.smoothing.terms import CONSTANT, SITE, TermMaker, Terms
 from fddstat.smoothing.units import Rows, Units
 
 # From the linear predictor to each patient's score and expected information.
@@ -63,6 +63,17 @@ class Smooth:
     def variance(self, x: Floats) -> Floats:
         columns = (self.columns(x[rows]) for rows in blocks(len(x)))
         return np.concatenate([np.einsum("ij,ij->j", self.covariance @ part, part) for part in columns])
+
+    def wald_statistics(self, plain: int) -> Floats:
+        """Of all the terms in each of the covariates' `plain` features, and then in each derived one."""
+        terms, derived = self.terms, self.structure.derived if self.structure else 0
+        further = self.layout.features if self.layout else 0
+        found, varies = np.zeros(plain + further + derived), ~np.isin(terms.kind, (CONSTANT, SITE))
+        for feature in np.union1d(terms.first[varies], terms.second[varies]):
+            own = np.flatnonzero(varies & ((terms.first == feature) | (terms.second == feature)))
+            coefficients = self.coefficients[own]
+            found[feature] = coefficients @ np.linalg.solve(self.covariance[np.ix_(own, own)], coefficients)
+        return np.delete(found, slice(plain, plain + further))
 
 
 class SmoothRegression:
