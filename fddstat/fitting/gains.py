@@ -84,4 +84,4 @@ def _moved(loss: Floats, change: Floats, family: Family) -> Floats:
     """
     predictor = family.link(loss)
     shift = np.clip(change / family.mean(predictor)[1], -WIDEST_EFFECT, WIDEST_EFFECT)
-    return family.mean(predictor + shift)[0]
+    return family.expected(predictor + shift)

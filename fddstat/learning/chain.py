@@ -16,7 +16,7 @@ from fddstat.learning.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Cha
 from fddstat.learning.terms import CHUNK, TERM, Singles, evaluate
 
 # The share of steps that propose a new term, and the like share that propose to remove one.
-_BIRTHS = 0.17
+_BIRTHS = 0.11
 _WIDTH = TERM[1]
 
 

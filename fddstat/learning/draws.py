@@ -12,7 +12,7 @@ from fddstat.arrays import Flags, Floats, Ints
 from fddstat.learning.terms import TERM, Singles, add_terms, by_feature
 
 # Patients whose draws are held at once.
-BLOCK_ROWS = 512
+BLOCK_ROWS = 256
 # Enough that a 95% interval's ends are within about a tenth of a standard deviation.
 DRAWS = 800
 # The fewest draws beyond a quantile that is read from them.
@@ -85,10 +85,10 @@ class Draws:
 
     def at(self, wide: Floats) -> Floats:
         """A row for each patient, and a column for each draw."""
-        values = np.add(self.summed(wide, self.draw, len(self)).T, self.level, order="C")
+        values = self.summed(wide, self.draw, len(self)) + self.level[:, None]
         sloped = np.flatnonzero(self.slopes.any(axis=1))
-        values[:, sloped] += wide @ self.slopes[sloped].T.astype(float)
-        return values
+        values[sloped] += self.slopes[sloped].astype(float) @ wide.T
+        return np.ascontiguousarray(values.T)
 
     def mean(self, wide: Floats) -> Floats:
         total = self.summed(wide, self.draw, len(self)).sum(axis=0, dtype=float)

@@ -39,35 +39,42 @@ def held_out(
     order = np.argsort(unit, kind="stable")
     starts = np.searchsorted(unit[order], unit[order][:: posterior.block_rows])
     batches = [order[start:stop] for start, stop in pairwise([*np.unique(starts), len(x)])]
-    pull, information = (each.reshape(len(x), -1, 1) for each in (quadratic.pull, quadratic.information))
-    found, (variance, leverage) = np.empty((2, *pull.shape[:2])), np.zeros((2, unit.max() + 1))
+    pull, information = (each.reshape(len(x), -1) for each in (quadratic.pull, quadratic.information))
+    found, (variance, leverage) = np.empty((2, *pull.shape)), np.zeros((2, unit.max() + 1))
+
+    def powers(rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """The mean, the draws less that, and their squares."""
+        draws = posterior.at(x[rows])
+        mean = draws.mean(axis=2)
+        draws -= mean[:, :, None]
+        return mean, draws, draws * draws
 
     def reweigh(which: slice) -> None:
         batch = batches[which.start]
-        parts, own = (
-            [batch[rows] for rows in blocks(len(batch), 2 * posterior.block_rows)],
-            np.unique(unit[batch]),
-        )
+        parts = [batch[rows] for rows in blocks(len(batch), 2 * posterior.block_rows)]
+        own = np.unique(unit[batch])
         weights = np.zeros((len(own), len(posterior.draws)))
         for rows in parts:
-            draws, (units, first) = posterior.at(x[rows]), np.unique(unit[rows], return_index=True)
-            leverage[units] += np.add.reduceat(
-                (information[rows, :, 0] * draws.var(axis=2)).sum(axis=1), first
+            (mean, gaps, squares), (units, first) = powers(rows), np.unique(unit[rows], return_index=True)
+            leverage[units] += np.add.reduceat((information[rows] * squares.mean(axis=2)).sum(axis=1), first)
+            misfit = np.einsum("ij,ijs->is", information[rows] / 2, squares)
+            misfit += np.einsum("ij,ijs->is", information[rows] * mean - pull[rows], gaps)
+            weights[units[0] - own[0] : units[-1] - own[0] + 1] += (
+                misfit if len(units) == len(rows) else np.add.reduceat(misfit, first)
             )
-            misfit = (draws * (information[rows] / 2 * draws - pull[rows])).sum(axis=1)
-            weights[units - own[0]] += misfit if len(units) == len(rows) else np.add.reduceat(misfit, first)
         variance[own] = weights.var(axis=1)
-        weights = np.exp(weights - weights.max(axis=1, keepdims=True))
+        weights -= weights.max(axis=1, keepdims=True)
+        np.exp(weights, out=weights)
         weights /= weights.sum(axis=1, keepdims=True)
         for rows in parts:
-            draws = draws if len(parts) == 1 else posterior.at(x[rows])
-            by_draw = weights[unit[rows] - own[0], :, None]
-            mean = draws @ by_draw
-            found[:, rows] = mean[:, :, 0], np.sqrt((draws - mean) ** 2 @ by_draw)[:, :, 0]
+            mean, gaps, squares = (mean, gaps, squares) if len(parts) == 1 else powers(rows)
+            by_draw = weights[unit[rows] - own[0]]
+            shift, square = (np.einsum("ijs,is->ij", each, by_draw) for each in (gaps, squares))
+            found[:, rows] = mean + shift, np.sqrt(np.maximum(square - shift * shift, 0))
 
     list(workers.over_blocks(reweigh, len(batches), 1, "Held out"))
     doubted = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE)
-    size = np.bincount(unit, information.sum(axis=(1, 2))) * doubted
+    size = np.bincount(unit, information.sum(axis=1)) * doubted
     fold = np.where(doubted, (np.cumsum(size) - size / 2) * folds // information.sum(), -1)[unit]
     for number in np.unique(fold[fold >= 0]):
         without, patients = refit(fold == number), np.flatnonzero(fold == number)

@@ -18,13 +18,13 @@ from fddstat.learning.posterior import Posterior
 from fddstat.learning.prior import prior_of
 from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.sampling import CHAINS, FULL, FULL_EFFORT_PROFILES, QUICK, Effort, Sample, sample
+from fddstat.learning.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
 from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 
 Result = TypeVar("Result")
 
-# The part of a large cohort that is sampled first holds one patient in this many.
-PART = 8
+# Past this many patients, one in `PART` of them is sampled first.
+LARGE_COHORT, PART = 8000, 6
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Learner:
     def _sample_of(self, seen: Flags, start: Draws | None) -> Sample:
         """In a large cohort a chain cannot leave the first fair shape that it finds, so a part goes first."""
         patients = np.flatnonzero(seen.any(axis=1))
-        if start is None and len(patients) > FULL_EFFORT_PROFILES:
+        if start is None and len(patients) > LARGE_COHORT:
             part = np.isin(np.arange(len(seen)), patients[::PART])
             start = self._sample_of(seen & part[:, None], None).draws
         profiles, prior = Profiles.of(self.features, seen), prior_of(self.options.readings)

@@ -14,11 +14,11 @@ from fddstat.learning.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TER
 
 # How often a change is of each kind, cumulated: the rest are nudges. Each "in" is as likely as its "out".
 # Like all that is set here, they alter speed and never the posterior.
-_FACTOR_IN, _FACTOR_OUT, _FEATURE_IN, _FEATURE_OUT, _SWAP, _RESHAPE = 0.1, 0.2, 0.32, 0.44, 0.52, 0.68
+_FACTOR_IN, _FACTOR_OUT, _FEATURE_IN, _FEATURE_OUT, _SWAP, _RESHAPE = 0.12, 0.24, 0.39, 0.54, 0.62, 0.79
 # The smallest nudge, at this much information or less. With more it shrinks as a standard error does.
 _FINEST, _USUAL_INFORMATION = 0.165, 200.0
 # A proposed feature is one in use elsewhere this often, if there are any.
-_REUSE = 0.3
+_REUSE = 0.4
 # A feature joins a factor with a weight of this deviation, against the prior's 1, so as to change it less.
 _JOINING = 0.6
 _EXCESS = (_JOINING**-2 - 1) / 2

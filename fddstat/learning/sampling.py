@@ -26,7 +26,7 @@ PROBES = 256
 # The most that the quadratic's centre moves at once, for any patient: longer overshoots.
 LONGEST_MOVE = 1.5
 # Past this many profiles, the most rounds shrink in proportion, down to one, so that a huge cohort finishes.
-FULL_EFFORT_PROFILES = 25_000
+FULL_EFFORT_PROFILES = 10_000
 # Steps times profiles between looks at the keyboard: about a fifth of a second for each chain.
 _BREATH = 10**8
 
@@ -45,14 +45,14 @@ class Effort:
 
     burn_in: tuple[int, ...] = (500, 1000, 1000)
     draws: int = DRAWS // CHAINS
-    tolerance: float = 0.1
-    rounds: int = 16
+    tolerance: float = 0.11
+    rounds: int = 32
     worst: float = 0.2
 
 
 FULL = Effort()
 # With several occasions a step costs several times as much, and what users see are sums over them.
-BRISK = Effort((500, 500, 500), tolerance=0.14, rounds=4, worst=0.3)
+BRISK = Effort((250, 500), tolerance=0.14, rounds=4, worst=0.3)
 # For refits, of which only the means are used, and those only together.
 QUICK = Effort((500, 500), 60, 0.2, 4, np.inf)
 

@@ -23,6 +23,10 @@ class Family(ABC):
     def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
         """The expected value, and its slope."""
 
+    def expected(self, predictor: Floats) -> Floats:
+        """The expected value alone, for many draws."""
+        return self.mean(predictor)[0]
+
     @abstractmethod
     def link(self, mean: Floats) -> Floats:
         """The predictor that has this mean; finite even at the ends of its range."""
@@ -86,6 +90,9 @@ class Cloglog(Bernoulli):
     def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
         hazard = np.exp(np.clip(predictor, -30, 3.4))
         return -np.expm1(-hazard), hazard * np.exp(-hazard)
+
+    def expected(self, predictor: Floats) -> Floats:
+        return 1 - np.exp(-np.exp(np.clip(predictor, -30, 3.4)))
 
     def link(self, mean: Floats) -> Floats:
         return np.log(-np.log1p(-np.clip(mean, 1e-6, 1 - 1e-6)))
