@@ -5,8 +5,9 @@ import os
 import platform
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +20,10 @@ from benchmarks.running import ONE_THREAD
 from benchmarks.speed_job import CHECKOUT, STAGES, Job, run, speed_study
 from fddstat.datasets import load_colon
 
-REPEATS = 3
+REPEATS = 5
 LEAST_PATIENTS = 200
 COLON_FLAGS = (
-    *("--time", "time", "--event", "status", "--treatment", "rx", "--treated", "Lev+5FU", "--n-jobs", "1"),
+    *("--time", "time", "--event", "status", "--treatment", "rx", "--treated", "Lev+5FU"),
     *("--covariates", "sex", "age", "obstruct", "perfor", "adhere", "nodes", "differ", "extent", "surg"),
 )
 
@@ -60,10 +61,14 @@ def against_grf(size: Size) -> Iterator[Row]:
 
 def against_release(release: Path, size: Size) -> Iterator[Row]:
     """Each in turn with a checkout of an earlier release."""
-    job, both = Job(size(2000), repeats=REPEATS, stages=("gain",)), (CHECKOUT, release)
-    ours, theirs = (each.processor + each.method_seconds["gain"] for each in (run(job, one) for one in both))
+    job, both = Job(size(2000), repeats=4 * REPEATS, stages=("gain",)), (CHECKOUT, release)
+    ours, theirs = (run(job, checkout).whole_wall for checkout in both)
     what = f"a fit and the gain, {job.n:,} by 10, ours over the release's"
     yield Row(what, _ratio(ours, theirs), "at most 2", ours <= 2 * theirs)
+    ours = run(replace(job, n_jobs=2)).whole_wall
+    yield Row(
+        "the same, where we have two threads", _ratio(ours, theirs), "at most 1.2", ours <= 1.2 * theirs
+    )
     ours, theirs = np.median(
         [[_command_seconds(checkout) for checkout in both] for _ in range(REPEATS)], axis=0
     )
@@ -76,14 +81,13 @@ def against_release(release: Path, size: Size) -> Iterator[Row]:
 
 
 def _command_seconds(checkout: Path) -> float:
-    """Processor seconds of the whole process, from the file to the report."""
+    """The whole process by the clock, from the file to the report, with the default threads."""
     with TemporaryDirectory() as folder:
         load_colon().query("rx != 'Lev'").to_csv(path := Path(folder, "colon.csv"), index=False)
         command = [sys.executable, "-m", "fddstat", "fit", str(path), *COLON_FLAGS, "--out", f"{folder}/out"]
-        before = os.times()
+        before = time.perf_counter()
         subprocess.run(command, cwd=checkout, env=os.environ | ONE_THREAD, capture_output=True, check=True)
-        after = os.times()
-    return after.children_user + after.children_system - before.children_user - before.children_system
+        return time.perf_counter() - before
 
 
 def _first_call_seconds(n: int, checkout: Path) -> float:
@@ -94,7 +98,7 @@ def _first_call_seconds(n: int, checkout: Path) -> float:
 def threads(size: Size) -> Iterator[Row]:
     """Two threads against one, by the clock."""
     n = size(10_000)
-    one, two = (run(Job(n, n_jobs=n_jobs, repeats=3 * REPEATS)) for n_jobs in (1, 2))
+    one, two = (run(Job(n, n_jobs=n_jobs, repeats=REPEATS)) for n_jobs in (1, 2))
     what = f"wall time of one thread over two, {n:,} patients"
     yield Row(what, _ratio(one.wall, two.wall), "at least 1.6", one.wall >= 1.6 * two.wall)
     gap = float(np.abs(np.subtract(one.estimates, two.estimates)).max())

@@ -41,10 +41,14 @@ class Job:
 
 @dataclass(frozen=True)
 class Timing:
-    """Seconds are medians over the repeats. `processor` and `wall` cover `fit` and `effects()`."""
+    """Seconds are means over the repeats, each on another study: the sampler's time depends on the data.
+
+    `processor` and `wall` cover `fit` and `effects()`, and `whole_wall` the stages too.
+    """
 
     processor: float
     wall: float
+    whole_wall: float
     method_seconds: dict[str, float]
     peak_gib: float
     rmse: float
@@ -94,13 +98,13 @@ def _measure(job: Job) -> Timing:
             getattr(model, name)(small.test)
         for name in job.stages:
             STAGES[name](model, small.test["horizon"][0])
-    study = speed_study(job.n, job.p)
     seconds = []
-    for _ in range(job.repeats):
+    for seed in range(job.repeats):
+        study = speed_study(job.n, job.p, seed)
         model, *spent = _timed(fit_and_effects, study)
-        seconds.append(spent + [_timed(STAGES[k], model, study.test["horizon"][0])[1] for k in job.stages])
-    processor, wall, *later = np.median(seconds, axis=0)
-    method_seconds = dict(zip(job.stages, later, strict=True))
+        seconds.append([spent, *(_timed(STAGES[k], model, study.test["horizon"][0])[1:] for k in job.stages)])
+    processor, wall = np.mean(seconds, axis=0).T
+    method_seconds = dict(zip(job.stages, processor[1:], strict=True))
     if job.methods:
         new = speed_study(job.n, job.p, seed=1).train
         method_seconds |= {name: _timed(getattr(model, name), new)[1] for name in job.methods}
@@ -109,15 +113,20 @@ def _measure(job: Job) -> Timing:
         1 if sys.platform == "darwin" else 1024
     )
     rmse = score(study.test, estimates)["rmse"]
-    return Timing(processor, wall, method_seconds, peak_bytes / 2**30, rmse, estimates.tolist())
+    return Timing(
+        processor[0], wall[0], wall.sum(), method_seconds, peak_bytes / 2**30, rmse, estimates.tolist()
+    )
 
 
 def run(job: Job, checkout: Path = CHECKOUT, **environment: str) -> Timing:
     """Do the job in a new process whose linear algebra has one thread."""
-    # An earlier release's checkout knows only the older fields.
-    given = {name: value for name, value in asdict(job).items() if value != ()}
+    # The package is the checkout's, and the job is ours.
+    code = (
+        "import fddstat, runpy, sys; sys.path[0] = sys.argv.pop(); "
+        "runpy.run_module('benchmarks.speed_job', run_name='__main__')"
+    )
     answer = subprocess.run(
-        [sys.executable, "-m", "benchmarks.speed_job", json.dumps(given)],
+        [sys.executable, "-c", code, json.dumps(asdict(job)), str(CHECKOUT)],
         cwd=checkout,
         env=os.environ | ONE_THREAD | environment,
         stdout=subprocess.PIPE,

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import pickle
 import re
+import sys
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -66,6 +68,23 @@ def inlined(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Machine code that frees Python's lock, and divides by zero as NumPy does."""
     return _cached(function, _OptionalCache, {})
+
+
+class _Announcer(event.Listener):
+    has_spoken = False
+
+    def on_start(self, started: event.Event) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("fddstat.")
+        if is_ours and not _Announcer.has_spoken and sys.stderr is not None:
+            _Announcer.has_spoken = True
+            print("fddstat is compiling its code. That takes some seconds, and only once.", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None: ...
+
+
+def announcing() -> AbstractContextManager[object]:
+    """Within this, the first compilation says why it is slow. Loading from the cache says nothing."""
+    return event.install_listener("numba:compile", _Announcer())
 
 
 def _cached(function: Function, cache: type[_OptionalCache], options: dict[str, Any]) -> Function:

@@ -19,7 +19,7 @@ from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.estimators.local import PENALTY, Drift, LocalModel, local_model
 from fddstat.likelihoods.families import TRACE
 from fddstat.likelihoods.interface import Likelihood, Profile, effective_weights
-from fddstat.likelihoods.newton import NO_INFORMATION, maximise
+from fddstat.likelihoods.newton import NO_INFORMATION, TOLERANCE, maximise
 from fddstat.nuisance import drift_prior
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.scores import LEAST_CHANCE
@@ -143,10 +143,13 @@ class RatioEstimand(Comparison):
             ) + np.diag(ridge)
 
         point = maximise(derivatives, np.zeros(len(columns)), None)
-        if penalised := np.linalg.eigvalsh(derivatives(point)[1])[0] < NO_INFORMATION:
+        score, information = derivatives(point)
+        if penalised := np.linalg.eigvalsh(information)[0] < NO_INFORMATION:
             ridge[:], point[:] = PENALTY, 0
-        point = maximise(derivatives, point, "A regression for the effect")
-        profile, inverse = self._at(point @ columns), np.linalg.inv(derivatives(point)[1])[:count]
+        if penalised or np.abs(np.linalg.solve(information, score)).max() >= TOLERANCE:
+            point = maximise(derivatives, point, "A regression for the effect")
+            information = derivatives(point)[1]
+        profile, inverse = self._at(point @ columns), np.linalg.inv(information)[:count]
         weights, found = effective_weights(self.design.weights), []
         # Matched sets may cut across the clusters.
         sets = None if self.design.cluster is None else replace(self.design, cluster=None).unit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fddstat.arrays import Ints
+from fddstat.compiled import announcing
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import LocalModel
 from fddstat.fitting.adjusting import nuisance_of, ratio
@@ -104,7 +106,7 @@ def fit_cohort(
     check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
     rng = np.random.default_rng(settings.random_state)
     fold = assign_folds(cohort.size, cohort.treated, cohort.design.unit, settings.folds, rng)
-    with single_threaded_blas():
+    with single_threaded_blas(), nullcontext() if workers.progress is False else announcing():
         nuisance = nuisance_of(cohort, settings, workers, known)
         effect: Predictor
         if settings.method == "plain":

@@ -21,7 +21,7 @@ from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS, effect_cautions, over_draws, uses_transform
 from fddstat.inference.heterogeneity import heterogeneity_test
-from fddstat.inference.joint import adjusted_p_values, covariance_of, wald_test
+from fddstat.inference.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.inference.unadjusted import unadjusted_coefficient
 from fddstat.lookup import locate
 from fddstat.messages import marked, spell
@@ -123,8 +123,6 @@ def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:
 
 def arms_heterogeneity(trial: Trial, target: Target) -> ArmsHeterogeneity:
     """By Holm's rule, which holds however the shared control ties the tests together."""
-    from statsmodels.stats.multitest import multipletests
-
     rows: dict[str, dict[str, Any]] = {}
     for label, query in trial.queries.items():
         try:
@@ -133,9 +131,7 @@ def arms_heterogeneity(trial: Trial, target: Target) -> ArmsHeterogeneity:
             rows[label] = {"note": marked(refusal)}
     if not (tested := [row for row in rows.values() if "p_value" in row]):
         raise InputError(next(iter(rows.values()))["note"])
-    for row, p_value in zip(
-        tested, multipletests([row["p_value"] for row in tested], method="holm")[1], strict=True
-    ):
+    for row, p_value in zip(tested, holm(np.array([row["p_value"] for row in tested])), strict=True):
         row["p_adjusted"] = p_value
     table = _by_arm(trial, rows, ["p_value", "p_adjusted"])
     return ArmsHeterogeneity(float(table["p_adjusted"].min()), table)

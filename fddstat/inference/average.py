@@ -13,7 +13,7 @@ from fddstat.checks import check_choice
 from fddstat.errors import InputError
 from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.follow_up import unobserved_stretch
-from fddstat.fitting.memo import once
+from fddstat.fitting.memo import kept, once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import as_ratios
 from fddstat.messages import arg, constant
@@ -59,7 +59,9 @@ def overall_effect(query: Query, target: Target) -> Coefficient:
 
 def group_effect(query: Query, target: Target, rows: Flags) -> Coefficient:
     """The effect, as a loss, in a group of training patients that covariates define."""
-    return query.comparison(target).take(rows).average()
+    # A report shows the same groups several times, as ratios and as their logs.
+    key = ("group", target.key, np.packbits(rows).tobytes())
+    return kept(query.fit, key, lambda: query.comparison(target).take(rows).average())
 
 
 def score_series(query: Query, target: Target) -> pd.Series:

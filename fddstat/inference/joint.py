@@ -42,6 +42,13 @@ def wald_test(estimates: Floats, covariance: Floats, freedom: float) -> tuple[fl
     return wald, float(fdtrc(count, left, wald / count * left / freedom))
 
 
+def holm(p_values: Floats) -> Floats:
+    """Adjusted for their number. statsmodels's takes a tenth of a second, since it collects garbage."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
 def adjusted_p_values(found: Sequence[Coefficient], covariance: Floats) -> Floats:
     """Dunnett's: the chance that the largest of the statistics would be as large as each is."""
     from scipy.stats import multivariate_t

@@ -11,7 +11,7 @@ from fddstat.convergence import warn_unconverged
 
 # On a log scale: longer reaches a far maximum sooner, and overshoots a near one.
 LONGEST_STEP = 2.0
-MOST_STEPS = 60
+MOST_STEPS, TOLERANCE = 60, 1e-8
 # Less information than this, in events, means that a likelihood has no maximum.
 NO_INFORMATION = 1e-3
 
@@ -20,7 +20,7 @@ def maximise(
     derivatives: Callable[[Floats], tuple[Floats, Floats]],
     start: Floats,
     what: str | None,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
 ) -> Floats:
     """Where the score is zero. `what` names the result, in the warning if there is no such place.
 

@@ -31,6 +31,7 @@ class RiskSets:
         entered = lane if entry is None else lane + np.searchsorted(times, entry, side="right")
         self.first, self.past = (np.searchsorted(steps, each, side="right") for each in (entered, key))
         self._opens = np.diff(self.strata, prepend=-1) != 0
+        self._closes, self._is_seen = np.roll(self._opens, -1), self.past > self.first
         self._delayed = entry is not None
 
     def __len__(self) -> int:
@@ -42,12 +43,11 @@ class RiskSets:
 
     def among_at_risk(self, values: Floats) -> Floats:
         """At each step, the sum over its risk set. It runs backwards, so that late sets keep their digits."""
-        values = values * (self.past > self.first)
-        change = np.bincount(self.past, values, len(self) + 1)[1:].astype(float)
-        closes = np.roll(self._opens, -1)
+        values = values * self._is_seen
+        change = np.bincount(self.past, values, len(self) + 1)[1:].astype(float, copy=False)
         if self._delayed:
-            change -= np.bincount(self.first, values, len(self) + 1)[1:] * ~closes
-        return _running_sum(change[::-1], closes[::-1])[::-1]
+            change -= np.bincount(self.first, values, len(self) + 1)[1:] * ~self._closes
+        return _running_sum(change[::-1], self._closes[::-1])[::-1]
 
     def cumulative(self, jumps: Floats) -> Floats:
         """The running total of a value at each step, within each stratum."""
@@ -55,11 +55,11 @@ class RiskSets:
 
     def while_at_risk(self, jumps: Floats) -> Floats:
         """For each patient, the sum of a value at each step, over the steps at which she is at risk."""
-        total = np.append(0.0, self.cumulative(jumps))
+        total = np.concatenate([[0.0], self.cumulative(jumps)])
         lived = total[self.past]
         if self._delayed:
             lived = lived - total[self.first] * ~np.append(self._opens, True)[self.first]
-        return lived * (self.past > self.first)
+        return lived * self._is_seen
 
     @cached_property
     def gone(self) -> Floats:
@@ -84,7 +84,7 @@ def entry_codes(time: Floats, strata: Ints, entry: Floats) -> Ints:
 
 def _running_sum(values: Floats, restarts: Flags) -> Floats:
     if not restarts[1:].any():
-        return np.cumsum(values)
+        return values.cumsum()
     return _restarted_sum(np.ascontiguousarray(values), np.ascontiguousarray(restarts))
 
 

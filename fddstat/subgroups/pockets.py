@@ -18,6 +18,7 @@ from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import check_clusters, group_effect, overall_effect
 from fddstat.inference.heterogeneity import scan_of
+from fddstat.inference.joint import holm
 from fddstat.inference.scan import SIZE, Scan
 from fddstat.subgroups.modifiers import ranked_modifiers
 from fddstat.subgroups.rule_tree import Evidence, find_rules
@@ -42,12 +43,10 @@ class Pocket:
 
 def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
     """A row for each pocket of the training patients, most benefit first."""
-    from statsmodels.stats.multitest import multipletests
-
     check_level(level)
     found, target, trusted = find_pockets(query), resolve_target(query), supported(query)
     tests = pd.DataFrame([vars(pocket.effect.test(level)) for pocket in found])
-    p_value, tally = multipletests(tests["p_value"], method="holm")[1], query.fit.cohort.outcome.tally(target)
+    p_value, tally = holm(tests["p_value"].to_numpy()), query.fit.cohort.outcome.tally(target)
     helps = target.scale.benefit * tests["estimate"] > 0
     patients = [int(pocket.inside.sum()) for pocket in found]
     events = [np.nan if tally is None else int(tally @ pocket.inside) for pocket in found]
