@@ -128,10 +128,10 @@ class Workers:
     progress: bool | None = False
 
     @contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[], object]]:
-        """Yield a function to call after each of `total` steps."""
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:
+        """Yield a function to call with the number of steps just done, out of `total`."""
         if not (_is_watched() if self.progress is None else self.progress):
-            yield lambda: None
+            yield lambda _: None
             return
         from tqdm import tqdm
 
@@ -151,7 +151,7 @@ class Workers:
             with self.bar(label, len(items)) as advance:
                 for result in arriving:
                     results.append(result)
-                    advance()
+                    advance(1)
         except BaseException:
             _abandoned.add(batch)
             raise
@@ -173,7 +173,7 @@ class Workers:
         with (self if label else SERIAL).bar(label or "", -(-count // size)) as advance:
             for result in apply(function, blocks(count, size)):
                 yield result
-                advance()
+                advance(1)
 
     @property
     def threads(self) -> int:

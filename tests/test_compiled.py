@@ -7,6 +7,8 @@ import numba
 import pytest
 from numba.core import caching
 
+from fddstat import compiled
+
 SOURCE = """
 from fddstat.compiled import compiled
 
@@ -53,3 +55,16 @@ def test_a_cache_that_was_cut_short_is_passed_over(load, tmp_path):
     (index,) = tmp_path.glob("__pycache__/*.nbi")
     index.write_bytes(index.read_bytes()[:10])
     assert load()(3) == 6
+
+
+def test_compiling_is_announced_once_and_loading_never(load, tmp_path, monkeypatch, capsys):
+    def ours():
+        return runpy.run_path(str(tmp_path / "doubling.py"), run_name="fddstat.doubling")["double"]
+
+    monkeypatch.setattr(compiled._Announcer, "has_spoken", False)
+    load()(2)
+    with compiled.announcing():
+        ours()(2)
+        assert not capsys.readouterr().err
+        ours()(2.5), ours()(2j)
+    assert capsys.readouterr().err.count("is compiling") == 1

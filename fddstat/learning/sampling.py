@@ -137,23 +137,24 @@ def sample(
             centre = centre + np.clip(reached - centre, -LONGEST_MOVE, LONGEST_MOVE)
             quadratic = Quadratic.around(estimand, centre)
             chains.move_to(pose(profiles, quadratic, chains.posed.sign))
-            progress()
+            progress(1)
 
         told = np.sort(profiles.of_row[profiles.of_row < profiles.count])
         probes, level_variance = (
             profiles.x[:, told[evenly(len(told), PROBES)]].T,
             1 / quadratic.information.sum(),
         )
-        rounds: list[list[Draws]] = []
-        error = np.inf
-        while error > effort.tolerance and len(rounds) < most:
-            for _ in range(min(max(len(rounds) // 2, 1), most - len(rounds))):
-                rounds.append(chains.run(effort.draws, 1))
-                progress()
+        batches: list[list[Draws]] = []
+        error, rounds = np.inf, 0
+        while error > effort.tolerance and rounds < most:
+            more = min(max(rounds // 2, 1), most - rounds)
+            batches.append(chains.run(more * effort.draws, 1))
+            rounds += more
+            progress(more)
             # The first fifth of a long run is more burn-in: it was long because the chains were slow.
-            first = (len(rounds) - 1) * effort.draws // 5
-            chosen = first + evenly(len(rounds) * effort.draws - first, effort.draws)
-            by_chain = [Draws.joined(each).take(chosen) for each in zip(*rounds, strict=True)]
+            first = (rounds - 1) * effort.draws // 5
+            chosen = first + evenly(rounds * effort.draws - first, effort.draws)
+            by_chain = [Draws.joined(each).take(chosen) for each in zip(*batches, strict=True)]
             error = monte_carlo_error(np.array([each.at(probes) for each in by_chain]), level_variance)
     # The level is independent of the rest, so it needs no quadratic: the estimand's own scores fix it.
     draws = Draws.joined(by_chain)

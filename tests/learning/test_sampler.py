@@ -10,15 +10,19 @@ from scipy.stats import kstest, norm
 
 from fddstat import FddstatWarning, Geometry
 from fddstat.estimands.interface import Estimand
+from fddstat.learning import learner as learner_module
 from fddstat.learning import sampling
+from fddstat.learning.chain import advance
 from fddstat.learning.draws import normal_draws, summarised
 from fddstat.learning.learner import Learner
 from fddstat.learning.options import Features, LearnerOptions
 from fddstat.learning.parts import contributions, slopes
 from fddstat.learning.prior import Prior, term_counts
+from fddstat.learning.problem import pose
 from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
 from fddstat.learning.sampling import Effort, sample
+from fddstat.learning.state import Kept, State
 from fddstat.learning.terms import COUNT, SHAPE
 from fddstat.parallel import SERIAL, Workers
 
@@ -122,9 +126,9 @@ def test_the_chains_find_the_exact_posterior_of_a_small_problem(exact_likelihood
         Prior(terms=term_counts(0.12, 1.4, most=4), plain=np.full(6, 1 / 6)),
     )
     x = np.array([(dose, side) for dose in (-1.5, -0.5, 0.5, 1.5) for side in (-1.0, 1.0)])
-    seen, precision = np.array([0.1, -0.3, -0.1, 0.9, 0.2, 1.3, -0.2, 0.1]), 9.0
+    seen, precision = np.array([0.1, -0.3, -0.1, 0.9, 0.2, 1.3, -0.2, 0.1]), 5.0
     covariances, counts = map(
-        np.array, zip(*(prior_covariance(x, prior, rng) for _ in range(15000)), strict=True)
+        np.array, zip(*(prior_covariance(x, prior, rng) for _ in range(25000)), strict=True)
     )
     marginal, gap = covariances + np.eye(len(x)) / precision, seen - seen.mean()
     pull = np.linalg.inv(marginal) @ gap
@@ -133,7 +137,7 @@ def test_the_chains_find_the_exact_posterior_of_a_small_problem(exact_likelihood
     within = np.einsum("sii->si", covariances - covariances @ np.linalg.solve(marginal, covariances))
     mean = weights @ means
 
-    draws = drawn(x, Readings(seen, precision), prior, Effort(draws=2000, tolerance=0, rounds=2))
+    draws = drawn(x, Readings(seen, precision), prior, Effort(draws=4000, tolerance=0, rounds=2))
     found = draws.at(x) - draws.at(x).mean(axis=0)
     np.testing.assert_allclose(found.mean(axis=1), mean, atol=0.02)
     np.testing.assert_allclose(
@@ -146,13 +150,13 @@ def test_the_chains_find_the_exact_posterior_of_a_small_problem(exact_likelihood
 def test_with_no_information_the_chains_return_the_prior(exact_likelihood):
     rng, prior = np.random.default_rng(1), Prior(terms=term_counts(0.12, 1.4, most=5))
     x = rng.standard_normal((20, 4))
-    draws = drawn(x, Readings(x[:, 0] * 1e4, 1e-9), prior, Effort(draws=2500, tolerance=0, rounds=2))
-    first = draws.terms[np.unique(draws.draw, return_index=True)[1]]
+    draws = drawn(x, Readings(x[:, 0] * 1e4, 1e-9), prior, Effort(draws=2500, tolerance=0, rounds=6))
+    is_used = draws.terms[:, :, COUNT] > 0
     for values, chances in (
         (np.bincount(draws.draw, minlength=len(draws)), prior.terms),
-        ((first[:, :, COUNT] > 0).sum(axis=1) - 1, prior.factors),
-        (first[:, 0, COUNT] - 1, prior.features),
-        (first[:, 0, SHAPE], prior.shapes),
+        (is_used.sum(axis=1) - 1, prior.factors),
+        (draws.terms[is_used, COUNT] - 1, prior.features),
+        (draws.terms[is_used, SHAPE], prior.shapes),
     ):
         seen = Counter(values.astype(int))
         np.testing.assert_allclose([seen[k] / len(values) for k in range(len(chances))], chances, atol=0.025)
@@ -204,6 +208,38 @@ def test_chains_run_longer_where_they_must_and_say_when_that_is_not_enough(trial
     with pytest.warns(FddstatWarning, match="had not fully agreed"):
         assert learner(*trial, effort=Effort((25,), 10, 0.01, 3, 0.02)).posterior.error == errors[-1]
     assert len(errors) == 3
+
+
+def test_chains_that_start_from_earlier_draws_keep_count_of_what_those_use(trial):
+    one = learner(*trial)
+    profiles, draws = Profiles.of(one.features), one.posterior.draws
+    problem = pose(profiles, Quadratic.around(one.estimand, 0.0)).problem
+    state = State(problem, Prior(), profiles.chance, profiles.chance, 0)
+    state.start_from(draws.terms[draws.draw == np.bincount(draws.draw).argmax()])
+    kept = Kept.empty(problem, 1)
+    given = problem.x, problem.binary, problem.basis, kept, 40, 25
+    advance(state.chain, state.urn, state.columns, state.overlap, *given)
+    fresh = State(problem, Prior(), profiles.chance, profiles.chance, 0)
+    fresh.start_from(kept.terms[0, : kept.counts[0]])
+    np.testing.assert_array_equal(state.urn, fresh.urn)
+    np.testing.assert_array_equal(state.chain["forms"], fresh.chain["forms"])
+
+
+def test_a_large_cohort_is_sampled_in_part_first_and_then_whole(monkeypatch):
+    rng, sizes = np.random.default_rng(5), []
+    x = rng.standard_normal((9000, 3))
+    monkeypatch.setattr(
+        learner_module, "sample", lambda *given: sizes.append(given[0].count) or sample(*given)
+    )
+    found = learner(x, noisy(gain(x), rng), effort=Effort(rounds=1, worst=1)).posterior.predict(x)
+    assert sizes == [1500, 9000] and np.std(found - gain(x)) < 0.12
+
+
+def test_prognostic_features_take_half_of_the_chance_and_with_none_all_are_alike():
+    x, source = np.zeros((2, 4)), np.arange(4)
+    np.testing.assert_allclose(Features(x, source, None, np.zeros(4)).chances, 1 / 4)
+    led = Features(x, source, None, np.array([400.0, -400, -400, -400])).chances
+    np.testing.assert_allclose(led, [5 / 8, 1 / 8, 1 / 8, 1 / 8])
 
 
 def test_the_measured_error_is_what_seeds_differ_by(trial):

@@ -42,3 +42,11 @@ def test_held_out_values_err_as_new_patients_do():
     )[0, 1:]
     assert abs(held_out) < 0.1 < in_sample
     assert np.mean((smooth.predict(new) - surface(new)) ** 2 < 4 * smooth.variance(new)) > 0.85
+
+
+def test_a_feature_has_a_large_wald_statistic_if_it_acts_in_any_way():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1000, 6))
+    y = 0.4 * x[:, 0] + 0.5 * np.abs(x[:, 1]) + 0.4 * x[:, 2] * x[:, 3] + rng.standard_normal(1000)
+    found = regress(x, y).smooths()[0].wald_statistics(6)
+    assert found[:4].min() > 40 and found[4:].max() < 6
