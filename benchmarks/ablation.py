@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
@@ -24,9 +25,10 @@ def variants(study: Simulation, parts: list[str]) -> dict[str, Floats]:
     model = fit_study(study)
     fit, x = model.fit_, model.study_.encoder.transform(study.test)
     learner, estimates = learner_of(fit.nuisance(), fit.settings), {"default": model.predict(study.test)}
+    cohort, zeros = fit.cohort, np.zeros(len(fit.cohort))
     changes = {
         "geometry": {"features": replace(fit.features, structure=None)},
-        "adjustment": {"estimand": RatioEstimand.crude(fit.cohort, "efron")},
+        "adjustment": {"estimand": RatioEstimand(cohort, "cox", "efron", cohort.treated, zeros, zeros + 1)},
     }
     for name in DEFAULT_READINGS:
         rest = tuple(each for each in DEFAULT_READINGS if each != name)

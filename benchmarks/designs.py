@@ -17,8 +17,6 @@ from fddstat.datasets.scenarios import RECIPES
 from fddstat.datasets.simulation import Recipe, run_study
 
 REPORT_SEEDS = (0, 1, 2)
-FRESH_SEEDS = tuple(range(10, 20))
-FIRST_TUNING_SEED = 100
 TEST_PATIENTS = 1000
 
 

@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and evenly spread indices."""
 
 from typing import Any
 
@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of the first `count` indices, evenly spaced."""
+    size = min(count, most)
+    return (2 * np.arange(size) + 1) * count // (2 * size)

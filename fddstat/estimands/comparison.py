@@ -15,7 +15,7 @@ from fddstat.outcomes.design import Design
 
 
 class Comparison(Estimand):
-    """Results are losses in the scale's own unit. The learner's effects are in multiples of `unit`."""
+    """Results are losses in the scale's own unit. `scores` takes effects in multiples of `unit`."""
 
     @property
     @abstractmethod

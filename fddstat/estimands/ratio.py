@@ -80,14 +80,6 @@ class RatioEstimand(Comparison):
             cohort, nuisance.estimator, nuisance.ties, treated - centre, offset, expected, drift, periods
         )
 
-    @classmethod
-    def crude(cls, cohort: Cohort, ties: str, cause: int = 1, design: Design | None = None) -> RatioEstimand:
-        """Of the arms alone, and by default of no design."""
-        cohort = replace(
-            cohort, outcome=cohort.outcome.of_cause(cause), design=design or Design.simple(len(cohort))
-        )
-        return cls(cohort, "cox", ties, cohort.treated, np.zeros(len(cohort)), np.ones(len(cohort)))
-
     @property
     def design(self) -> Design:
         return self.cohort.design

@@ -54,8 +54,7 @@ class Geometry:
     neighbourhood_size : float, optional
         Size of a neighbourhood. By default it grows slowly with the data.
     radius : float, optional
-        Make neighbourhoods by diffusion distance, in place of size. The adjusted method's local fits
-        measure it in the weighted covariates too.
+        Make neighbourhoods by diffusion distance, in place of size.
     coupled : bool, optional
         Build a partition tree on the covariates too, where many are correlated, and weigh each of its
         folders as one. By default the adjusted method does, and the plain method and

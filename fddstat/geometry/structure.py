@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat.arrays import Floats, Ints, evenly
 from fddstat.geometry.components import leading_components, varimax
 from fddstat.geometry.covariate_tree import (
     covariate_tree,
@@ -138,7 +138,7 @@ class Panel:
             return None
         # An order that the covariates alone decide. The cohort's own follows the outcomes.
         order = np.argsort(x @ np.random.default_rng(0).standard_normal(x.shape[1]), kind="stable")
-        rows = order[_evenly(len(x), MOST_PATIENTS)]
+        rows = order[evenly(len(x), MOST_PATIENTS)]
         sample = x[rows]
         centre = sample.mean(axis=0)
         standard = (sample - centre)[:, features]
@@ -204,13 +204,8 @@ def learn_structure(x: Floats, source: Ints) -> Structure | None:
     return structure
 
 
-def _evenly(count: int, most: int) -> Ints:
-    size = min(count, most)
-    return (2 * np.arange(size) + 1) * count // (2 * size)
-
-
 def _unit_diffusion(points: Floats) -> DiffusionMap:
-    landmarks = points[_evenly(len(points), LANDMARKS)]
+    landmarks = points[evenly(len(points), LANDMARKS)]
     walk = make_walk("reference", landmarks, landmarks, np.ones(landmarks.shape), MAP)
     found = diffusion_map(walk, points, MAP)
     kept = found.eigenvalues >= LEAST_EIGENVALUE_SHARE * found.eigenvalues[0]

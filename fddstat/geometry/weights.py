@@ -14,8 +14,6 @@ from fddstat.geometry.tree import folders
 # More grades place a bin's edge more exactly, and cost time in every folder.
 GRADES = 64
 GRADE_SAMPLE = 20_000
-# Scales the allowance for the luckiest covariate: more silences noise, and weak modifiers with it.
-LUCK = 1.4
 
 # From the rows of a folder to a weight for each covariate.
 Weigher = Callable[[Ints], Floats]
@@ -40,7 +38,7 @@ def grade_totals(grades: Ints, rows: Ints, values: Floats) -> Floats:
     return totals
 
 
-def bins_of_grades(information: Floats, bins: int | Ints) -> Ints:
+def bins_of_grades(information: Floats, bins: int) -> Ints:
     """Join each row's grades into bins of about equal information."""
     below = np.cumsum(information, axis=-1)
     place = (below - information / 2) / (below[..., -1:] + 1e-300)
@@ -80,33 +78,6 @@ def coupled_weigher(weigh: Weigher, plain: int, crowding: Floats) -> Weigher:
         return np.maximum(weights, 0) / crowding
 
     return coupled
-
-
-def score_weigher(grades: Ints, score: Floats, information: Floats, bins: int) -> Weigher:
-    """Denoised weights, for a set function that is a sum of scores over a sum of information.
-
-    From the variance between bins it subtracts what noise alone would give to the luckiest of the
-    covariates. Three numbers of bins are averaged, so that no one edge decides.
-    """
-    return lambda rows: _denoised(grades, rows, score, information, bins)
-
-
-def _denoised(grades: Ints, rows: Ints, score: Floats, information: Floats, bins: int) -> Floats:
-    held, gained = grade_totals(grades, rows, information), grade_totals(grades, rows, score)
-    total = held[0].sum() + 1e-300
-    level = gained[0].sum() / total
-    residual = score[rows] - level * information[rows]
-    counts = np.array([max(bins - 1, 2), bins, bins + 1])[:, None, None]
-    shape = (len(counts), len(held), bins + 1)
-    index = bins_of_grades(held, counts) + np.arange(0, np.prod(shape), bins + 1).reshape(*shape[:2], 1)
-    sizes, sums = (
-        np.bincount(index.ravel(), np.tile(values.ravel(), len(counts)), np.prod(shape)).reshape(shape)
-        for values in (held, gained - level * held)
-    )
-    between, freedom = (sums**2 / (sizes + 1e-300)).sum(axis=2), np.maximum((sizes > 0).sum(axis=2) - 1, 0)
-    luck = freedom + LUCK * np.sqrt(np.log(max(len(held), 2)) * freedom)
-    excess = np.maximum(between - luck * (residual @ residual) / total, 0) * (freedom > 0)
-    return excess.mean(axis=0) / total
 
 
 def point_weights(tree: Ints, weigh: Weigher, decay: float, points: Ints) -> Floats:

@@ -91,7 +91,7 @@ def effect_cautions(query: Query, target: Target, proportional: bool) -> list[st
             f"{LEAST_EVENTS}, with {LEAST_ARM_EVENTS} in each arm. Every patient gets the average effect."
         )
         return found + bounding_cautions(query, window)
-    # Patients whose chances are bounded weigh little in the learner, and are marked as unsupported.
+    # A few patients with bounded chances hardly move the others' effects, and are marked as unsupported.
     return found + bounding_cautions(query, window, MOST_WITHOUT_OVERLAP)
 
 

@@ -19,10 +19,6 @@ DRAWS = 800
 TAIL_DRAWS = 4
 
 
-def evenly(count: int, most: int) -> Ints:
-    return (2 * np.arange(min(most, count)) + 1) * count // (2 * min(most, count))
-
-
 def normal_draws(seed: int | Sequence[int], count: int = DRAWS) -> Floats:
     """The quantiles of a standard normal, shuffled: draws whose mean and variance are exact."""
     quantiles = ndtri((np.arange(count) + 0.5) / count)

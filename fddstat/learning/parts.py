@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat.arrays import Flags, Floats, Ints, evenly
 from fddstat.geometry.structure import widen
-from fddstat.learning.draws import BLOCK_ROWS, Draws, evenly
+from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.prior import CUT, MOST_FEATURES, READINGS, SHAPES
 from fddstat.learning.terms import COUNT, FEATURES, SHAPE, WEIGHTS

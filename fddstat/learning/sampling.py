@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat.arrays import Floats, evenly
 from fddstat.estimands.interface import Estimand
 from fddstat.learning.chain import advance
-from fddstat.learning.draws import DRAWS, Draws, evenly, normal_draws
+from fddstat.learning.draws import DRAWS, Draws, normal_draws
 from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
 from fddstat.learning.problem import Posed, guide, pose
 from fddstat.learning.profiles import Profiles

@@ -35,7 +35,7 @@ class OutcomeModel(ABC):
 
     @property
     def effect_drifts(self) -> bool:
-        """Whether any of those is a term of the effect."""
+        """Whether the effect changes from period to period."""
         return False
 
     def predict(self, x: Floats, propensity: Floats) -> Risks:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,20 +14,22 @@ PLAIN_KINDS = "biufmM"
 
 
 class ArrayStore:
-    """Numbered arrays. One that is added twice is kept once."""
+    """Numbered arrays. Equal ones are kept once."""
 
     def __init__(self, arrays: Iterable[NDArray[Any]] = ()) -> None:
         self.arrays = list(arrays)
-        self._numbers: dict[int, int] = {}
+        self._numbers: dict[tuple[object, ...], int] = {}
 
     def add(self, array: NDArray[Any]) -> int:
         """The number of an array, which is added if it is new."""
         if array.dtype.kind not in PLAIN_KINDS or isinstance(array, np.ma.MaskedArray):
             raise TypeError(f"An array of dtype {array.dtype} cannot be saved; use a tuple.")
-        if id(array) not in self._numbers:
-            self._numbers[id(array)] = len(self.arrays)
+        # The order in memory is kept too, since it decides how sums are rounded.
+        key = array.dtype.str, array.shape, np.isfortran(array), hashlib.sha256(array.tobytes("A")).digest()
+        if key not in self._numbers:
+            self._numbers[key] = len(self.arrays)
             self.arrays.append(array)
-        return self._numbers[id(array)]
+        return self._numbers[key]
 
     def get(self, number: object) -> NDArray[Any]:
         """The array with this number."""

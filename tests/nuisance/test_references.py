@@ -97,7 +97,9 @@ def test_with_no_censoring_the_risk_difference_is_the_mean_of_the_strata_s_own()
 
 def test_the_information_in_pairs_is_the_slope_of_the_score():
     cohort = fit_table(designs.pairs(0, 0.0).table, learner=False, strata="pair").fit_.cohort
-    estimand = RatioEstimand.crude(cohort, "efron", design=cohort.design)
+    estimand = RatioEstimand(
+        cohort, "cox", "efron", cohort.treated, np.zeros(len(cohort)), np.ones(len(cohort))
+    )
     slope = (estimand.scores(0.299)[0].sum() - estimand.scores(0.301)[0].sum()) / 0.002
     assert estimand.scores(0.3)[1].sum() == pytest.approx(slope, rel=1e-5)
 

@@ -54,7 +54,6 @@ class Interactions:
     """
 
     tests: tuple[tuple[str, float], ...]
-    are_named: bool
     confirmed: frozenset[str]
 
     @property
@@ -117,7 +116,7 @@ def interactions(found: Findings) -> Interactions:
     table, names = table.sort_values("p_interaction", kind="stable"), found.query.study.encoder.names
     credited = frozenset(names[j] for each in found.modifiers for j in each.covariates)
     tests = tuple(zip(table["covariate"], table["p_interaction"], strict=True))
-    return Interactions(tests, found.named is not None, credited)
+    return Interactions(tests, credited)
 
 
 def pockets(found: Findings) -> Pockets:

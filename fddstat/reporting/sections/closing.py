@@ -142,7 +142,8 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
     elif isinstance(fit.effect, Posterior):
         kinds = "; ".join(_TERMS[name] for name in settings.readings)
         yield (
-            f"The effect was modelled as a sum of an unknown number of terms: {kinds}. Its posterior was "
+            f"The effect was modelled as a sum of an unknown number of terms: {kinds}. Prognostic "
+            "covariates were given a higher prior chance of modifying it. Its posterior was "
             f"sampled by {CHAINS} Markov chains (seed {settings.random_state}), whose Monte Carlo error was "
             f"{fit.effect.error:.0%} of a patient's posterior standard deviation. Estimates are posterior "
             "means, and intervals are central posterior intervals."
@@ -188,7 +189,8 @@ def _design(query: Query) -> Iterator[str]:
     if any(note.kind == "imputed" for note in study.notes):
         yield "Missing covariates were imputed by the median, or kept as a level of their own."
     if study.rows_left_out:
-        yield f"We left out {counted(study.rows_left_out, 'row')} in other arms or of zero weight."
+        ended = ", or ended by the landmark" * (roles.landmark is not None)
+        yield f"We left out {counted(study.rows_left_out, 'row')} in other arms or of zero weight{ended}."
 
 
 def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
