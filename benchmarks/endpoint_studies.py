@@ -27,7 +27,9 @@ def one_effect(outcome: str, confounded: bool, seed: int) -> Measures:
 # Three Monte Carlo errors from nominal, at 400 repeats.
 _SOUND = {OWN: at_least(0.917), DIFFERENCE: at_least(0.917), TEST: at_most(0.083)}
 ENDPOINT_STUDIES = {
-    f"{outcome}{'-confounded' * confounded}": Study(partial(one_effect, outcome, confounded), 400, _SOUND)
+    f"{outcome}-{'confounded' if confounded else 'trial'}": Study(
+        partial(one_effect, outcome, confounded), 400, _SOUND
+    )
     for outcome in designs.OUTCOMES
     for confounded in (False, True)
 }

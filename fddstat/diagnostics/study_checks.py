@@ -111,10 +111,13 @@ def _later_covariates(query: Query) -> Finding:
     if (follow := _follow_up(study)) is None or study.cohort.survival is None:
         return None
     observed = study.cohort.survival.observed + (study.roles.landmark or 0)
+    columns = {name: study.covariates[name] for name in study.encoder.required}
+    if study.adjuster is not None and study.cohort.adjustment is not None:
+        columns |= study.adjuster.decode(study.cohort.adjustment)
     found = [
         about(sign, name=name)
-        for name in study.encoder.required
-        for sign in _signs_of_later(study.covariates[name], follow, observed)
+        for name, column in columns.items()
+        for sign in _signs_of_later(column, follow, observed)
     ]
     flagged = dict.fromkeys(sign.facts["name"] for sign in found if sign.p_value * len(found) < LEVEL)
 
@@ -149,7 +152,10 @@ def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> It
         groups = {f"the level {listed([level])}": (column == level).to_numpy() for level in levels}
     else:
         values = column.to_numpy()
-        yield signs.bounded_by_time(values, observed)
+        # A value that is her time but for rounding lies on neither side of it.
+        yield signs.bounded_by_time(
+            np.where(np.isclose(values, observed, 1e-9, 0), observed, values), observed
+        )
         middle = np.nanmedian(values)
         high = values > middle if (values > middle).any() else values == middle
         # Follow-up caps what builds up from zero, such as cycles received. A flag may be coded either way.

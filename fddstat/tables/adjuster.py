@@ -20,6 +20,7 @@ from fddstat.tables.columns import label_of, read_labels
 from fddstat.tables.covariates import Covariate
 from fddstat.tables.designs import match_strata
 from fddstat.tables.encoder import Encoder
+from fddstat.tables.features import Strata
 from fddstat.wording import listed
 
 # A factor with more levels is a site. Fewer get a feature each, which can interact with the others.
@@ -65,6 +66,14 @@ class Adjuster:
         sites = np.nan_to_num(np.reshape(values[count:], (len(self.sites), rows)).T, nan=-1).astype(np.intp)
         x = self.encoder.encode(values[:count], rows)
         return Adjustment(x[:, :width], self.encoder.source[:width], sites)
+
+    def decode(self, adjustment: Adjustment) -> dict[str, pd.Series]:
+        """The columns that have features, in their own units, as far as the features tell."""
+        return {
+            coding.name: pd.Series(coding.decode(adjustment.x[:, adjustment.source == place]).original())
+            for place, coding in enumerate(self.encoder.codings)
+            if not isinstance(coding, Strata)
+        }
 
 
 def doubt_clustered_sites(adjuster: Adjuster | None, cohort: Cohort, cluster_name: str | None) -> list[Note]:

@@ -52,6 +52,13 @@ class Curve:
         if self.missing_share is not None:
             out[:, 1] = 2 * (missing - self.missing_share)
 
+    def decode(self, features: Floats) -> Covariate:
+        """The inverse of `fill`, but for values that were clipped, or imputed with no indicator."""
+        values = np.interp(features[:, 0], self.scores, self.knots)
+        if self.missing_share is not None:
+            values[features[:, 1] > 0] = np.nan
+        return Covariate(self.name, np.rint(values) if self.levels else values, self.levels)
+
     def beyond(self, values: Floats) -> Flags:
         """Which values lie clearly outside the training range."""
         return (values < self.usual[0]) | (values > self.usual[1])
@@ -78,6 +85,11 @@ class Indicators:
         out[:] = -2 * self.shares
         out[np.flatnonzero(known), codes[known]] += 2
         out[~known] = 0  # missing, which training never saw: the average patient
+
+    def decode(self, features: Floats) -> Covariate:
+        """The inverse of `fill`, for training patients."""
+        codes = features.argmax(axis=1)
+        return Covariate(self.name, np.where(codes < len(self.levels), codes, np.nan), self.levels)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import inference
 from benchmarks.accuracy_report import verdict
 from benchmarks.designs import DESIGNS, draw
 from fddstat.datasets import SCENARIOS, simulate
@@ -20,6 +21,10 @@ def test_event_times_follow_the_hazard_from_which_the_truth_is_computed(name):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_scenarios_are_those_of_the_package(name):
     pd.testing.assert_frame_equal(draw(name, 1, 50).test, simulate(name, 50, seed=1).test)
+
+
+def test_no_study_hides_another_of_the_same_name():
+    assert len(inference.STUDIES) == sum(map(len, inference.GROUPS.values()))
 
 
 def test_outcomes_are_recorded_as_the_design_says():

@@ -31,6 +31,16 @@ def test_a_mistake_is_named_with_the_keyword_that_dismisses_it(name):
     assert f"dismiss={check!r}" in concerns(design.table, **design.options)[check]
 
 
+@pytest.mark.parametrize(
+    "name", [k for k, (_, check) in designs.MISTAKES.items() if check == "later_covariate"]
+)
+def test_a_column_from_follow_up_is_named_in_adjust_too(name):
+    table = designs.MISTAKES[name][0](0).table
+    columns = {each: f"also_{each}" for each in table if each.startswith("x") and each != "x1"}
+    found = concerns(table.rename(columns=columns), adjust=list(columns.values()))
+    assert found["later_covariate"].replace("also_", "") == concerns(table)["later_covariate"]
+
+
 @pytest.mark.parametrize("name", designs.LOOKALIKES)
 def test_a_sound_study_raises_nothing(name):
     design = designs.LOOKALIKES[name](0)

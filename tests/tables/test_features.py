@@ -39,6 +39,13 @@ def test_ordinary_columns_are_just_standardised(shape):
     np.testing.assert_allclose(encoded(values)[:, 0], stats.zscore(values), atol=1e-10)
 
 
+@pytest.mark.parametrize("shape", ["normal", "counts", "binary", "mostly zero"])
+def test_features_decode_to_the_values_with_their_gaps(shape):
+    values = np.where(np.arange(600) % 7 == 0, np.nan, draw(shape, 600))
+    decoded = encoder_of(values).codings[0].decode(encoded(values))
+    np.testing.assert_allclose(decoded.values, values, atol=1e-9)
+
+
 def test_a_skewed_column_becomes_its_ranks():
     values = draw("lognormal", 5000).round(1)
     features = encoded(values)[:, 0]

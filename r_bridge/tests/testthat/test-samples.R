@@ -34,7 +34,9 @@ for (file in list.files(test_path("samples"), "\\.rds$", full.names = TRUE)) {
       expect_equal(groups$estimate, unname(means[groups$group]))
     }
     expect_equal(unname(asked(fdd_average_effect, subset = grade == "low")$estimate), means[["low"]])
-    curved <- lm(scores ~ as.matrix(model.frame(fit)[c("poly(age, 2)1", "poly(age, 2)2")]))
+    # Formats 1 and 2 kept the basis, and not the age.
+    age <- as.matrix(model.frame(fit)[grep("age", fit$covariates, value = TRUE)])
+    curved <- lm(scores ~ if (ncol(age) == 1) poly(age[, 1], 2) else age)
     expect_equal(asked(fdd_projection, ~ poly(age, 2))$estimate, unname(coef(curved)))
     expect_equal(with(asked(fdd_risk_groups), weighted.mean(estimate, patients)), mean(scores))
     expect_gte(asked(fdd_modifiers)$p_value[1], asked(fdd_heterogeneity_test)$p.value)
