@@ -217,7 +217,7 @@ def _events(query: Query) -> Check:
     if fewest >= FEW_EVENTS:
         return Check("events_per_arm", float(fewest), False, f"Both arms have enough: {fact}.")
     result = "Every patient gets one constant effect" if query.fit.is_constant else "Estimates are rough"
-    return Check("events_per_arm", float(fewest), True, f"{unit[1].capitalize()} are few: {fact}. {result}.")
+    return Check("events_per_arm", float(fewest), True, f"There are only {fact}. {result}.")
 
 
 def _clusters(count: int) -> Check:

@@ -163,10 +163,11 @@ def _with_rivals(query: Query, found: Scan, ranked: list[Modifier], telling: _Te
     given = given if len(leader.covariates) == 1 else np.array([leader.candidate])
     for place, each in enumerate(ranked[1:], 1):
         if each.p_value < SIZE and each.candidate is not None:
-            left = _discounted(found, _beyond(found, given, np.array([each.candidate])))
-            if abs(left.item()) < OWN_EVIDENCE:
+            left = _beyond(found, given, np.array([each.candidate]))
+            if abs(_discounted(found, left).item()) < OWN_EVIDENCE:
+                how = "perhaps only" if abs(left.item()) < OWN_EVIDENCE else "at least partly"
                 rival = telling.words.column(leader.name)
-                pattern = f"{each.pattern}, perhaps only through its correlation with {rival}"
+                pattern = f"{each.pattern}, {how} through its correlation with {rival}"
                 ranked[place] = replace(each, pattern=pattern)
     return ranked
 

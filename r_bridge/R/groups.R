@@ -47,8 +47,15 @@ covariate_names <- function(fit, covariates) {
     refuse("covariates takes a formula, as in ~ age + nodes, or the names of the model's covariates.")
   }
   terms <- if (is_formula(covariates)) formula_terms(fit, covariates, "covariates") else as_names(covariates)
-  # Python refuses any other by name.
-  names_of <- function(term) if (is.null(model_names(fit, term))) label_of(term) else model_names(fit, term)
+  names_of <- function(term) {
+    found <- model_names(fit, term)
+    variable <- without_basis(term, character())
+    if (!identical(variable, term) && identical(found, label_of(variable))) {
+      caution("The projection is linear in ", quoted(found), ". fdd_effect_curve() gives a curve.")
+    }
+    # Python refuses any other by name.
+    if (is.null(found)) label_of(term) else found
+  }
   as.list(unlist(lapply(terms, names_of)))
 }
 

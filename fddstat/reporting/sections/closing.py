@@ -143,7 +143,7 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
         kinds = "; ".join(_TERMS[name] for name in settings.readings)
         yield (
             f"The effect was modelled as a sum of an unknown number of terms: {kinds}. Prognostic "
-            "covariates were given a higher prior chance of modifying it. Its posterior was "
+            "covariates were given a higher prior chance of modifying it. The posterior was "
             f"sampled by {CHAINS} Markov chains (seed {settings.random_state}), whose Monte Carlo error was "
             f"{fit.effect.error:.0%} of a patient's posterior standard deviation. Estimates are posterior "
             "means, and intervals are central posterior intervals."

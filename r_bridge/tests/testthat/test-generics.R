@@ -52,7 +52,8 @@ test_that("the covariate of a spline is its variable", {
   expect_equal(fit$covariates, c("age", "nodes", "grade"))
   expect_same_fit(fit)
   expect_equal(predict(fit, trial[1:3, ]), predict(quick_fit, trial[1:3, ]))
-  expect_equal(fdd_projection(fit, ~ splines::ns(age, 3)), fdd_projection(quick_fit, ~age))
+  expect_warning(projected <- fdd_projection(fit, ~ splines::ns(age, 3)), "linear in 'age'")
+  expect_equal(projected, fdd_projection(quick_fit, ~age))
 })
 
 test_that("a landmark is the table cut by hand", {

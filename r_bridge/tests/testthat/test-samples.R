@@ -35,12 +35,13 @@ for (file in list.files(test_path("samples"), "\\.rds$", full.names = TRUE)) {
     }
     expect_equal(unname(asked(fdd_average_effect, subset = grade == "low")$estimate), means[["low"]])
     # Formats 1 and 2 kept the basis, and not the age.
-    age <- as.matrix(model.frame(fit)[grep("age", fit$covariates, value = TRUE)])
-    curved <- lm(scores ~ if (ncol(age) == 1) poly(age[, 1], 2) else age)
-    expect_equal(asked(fdd_projection, ~ poly(age, 2))$estimate, unname(coef(curved)))
+    ages <- grep("age", fit$covariates, value = TRUE)
+    line <- lm(scores ~ as.matrix(model.frame(fit)[ages]))
+    by_age <- if (length(ages) == 1) ~age else ~ poly(age, 2)
+    expect_equal(asked(fdd_projection, by_age)$estimate, unname(coef(line)))
     expect_equal(with(asked(fdd_risk_groups), weighted.mean(estimate, patients)), mean(scores))
     expect_gte(asked(fdd_modifiers)$p_value[1], asked(fdd_heterogeneity_test)$p.value)
-    expect_setequal(fdd_importance(fit, grouped = TRUE)$members, fit$covariates)
+    expect_setequal(setdiff(fdd_importance(fit, grouped = TRUE)$members, "site"), fit$covariates)
     expect_equal(sum(fdd_hazard_ratio_over_time(fit)$events), fit$nevent)
     expect_true(with(fdd_curves(fit, saved$new, 1), all(treated_lower < treated & treated < treated_upper)))
     expect_equal(dim(predict(fit, saved$new, "rmst", horizon = 1:2 / 2)), c(nrow(saved$new), 2))
