@@ -26,8 +26,10 @@ def variants(study: Simulation, parts: list[str]) -> dict[str, Floats]:
     fit, x = model.fit_, model.study_.encoder.transform(study.test)
     learner, estimates = learner_of(fit.nuisance(), fit.settings), {"default": model.predict(study.test)}
     cohort, zeros = fit.cohort, np.zeros(len(fit.cohort))
+    wald = learner.features.prognostic
+    wald = None if wald is None else wald[: len(cohort.source)]
     changes = {
-        "geometry": {"features": replace(fit.features, structure=None)},
+        "geometry": {"features": replace(learner.features, structure=None, prognostic=wald)},
         "adjustment": {"estimand": RatioEstimand(cohort, "cox", "efron", cohort.treated, zeros, zeros + 1)},
     }
     for name in DEFAULT_READINGS:
