@@ -225,3 +225,12 @@ def test_the_curve_is_a_natural_spline_of_the_scores(model, trial, in_r):
     )
     np.testing.assert_allclose(curve["estimate"], expected["fit"], atol=1e-8)
     np.testing.assert_allclose(curve["std_error"], expected["se.fit"], rtol=0.15)
+
+
+def test_a_correlate_with_an_effect_of_its_own_is_not_written_off():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(21_000, 3))
+    x[:, 1] += x[:, 0]
+    table = trial_designs.proportional(rng, x, 0.3 * x[:, 2], -2.0 * (x[:, 0] > 0) - 0.1 * x[:, 1]).train
+    found = fit_table(table, learner=False).modifiers().set_index("covariate")
+    assert "at least partly" in found.loc["x2", "pattern"]
