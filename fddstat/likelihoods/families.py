@@ -88,11 +88,15 @@ class Cloglog(Bernoulli):
     """The predictor is the log of a cumulative hazard."""
 
     def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
-        hazard = np.exp(np.clip(predictor, -30, 3.4))
+        hazard = self._hazard(predictor)
         return -np.expm1(-hazard), hazard * np.exp(-hazard)
 
     def expected(self, predictor: Floats) -> Floats:
-        return 1 - np.exp(-np.exp(np.clip(predictor, -30, 3.4)))
+        return 1 - np.exp(-self._hazard(predictor))
+
+    @staticmethod
+    def _hazard(predictor: Floats) -> Floats:
+        return np.exp(np.clip(predictor, -30, 3.4))
 
     def link(self, mean: Floats) -> Floats:
         return np.log(-np.log1p(-np.clip(mean, 1e-6, 1 - 1e-6)))

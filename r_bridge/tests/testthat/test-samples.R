@@ -41,7 +41,9 @@ for (file in list.files(test_path("samples"), "\\.rds$", full.names = TRUE)) {
     expect_equal(asked(fdd_projection, by_age)$estimate, unname(coef(line)))
     expect_equal(with(asked(fdd_risk_groups), weighted.mean(estimate, patients)), mean(scores))
     expect_gte(asked(fdd_modifiers)$p_value[1], asked(fdd_heterogeneity_test)$p.value)
-    expect_setequal(setdiff(fdd_importance(fit, grouped = TRUE)$members, "site"), fit$covariates)
+    # From format 3 on, strata may modify the effect.
+    strata <- if (!basename(file) %in% c("format-1.rds", "format-2.rds")) "site"
+    expect_setequal(fdd_importance(fit, grouped = TRUE)$members, c(fit$covariates, strata))
     expect_equal(sum(fdd_hazard_ratio_over_time(fit)$events), fit$nevent)
     expect_true(with(fdd_curves(fit, saved$new, 1), all(treated_lower < treated & treated < treated_upper)))
     expect_equal(dim(predict(fit, saved$new, "rmst", horizon = 1:2 / 2)), c(nrow(saved$new), 2))
