@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import fddstat
 import fddstat.r
@@ -47,12 +48,49 @@ def python_names():
 
 def parts(name, result):
     if isinstance(result, pd.DataFrame):
-        yield from (f"{name}[{column}]" for column in result.columns)
+        # The columns of draws are numbered.
+        yield from (f"{name}[{column}]" for column in result.columns if isinstance(column, str))
+        yield from (f"{name}.attrs[{key}]" for key in result.attrs)
+        yield from (f"{name} measure {measure}" for measure in result.get("measure", ()))
+    elif isinstance(result, pd.Series):
+        yield f"{name} is a Series named {result.name}"
         yield from (f"{name}.attrs[{key}]" for key in result.attrs)
     elif dataclasses.is_dataclass(result):
         for field in (each for each in dir(result) if not each.startswith("_")):
             yield f"{name}.{field}"
             yield from parts(f"{name}.{field}", getattr(result, field))
+
+
+def family_results(train, new):
+    outcomes = {"binary": train["event"], "continuous": train["time"], "count": (4 * train["time"]).round()}
+    results = {}
+    for family, values in outcomes.items():
+        roles = {"outcome": "y", "family": family, "better": "lower", "treatment": "treated"}
+        model = fddstat.fit(train.assign(y=values), **roles, covariates=["x1", "x2"], folds=2)
+        for name in (
+            "unadjusted",
+            "average_effect",
+            "heterogeneity_test",
+            "risk_groups",
+            "pockets",
+            "scores",
+        ):
+            results[f"{family}.{name}"] = getattr(model, name)()
+        for name in ("effects", "neighbours", *["bias"] * (family == "binary")):
+            results[f"{family}.{name}"] = getattr(model, name)(new)
+        results[f"{family}.subgroups"] = model.subgroups("x1")
+        results[f"{family}.validate"] = fddstat.validate(model, splits=0)
+    return results
+
+
+def arms_results(train, new):
+    trial = train.assign(arm=train["treated"] * (1 + train.index % 2))
+    arms = fddstat.fit_arms(trial, time="time", event="event", treatment="arm", control=0, covariates=["x1"])
+    assert arms.control == "0" and list(arms) == ["1", "2"] and len(arms) == 2
+    results = {
+        f"arms.{name}": getattr(arms, name)() for name in ("average_effects", "test", "heterogeneity_test")
+    }
+    return results | {"arms.best": arms.best(new)}
 
 
 def result_names():
@@ -80,11 +118,18 @@ def result_names():
         "hazard_ratio_over_time.new": model.hazard_ratio_over_time(new),
         "average_effect.rmst": model.average_effect(scale="rmst", horizon=0.3),
         "validate.rmst": fddstat.validate(model, splits=0, scale="rmst", horizon=0.3),
+        "unadjusted": model.unadjusted(),
+        "scores": model.scores(horizon=0.3),
+        "effect_curve": model.effect_curve("x1"),
+        "moments": fddstat.estimators.moments(train["event"], train["treated"]),
     }
     for name in ("average_effect", "heterogeneity_test", "importance", "modifiers", "pockets", "assumptions"):
         results[name] = getattr(model, name)()
     for name in ("effects", "survival_curves", "bias", "local_importance", "multiscale", "reading_estimates"):
         results[name] = getattr(model, name)(new)
+    for name in ("draws", "chance_of_benefit", "explain", "neighbours"):
+        results[name] = getattr(model, name)(new)
+    results |= family_results(train, new) | arms_results(train, new)
     for name in ("rotterdam", "gbsg", "colon", "lung"):
         results[name] = getattr(fddstat.datasets, f"load_{name}")()
     for name, result in results.items():
@@ -121,6 +166,7 @@ def surface():
     return {*python_names(), *result_names(), *flags(), *r_names()}
 
 
+@pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
 def test_every_released_name_is_still_there():
     released = set(RECORD.read_text().splitlines())
     assert len(released) > 500

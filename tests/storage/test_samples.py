@@ -47,12 +47,21 @@ FORMAT_3_CASES = {
     "continuous": _ENDPOINT | {"outcome": "time", "family": "continuous"},
     "count": _ENDPOINT | {"outcome": "cause", "family": "count", "exposure": "weight"},
     "protocol": {"randomised": True, "adjust": "weight", "landmark": 0.01, "labels": {"event": "relapse"}},
+    "good-event": {
+        "better": "higher",
+        "time_unit": "years",
+        "dismiss": "immortal_time",
+        "one_arm_share": 0.8,
+    },
+    "continuous-design": _ENDPOINT | DESIGN | {"outcome": "time", "family": "continuous", "adjust": "gene1"},
+    "count-plain": _ENDPOINT | {"outcome": "cause", "family": "count", "method": "plain"},
 }
 CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES}
 COVARIATES = ["marker", "lab", "site", "stage"]
 # The posterior's terms are summed in single precision, which processors round differently.
 SINGLE_PRECISION = 1e-5
 STEMS = sorted(path.stem for path in SAMPLES.glob("*.fdd"))
+WITH_DRAWS = [stem for stem in STEMS if not stem.startswith(("format-1", "format-2")) and "plain" not in stem]
 
 
 def promised(model, new):
@@ -64,6 +73,29 @@ def promised(model, new):
         values["predict"] = model.predict(table)
         found |= {f"{who} {name}": np.asarray(each)[: len(new)].tolist() for name, each in values.items()}
     return found
+
+
+def promised_draws(model, new):
+    """What a saved posterior must always give, from format 3. Two moments stand for the draws left out."""
+    found = {}
+    for who, table in (("new", new), ("training", None)):
+        draws, parts = model.draws(table).to_numpy()[: len(new)], model.explain(table)[: len(new)]
+        values = {
+            "draw count": draws.shape[1],
+            "draws": draws[:, :: max(1, draws.shape[1] // 6)],
+            "moments": [draws.mean(axis=1), draws.std(axis=1)],
+            "narrow interval": model.effects(table, level=0.5)[["lower", "upper"]][: len(new)],
+        }
+        values |= {f"part {name}": part for name, part in parts.items()}
+        found |= {f"{who} {name}": np.round(np.asarray(each), 7).tolist() for name, each in values.items()}
+    return found
+
+
+def assert_pinned_draws(model, new, pinned):
+    found = promised_draws(model, new)
+    assert list(found) == list(pinned)
+    for name, values in pinned.items():
+        np.testing.assert_allclose(found[name], values, atol=SINGLE_PRECISION, err_msg=name)
 
 
 def validated(validation):
@@ -94,6 +126,15 @@ def test_a_sample_gives_its_pinned_values_and_again_once_saved_or_pickled(stem, 
     model.save(tmp_path / "again.fdd")
     assert promised(fddstat.load(tmp_path / "again.fdd"), new) == found
     assert promised(pickle.loads(pickle.dumps(model)), new) == found
+
+
+@pytest.mark.parametrize("stem", WITH_DRAWS)
+def test_a_sample_gives_its_pinned_draws_and_explanations(stem, tmp_path):
+    model, new, _ = open_sample(stem)
+    pinned = json.loads((SAMPLES / f"{stem}.draws.json").read_text())
+    assert_pinned_draws(model, new, pinned)
+    model.save(tmp_path / "again.fdd")
+    assert_pinned_draws(fddstat.load(tmp_path / "again.fdd"), new, pinned)
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.validation")), ids=lambda path: path.stem)
@@ -150,6 +191,8 @@ def test_saved_arms_give_their_pinned_values(path):
         for name, found in promised(arms[label], simulated_trial(300)[:8]).items():
             np.testing.assert_allclose(found, values[name], atol=SINGLE_PRECISION, err_msg=name)
     assert list(arms.average_effects()["arm"]) == list(pinned)
+    for label, values in json.loads(path.with_suffix(".draws.json").read_text()).items():
+        assert_pinned_draws(arms[label], simulated_trial(300)[:8], values)
 
 
 def simulated_trial(rows):
@@ -197,6 +240,9 @@ def write_samples():
             new = trial[options["covariates"]][:8].astype(object).where(pd.notna, None)
             pinned = promised(fddstat.load(stem.with_suffix(".fdd")), trial[options["covariates"]][:8])
             stem.with_suffix(".json").write_text(json.dumps({"patients": new.to_dict("list")} | pinned))
+        if "plain" not in case and not stem.with_suffix(".draws.json").exists():
+            model, new, _ = open_sample(stem.name)
+            stem.with_suffix(".draws.json").write_text(json.dumps(promised_draws(model, new)))
 
 
 def write_validation():
@@ -210,13 +256,26 @@ def write_validation():
 
 
 def write_arms():
-    path, trial = SAMPLES / f"format-{FORMAT_VERSION}-several.arms", simulated_trial(300)
-    if not path.exists():
-        trial["arm"] = trial["arm"].where(trial.index % 3 > 0, "other")
-        roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["marker", "stage"]}
-        fddstat.fit_arms(trial, **roles, control="placebo", geometry={"landmarks": 16}).save(path)
-        pinned = {label: promised(fddstat.load(path)[label], trial[:8]) for label in ("drug", "other")}
-        path.with_suffix(".json").write_text(json.dumps(pinned))
+    trial = simulated_trial(300)
+    trial["arm"] = trial["arm"].where(trial.index % 3 > 0, "other")
+    roles = {"treatment": "arm", "control": "placebo", "covariates": ["marker", "stage"]}
+    endpoints = {
+        "several": {"time": "time", "event": "event"},
+        "several-continuous": {
+            "outcome": "time",
+            "family": "continuous",
+            "better": "lower",
+            "randomised": True,
+        },
+    }
+    for case, endpoint in endpoints.items():
+        path = SAMPLES / f"format-{FORMAT_VERSION}-{case}.arms"
+        if not path.exists():
+            fddstat.fit_arms(trial, **roles, **endpoint, geometry={"landmarks": 16}).save(path)
+        for suffix, values in ((".json", promised), (".draws.json", promised_draws)):
+            if not path.with_suffix(suffix).exists():
+                arms = fddstat.load(path)
+                path.with_suffix(suffix).write_text(json.dumps({k: values(arms[k], trial[:8]) for k in arms}))
 
 
 if __name__ == "__main__":

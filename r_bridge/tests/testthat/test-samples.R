@@ -50,3 +50,15 @@ for (file in list.files(test_path("samples"), "\\.rds$", full.names = TRUE)) {
     expect_true(is.finite(asked(fdd_validate, splits = 0)$ranking$estimate))
   })
 }
+
+# From format 3, a file of pinned draws stands beside each sample.
+for (file in list.files(test_path("samples"), "\\.draws\\.csv$", full.names = TRUE)) {
+  test_that(paste("the sample of", basename(file), "gives its pinned draws and explanations"), {
+    saved <- readRDS(sub("draws\\.csv$", "rds", file))
+    draws <- fdd_draws(saved$fit, saved$new)
+    parts <- as.matrix(fdd_explain(saved$fit, saved$new))
+    found <- cbind(draws[, c(1, 2, ncol(draws))], rowMeans(draws), parts)
+    # The terms are summed in single precision.
+    expect_lt(max(abs(found[1:6, ] - as.matrix(read.csv(file)))), 1e-5)
+  })
+}
