@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets import Simulation, score
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.fitting.learning import learner_of

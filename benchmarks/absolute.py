@@ -16,7 +16,7 @@ from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from benchmarks.trial_designs import Trial
 from fddstat import FddstatWarning
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets import SCENARIOS
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 HORIZON = 1.0
 

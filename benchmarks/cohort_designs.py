@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 HORIZON, START = 1.2, 0.3
 COVARIATES = [f"x{j}" for j in range(1, 9)]

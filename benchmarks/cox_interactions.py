@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 
 def cox_fit(design: Floats, event: Floats, start: Floats | None = None) -> tuple[Floats, float]:

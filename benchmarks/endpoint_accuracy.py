@@ -24,7 +24,7 @@ from benchmarks import peers
 from benchmarks.endpoint_designs import DIFFERENCES, SHAPES, Endpoint, draw
 from benchmarks.markdown import table
 from benchmarks.running import ONE_THREAD
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 # Rows of estimates, lower and upper limits for the new patients; and CPU seconds.
 Method = Callable[[Endpoint, Endpoint], tuple[Floats, float]]

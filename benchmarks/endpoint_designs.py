@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import fddstat
 from benchmarks.running import without_learner
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 Shape = Callable[[Floats], Floats]
 # How the effect differs between patients, on the outcome's own scale.

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.running import ONE_THREAD
 from benchmarks.trial_designs import Trial
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 
 def grf_gains(trial: Trial) -> Floats:

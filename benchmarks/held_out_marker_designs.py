@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from benchmarks.marker_designs import readings_of, waves_of
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets.simulation import Population
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets.scenarios import banded_normal
 from fddstat.datasets.simulation import Population, run_study
 

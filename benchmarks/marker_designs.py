@@ -5,7 +5,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from benchmarks.trial_designs import NEW_PATIENTS, Trial, proportional
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets.simulation import Population
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks.inference_designs import Design
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 PATIENTS = 1200
 

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import tree_peers
 from benchmarks.running import ONE_THREAD
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.datasets import Simulation
 
 CACHE = Path(__file__).parent / "cache"

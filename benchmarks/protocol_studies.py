@@ -13,7 +13,7 @@ import fddstat
 from benchmarks.cox_interactions import cox_fit
 from benchmarks.running import without_learner
 from benchmarks.study import SIZE, Measures, Study, at_least, at_most, covers
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 NAMES = [f"x{k}" for k in range(1, 6)]
 ARMS = np.array(["usual", "a", "b"])

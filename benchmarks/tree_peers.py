@@ -6,7 +6,7 @@ from sklearn.ensemble import GradientBoostingClassifier, RandomForestRegressor
 from sksurv.ensemble import GradientBoostingSurvivalAnalysis, RandomSurvivalForest
 from sksurv.util import Surv
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 _LEAST_SHARE = 1e-3
 

@@ -6,7 +6,7 @@ Everywhere, the effect is the log hazard ratio of treated to control: below zero
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat.version import VERSION
 
 if TYPE_CHECKING:

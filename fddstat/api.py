@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
-from fddstat.errors import InputError
 from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry
-from fddstat.messages import arg, call, constant
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
 from fddstat.tables.roles import Roles, is_randomised

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_choice
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_choice
+from fddstat._utils.errors import InputError
+from fddstat._utils.parallel import blocks
 from fddstat.diagnostics import bias_limits
 from fddstat.diagnostics.bias_limits import ESTIMATORS, MOST_VARIANCE, WIDEST_ALPHA, Trials
-from fddstat.errors import InputError
-from fddstat.parallel import blocks
 
 __all__ = ["corrected", "exact_limit", "taylor", "taylor_bound"]
 

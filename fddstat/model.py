@@ -15,10 +15,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_choice
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_choice
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.messages import arg, call, option
+from fddstat._utils.parallel import Workers
 from fddstat.diagnostics.study_checks import CHECKS, warn_of_study
-from fddstat.errors import FddstatWarning, InputError
 from fddstat.fitting.fit import Fit, fit_cohort
 from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.memory import check_room
@@ -28,8 +30,6 @@ from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry, as_geometry
 from fddstat.inference.fit_quality import effect_score
 from fddstat.learning.options import DEFAULT_READINGS
-from fddstat.messages import arg, call, option
-from fddstat.parallel import Workers
 from fddstat.questions import Questions
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import overview

@@ -28,12 +28,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.effects import curve_cautions, effect_cautions
-from fddstat.messages import arg, call
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target
 from fddstat.reporting.plots import (

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.diagnostics.local_bias import local_bias
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
@@ -26,7 +27,6 @@ from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.patients import chance_of_benefit, draws, explain
 from fddstat.inference.projection import projection
 from fddstat.inference.unadjusted import unadjusted
-from fddstat.messages import arg
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary

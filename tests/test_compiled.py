@@ -7,10 +7,10 @@ import numba
 import pytest
 from numba.core import caching
 
-from fddstat import compiled
+from fddstat._utils import compiled
 
 SOURCE = """
-from fddstat.compiled import compiled
+from fddstat._utils.compiled import compiled
 
 @compiled
 def double(x):

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import fddstat
 from fddstat import FddstatWarning, InputError
+from fddstat._utils.messages import PYTHON, arg, call, constant, marked, option, phrase, speaking, spell
+from fddstat._utils.notes import Note
 from fddstat.cli.messages import PHRASES as SHELL_PHRASES
 from fddstat.cli.messages import SHELL
-from fddstat.messages import PYTHON, arg, call, constant, marked, option, phrase, speaking, spell
-from fddstat.notes import Note
 from fddstat.r._wording import PHRASES as R_PHRASES
 from fddstat.r._wording import R
 

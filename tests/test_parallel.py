@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, KilledWorker, LocalCluster, get_task_stream
 
 import fddstat
-from fddstat.parallel import Workers, blocks
+from fddstat._utils.parallel import Workers, blocks
 
 TRIAL = fddstat.datasets.simulate("pocket", 500, n_test=30)
 
@@ -83,7 +83,7 @@ def test_progress_shows_in_a_terminal(monkeypatch):
             return True
 
     monkeypatch.setattr(sys, "stderr", Terminal())
-    monkeypatch.setattr("fddstat.parallel.PROGRESS_DELAY", 0)
+    monkeypatch.setattr("fddstat._utils.parallel.PROGRESS_DELAY", 0)
     Workers(1, None).run(abs, [1, 2], "Folds")
     assert "Folds" in sys.stderr.getvalue()
 

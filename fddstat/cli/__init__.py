@@ -12,10 +12,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.messages import marked, speaking
 from fddstat.cli.arguments import build_parser
 from fddstat.cli.messages import SHELL, tell
-from fddstat.errors import FddstatWarning, InputError
-from fddstat.messages import marked, speaking
 
 __all__ = ["main"]
 

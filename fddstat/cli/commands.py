@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import fddstat
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import has_column, locate
+from fddstat._utils.messages import arg, marked
+from fddstat._utils.wording import counted, listed
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.cli import arguments
 from fddstat.cli.demos import DEMOS
 from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
-from fddstat.errors import InputError
-from fddstat.lookup import has_column, locate
-from fddstat.messages import arg, marked
 from fddstat.storage import read_state
 from fddstat.tables.columns import number_in
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import split_labels
-from fddstat.wording import counted, listed
 
 if TYPE_CHECKING:
     from fddstat.arms import Arms

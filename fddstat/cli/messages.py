@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+from fddstat._utils.messages import Speaker
 from fddstat.cli.arguments import KEYWORDS, flag_of
-from fddstat.messages import Speaker
 
 PHRASES = {
     "index": "data row",

@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.files.termination import unwinding_on_termination
 from fddstat.files.writing import atomic_write
-from fddstat.messages import arg
 
 Writer = Callable[[Path], object]
 

@@ -5,10 +5,10 @@ from numbers import Integral
 import numpy as np
 from scipy.special import expit, ndtr
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
 from fddstat.datasets.cohorts import BREAST_COVARIATES, TUMOUR_SIZE, read_cohort
 from fddstat.datasets.simulation import SHAPE, Population, Recipe, Simulation, run_study
-from fddstat.errors import InputError
 
 
 def banded_normal(rng: np.random.Generator, n: int, p: int) -> Floats:

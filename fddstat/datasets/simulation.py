@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 
 # The baseline cumulative hazard is RATE * t**SHAPE.
 RATE, SHAPE = 2.0, 1.2

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fddstat._utils.messages import arg, spell
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import counted, listed, p_text, share_text
 from fddstat.diagnostics.balance import Balance, raw_balance, weighted_balance
 from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.e_value import LOG_RATIO_PER_DEVIATION, e_value
@@ -14,12 +17,9 @@ from fddstat.diagnostics.support import extreme_propensity, propensity_limits
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.messages import arg, spell
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.scales import LOG_HR, MEAN_DIFFERENCE, RR, Target, Window
-from fddstat.parallel import single_threaded_blas
-from fddstat.wording import counted, listed, p_text, share_text
 
 MOST_WITHOUT_OVERLAP = 0.05
 FEW_EVENTS = 30

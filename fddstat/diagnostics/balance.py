@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fddstat.arrays import Flags, Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat.fitting.fit import Fit
 from fddstat.nuisance.models import Patients
 from fddstat.tables.cohort import Cohort

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import call
+from fddstat._utils.parallel import blocks, single_threaded_blas
 from fddstat.diagnostics import bias_limits
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
 from fddstat.likelihoods.kaplan_meier import follow_up_quantiles
-from fddstat.messages import call
 from fddstat.nuisance.untimed import MeanModel
 from fddstat.outcomes.binary import Binary
-from fddstat.parallel import blocks, single_threaded_blas
 
 RELIABLE_VARIANCE = 0.25
 FOLLOW_UP_POINTS = 5

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimators.local import Drift
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import Fit

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.fitting.fit import Fit
 from fddstat.geometry.kernels import landmark_distances
-from fddstat.parallel import blocks
 
 MOST_REGIONS = 256
 

@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.messages import arg, phrase
+from fddstat._utils.notes import Note, issue_warnings, or_dismiss
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import counted, listed, number, share_text
 from fddstat.diagnostics import study_signs as signs
 from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.study_signs import FollowUp, Sign, about, strongest
@@ -15,11 +19,7 @@ from fddstat.fitting import sampling
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.messages import arg, phrase
-from fddstat.notes import Note, issue_warnings, or_dismiss
-from fddstat.parallel import single_threaded_blas
 from fddstat.tables.study import Study
-from fddstat.wording import counted, listed, number, share_text
 
 LEVEL = 0.001
 # 1% for each arm. Small cohorts show no more, and the null already grants a halving of the hazard.

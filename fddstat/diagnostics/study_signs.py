@@ -10,7 +10,7 @@ from typing import Any, SupportsInt
 import numpy as np
 from scipy.special import bdtr, ndtr, pdtr
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 
 # Smaller gaps between a given propensity and the share treated, or shifts of the effect, change no decision.
 LEAST_GAP, LEAST_SHIFT = 0.05, 0.1

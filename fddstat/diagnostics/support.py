@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.unusual import TrainingSample, training_sample
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.parallel import single_threaded_blas
 
 EXTREME_PROPENSITY = 0.05
 LEAST_NEARBY_EVENTS = 5

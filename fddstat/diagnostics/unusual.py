@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.parallel import Workers
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import Workers
 
 MOST_SAMPLED = 4000
 # Nearly everyone finds company among this many, which spares the search of the rest.

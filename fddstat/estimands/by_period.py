@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimands.interface import Estimand
 from fddstat.estimands.ratio import WIDEST_EFFECT, Periods
 from fddstat.likelihoods.interface import Likelihood

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimands.interface import Estimand
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient

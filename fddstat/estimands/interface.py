@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimators.local import PENALTY
 from fddstat.likelihoods.newton import maximise
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, summed_influence

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.null_scores import NullScores

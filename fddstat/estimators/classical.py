@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.likelihoods.interface import effective_weights
 from fddstat.likelihoods.kaplan_meier import aalen_johansen

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from fddstat.arrays import Floats, Ints
-from fddstat.checks import check_number
-from fddstat.notebook import html_table
-from fddstat.wording import interval, p_text
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.checks import check_number
+from fddstat._utils.notebook import html_table
+from fddstat._utils.wording import interval, p_text
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.compiled import compiled
 
 # The arguments `efron` and `link`. Numba compiles no branch whose argument is None, so a first Cox fit does
 # not wait for the moments. Under a link, `risk` is the exponential of the offset.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.convergence import warn_unconverged
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.convergence import warn_unconverged
 from fddstat.estimators import likelihoods
 from fddstat.geometry.groups import Groups
 from fddstat.likelihoods.families import Cloglog, Logit, Normal, Poisson

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
-from fddstat.checks import check_choice
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.checks import check_choice
+from fddstat._utils.errors import InputError
 from fddstat.estimators import likelihoods
 from fddstat.estimators.local import PENALTY
 from fddstat.likelihoods.risk_sets import RiskSets, entry_codes, tie_codes

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Ints
-from fddstat.errors import InputError
-from fddstat.lookup import MISSING_WORDS
-from fddstat.meanings import says_unknown
-from fddstat.messages import arg
+from fddstat._utils.arrays import Flags, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import MISSING_WORDS
+from fddstat._utils.meanings import says_unknown
+from fddstat._utils.messages import arg
 
 # A column's cells are held as one string, joined by this: far smaller than a list, and searched at once.
 JOINT = "\0"

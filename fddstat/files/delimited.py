@@ -9,12 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, takewhile
 from typing import IO
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import MAX_COLUMNS, MAX_LINE, MAX_ROWS, MAX_TEXT
+from fddstat._utils.messages import arg
 from fddstat.files.cells import MISSING, TextColumn, looks_numeric
 from fddstat.files.encoding import decoded, marked_encoding, unmarked_encoding
 from fddstat.files.layout import HEAD_RECORDS, Record, find_columns
-from fddstat.limits import MAX_COLUMNS, MAX_LINE, MAX_ROWS, MAX_TEXT
-from fddstat.messages import arg
 
 # Ties go to the first: a comma is the likeliest to stand within values.
 _SEPARATORS = ("\t", ";", "|", ",")

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
-from fddstat.errors import FddstatWarning, InputError
-from fddstat.messages import arg
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.messages import arg
 
 _BLOCK = 1 << 20
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.

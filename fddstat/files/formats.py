@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
 
 _SIGNATURES = {
     "xlsx": re.compile(rb"PK\x03\x04"),

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import takewhile, zip_longest
 
+from fddstat._utils.meanings import says_unknown
 from fddstat.files.cells import MISSING, looks_numeric
-from fddstat.meanings import says_unknown
 
 Row = Sequence[str]
 

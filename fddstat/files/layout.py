@@ -10,11 +10,11 @@ from itertools import chain, dropwhile, islice
 
 import numpy as np
 
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.limits import check_shape
+from fddstat._utils.messages import arg
 from fddstat.files.cells import JOINT, MISSING, TextColumn, looks_numeric
 from fddstat.files.headings import Body, count_headings, is_comment, is_patient
-from fddstat.limits import check_shape
-from fddstat.messages import arg
 
 # The line on which a row starts, counted from 1, and its cells.
 Record = tuple[int, list[str]]

@@ -6,11 +6,11 @@ from typing import IO, Any
 
 import pandas as pd
 
+from fddstat._utils.limits import check_shape
 from fddstat.files.cells import EXACT_INTEGERS
 from fddstat.files.formats import library_errors, require
 from fddstat.files.times import DAY, as_dates, beyond_calendar
 from fddstat.files.typed import TypedColumn
-from fddstat.limits import check_shape
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 

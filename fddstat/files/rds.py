@@ -11,11 +11,11 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.limits import MAX_UNPACKED_BYTES, check_shape, check_unpacked_size
 from fddstat.files.formats import library_errors, require
 from fddstat.files.times import DAY, as_dates, as_durations
 from fddstat.files.typed import Labels, TypedColumn, usable_labels
-from fddstat.limits import MAX_UNPACKED_BYTES, check_shape, check_unpacked_size
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY}
 _MEANINGFUL = ("class", "levels", "units", "na_values", "na_range", "names", "dim")

@@ -19,7 +19,9 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import locate
+from fddstat._utils.messages import arg, marked
 from fddstat.files import formats, typed
 from fddstat.files.cells import TextColumn, parse_columns
 from fddstat.files.delimited import read_delimited
@@ -28,8 +30,6 @@ from fddstat.files.parquet import read_parquet
 from fddstat.files.rds import read_rds
 from fddstat.files.readstat import read_labelled
 from fddstat.files.sheets import sheet_records
-from fddstat.lookup import locate
-from fddstat.messages import arg, marked
 
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY|\x17rE)": bz2, rb"\xfd7zXZ": lzma}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}

@@ -10,14 +10,14 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import check_shape
+from fddstat._utils.messages import arg
 from fddstat.files import transport
 from fddstat.files.encoding import check_western_words
 from fddstat.files.formats import library_errors, require
 from fddstat.files.times import DAY, as_dates, as_durations
 from fddstat.files.typed import TypedColumn, usable_labels
-from fddstat.limits import check_shape
-from fddstat.messages import arg
 
 _PROGRAMS = {"sas7bdat": "sas", "xport": "sas", "dta": "stata", "sav": "spss"}
 _ORIGINS = {"sas": "1960-01-01", "stata": "1960-01-01", "spss": "1582-10-14"}

@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import check_unpacked_size
+from fddstat._utils.messages import arg
 from fddstat.files.formats import library_errors, require
 from fddstat.files.layout import Record
-from fddstat.limits import check_unpacked_size
-from fddstat.messages import arg
 
 
 @contextmanager

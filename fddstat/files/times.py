@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags
-from fddstat.errors import FddstatWarning
-from fddstat.wording import counted
+from fddstat._utils.arrays import Flags
+from fddstat._utils.errors import FddstatWarning
+from fddstat._utils.wording import counted
 
 DAY = 86_400
 # In seconds from 1970: the years 1 to 9999, which Python's dates can hold.

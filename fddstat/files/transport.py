@@ -6,9 +6,9 @@ import io
 import re
 from typing import IO
 
-from fddstat.errors import InputError
-from fddstat.messages import arg
-from fddstat.wording import listed
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import listed
 
 _RECORD = 80
 _LIBRARY_HEADER = 3 * _RECORD

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import FddstatWarning
-from fddstat.meanings import contradicts_codes, says_unknown
-from fddstat.messages import arg
+from fddstat._utils.errors import FddstatWarning
+from fddstat._utils.meanings import contradicts_codes, says_unknown
+from fddstat._utils.messages import arg
 
 Labels = dict[Any, str]
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
 from fddstat.files.termination import unwinding_on_termination
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+from fddstat._utils.parallel import Workers, single_threaded_blas
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.ratio import RatioEstimand
@@ -15,7 +16,6 @@ from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.nuisance.untimed import UntimedNuisance
 from fddstat.outcomes.scales import Target, Window
-from fddstat.parallel import Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 

@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, softmax
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.lookup import select
+from fddstat._utils.messages import Message, arg, marked
+from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.parallel import Workers
+from fddstat._utils.wording import counted, listed
 from fddstat.fitting.adjusting import nuisance_of, structure_of
 from fddstat.fitting.settings import Settings
 from fddstat.fitting.state import ModelState
-from fddstat.lookup import select
-from fddstat.messages import Message, arg, marked
-from fddstat.notes import Note, issue_warnings
 from fddstat.nuisance.scores import LEAST_CHANCE
-from fddstat.parallel import Workers
 from fddstat.tables.codings import other_arms
 from fddstat.tables.columns import as_frame
 from fddstat.tables.roles import Roles
 from fddstat.tables.study import Study, prepare
 from fddstat.tables.value_labels import split_labels
-from fddstat.wording import counted, listed
 
 MOST_ARMS = 12
 # With fewer patients, or events seen and expected, an arm's estimate would be mostly its prior.

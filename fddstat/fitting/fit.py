@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Ints
-from fddstat.compiled import announcing
+from fddstat._utils.arrays import Ints
+from fddstat._utils.compiled import announcing
+from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import LocalModel
 from fddstat.fitting.adjusting import nuisance_of, ratio
@@ -28,7 +29,6 @@ from fddstat.learning.options import Features
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import QUICK
 from fddstat.nuisance.models import Nuisance
-from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.checks import check_number
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.checks import check_number
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
+from fddstat._utils.wording import counted, listed, rounded_down
 from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
-from fddstat.messages import arg, call
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.scales import RMST, Scale, Window
 from fddstat.outcomes.survival import Survival
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.study import Study
-from fddstat.wording import counted, listed, rounded_down
 
 # With fewer of an arm's patients at risk, its curve rests on too few to be relied on.
 LEAST_AT_RISK = 10

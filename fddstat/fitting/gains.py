@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.estimands.ratio import WIDEST_EFFECT
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.learning import can_personalise

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimands.by_period import PeriodEstimand
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.settings import Settings

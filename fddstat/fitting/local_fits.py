@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import single_threaded_blas
 
 
 class LocalFits(NamedTuple):

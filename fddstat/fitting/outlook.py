@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.fitting.learning import Course, course_of
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import DRAWS, normal_draws, rescaled

@@ -7,7 +7,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import SERIAL, Workers
 from fddstat.estimators.local import PENALTY, LocalModel, local_model
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.groups import Groups
@@ -16,7 +17,6 @@ from fddstat.geometry.neighbourhoods import SCALES, Extent, NeighbourIndex, neig
 from fddstat.geometry.structure import Structure
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import by_patient
-from fddstat.parallel import SERIAL, Workers
 from fddstat.tables.cohort import Cohort
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.

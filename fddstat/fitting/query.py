@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import has_column
+from fddstat._utils.parallel import Workers
+from fddstat._utils.wording import listed
 from fddstat.estimands.comparison import Comparison
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
 from fddstat.learning.estimates import Estimates
-from fddstat.lookup import has_column
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import Workers
 from fddstat.tables.study import Study, new_strata
-from fddstat.wording import listed
 
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
 MOST_POSSIBLE_STRATA = 64

@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor
 from fddstat.fitting.gains import loss_draws
@@ -19,10 +21,8 @@ from fddstat.fitting.settings import Settings
 from fddstat.learning.estimates import Predictor
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.sampling import FULL, QUICK, Effort
-from fddstat.messages import arg
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import Target, Window
-from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 SEQUENTIAL_FOLDS = 4

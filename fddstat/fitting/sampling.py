@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import bdtrc
 
-from fddstat.notes import or_dismiss
+from fddstat._utils.notes import or_dismiss
+from fddstat._utils.wording import listed
 from fddstat.tables.study import Study
-from fddstat.wording import listed
 
 LEVEL = 0.001
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fddstat.checks import check_choice, check_number, check_whole
-from fddstat.errors import InputError
+from fddstat._utils.checks import check_choice, check_number, check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.geometry.options import Geometry
 from fddstat.learning.options import READINGS, LearnerOptions
-from fddstat.messages import arg
 
 
 @dataclass(frozen=True)

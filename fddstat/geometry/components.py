@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 # The first eigenvalue must pass the largest that noise gives by this much. Less finds fainter structure, and
 # spends time on chains of neighbouring correlations that no few components describe.

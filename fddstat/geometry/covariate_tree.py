@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtri
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.geometry.tree import folders
 
 # Below the root, each level joins covariates whose profiles agree this well on average, as a cosine.

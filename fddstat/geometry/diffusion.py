@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.geometry.kernels import landmark_distances, positive_correlation, symmetric_parts, thinned
 from fddstat.geometry.options import Geometry
-from fddstat.parallel import blocks
 
 # Points from which the bandwidth is taken: enough for a median, and cheap.
 BANDWIDTH_SAMPLE = 256

@@ -11,16 +11,16 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from fddstat.arrays import Floats, Ints
-from fddstat.checks import check_whole
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.checks import check_whole
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.geometry.groups import Groups
 from fddstat.geometry.metric import learn_metric
 from fddstat.geometry.neighbourhoods import SCALES, NeighbourIndex, decomposition, neighbourhood_extent
 from fddstat.geometry.options import Geometry, as_geometry
 from fddstat.geometry.structure import learn_structure
 from fddstat.geometry.tree import partition_tree
-from fddstat.parallel import single_threaded_blas
 
 
 class FunctionDrivenDiffusion(BaseEstimator):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Floats
+from fddstat._utils.compiled import compiled
 
 
 def squared_distances(points: Floats, others: Floats) -> Floats:

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fddstat.arrays import Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.compiled import compiled
+from fddstat._utils.parallel import SERIAL, Workers
 from fddstat.geometry.groups import Groups
 from fddstat.geometry.metric import Metric
 from fddstat.geometry.options import Geometry
-from fddstat.parallel import SERIAL, Workers
 
 # The default size, over the root of the total information: larger is steadier, and blurs more.
 SIZE_GROWTH = 4

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from fddstat.checks import check_choice, check_number, check_whole
-from fddstat.errors import InputError
+from fddstat._utils.checks import check_choice, check_number, check_whole
+from fddstat._utils.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints, evenly
+from fddstat._utils.arrays import Floats, Ints, evenly
 from fddstat.geometry.components import leading_components, varimax
 from fddstat.geometry.covariate_tree import (
     covariate_tree,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.geometry.options import Geometry
 
 # The bottom-up tree starts from at most this many balls, whose squared radius aims at this share of the

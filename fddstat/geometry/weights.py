@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.compiled import compiled
 from fddstat.geometry.groups import GroupFunction, Groups
 from fddstat.geometry.tree import folders
 

@@ -11,9 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import locate
+from fddstat._utils.messages import marked, spell
+from fddstat._utils.parallel import Workers, blocks
+from fddstat._utils.wording import p_text
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.arms import ArmsState, rows_in_whole
 from fddstat.fitting.query import Query
@@ -23,12 +27,8 @@ from fddstat.inference.effects import COLUMNS, effect_cautions, over_draws, uses
 from fddstat.inference.heterogeneity import heterogeneity_test
 from fddstat.inference.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.inference.unadjusted import unadjusted_coefficient
-from fddstat.lookup import locate
-from fddstat.messages import marked, spell
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import Workers, blocks
 from fddstat.tables.columns import read_labels
-from fddstat.wording import p_text
 
 # A patient's posterior in each arm is kept as its quantiles at these normal scores.
 SCORES = np.linspace(-2.5, 2.5, 21)

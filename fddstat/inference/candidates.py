@@ -12,7 +12,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 
 # A slope within a subgroup is one feature times whether another is above or below its median.
 LINEAR, CUT, SQUARE, PRODUCT, CORNER, SLOPE_WITHIN, MIDDLE, BAND = range(8)

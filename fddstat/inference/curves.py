@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.follow_up import (
     check_within_follow_up,
@@ -22,12 +24,10 @@ from fddstat.fitting.follow_up import (
 from fddstat.fitting.outlook import BLOCK_ROWS, Outlook
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import ratio_draws, uses_transform
-from fddstat.messages import arg
 from fddstat.nuisance.losses import Prospects
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.outcomes.scales import ALL_CAUSES, Window
 from fddstat.outcomes.survival import Survival
-from fddstat.parallel import single_threaded_blas
 from fddstat.tables.causes import cause_code
 
 DEFAULT_TIMES = 101

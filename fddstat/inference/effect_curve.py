@@ -10,8 +10,11 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import chdtrc, stdtr
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import call
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import listed
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.query import Query
@@ -19,10 +22,7 @@ from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS
 from fddstat.inference.joint import covariance_of
 from fddstat.inference.projection import MOST_VALUES, training_column
-from fddstat.messages import call
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import single_threaded_blas
-from fddstat.wording import listed
 
 # Quantiles of the marker, by the least events that each set needs. More knots follow finer shapes, and noise.
 KNOTS = {150: (0.05, 0.35, 0.65, 0.95), 60: (0.1, 0.5, 0.9), 20: (0.1, 0.9)}

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diagnostics.assumptions import MOST_WITHOUT_OVERLAP, hazards_change
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
 from fddstat.fitting.gains import loss_draws
@@ -22,9 +24,7 @@ from fddstat.fitting.query import Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
 from fddstat.learning.draws import summarised
 from fddstat.learning.posterior import Posterior
-from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import single_threaded_blas
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 _WIDEST_LOG = 700.0

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.query import Query
 from fddstat.likelihoods.interface import effective_weights
-from fddstat.parallel import single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 # Gauss's rule, which is exact to rounding for a score this smooth.

@@ -10,8 +10,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import marked
+from fddstat._utils.notebook import html_table
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import p_text
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
@@ -27,11 +31,7 @@ from fddstat.fitting.refits import (
 from fddstat.fitting.targets import warn
 from fddstat.inference.candidates import skewed_covariates
 from fddstat.inference.scan import Scan, scan
-from fddstat.messages import marked
-from fddstat.notebook import html_table
 from fddstat.outcomes.scales import Target, scale_named
-from fddstat.parallel import single_threaded_blas
-from fddstat.wording import p_text
 
 NO_SLOPE = Coefficient(0.0, 0.0, 1.0)
 _PROBES = 500

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.parallel import Workers, blocks, single_threaded_blas
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import IMPORTANCE, NO_SPREAD
-from fddstat.parallel import Workers, blocks, single_threaded_blas
 
 PROBES = 600
 # Past this many covariates, a pass with fewer probes picks those that get them all.

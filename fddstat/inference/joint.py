@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimators.coefficient import Coefficient
 
 # Points of the quasi-random rule behind an adjusted p-value. Its error is then below 0.001.

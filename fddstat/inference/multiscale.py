@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.fitting.learning import learner_of
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
@@ -19,7 +20,6 @@ from fddstat.learning.options import DEFAULT_READINGS, READINGS
 from fddstat.learning.parts import reading_shares
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import QUICK
-from fddstat.messages import arg
 
 
 def multiscale(query: Query) -> pd.DataFrame:

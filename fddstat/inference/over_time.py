@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diagnostics.support import supported
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.coefficient import check_level
@@ -21,7 +22,6 @@ from fddstat.fitting.refits import has_events_in_both_arms
 from fddstat.inference.average import check_clusters
 from fddstat.inference.effects import COLUMNS
 from fddstat.learning.draws import summarised
-from fddstat.parallel import single_threaded_blas
 
 
 def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.DataFrame:

@@ -7,19 +7,19 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_number
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_number
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
+from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import over_draws
 from fddstat.inference.importance import folder_name, typical_patients
 from fddstat.learning.draws import DRAWS
 from fddstat.learning.parts import contributions
 from fddstat.learning.posterior import Posterior
-from fddstat.messages import arg, call
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import single_threaded_blas
 
 # About 4 GiB of draws.
 MOST_PATIENTS = 500_000_000 // DRAWS

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import has_column, select
+from fddstat._utils.messages import arg
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import listed
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.query import Query
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS
-from fddstat.lookup import has_column, select
-from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import single_threaded_blas
-from fddstat.wording import listed
 
 # A number with at most this many values is a set of levels.
 MOST_VALUES = 6

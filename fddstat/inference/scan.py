@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.inference.candidates import (

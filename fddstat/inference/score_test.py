@@ -13,9 +13,9 @@ from functools import cache
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.estimands.null_scores import NullScores
-from fddstat.parallel import blocks
 
 # More draws make the p-value more exact: these put it within a tenth of itself at 0.05.
 DRAWS = 2000

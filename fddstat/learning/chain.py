@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats
-from fddstat.compiled import inlined, inner, kernel
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.compiled import inlined, inner, kernel
 from fddstat.learning.prior import MOST_FACTORS, MOST_TERMS
 from fddstat.learning.proposals import choose, normal, offered, propose, tally, uniform
 from fddstat.learning.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept

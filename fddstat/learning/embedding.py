@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.geometry.metric import Landmarks, Metric, draw_landmarks, embed, learn_weights
 from fddstat.geometry.structure import widen
 from fddstat.learning.options import LearnerOptions

@@ -5,8 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.parallel import SERIAL, Workers
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import SERIAL, Workers
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 
 
 def assign_folds(

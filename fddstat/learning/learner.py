@@ -8,8 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.convergence import warn_unsettled
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.convergence import warn_unsettled
+from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.estimands.interface import Estimand
 from fddstat.learning.draws import Draws, normal_draws
 from fddstat.learning.held_out import held_out
@@ -19,7 +20,6 @@ from fddstat.learning.prior import prior_of
 from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
 from fddstat.learning.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
-from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 
 Result = TypeVar("Result")
 

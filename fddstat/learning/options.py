@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.geometry.options import Geometry
 from fddstat.geometry.structure import Structure
 from fddstat.learning.prior import feature_chances

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints, evenly
+from fddstat._utils.arrays import Flags, Floats, Ints, evenly
+from fddstat._utils.parallel import Workers, blocks
 from fddstat.geometry.structure import widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.prior import CUT, MOST_FEATURES, READINGS, SHAPES
 from fddstat.learning.terms import COUNT, FEATURES, SHAPE, WEIGHTS
-from fddstat.parallel import Workers, blocks
 
 # Half the span over which a slope is taken, in standard deviations, so that a sharp edge has one too.
 SLOPE_REACH = 0.5

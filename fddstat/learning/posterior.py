@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.geometry.structure import Structure, widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.profiles import with_occasions
-from fddstat.parallel import SERIAL, Workers, single_threaded_blas
 
 
 @dataclass(frozen=True)

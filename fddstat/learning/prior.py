@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 SHAPES = BELL, LINE, CUT, RISE, SWING, HINGE = range(6)
 MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 40, 3, 6

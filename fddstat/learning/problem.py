@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.parallel import blocks
 from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
 from fddstat.learning.state import Problem
 from fddstat.learning.terms import Singles
-from fddstat.parallel import blocks
 
 # The share of proposals whose feature is led by its score. The rest follow the prior, so that a feature which
 # matters only beside another is still tried.

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.geometry.structure import widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.options import Features
 from fddstat.learning.prior import OCCASION_CHANCE
 from fddstat.learning.terms import LANES, Singles
-from fddstat.parallel import blocks
 
 
 def with_occasions(wide: Floats, count: int) -> Floats:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from fddstat.arrays import Floats
-from fddstat.compiled import inner
+from fddstat._utils.arrays import Floats
+from fddstat._utils.compiled import inner
 from fddstat.learning.prior import MOST_FACTORS, MOST_FEATURES
 from fddstat.learning.state import CHANCE, GUIDE, USES, Chain
 from fddstat.learning.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.estimands.interface import Estimand
 
 # The share of a patient's curvature that is her squared score, which has the same mean as her information.

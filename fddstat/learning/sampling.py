@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Floats, evenly
+from fddstat._utils.arrays import Floats, evenly
+from fddstat._utils.parallel import Workers, blocks
 from fddstat.estimands.interface import Estimand
 from fddstat.learning.chain import advance
 from fddstat.learning.draws import DRAWS, Draws, normal_draws
@@ -16,7 +17,6 @@ from fddstat.learning.profiles import Profiles
 from fddstat.learning.quadratic import Quadratic
 from fddstat.learning.state import Kept, State
 from fddstat.learning.terms import COUNT, FEATURES, WEIGHTS
-from fddstat.parallel import Workers, blocks
 
 CHAINS = 4
 # Steps on the terms between those on the slopes; up to four times as many where the slopes cost more.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
 from fddstat.learning.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fddstat.arrays import Flags, Ints
-from fddstat.compiled import inner, kernel
+from fddstat._utils.arrays import Flags, Ints
+from fddstat._utils.compiled import inner, kernel
 from fddstat.learning.prior import BELL, CUT, LINE, MOST_FACTORS, MOST_FEATURES, RISE, SWING
 
 Singles = NDArray[np.float32]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 
 class Profile(Protocol):

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.likelihoods.risk_sets import RiskSets
 
 

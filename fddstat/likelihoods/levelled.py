@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.likelihoods.families import Family
 
 # Keeps the information finite where the covariates and the arm explain all of the outcome.

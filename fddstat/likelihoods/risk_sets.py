@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.compiled import compiled
 
 
 class RiskSets:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.likelihoods.baseline import Baseline
 from fddstat.likelihoods.families import LOGIT
 from fddstat.likelihoods.interface import effective_weights
@@ -16,7 +17,6 @@ from fddstat.nuisance.losses import Grid, Prospects
 from fddstat.nuisance.propensity import Propensity
 from fddstat.nuisance.regression import Regressor, Risks
 from fddstat.outcomes.survival import Survival
-from fddstat.parallel import blocks
 
 # Times at which being at risk is regressed on the covariates. More follow who is present more closely, at a
 # fit each.

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.special import softmax
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 
 # Prior standard deviations of the change, with their chances. The largest lets a factor take a baseline of
 # its own shape; weight on the smallest finds slight changes, and says less for proportional hazards.

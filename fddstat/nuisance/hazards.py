@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimators.local import PENALTY
 from fddstat.likelihoods.baseline import Baseline
 from fddstat.likelihoods.kaplan_meier import still_followed, survival_at

@@ -7,14 +7,14 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import Workers, single_threaded_blas
 from fddstat.geometry.structure import Structure
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.propensity import Propensity, fit_propensity
 from fddstat.nuisance.regression import Regressor, Risks
 from fddstat.nuisance.scores import Scores
 from fddstat.outcomes.scales import Window
-from fddstat.parallel import Workers, single_threaded_blas
 from fddstat.tables.cohort import Cohort
 
 Result = TypeVar("Result")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.likelihoods.families import LOGIT, TRACE, given_totals
 from fddstat.likelihoods.interface import effective_weights
 from fddstat.likelihoods.levelled import LevelledLikelihood

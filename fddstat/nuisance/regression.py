@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import Workers
 from fddstat.geometry.structure import Structure
 from fddstat.likelihoods.interface import Profile
-from fddstat.parallel import Workers
 from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
 from fddstat.smoothing.sites import Layout
 from fddstat.smoothing.units import Clusters, Units

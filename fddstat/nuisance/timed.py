@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.nuisance.censoring import fit_censoring, fit_presence
 from fddstat.nuisance.hazards import HazardModel, fit_hazards
 from fddstat.nuisance.losses import Grid, Prospects

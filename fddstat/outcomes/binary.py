@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.likelihoods.families import LOGIT
 from fddstat.outcomes.interface import Nouns, Untimed
 from fddstat.outcomes.scales import LOG_OR, OR, RISK_DIFFERENCE, RR

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.likelihoods.families import Normal
 from fddstat.outcomes.interface import Nouns, Untimed
 from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 
 # A stratum of at most this many patients, or clusters, is a matched set. Those who alone set a baseline have
 # correlated residuals, so they count as one.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.messages import arg
 from fddstat.likelihoods.families import CLOGLOG
-from fddstat.messages import arg
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import HR, LOG_HR, RISK_DIFFERENCE, RR, SURVIVAL, Scale
 

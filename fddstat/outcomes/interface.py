@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, constant
 from fddstat.likelihoods.families import Family
 from fddstat.likelihoods.interface import Likelihood, effective_weights
 from fddstat.likelihoods.levelled import LevelledLikelihood
-from fddstat.messages import arg, constant
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 

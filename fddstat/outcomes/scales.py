@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fddstat.checks import check_choice
+from fddstat._utils.checks import check_choice
 
 ALL_CAUSES = 0
 

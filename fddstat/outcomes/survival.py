@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
 from fddstat.likelihoods.interface import effective_weights
 from fddstat.likelihoods.kaplan_meier import aalen_johansen, still_followed
 from fddstat.likelihoods.partial import PartialLikelihood

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
 from fddstat.r._incoming import ATTRIBUTES, read_frame
 from fddstat.r._outgoing import write, write_vector
 from fddstat.r._session import call_r, is_r_object, rinterface, strings

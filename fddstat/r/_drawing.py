@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fddstat import plot
-from fddstat.checks import check_choice, check_number
+from fddstat._utils.checks import check_choice, check_number
 from fddstat.files.writing import atomic_write
 from fddstat.reporting.plots.subgroups import forest_height
 from fddstat.reporting.plots.text import literal

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.lookup import select
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
 from fddstat.files.formats import join_columns
 from fddstat.files.rds import r_column
-from fddstat.lookup import select
-from fddstat.messages import arg
-from fddstat.notes import Note
 from fddstat.tables import value_labels
 from fddstat.tables.codings import read_arms
 

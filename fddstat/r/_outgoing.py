@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from fddstat.messages import Message, spell
+from fddstat._utils.messages import Message, spell
 from fddstat.r._incoming import INTEGER_NA
 
 Plain = dict[str, Any]

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
-from fddstat.errors import FddstatWarning, InputError
+from fddstat._utils.errors import FddstatWarning, InputError
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
 

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 import fddstat
+from fddstat._utils.checks import check_choice
+from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.meanings import is_reversed, says_event
+from fddstat._utils.messages import speaking
+from fddstat._utils.notes import issue_warnings
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.arms import Arms
-from fddstat.checks import check_choice
-from fddstat.errors import FddstatWarning, InputError
 from fddstat.inference.fit_quality import effect_score
-from fddstat.meanings import is_reversed, says_event
-from fddstat.messages import speaking
 from fddstat.model import LocalHazardRatio
-from fddstat.notes import issue_warnings
 from fddstat.outcomes.scales import Target
 from fddstat.r._incoming import default_control, read_frame
 from fddstat.r._interrupts import python_takes_interrupts

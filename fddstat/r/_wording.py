@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from fddstat.messages import Speaker
+from fddstat._utils.messages import Speaker
 
 _RESERVED = {"if", "else", "for", "in", "while", "repeat", "next", "break", "function"}
 _RESERVED |= {"TRUE", "FALSE", "NULL", "NA", "NaN", "Inf"}

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 import fddstat
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.arms import Arms
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
 from fddstat.fitting.targets import resolve_target
-from fddstat.messages import arg
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.r._convert import to_pandas, to_r

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fddstat._utils.wording import p_text
 from fddstat.files.writing import atomic_write
 from fddstat.inference.arms import Trial
 from fddstat.reporting.arms import ArmsFindings, arms_findings, data_lines, row_text
@@ -18,7 +19,6 @@ from fddstat.reporting.phrases import INTERVAL, period, sentence, spaced
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import literal, shorten
 from fddstat.reporting.report import model_sections, page
-from fddstat.wording import p_text
 
 
 def write_arms_report(

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 from matplotlib.axes import Axes
 
-from fddstat.errors import InputError
-from fddstat.messages import marked
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import marked
 from fddstat.reporting.figures import HEIGHT, WIDTH, picture
 
 

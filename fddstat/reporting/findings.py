@@ -10,9 +10,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import Message, arg
 from fddstat.diagnostics.assumptions import Check, checks
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.adjusting import difference
 from fddstat.fitting.follow_up import default_horizon, default_start
@@ -25,7 +26,6 @@ from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_tes
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.unadjusted import unadjusted_effect
 from fddstat.learning.posterior import Posterior
-from fddstat.messages import Message, arg
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_OR, RISK_DIFFERENCE, RMST, RR, Scale, Target, Usual
 from fddstat.reporting.names import shown_scale, sides

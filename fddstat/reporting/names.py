@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from fddstat._utils.wording import listed
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, Scale
 from fddstat.tables.columns import label_of, meaning_of, number_in
 from fddstat.tables.study import Study
-from fddstat.wording import listed
 
 
 def shown_scale(outcome: Outcome) -> Scale:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddstat.arrays import Flags
+from fddstat._utils.arrays import Flags
+from fddstat._utils.wording import counted, interval, number, ratio_interval, share_text
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Scale, Target
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.names import period_text
 from fddstat.tables.cohort import Cohort
-from fddstat.wording import counted, interval, number, ratio_interval, share_text
 
 INTERVAL = f"{LEVEL:.0%} interval"
 WELL_SUPPORTED = 0.8

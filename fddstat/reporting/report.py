@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call, constant, spell
+from fddstat._utils.wording import listed
 from fddstat.files.writing import atomic_write
 from fddstat.fitting.query import Query
-from fddstat.messages import arg, call, constant, spell
 from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.blocks import Section, attempt
 from fddstat.reporting.findings import Findings, findings
@@ -22,7 +23,6 @@ from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
 from fddstat.tables.study import Study
 from fddstat.validation.result import Validation
-from fddstat.wording import listed
 
 
 def write_report(

@@ -5,17 +5,17 @@ from __future__ import annotations
 import textwrap
 from contextlib import suppress
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import spell
+from fddstat._utils.notebook import html_table
+from fddstat._utils.wording import counted, listed, p_text, share_text
 from fddstat.fitting.query import Query
-from fddstat.messages import spell
-from fddstat.notebook import html_table
 from fddstat.reporting.answers.trust import concerns, passed_checks, support
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.names import clusters_text, good_way, moment, outcome_name, quoted
 from fddstat.reporting.phrases import effect_text, sentence, size_text
 from fddstat.reporting.verdict import MORE, verdict
-from fddstat.wording import counted, listed, p_text, share_text
 
 WIDTH = 100
 

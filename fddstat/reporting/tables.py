@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, spell
 from fddstat.diagnostics.assumptions import assumptions
-from fddstat.errors import InputError
 from fddstat.inference.effect_curve import effect_curve
 from fddstat.inference.effects import COLUMNS
 from fddstat.inference.unadjusted import unadjusted
-from fddstat.messages import arg, spell
 from fddstat.outcomes.scales import Scale
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.subgroups.modifiers import modifiers

@@ -12,9 +12,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import SERIAL, Workers, blocks
 from fddstat.geometry.structure import Structure, wide_source, widen
-from fddstat.parallel import SERIAL, Workers, blocks
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
 from fddstat.smoothing.sites import Layout, SiteEffects

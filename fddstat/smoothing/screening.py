@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.parallel import blocks
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.parallel import blocks
 from fddstat.smoothing.terms import TermMaker, Terms
 
 # More terms miss less, at a cost that grows as their square.

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from fddstat.arrays import Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.compiled import compiled
 from fddstat.smoothing.screening import Screened
 from fddstat.smoothing.terms import CONSTANT, PRODUCT
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from fddstat.arrays import Flags, Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat.geometry.structure import Structure, widen
 from fddstat.smoothing.shrinkage import Prior, posterior
 from fddstat.smoothing.terms import SITE, Terms

@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.compiled import compiled
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.compiled import compiled
 
 CONSTANT, LINEAR, HINGE, PRODUCT, SIGMOID, SITE = range(6)
 # Where curves may bend or rise. More knots follow finer shapes, and compete for the same places.

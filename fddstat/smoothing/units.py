@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 
 # Caps the one-step correction for leaving a unit out, which is unreliable where it decides its own fit.
 MOST_LEVERAGE = 0.9

@@ -8,9 +8,9 @@ import stat
 from collections.abc import Callable
 from typing import Any, BinaryIO, TypeVar
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import marked
 from fddstat.files.writing import atomic_write
-from fddstat.messages import marked
 from fddstat.storage import archive
 from fddstat.storage.arms_records import ARMS_RECORDS
 from fddstat.storage.fit_records import FIT_RECORDS

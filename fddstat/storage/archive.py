@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fddstat.errors import InputError
-from fddstat.messages import call
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import call
 
 MAX_BYTES = 16 * 2**30
 MAX_JSON_BYTES = 64 * 2**20

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from fddstat.notes import Note
+from fddstat._utils.notes import Note
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.count import Count

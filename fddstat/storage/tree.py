@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.messages import Message
+from fddstat._utils.messages import Message
 from fddstat.storage import frames
 from fddstat.storage.archive import RefusedError
 from fddstat.storage.store import ArrayStore

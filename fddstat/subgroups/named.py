@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import listed
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.query import Query
@@ -25,10 +27,8 @@ from fddstat.inference.average import (
 from fddstat.inference.effects import COLUMNS
 from fddstat.inference.joint import covariance_of, wald_test
 from fddstat.inference.projection import MOST_VALUES, training_column
-from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.subgroups.rules import Bins, bin_covariate
-from fddstat.wording import listed
 
 MOST_GROUPS = 200
 # With fewer events a group's estimate is mostly its prior, and its error is not to be trusted.

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Ints
+from fddstat._utils.arrays import Flags, Ints
+from fddstat._utils.errors import InputError
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query

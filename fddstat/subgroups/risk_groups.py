@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from fddstat.arrays import Floats, Ints
-from fddstat.checks import check_whole
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.checks import check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
+from fddstat._utils.parallel import SERIAL, blocks
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.follow_up import default_horizon, default_start
@@ -23,10 +25,8 @@ from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import check_clusters, check_not_outcome
 from fddstat.inference.projection import training_column
-from fddstat.messages import arg, call
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
-from fddstat.parallel import SERIAL, blocks
 from fddstat.subgroups.named import group_table
 from fddstat.tables.cohort import Cohort
 

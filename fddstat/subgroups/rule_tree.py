@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.subgroups.rules import Bins, Rule
 
 # Deeper describes more, in rules that are harder to read.

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
-from fddstat.limits import MAX_LEVELS
-from fddstat.lookup import has_column
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import MAX_LEVELS
+from fddstat._utils.lookup import has_column
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import listed
 from fddstat.tables.cohort import Adjustment, Cohort
 from fddstat.tables.columns import label_of, read_labels
 from fddstat.tables.covariates import Covariate
 from fddstat.tables.designs import match_strata
 from fddstat.tables.encoder import Encoder
 from fddstat.tables.features import Strata
-from fddstat.wording import listed
 
 # A factor with more levels is a site. Fewer get a feature each, which can interact with the others.
 MOST_PLAIN_LEVELS = 10

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from fddstat.errors import InputError
-from fddstat.messages import arg
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import listed
 from fddstat.outcomes.scales import ALL_CAUSES
 from fddstat.tables.columns import label_of, meaning_of
-from fddstat.wording import listed
 
 
 def cause_code(causes: tuple[str, ...], value: object) -> int:

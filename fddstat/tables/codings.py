@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
-from fddstat.meanings import (
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.meanings import (
     CENSORED_WORDS,
     CONTROL_WORDS,
     EVENT_WORDS,
@@ -23,14 +23,14 @@ from fddstat.meanings import (
     says_unknown,
     says_yes,
 )
-from fddstat.messages import arg, call
-from fddstat.notes import Note
+from fddstat._utils.messages import arg, call
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed
 from fddstat.tables.columns import label_of, meaning_of, number_in, read_labels, refuse_missing, truth_values
 from fddstat.tables.roles import Arm, Value
 from fddstat.tables.unknowns import declaration, is_status_code
 from fddstat.tables.value_labels import ValueLabels, codes_and_words, reversal_text
 from fddstat.tables.words import POOLED
-from fddstat.wording import counted, listed
 
 MIN_EVENTS = 10
 MOST_STATUSES = 9

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.survival import Survival

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import MISSING_WORDS
+from fddstat._utils.meanings import says_unknown
+from fddstat._utils.messages import phrase
+from fddstat._utils.wording import listed, rows_at_fault
 from fddstat.files.parquet import polars_enums
-from fddstat.lookup import MISSING_WORDS
-from fddstat.meanings import says_unknown
-from fddstat.messages import phrase
-from fddstat.wording import listed, rows_at_fault
 
 TRUTH_WORDS = {"1": True, "0": False, "true": True, "false": False, "yes": True, "no": False}
 _TRUTH_LETTERS = (

@@ -10,12 +10,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import bdtrc
 
-from fddstat.arrays import Floats, Ints
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.designs import can_be_clusters
-from fddstat.wording import counted
 
 _FALSE_ALARM = 1e-6
 # By chance, this many groups all have sizes with a common factor once in a billion tables.

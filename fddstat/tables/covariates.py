@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
-from fddstat.limits import MAX_LEVELS, check_levels
-from fddstat.meanings import says_unknown
-from fddstat.messages import arg, marked, phrase
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import MAX_LEVELS, check_levels
+from fddstat._utils.meanings import says_unknown
+from fddstat._utils.messages import arg, marked, phrase
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import listed
 from fddstat.tables import columns
 from fddstat.tables.columns import Labelled
 from fddstat.tables.units import doubt_units, quantity_in, strip_unit
 from fddstat.tables.unknowns import declaration, doubt_codes
 from fddstat.tables.value_labels import ValueLabels
-from fddstat.wording import listed
 
 # With more distinct numbers than this, text is a measurement with stray entries, and not a set of codes.
 _MOST_NUMBERED_LEVELS = 10

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
 from fddstat.outcomes.design import Design
 from fddstat.tables.columns import meaning_of, read_labels, read_numbers, refuse_missing, refuse_rows
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
-from fddstat.limits import check_encoded_size, check_table_size
-from fddstat.lookup import has_column, select
-from fddstat.meanings import is_reversed, says_yes
-from fddstat.notes import Note, issue_warnings
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import check_encoded_size, check_table_size
+from fddstat._utils.lookup import has_column, select
+from fddstat._utils.meanings import is_reversed, says_yes
+from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.wording import listed
 from fddstat.tables.columns import as_frame, has_names
 from fddstat.tables.covariates import read_as_trained
 from fddstat.tables.designs import match_strata, read_strata
@@ -22,7 +23,6 @@ from fddstat.tables.features import Curve, Indicators, Strata
 from fddstat.tables.units import in_unit
 from fddstat.tables.unknowns import is_declared, with_gaps
 from fddstat.tables.value_labels import as_trained, reversal_text, split_labels
-from fddstat.wording import listed
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats
-from fddstat.errors import InputError
-from fddstat.messages import arg, phrase
-from fddstat.notes import Note
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, phrase
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed, rows_at_fault
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.count import Count
@@ -17,7 +18,6 @@ from fddstat.tables.codings import read_statuses
 from fddstat.tables.columns import read_labels, read_numbers, refuse_missing, refuse_rows
 from fddstat.tables.roles import Roles
 from fddstat.tables.value_labels import ValueLabels
-from fddstat.wording import counted, listed, rows_at_fault
 
 
 def read_endpoint(

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.notes import Note
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted
 from fddstat.outcomes.design import LEAST_STRATUM
 from fddstat.tables.covariates import Covariate
-from fddstat.wording import counted
 
 # Fences lie this many times the 5% to 95% range outside that range: 5.8 standard deviations if normal.
 _FENCE = 1.25

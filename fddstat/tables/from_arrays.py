@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
-from fddstat.messages import arg
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import listed
 from fddstat.tables import words
 from fddstat.tables.columns import as_frame, has_names, label_of
 from fddstat.tables.encoder import frame_from_matrix
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING, Roles, Value
 from fddstat.tables.value_labels import ATTRIBUTE, labels_by_header
-from fddstat.wording import listed
 
 _START_NAME = re.compile(r"start|entry|enter|begin|^t(ime)?_?0$")
 _TIME_NAME = re.compile(r"time|day|week|month|year|dur|follow|stop|exit|^(t|y|fu|tte|aval)$")

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Ints
-from fddstat.errors import InputError
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.columns import is_gap_among_numbers, read_labels
 from fddstat.tables.copies import group_codes
 from fddstat.tables.designs import can_be_clusters
-from fddstat.wording import counted
 
 _SAMPLE = 2_000
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed, rows_at_fault
 from fddstat.tables.columns import holds_numbers, label_of, read_labels
 from fddstat.tables.identifiers import cell_codes
-from fddstat.wording import counted, listed, rows_at_fault
 
 _LEAST_LINKS = 10
 _MOSTLY = 0.8

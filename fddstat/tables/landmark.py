@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.errors import InputError
-from fddstat.lookup import locate
-from fddstat.messages import arg
-from fddstat.notes import Note
-from fddstat.wording import counted, listed
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import locate
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed
 
 
 def past_landmark(

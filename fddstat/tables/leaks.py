@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fddstat.arrays import Floats
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats
+from fddstat._utils.notes import Note
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.covariates import Covariate
 

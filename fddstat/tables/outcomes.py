@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
-from fddstat.lookup import select
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import select
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.interface import Outcome
@@ -30,7 +31,6 @@ from fddstat.tables.roles import Roles
 from fddstat.tables.times import merge_close_times, note_empty_stretches, read_entry, read_time, tie_times
 from fddstat.tables.unknowns import doubt_codes
 from fddstat.tables.value_labels import ValueLabels
-from fddstat.wording import counted
 
 _FIXED_ROLES = ("treatment", "covariates", "adjust", "weights", "propensity", "strata", "cluster")
 

@@ -7,9 +7,9 @@ from itertools import chain
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
-from fddstat.lookup import locate
-from fddstat.notes import Note
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.lookup import locate
+from fddstat._utils.notes import Note
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.copies import group_codes
 from fddstat.tables.designs import can_be_clusters

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.checks import check_choice, check_number
-from fddstat.errors import InputError
-from fddstat.messages import arg, constant
+from fddstat._utils.checks import check_choice, check_number
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, constant
+from fddstat._utils.wording import listed
 from fddstat.tables.columns import label_of
 from fddstat.tables.words import Labels, as_labels, as_text
-from fddstat.wording import listed
 
 Value = str | bool | int | float
 # One value of the treatment, or several that are pooled.

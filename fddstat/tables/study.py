@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
-from fddstat.limits import check_encoded_size, check_table_size
-from fddstat.lookup import has_column, locate, select
-from fddstat.meanings import is_reversed, says_treated
-from fddstat.messages import arg, marked
-from fddstat.notes import Note, issue_warnings
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.limits import check_encoded_size, check_table_size
+from fddstat._utils.lookup import has_column, locate, select
+from fddstat._utils.meanings import is_reversed, says_treated
+from fddstat._utils.messages import arg, marked
+from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.wording import listed
 from fddstat.tables import designs
 from fddstat.tables.adjuster import Adjuster, as_sites, doubt_clustered_sites, has_features
 from fddstat.tables.cohort import Cohort, canonical_order
@@ -35,7 +36,6 @@ from fddstat.tables.units import in_time_unit, usual_spelling
 from fddstat.tables.unknowns import without_codes
 from fddstat.tables.value_labels import ValueLabels, follow_yes_and_no, split_labels
 from fddstat.tables.words import Words, read_labels_of, read_time_unit
-from fddstat.wording import listed
 
 __all__ = [
     "Encoder",

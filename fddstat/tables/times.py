@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats
-from fddstat.errors import InputError
-from fddstat.messages import arg, phrase
-from fddstat.notes import Note
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, phrase
+from fddstat._utils.notes import Note
 from fddstat.tables.columns import holds_dates, holds_numbers, read_numbers, refuse_missing, refuse_rows
 from fddstat.tables.roles import ONLY_RIGHT_CENSORING
 from fddstat.tables.units import strip_unit

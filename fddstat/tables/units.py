@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.errors import InputError
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import listed
 from fddstat.tables.columns import holds_numbers, is_gap_among_numbers, number_in, read_labels, refuse_rows
-from fddstat.wording import listed
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(\+?)(\s*)((?:[^\W\d_]|[%\u00b0]|x\s?10\S*/)[^,;:]{0,19})")
 _BOUNDED = re.compile(r"[<>=~\u2264\u2265\s]+")

@@ -8,15 +8,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
-from fddstat.lookup import locate
-from fddstat.meanings import says_unknown
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.lookup import locate
+from fddstat._utils.meanings import says_unknown
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed
 from fddstat.tables.columns import holds_numbers, label_of, number_in, read_labels, read_numbers
 from fddstat.tables.units import quantity_in
 from fddstat.tables.value_labels import ValueLabels, codes_and_words
-from fddstat.wording import counted, listed
 
 _HIGH_CODE = re.compile(r"[89]|9+[5-9]|9{2,}\.9+|8{2,}|7{2,}")
 # Among times and weights, 8, 9 and 96 are ordinary values.

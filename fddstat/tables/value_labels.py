@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.lookup import locate
-from fddstat.meanings import is_reversed, says_yes
-from fddstat.messages import arg
-from fddstat.notes import Note
+from fddstat._utils.lookup import locate
+from fddstat._utils.meanings import is_reversed, says_yes
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note
 from fddstat.tables.columns import Labelled, label_of, number_in, read_labels
 
 ATTRIBUTE = "value_labels"

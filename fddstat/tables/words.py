@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from fddstat.errors import InputError
-from fddstat.lookup import has_column, locate
-from fddstat.messages import arg, marked
-from fddstat.notes import Note
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import has_column, locate
+from fddstat._utils.messages import arg, marked
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import listed
 from fddstat.tables.columns import label_of, meaning_of, number_in, read_labels
 from fddstat.tables.units import usual_spelling
 from fddstat.tables.value_labels import labels_by_header
-from fddstat.wording import listed
 
 ATTRIBUTE = "variable_labels"
 # Between the labels of arms that are pooled.

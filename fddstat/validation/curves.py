@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.likelihoods.kaplan_meier import aalen_johansen, survival_at
 from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.interface import Untimed

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.wording import interval, p_text
 from fddstat.estimators.coefficient import weighted_mean
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.inference.effects import COLUMNS
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.scales import Scale, Target
-from fddstat.wording import interval, p_text
 
 SHARES = np.arange(1, 21) / 20
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import Coefficient
 from fddstat.fitting.refits import Forecasts

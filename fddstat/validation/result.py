@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fddstat._utils.messages import spell
 from fddstat.estimators.coefficient import EffectTest
-from fddstat.messages import spell
 from fddstat.outcomes.scales import scale_named
 from fddstat.validation.ranking import Ranking
 

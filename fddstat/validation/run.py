@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_number, check_whole
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_number, check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import Message, arg, call
+from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import counted, listed
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import EffectTest, check_level
 from fddstat.fitting import refits
@@ -30,11 +34,8 @@ from fddstat.fitting.settings import Settings
 from fddstat.fitting.targets import other_statuses_text, population_cautions
 from fddstat.inference.average import check_clusters
 from fddstat.inference.heterogeneity import calibration_slope
-from fddstat.messages import Message, arg, call
-from fddstat.notes import Note, issue_warnings
 from fddstat.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
-from fddstat.parallel import single_threaded_blas
 from fddstat.tables.causes import cause_code
 from fddstat.tables.cohort import Cohort
 from fddstat.tables.columns import as_frame
@@ -44,7 +45,6 @@ from fddstat.validation.calibration import calibration_table
 from fddstat.validation.ranking import rank_by_forecast
 from fddstat.validation.result import NULL_HYPOTHESIS, Validation
 from fddstat.validation.value import value_tables
-from fddstat.wording import counted, listed
 
 MOST_SPLITS = 10_000
 _SPLIT_COLUMNS = {

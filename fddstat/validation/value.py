@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat.estimators.coefficient import weighted_mean
 from fddstat.outcomes.design import Design
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import fddstat
+from fddstat._utils.messages import speaking
 from fddstat.cli.messages import SHELL
-from fddstat.messages import speaking
 from fddstat.reporting.tables import TABLES
 
 ROLES = ["--time", "time", "--event", "event", "--treatment", "arm"]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import fddstat
+from fddstat._utils.messages import speaking
 from fddstat.cli.messages import SHELL
-from fddstat.messages import speaking
 
 pytestmark = pytest.mark.usefixtures("no_report")
 ROLES = ["--time", "stop", "--event", "status", "--treatment", "arm", "--n-jobs", 1]

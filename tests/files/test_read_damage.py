@@ -14,9 +14,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fddstat import FddstatWarning, InputError, limits
+from fddstat import FddstatWarning, InputError
+from fddstat._utils import limits
+from fddstat._utils.limits import MAX_COLUMNS, MAX_LINE
 from fddstat.files.read import read_table
-from fddstat.limits import MAX_COLUMNS, MAX_LINE
 
 ROWS = 12
 CLEAN = "id,arm,time,site\n" + "".join(

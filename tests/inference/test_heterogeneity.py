@@ -8,12 +8,12 @@ import fddstat
 from benchmarks import inference_designs as designs
 from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
+from fddstat._utils.parallel import SERIAL
 from fddstat.datasets import simulate
 from fddstat.fitting import refits
 from fddstat.fitting.refits import Forecasts
 from fddstat.inference.heterogeneity import calibration_slope, heterogeneity_test
 from fddstat.outcomes.scales import Target
-from fddstat.parallel import SERIAL
 
 
 @pytest.fixture(scope="module")

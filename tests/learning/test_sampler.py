@@ -9,6 +9,7 @@ from scipy.special import softmax
 from scipy.stats import kstest, norm
 
 from fddstat import FddstatWarning, Geometry
+from fddstat._utils.parallel import SERIAL, Workers
 from fddstat.estimands.interface import Estimand
 from fddstat.learning import learner as learner_module
 from fddstat.learning import sampling
@@ -24,7 +25,6 @@ from fddstat.learning.quadratic import Quadratic
 from fddstat.learning.sampling import Effort, sample
 from fddstat.learning.state import Kept, State
 from fddstat.learning.terms import COUNT, SHAPE
-from fddstat.parallel import SERIAL, Workers
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 
 from fddstat import InputError, storage
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.storage import read_state, state_from_bytes, state_to_bytes, write_state
 from fddstat.storage.fit_records import FIT_RECORDS
 from fddstat.storage.learner_records import LEARNER_RECORDS

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fddstat import InputError, limits
+from fddstat import InputError
+from fddstat._utils import limits
 from fddstat.tables.study import table_from_arrays
 
 

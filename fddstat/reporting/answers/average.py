@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from fddstat.errors import InputError
-from fddstat.messages import arg, marked
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, marked
+from fddstat._utils.wording import p_text
 from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, RMST, RR, Scale
 from fddstat.reporting.answers.points import Answer, Point, point
 from fddstat.reporting.claims.average import Adjustment, Effect, Overall, effect, overall
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.names import arms_text, good_way, moment, number_text, outcome_name, quoted, span_text
 from fddstat.reporting.phrases import INTERVAL, figures, joined, percent, period, sentence, spaced
-from fddstat.wording import p_text
 
 QUESTION = "How much does treatment help on average?"
 

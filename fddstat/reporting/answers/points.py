@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from fddstat.errors import InputError
-from fddstat.messages import marked
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import marked
 from fddstat.reporting.findings import Findings
 
 MOST_POINTS = 3

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import Message, arg, marked
+from fddstat._utils.wording import counted, share_text
 from fddstat.diagnostics.study_checks import CHECKS
 from fddstat.diagnostics.support import REASONS, reasons, supported
-from fddstat.errors import InputError
 from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text
-from fddstat.messages import Message, arg, marked
 from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import joined, spaced
 from fddstat.validation.result import Validation
-from fddstat.wording import counted, share_text
 
 QUESTION = "How far can this be trusted?"
 NO_CONCERN = "None of the checks raises a concern."

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import counted, number, p_text, ratio_text, share_text
 from fddstat.inference.effects import effects
 from fddstat.inference.patients import chance_of_benefit
-from fddstat.messages import arg
 from fddstat.reporting.answers.points import Answer, Point, point
 from fddstat.reporting.claims import who as claims
 from fddstat.reporting.claims.who import Differences, Gradient, Group, Interactions, Pockets
@@ -25,7 +26,6 @@ from fddstat.reporting.phrases import (
     spaced,
     support_remark,
 )
-from fddstat.wording import counted, number, p_text, ratio_text, share_text
 
 QUESTION = "Who gains most and least?"
 MOST_NAMED = 3

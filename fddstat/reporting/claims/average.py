@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
 from fddstat.outcomes.scales import HR, OR, Scale
 from fddstat.reporting.findings import SIGNIFICANT, Findings
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, expit, logit
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
 from fddstat.outcomes.scales import LOG_HR, LOG_OR, LOG_RATE_RATIO, Scale
 from fddstat.reporting.findings import SIGNIFICANT, Findings
 from fddstat.subgroups.modifiers import Modifier

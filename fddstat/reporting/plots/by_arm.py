@@ -7,7 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fddstat.arrays import Ints
+from fddstat._utils.arrays import Ints
+from fddstat._utils.wording import number
 from fddstat.fitting.query import Query
 from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.interface import Outcome, Untimed
@@ -15,7 +16,6 @@ from fddstat.reporting.names import arm_names, outcome_name
 from fddstat.reporting.phrases import percent
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
-from fddstat.wording import number
 
 # A distribution is drawn at these shares of each arm, without the extremes, which could name a patient.
 _SHARES = np.linspace(0.01, 0.99, 197)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.errors import InputError
 from fddstat.tables.columns import holds_numbers, read_labels, read_numbers
 from fddstat.tables.words import Words
 

@@ -13,13 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fddstat.arrays import Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import number, ratio_text
 from fddstat.fitting.follow_up import check_within_follow_up, checked_start, default_start, survival_of
 from fddstat.fitting.query import Query
 from fddstat.inference.curves import curves_end, survival_curves
 from fddstat.inference.effects import effects
-from fddstat.messages import arg
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
 from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.names import arm_names, outcome_name
@@ -28,7 +29,6 @@ from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
 from fddstat.tables.causes import cause_code
 from fddstat.validation.curves import MOST_CURVE_POINTS, curve_table
 from fddstat.validation.result import Validation
-from fddstat.wording import number, ratio_text
 
 # Curves end where fewer than this share of the patients are at risk.
 LEAST_FOLLOWED = 0.02

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_whole
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_whole
 from fddstat.fitting.query import Query
 from fddstat.inference.importance import importance, local_importance
 from fddstat.inference.patients import explain

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from fddstat._utils.wording import p_text
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
 from fddstat.inference.effect_curve import effect_curve as curve_table
@@ -16,7 +17,6 @@ from fddstat.inference.effect_curve import marker_of
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
-from fddstat.wording import p_text
 
 # The ticks along the foot are at these quantiles of the marker, which show no patient's own value.
 _TICKS = np.arange(0.05, 1, 0.05)

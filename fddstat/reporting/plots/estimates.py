@@ -13,11 +13,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from fddstat.arrays import Flags, Floats
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.fitting.query import Query
 from fddstat.inference.multiscale import multiscale
-from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable

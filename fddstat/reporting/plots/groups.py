@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import call
 from fddstat.fitting.query import Query
-from fddstat.messages import call
 from fddstat.outcomes.scales import MEAN_DIFFERENCE, RATE_DIFFERENCE, Scale, Window, scale_named
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style

@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import counted, share_text
 from fddstat.fitting.local_fits import neighbourhoods
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.effects import effects
 from fddstat.inference.neighbours import neighbours
 from fddstat.inference.patients import draws, explain
-from fddstat.messages import arg
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.curves import arms_among, check_one_patient
 from fddstat.reporting.plots.patient_map import widest
 from fddstat.reporting.plots.sample import MOST_DRAWN
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
-from fddstat.wording import counted, share_text
 
 MOST_PARTS = 6
 

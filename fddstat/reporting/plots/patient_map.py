@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 
-from fddstat.arrays import Floats
-from fddstat.checks import check_whole
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 from fddstat.fitting.query import Query
-from fddstat.messages import arg
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import FEW_VALUES, Drawable, drawable
 from fddstat.reporting.plots.sample import sample

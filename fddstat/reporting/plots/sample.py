@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags, Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import has_column, locate, select
+from fddstat._utils.messages import arg
 from fddstat.diagnostics.support import supported
-from fddstat.errors import InputError
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
 from fddstat.learning.estimates import Estimates
-from fddstat.lookup import has_column, locate, select
-from fddstat.messages import arg
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
 

@@ -13,7 +13,7 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
-from fddstat.arrays import Floats
+from fddstat._utils.arrays import Floats
 from fddstat.fitting.query import Query
 from fddstat.outcomes import scales
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window

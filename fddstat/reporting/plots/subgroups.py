@@ -13,17 +13,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import interval, p_text
 from fddstat.fitting.query import Query
 from fddstat.inference.average import average_effect
-from fddstat.messages import arg
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.names import arm_names
 from fddstat.reporting.phrases import effect_text
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
 from fddstat.tables.study import Study
-from fddstat.wording import interval, p_text
 
 MOST_LINES = 80
 INCHES_A_LINE, FOREST_WIDTH = 0.19, 7.2

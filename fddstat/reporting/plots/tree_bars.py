@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Bbox
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.fitting.query import Query
 from fddstat.inference.trees import patient_tree
 from fddstat.reporting.names import feature_names

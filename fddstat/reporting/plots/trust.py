@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fddstat.checks import check_whole
+from fddstat._utils.checks import check_whole
 from fddstat.diagnostics.balance import LARGE_GAP, raw_balance, weighted_balance
 from fddstat.diagnostics.local_bias import RELIABLE_VARIANCE, local_bias
 from fddstat.diagnostics.support import propensity_limits

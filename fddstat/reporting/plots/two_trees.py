@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
-from fddstat.arrays import Floats, Ints
-from fddstat.errors import InputError
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.errors import InputError
 from fddstat.fitting.query import Query
 from fddstat.inference.trees import TwoTrees, two_trees
 from fddstat.reporting.plots import style

@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.wording import number, p_text
 from fddstat.inference.unadjusted import unadjusted
 from fddstat.outcomes.scales import ALL_CAUSES, HR, OR, Scale
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure
@@ -18,7 +19,6 @@ from fddstat.reporting.phrases import INTERVAL, effect_text, period, sentence, s
 from fddstat.reporting.plots import by_arm, curves, over_time
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import scale_title
-from fddstat.wording import number, p_text
 
 HORIZONS = 4
 MOST_CAUSES_DRAWN = 4

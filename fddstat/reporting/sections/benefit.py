@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+from fddstat._utils.messages import marked
 from fddstat.inference.effects import transform_cautions
 from fddstat.inference.importance import importance
 from fddstat.inference.trees import patient_tree
-from fddstat.messages import marked
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.blocks import Block, Heading, Paragraph, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings

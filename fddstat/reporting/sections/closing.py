@@ -9,12 +9,13 @@ from importlib.metadata import version
 
 import numpy as np
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import call
+from fddstat._utils.wording import counted
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import CHAINS
-from fddstat.messages import call
 from fddstat.reporting.blocks import Block, Paragraph, Table
 from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
 from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_name, quoted
@@ -22,7 +23,6 @@ from fddstat.reporting.phrases import effect_text, joined, period, size_text, sp
 from fddstat.reporting.sections.wording import scale_title
 from fddstat.validation.result import Validation
 from fddstat.version import VERSION
-from fddstat.wording import counted
 
 MOST_LISTED = 10_000
 _TERMS = {

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags
+from fddstat._utils.arrays import Flags
+from fddstat._utils.wording import counted, number
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.answers.trust import concerns
@@ -20,7 +21,6 @@ from fddstat.reporting.verdict import MORE, verdict
 from fddstat.tables.study import Study
 from fddstat.tables.words import Words
 from fddstat.validation.result import Validation
-from fddstat.wording import counted, number
 
 MOST_COVARIATES = 30
 MOST_LEVELS = 6

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from fddstat.errors import InputError
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, marked
+from fddstat._utils.wording import p_text
 from fddstat.inference.effect_curve import effect_curve
-from fddstat.messages import arg, marked
 from fddstat.outcomes.scales import RR, Scale
 from fddstat.reporting.blocks import Block, Bullets, Figure, Heading, Paragraph, Table, figure
 from fddstat.reporting.findings import LEAST_NAMED, LEVEL, Findings
@@ -28,7 +29,6 @@ from fddstat.reporting.plots import effect_curve as curve_plot
 from fddstat.reporting.plots import subgroups
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import counts, counts_title, scale_title
-from fddstat.wording import p_text
 
 
 def by_risk(found: Findings) -> Iterator[Block]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fddstat._utils.wording import counted, interval, p_text, share_text
 from fddstat.outcomes.scales import LOG_HR, LOG_OR
 from fddstat.reporting.answers.trust import passed_checks, support
 from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, figure
@@ -13,7 +14,6 @@ from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import sentence
 from fddstat.reporting.plots import curves, groups, trust
 from fddstat.validation.result import Validation
-from fddstat.wording import counted, interval, p_text, share_text
 
 TOP = 10
 _RULES = {"model": "Follow the model", "treat all": "Treat everyone", "treat none": "Treat no one"}

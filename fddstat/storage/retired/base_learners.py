@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.geometry.diffusion import Walk
 from fddstat.geometry.kernels import landmark_distances, squared_distances, symmetric_parts
 from fddstat.smoothing.regression import Smooth

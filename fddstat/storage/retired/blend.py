@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.parallel import SERIAL, Workers, blocks, single_threaded_blas
 from fddstat.geometry.diffusion import Walk
 from fddstat.geometry.structure import Structure, widen
 from fddstat.learning.estimates import Estimates, Predictor
-from fddstat.parallel import SERIAL, Workers, blocks, single_threaded_blas
 from fddstat.storage.retired.base_learners import Corners, LocalFits, PooledFits, Spectral, Trend
 
 BaseLearner = Trend | LocalFits | PooledFits | Spectral | Corners

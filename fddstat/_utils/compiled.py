@@ -44,7 +44,8 @@ class _KernelCache(_OptionalCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         own = Path(self._py_func.__code__.co_filename)
-        beside = re.findall(rf"from fddstat\.{own.parent.name}\.(\w+) import", own.read_text("utf-8"))
+        package = re.escape(self._py_func.__module__.rpartition(".")[0])
+        beside = re.findall(rf"from {package}\.(\w+) import", own.read_text("utf-8"))
         digest = zlib.crc32(b"".join(own.with_stem(name).read_bytes() for name in beside))
         return super()._index_key(sig, codegen), digest
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from types import FrameType
 from typing import Literal
 
-from fddstat.errors import FddstatWarning
-from fddstat.messages import Message, arg
+from fddstat._utils.errors import FddstatWarning
+from fddstat._utils.messages import Message, arg
 
 NoteKind = Literal["imputed", "recoded", "left_out", "noticed", "suspect"]
-_PACKAGE = str(Path(__file__).parent) + os.sep
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The one refusal and the one warning that users see."""
 
-from fddstat.messages import Message
+from fddstat._utils.messages import Message
 
 
 class _Said(Exception):

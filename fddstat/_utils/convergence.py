@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from fddstat.messages import arg
-from fddstat.notes import Note, issue_warnings
+from fddstat._utils.messages import arg
+from fddstat._utils.notes import Note, issue_warnings
 
 
 def warn_unconverged(what: str) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
-from fddstat.errors import InputError
-from fddstat.messages import constant, option
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import constant, option
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -1,7 +1,7 @@
 """The largest inputs accepted. Each is checked before the memory that it would need is taken."""
 
-from fddstat.errors import InputError
-from fddstat.messages import arg
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
 
 MAX_ROWS = 10_000_000
 MAX_COVARIATES = 10_000

@@ -9,8 +9,8 @@ from decimal import ROUND_DOWN, Context, Decimal
 import numpy as np
 import pandas as pd
 
-from fddstat.arrays import Flags
-from fddstat.messages import phrase
+from fddstat._utils.arrays import Flags
+from fddstat._utils.messages import phrase
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

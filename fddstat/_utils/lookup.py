@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fddstat.errors import InputError
-from fddstat.wording import listed
+from fddstat._utils.errors import InputError
+from fddstat._utils.wording import listed
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"})
 

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of statistics: errors, messages, limits, threads and compilation."""
