@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fddstat import bias, datasets, estimators, plot
     from fddstat.api import fit, fit_arms, load, validate
     from fddstat.arms import Arms
-    from fddstat.files.read import read_table
+    from fddstat.data.files.read import read_table
     from fddstat.geometry.estimator import FunctionDrivenDiffusion
     from fddstat.geometry.options import Geometry
     from fddstat.model import LocalHazardRatio
@@ -47,7 +47,7 @@ _HOMES = {
     "fit": "api",
     "fit_arms": "api",
     "load": "api",
-    "read_table": "files.read",
+    "read_table": "data.files.read",
     "validate": "api",
 }
 

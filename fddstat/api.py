@@ -14,12 +14,12 @@ import pandas as pd
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
+from fddstat.data.tables.roles import Roles, is_randomised
 from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.state import ModelState
 from fddstat.geometry.options import Geometry
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
-from fddstat.tables.roles import Roles, is_randomised
 from fddstat.validation.result import Validation
 from fddstat.validation.run import run_validation
 

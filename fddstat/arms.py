@@ -13,6 +13,8 @@ from sklearn.base import clone
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import marked
 from fddstat._utils.wording import listed
+from fddstat.data.tables.columns import label_of, meaning_of
+from fddstat.data.tables.roles import Roles
 from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole
 from fddstat.inference.arms import (
     ArmsHeterogeneity,
@@ -27,8 +29,6 @@ from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.arms import arms_findings, arms_summary
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
-from fddstat.tables.columns import label_of, meaning_of
-from fddstat.tables.roles import Roles
 
 
 class Arms:

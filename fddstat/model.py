@@ -20,6 +20,8 @@ from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.messages import arg, call, option
 from fddstat._utils.parallel import Workers
+from fddstat.data.tables.roles import Roles, is_randomised
+from fddstat.data.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
 from fddstat.diagnostics.study_checks import CHECKS, warn_of_study
 from fddstat.fitting.fit import Fit, fit_cohort
 from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
@@ -34,8 +36,6 @@ from fddstat.questions import Questions
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import overview
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
-from fddstat.tables.roles import Roles, is_randomised
-from fddstat.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
 
 
 class LocalHazardRatio(Questions, BaseEstimator):

@@ -30,6 +30,7 @@ from matplotlib.axes import Axes
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
+from fddstat.data.tables.causes import cause_code
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
@@ -54,7 +55,6 @@ from fddstat.reporting.plots.subgroups import FOREST_WIDTH, by_risk, forest, for
 from fddstat.subgroups.named import subgroups as subgroup_table
 from fddstat.subgroups.risk_groups import risk_groups as risk_table
 from fddstat.subgroups.risk_groups import risk_targets
-from fddstat.tables.causes import cause_code
 from fddstat.validation.result import Validation
 
 __all__ = [

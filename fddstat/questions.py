@@ -10,6 +10,7 @@ import pandas as pd
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
+from fddstat.data.tables.causes import cause_code
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.diagnostics.local_bias import local_bias
 from fddstat.estimators.coefficient import EffectTest
@@ -34,7 +35,6 @@ from fddstat.subgroups.modifiers import modifiers
 from fddstat.subgroups.named import subgroups
 from fddstat.subgroups.pockets import pockets
 from fddstat.subgroups.risk_groups import risk_groups, risk_targets
-from fddstat.tables.causes import cause_code
 
 
 class Questions(ABC):

@@ -139,7 +139,7 @@ def test_rounds_that_run_out_are_flagged():
 
 def test_an_iteration_that_runs_out_of_steps_warns(monkeypatch):
     model = fit(SMALL, folds=2)
-    monkeypatch.setattr("fddstat.likelihoods.newton.MOST_STEPS", 1)
+    monkeypatch.setattr("fddstat.outcomes.likelihoods.newton.MOST_STEPS", 1)
     with pytest.warns(fddstat.FddstatWarning, match="did not converge"):
         model.average_effect()
 

@@ -21,10 +21,10 @@ from fddstat.cli.demos import DEMOS
 from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
 from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
+from fddstat.data.tables.columns import number_in
+from fddstat.data.tables.unknowns import without_codes
+from fddstat.data.tables.value_labels import split_labels
 from fddstat.storage import read_state
-from fddstat.tables.columns import number_in
-from fddstat.tables.unknowns import without_codes
-from fddstat.tables.value_labels import split_labels
 
 if TYPE_CHECKING:
     from fddstat.arms import Arms

@@ -17,8 +17,8 @@ import pandas as pd
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
-from fddstat.files.termination import unwinding_on_termination
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.termination import unwinding_on_termination
+from fddstat.data.files.writing import atomic_write
 
 Writer = Callable[[Path], object]
 

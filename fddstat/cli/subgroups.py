@@ -11,7 +11,7 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column, locate, select
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import listed
-from fddstat.tables.columns import number_in
+from fddstat.data.tables.columns import number_in
 
 if TYPE_CHECKING:
     from fddstat.arms import Arms

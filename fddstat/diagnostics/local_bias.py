@@ -19,9 +19,9 @@ from fddstat.fitting.fit import Fit
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
 from fddstat.geometry.groups import Groups
-from fddstat.likelihoods.kaplan_meier import follow_up_quantiles
 from fddstat.nuisance.untimed import MeanModel
 from fddstat.outcomes.binary import Binary
+from fddstat.outcomes.likelihoods.kaplan_meier import follow_up_quantiles
 
 RELIABLE_VARIANCE = 0.25
 FOLLOW_UP_POINTS = 5

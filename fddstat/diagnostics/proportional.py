@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators.local import Drift
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import Fit
-from fddstat.likelihoods.risk_sets import RiskSets
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 JOINT_FEATURES = 10

@@ -12,6 +12,7 @@ from fddstat._utils.messages import arg, phrase
 from fddstat._utils.notes import Note, issue_warnings, or_dismiss
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed, number, share_text
+from fddstat.data.tables.study import Study
 from fddstat.diagnostics import study_signs as signs
 from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.study_signs import FollowUp, Sign, about, strongest
@@ -19,7 +20,6 @@ from fddstat.fitting import sampling
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.tables.study import Study
 
 LEVEL = 0.001
 # 1% for each arm. Small cohorts show no more, and the null already grants a halving of the hazard.

@@ -9,8 +9,8 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimands.interface import Estimand
 from fddstat.estimands.ratio import WIDEST_EFFECT, Periods
-from fddstat.likelihoods.interface import Likelihood
 from fddstat.nuisance.models import Nuisance
+from fddstat.outcomes.likelihoods.interface import Likelihood
 
 # Where the model of the outcome saw no change in the effect, periods are joined into this many spans. More
 # could place a faint change better, and cost time in proportion.

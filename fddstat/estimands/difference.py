@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, summed_influence
-from fddstat.likelihoods.interface import effective_weights
 from fddstat.nuisance.scores import Scores
 from fddstat.outcomes.design import Design
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.likelihoods.interface import effective_weights
 
 # With fewer events, the scores' own spread may be far too small by luck, so the models' sets a floor.
 FEW_EVENTS = 20

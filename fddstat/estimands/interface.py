@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.estimators.local import PENALTY
-from fddstat.likelihoods.newton import maximise
+from fddstat.outcomes.likelihoods.newton import maximise
 
 
 class Estimand(ABC):

@@ -13,18 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.estimators.local import PENALTY, Drift, LocalModel, local_model
-from fddstat.likelihoods.families import TRACE
-from fddstat.likelihoods.interface import Likelihood, Profile, effective_weights
-from fddstat.likelihoods.newton import NO_INFORMATION, TOLERANCE, maximise
 from fddstat.nuisance import drift_prior
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.scores import LEAST_CHANCE
 from fddstat.outcomes.design import Design
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.likelihoods.families import TRACE
+from fddstat.outcomes.likelihoods.interface import Likelihood, Profile, effective_weights
+from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, TOLERANCE, maximise
 
 # A guard against overflow: no study can tell a ratio of 3,000 from a larger one.
 WIDEST_EFFECT = 8.0

@@ -12,9 +12,9 @@ from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.estimators.local import PENALTY
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.likelihoods.newton import NO_INFORMATION, maximise
 from fddstat.outcomes.design import Design
+from fddstat.outcomes.likelihoods.interface import effective_weights
+from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, maximise
 
 # An arm whose scores add up to fewer events than this is given this many, as in Haldane's correction.
 LEAST_EVENTS = 0.5

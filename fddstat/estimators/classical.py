@@ -11,17 +11,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators.coefficient import Coefficient, summed_influence
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.likelihoods.kaplan_meier import aalen_johansen
-from fddstat.likelihoods.levelled import LevelledLikelihood
-from fddstat.likelihoods.newton import NO_INFORMATION, maximise
-from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.interface import effective_weights
+from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen
+from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, maximise
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 
 NOT_FINITE = Coefficient(np.nan, np.nan, np.inf)
 # A curve within this of one half has reached it.

@@ -8,12 +8,12 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.convergence import warn_unconverged
-from fddstat.estimators import likelihoods
+from fddstat.data.tables.cohort import Cohort
 from fddstat.geometry.groups import Groups
-from fddstat.likelihoods.families import Cloglog, Logit, Normal, Poisson
-from fddstat.likelihoods.risk_sets import entry_codes, tie_codes
 from fddstat.outcomes.interface import Untimed
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.likelihoods import two_arm as likelihoods
+from fddstat.outcomes.likelihoods.families import Cloglog, Logit, Normal, Poisson
+from fddstat.outcomes.likelihoods.risk_sets import entry_codes, tie_codes
 
 # A normal prior of standard deviation 2 around the overall effect. It is worth one event, and keeps
 # the estimate finite when an arm has none.

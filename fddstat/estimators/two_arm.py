@@ -10,10 +10,10 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import InputError
-from fddstat.estimators import likelihoods
+from fddstat.data.tables.times import merge_close_times
 from fddstat.estimators.local import PENALTY
-from fddstat.likelihoods.risk_sets import RiskSets, entry_codes, tie_codes
-from fddstat.tables.times import merge_close_times
+from fddstat.outcomes.likelihoods import two_arm as likelihoods
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets, entry_codes, tie_codes
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from fddstat._utils.parallel import Workers, single_threaded_blas
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.ratio import RatioEstimand
@@ -16,7 +17,6 @@ from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.nuisance.untimed import UntimedNuisance
 from fddstat.outcomes.scales import Target, Window
-from fddstat.tables.cohort import Cohort
 
 
 def structure_of(cohort: Cohort, settings: Settings) -> Structure | None:

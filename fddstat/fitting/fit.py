@@ -13,6 +13,7 @@ import numpy as np
 from fddstat._utils.arrays import Ints
 from fddstat._utils.compiled import announcing
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import LocalModel
 from fddstat.fitting.adjusting import nuisance_of, ratio
@@ -29,7 +30,6 @@ from fddstat.learning.options import Features
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import QUICK
 from fddstat.nuisance.models import Nuisance
-from fddstat.tables.cohort import Cohort
 
 
 @dataclass(frozen=True)

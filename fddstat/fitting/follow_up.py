@@ -11,12 +11,12 @@ from fddstat._utils.checks import check_number
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
 from fddstat._utils.wording import counted, listed, rounded_down
-from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
+from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.study import Study
 from fddstat.outcomes.events import Events
+from fddstat.outcomes.likelihoods.kaplan_meier import still_followed, survival_at
 from fddstat.outcomes.scales import RMST, Scale, Window
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
-from fddstat.tables.study import Study
 
 # With fewer of an arm's patients at risk, its curve rests on too few to be relied on.
 LEAST_AT_RISK = 10

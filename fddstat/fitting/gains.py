@@ -14,9 +14,9 @@ from fddstat.fitting.outlook import ByBlock, Outlook
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import normal_draws
 from fddstat.learning.sampling import FULL, Effort
-from fddstat.likelihoods.families import CLOGLOG, Family
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.nuisance.untimed import MeanModel
+from fddstat.outcomes.likelihoods.families import CLOGLOG, Family
 from fddstat.outcomes.scales import Target, Window
 
 _NO_RISK = 1e-12

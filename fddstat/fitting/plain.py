@@ -9,6 +9,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators.local import PENALTY, LocalModel, local_model
 from fddstat.fitting.settings import Settings
 from fddstat.geometry.groups import Groups
@@ -17,7 +18,6 @@ from fddstat.geometry.neighbourhoods import SCALES, Extent, NeighbourIndex, neig
 from fddstat.geometry.structure import Structure
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import by_patient
-from fddstat.tables.cohort import Cohort
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.
 LEAST_BIN_EVENTS = 2

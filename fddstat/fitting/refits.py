@@ -11,6 +11,7 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
+from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor
 from fddstat.fitting.gains import loss_draws
@@ -23,7 +24,6 @@ from fddstat.learning.folds import assign_folds
 from fddstat.learning.sampling import FULL, QUICK, Effort
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import Target, Window
-from fddstat.tables.cohort import Cohort
 
 SEQUENTIAL_FOLDS = 4
 LEAST_CLUSTERS = 2 * SEQUENTIAL_FOLDS

@@ -7,7 +7,7 @@ from scipy.special import bdtrc
 
 from fddstat._utils.notes import or_dismiss
 from fddstat._utils.wording import listed
-from fddstat.tables.study import Study
+from fddstat.data.tables.study import Study
 
 LEVEL = 0.001
 

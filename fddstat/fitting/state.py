@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fddstat.data.tables.study import Study
 from fddstat.fitting.fit import Fit
-from fddstat.tables.study import Study
 
 
 @dataclass(frozen=True)

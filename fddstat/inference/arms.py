@@ -17,6 +17,7 @@ from fddstat._utils.lookup import locate
 from fddstat._utils.messages import marked, spell
 from fddstat._utils.parallel import Workers, blocks
 from fddstat._utils.wording import p_text
+from fddstat.data.tables.columns import read_labels
 from fddstat.diagnostics.support import supported
 from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.arms import ArmsState, rows_in_whole
@@ -28,7 +29,6 @@ from fddstat.inference.heterogeneity import heterogeneity_test
 from fddstat.inference.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.inference.unadjusted import unadjusted_coefficient
 from fddstat.outcomes.scales import Target
-from fddstat.tables.columns import read_labels
 
 # A patient's posterior in each arm is kept as its quantiles at these normal scores.
 SCORES = np.linspace(-2.5, 2.5, 21)

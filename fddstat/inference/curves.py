@@ -12,6 +12,7 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.data.tables.causes import cause_code
 from fddstat.diagnostics.support import supported
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.follow_up import (
@@ -28,7 +29,6 @@ from fddstat.nuisance.losses import Prospects
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.outcomes.scales import ALL_CAUSES, Window
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.causes import cause_code
 
 DEFAULT_TIMES = 101
 # About 4 GiB.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.query import Query
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.tables.cohort import Cohort
+from fddstat.outcomes.likelihoods.interface import effective_weights
 
 # Gauss's rule, which is exact to rounding for a score this smooth.
 _NODES = 6

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fddstat._utils.wording import listed
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators import classical
 from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.follow_up import checked_window, default_start, horizon_of_both_arms
@@ -19,7 +20,6 @@ from fddstat.inference.effects import COLUMNS
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import HR, RMST, SURVIVAL, Scale, Target, Window
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 
 FIELDS = ("measure", "control", "treated", *COLUMNS, "p_value", "note")
 MEDIAN_LIMITS = ("control_lower", "control_upper", "treated_lower", "treated_upper")

@@ -9,13 +9,13 @@ from scipy.special import expit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.likelihoods.baseline import Baseline
-from fddstat.likelihoods.families import LOGIT
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.likelihoods.levelled import LevelledLikelihood
 from fddstat.nuisance.losses import Grid, Prospects
 from fddstat.nuisance.propensity import Propensity
 from fddstat.nuisance.regression import Regressor, Risks
+from fddstat.outcomes.likelihoods.baseline import Baseline
+from fddstat.outcomes.likelihoods.families import LOGIT
+from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.survival import Survival
 
 # Times at which being at risk is regressed on the covariates. More follow who is present more closely, at a

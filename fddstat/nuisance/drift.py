@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.likelihoods.partial import PartialLikelihood, PartialProfile
 from fddstat.nuisance import drift_prior
 from fddstat.nuisance.regression import Risks
+from fddstat.outcomes.likelihoods.partial import PartialLikelihood, PartialProfile
 from fddstat.outcomes.survival import Survival
 from fddstat.smoothing.regression import WIDEST_PREDICTOR, Smooth
 from fddstat.smoothing.units import Units

@@ -9,14 +9,14 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.estimators.local import PENALTY
-from fddstat.likelihoods.baseline import Baseline
-from fddstat.likelihoods.kaplan_meier import still_followed, survival_at
-from fddstat.likelihoods.newton import maximise
 from fddstat.nuisance.drift import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.propensity import Propensity
 from fddstat.nuisance.regression import Regressor, Risks
 from fddstat.outcomes.design import Design
+from fddstat.outcomes.likelihoods.baseline import Baseline
+from fddstat.outcomes.likelihoods.kaplan_meier import still_followed, survival_at
+from fddstat.outcomes.likelihoods.newton import maximise
 from fddstat.outcomes.survival import Survival
 from fddstat.smoothing.regression import WIDEST_PREDICTOR
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers
+from fddstat.data.tables.cohort import Cohort
 from fddstat.geometry.structure import Structure
-from fddstat.likelihoods.interface import Profile
+from fddstat.outcomes.likelihoods.interface import Profile
 from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
 from fddstat.smoothing.sites import Layout
 from fddstat.smoothing.units import Clusters, Units
-from fddstat.tables.cohort import Cohort
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.tables.cohort import Cohort
+from fddstat.data.tables.cohort import Cohort
 
 # Chances are inverted only down to this. Lower leans less on the outcome's model, and lets one patient swing
 # a mean.

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.likelihoods.families import POISSON, Family
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.likelihoods.levelled import LevelledLikelihood
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.regression import Risks
 from fddstat.nuisance.scores import Scores
 from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.likelihoods.families import POISSON, Family
+from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.scales import Window
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fddstat._utils.arrays import Floats
-from fddstat.likelihoods.families import LOGIT
 from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.likelihoods.families import LOGIT
 from fddstat.outcomes.scales import LOG_OR, OR, RISK_DIFFERENCE, RR
 
 

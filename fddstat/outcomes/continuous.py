@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat.likelihoods.families import Normal
 from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.likelihoods.families import Normal
 from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target
 
 

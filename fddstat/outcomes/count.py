@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat.likelihoods.families import POISSON
 from fddstat.outcomes.interface import Nouns, Untimed
+from fddstat.outcomes.likelihoods.families import POISSON
 from fddstat.outcomes.scales import LOG_RATE_RATIO, RATE_DIFFERENCE, RATE_RATIO
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.messages import arg
-from fddstat.likelihoods.families import CLOGLOG
 from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.likelihoods.families import CLOGLOG
 from fddstat.outcomes.scales import HR, LOG_HR, RISK_DIFFERENCE, RR, SURVIVAL, Scale
 
 

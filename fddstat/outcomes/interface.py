@@ -11,10 +11,10 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, constant
-from fddstat.likelihoods.families import Family
-from fddstat.likelihoods.interface import Likelihood, effective_weights
-from fddstat.likelihoods.levelled import LevelledLikelihood
 from fddstat.outcomes.design import Design
+from fddstat.outcomes.likelihoods.families import Family
+from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.interface import Likelihood, effective_weights
 from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
-from fddstat.likelihoods.interface import effective_weights
-from fddstat.likelihoods.kaplan_meier import aalen_johansen, still_followed
-from fddstat.likelihoods.partial import PartialLikelihood
-from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Outcome
+from fddstat.outcomes.likelihoods.interface import effective_weights
+from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen, still_followed
+from fddstat.outcomes.likelihoods.partial import PartialLikelihood
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.scales import (
     ALL_CAUSES,
     HR,

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from fddstat import plot
 from fddstat._utils.checks import check_choice, check_number
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write
 from fddstat.reporting.plots.subgroups import forest_height
 from fddstat.reporting.plots.text import literal
 

@@ -18,10 +18,10 @@ from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.lookup import select
 from fddstat._utils.messages import arg
 from fddstat._utils.notes import Note
-from fddstat.files.formats import join_columns
-from fddstat.files.rds import r_column
-from fddstat.tables import value_labels
-from fddstat.tables.codings import read_arms
+from fddstat.data.files.formats import join_columns
+from fddstat.data.files.rds import r_column
+from fddstat.data.tables import value_labels
+from fddstat.data.tables.codings import read_arms
 
 INTEGER_NA = np.iinfo(np.int32).min
 # The attributes that change what a column means.

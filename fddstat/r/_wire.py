@@ -18,6 +18,9 @@ from fddstat._utils.messages import speaking
 from fddstat._utils.notes import issue_warnings
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.arms import Arms
+from fddstat.data.tables import words
+from fddstat.data.tables.study import outside_cohort
+from fddstat.data.tables.unknowns import doubt_codes
 from fddstat.inference.fit_quality import effect_score
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
@@ -27,9 +30,6 @@ from fddstat.r._outgoing import write
 from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
 from fddstat.storage import state_from_bytes, state_to_bytes
-from fddstat.tables import words
-from fddstat.tables.study import outside_cohort
-from fddstat.tables.unknowns import doubt_codes
 from fddstat.validation.result import Validation
 
 Fitted = LocalHazardRatio | Arms

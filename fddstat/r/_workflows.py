@@ -13,6 +13,7 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.arms import Arms
+from fddstat.data.tables.columns import as_frame, refuse_rows
 from fddstat.fitting.targets import resolve_target
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
@@ -20,7 +21,6 @@ from fddstat.r._convert import to_pandas, to_r
 from fddstat.r._incoming import default_control
 from fddstat.r._session import call_r, is_r_object, lend_to_r, rinterface, strings
 from fddstat.r._wording import R
-from fddstat.tables.columns import as_frame, refuse_rows
 
 # The keyword of `fddstat.fit` for each column of a Surv object.
 _ROLES = {"start": "entry", "stop": "time", "time": "time", "status": "event"}

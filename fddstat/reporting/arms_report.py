@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fddstat._utils.wording import p_text
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write
 from fddstat.inference.arms import Trial
 from fddstat.reporting.arms import ArmsFindings, arms_findings, data_lines, row_text
 from fddstat.reporting.blocks import Block, Bullets, Heading, Section, Table, attempt, figure

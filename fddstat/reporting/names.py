@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from fddstat._utils.wording import listed
+from fddstat.data.tables.columns import label_of, meaning_of, number_in
+from fddstat.data.tables.study import Study
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, Scale
-from fddstat.tables.columns import label_of, meaning_of, number_in
-from fddstat.tables.study import Study
 
 
 def shown_scale(outcome: Outcome) -> Scale:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags
 from fddstat._utils.wording import counted, interval, number, ratio_interval, share_text
+from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Scale, Target
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.names import period_text
-from fddstat.tables.cohort import Cohort
 
 INTERVAL = f"{LEVEL:.0%} interval"
 WELL_SUPPORTED = 0.8

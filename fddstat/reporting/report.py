@@ -11,7 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant, spell
 from fddstat._utils.wording import listed
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write
+from fddstat.data.tables.study import Study
 from fddstat.fitting.query import Query
 from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.blocks import Section, attempt
@@ -21,7 +22,6 @@ from fddstat.reporting.phrases import size_text
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
-from fddstat.tables.study import Study
 from fddstat.validation.result import Validation
 
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import marked
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write
 from fddstat.storage import archive
 from fddstat.storage.arms_records import ARMS_RECORDS
 from fddstat.storage.fit_records import FIT_RECORDS

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from fddstat.data.tables.study import Study
 from fddstat.fitting.arms import ArmsState, Contrast
 from fddstat.fitting.state import ModelState
 from fddstat.storage.tree import Record
-from fddstat.tables.study import Study
 
 ARMS_RECORDS = (
     Record("arms", ArmsState, {"study": Study, "contrasts": tuple[Contrast, ...]}),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.study import Study
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.local import Drift
 from fddstat.fitting.fit import Fit
@@ -15,8 +17,6 @@ from fddstat.learning.estimates import Estimates
 from fddstat.learning.posterior import Posterior
 from fddstat.storage.retired.blend import Blend
 from fddstat.storage.tree import Array, Record
-from fddstat.tables.cohort import Cohort
-from fddstat.tables.study import Study
 
 FIT_RECORDS = (
     Record("model", ModelState, {"study": Study, "fit": Fit, "estimator": str}),

@@ -5,6 +5,13 @@ from __future__ import annotations
 import pandas as pd
 
 from fddstat._utils.notes import Note
+from fddstat.data.tables.adjuster import Adjuster
+from fddstat.data.tables.cohort import Adjustment, Cohort
+from fddstat.data.tables.encoder import Encoder
+from fddstat.data.tables.features import Curve, Indicators, Strata
+from fddstat.data.tables.roles import Roles
+from fddstat.data.tables.study import Study
+from fddstat.data.tables.words import Words
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.count import Count
@@ -13,13 +20,6 @@ from fddstat.outcomes.events import Events
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.survival import Survival
 from fddstat.storage.tree import Array, Record
-from fddstat.tables.adjuster import Adjuster
-from fddstat.tables.cohort import Adjustment, Cohort
-from fddstat.tables.encoder import Encoder
-from fddstat.tables.features import Curve, Indicators, Strata
-from fddstat.tables.roles import Roles
-from fddstat.tables.study import Study
-from fddstat.tables.words import Words
 
 _Value = str | bool | int | float | None
 _Labels = tuple[tuple[str, str | None, str], ...]

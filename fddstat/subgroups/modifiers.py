@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.data.tables.words import Words
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.inference.candidates import BAND, CUT, LINEAR, MIDDLE, SQUARE
@@ -19,7 +20,6 @@ from fddstat.inference.importance import folder_name
 from fddstat.inference.scan import FOLDER, SIZE, WAVE, Scan
 from fddstat.inference.score_test import Family, Statistics, calibrated, score_test
 from fddstat.outcomes.scales import Target
-from fddstat.tables.words import Words
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
 LINEAR_SHARE = 0.75

@@ -16,6 +16,7 @@ from fddstat._utils.checks import check_whole
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
 from fddstat._utils.parallel import SERIAL, blocks
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.follow_up import default_horizon, default_start
@@ -28,7 +29,6 @@ from fddstat.inference.projection import training_column
 from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
 from fddstat.subgroups.named import group_table
-from fddstat.tables.cohort import Cohort
 
 # Each refit sees all but one of this many parts. More rank patients a little better, at a refit each.
 FOLDS = 4

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.tables.words import Words
+from fddstat.data.tables.words import Words
 
 MOST_BINS = 20
 

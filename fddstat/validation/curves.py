@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from fddstat._utils.arrays import Floats
-from fddstat.likelihoods.kaplan_meier import aalen_johansen, survival_at
-from fddstat.likelihoods.risk_sets import RiskSets
+from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen, survival_at
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 from fddstat.validation.recommendation import GROUPS, agreement
 
 CURVE_COLUMNS = ("group", "time", "survival", "lower", "upper", "at_risk", "weighted_survival")

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Floats
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import Coefficient
 from fddstat.fitting.refits import Forecasts
 from fddstat.outcomes.scales import Target, Window
-from fddstat.tables.cohort import Cohort
 
 GROUPS = {"Recommended": 1, "Neutral": 0, "Anti-recommended": -1}
 LEAST_ADVISED_EVENTS = 10

@@ -15,6 +15,10 @@ from fddstat._utils.messages import Message, arg, call
 from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed
+from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.columns import as_frame
+from fddstat.data.tables.study import Study, outside_cohort
 from fddstat.diagnostics.support import supported
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimators.coefficient import EffectTest, check_level
@@ -36,10 +40,6 @@ from fddstat.inference.average import check_clusters
 from fddstat.inference.heterogeneity import calibration_slope
 from fddstat.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
-from fddstat.tables.causes import cause_code
-from fddstat.tables.cohort import Cohort
-from fddstat.tables.columns import as_frame
-from fddstat.tables.study import Study, outside_cohort
 from fddstat.validation import curves, recommendation
 from fddstat.validation.calibration import calibration_table
 from fddstat.validation.ranking import rank_by_forecast

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimators.coefficient import Coefficient, robust_variance
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 
 COXPH = """
 t(sapply(c("efron", "breslow"), function(ties) {

@@ -4,13 +4,13 @@ import statsmodels.api as sm
 from scipy.optimize import brentq
 from statsmodels.duration.hazard_regression import PHReg
 
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators import cox
 from fddstat.estimators.local import PENALTY, local_model
 from fddstat.geometry.groups import Groups
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 
 N = 600
 rng = np.random.default_rng(0)

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import InputError
-from fddstat.files.read import read_table
+from fddstat.data.files.read import read_table
 
 TABLE = pd.DataFrame(
     {

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from fddstat import FddstatWarning, InputError
-from fddstat.files.read import read_table
+from fddstat.data.files.read import read_table
 
 CLEAN = """id,time,arm,dose,städte
 1,1200.5,Placebo,2,Köln

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from fddstat import FddstatWarning, InputError
 from fddstat._utils import limits
 from fddstat._utils.limits import MAX_COLUMNS, MAX_LINE
-from fddstat.files.read import read_table
+from fddstat.data.files.read import read_table
 
 ROWS = 12
 CLEAN = "id,arm,time,site\n" + "".join(
@@ -91,7 +91,7 @@ CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 from fddstat import InputError
-from fddstat.files.read import read_table
+from fddstat.data.files.read import read_table
 for path in sys.argv[1:]:
     try:
         print(read_table(path).shape)

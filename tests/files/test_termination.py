@@ -5,14 +5,14 @@ import sys
 
 import pytest
 
-from fddstat.files.termination import unwinding_on_termination
+from fddstat.data.files.termination import unwinding_on_termination
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 WRITER = """
 import signal, sys, tempfile
-from fddstat.files.termination import unwinding_on_termination
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.termination import unwinding_on_termination
+from fddstat.data.files.writing import atomic_write
 
 number = int(sys.argv[1])
 signal.signal(number, signal.SIG_DFL)

@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from fddstat import InputError
-from fddstat.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write
 
 
 @pytest.fixture

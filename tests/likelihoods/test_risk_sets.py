@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from sksurv.nonparametric import kaplan_meier_estimator
 from statsmodels.duration.hazard_regression import PHReg
 
+from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators.local import Drift, local_model
 from fddstat.geometry.groups import Groups
-from fddstat.likelihoods.kaplan_meier import kaplan_meier, survival_at
-from fddstat.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.design import Design
+from fddstat.outcomes.likelihoods.kaplan_meier import kaplan_meier, survival_at
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.survival import Survival
-from fddstat.tables.cohort import Cohort
 
 EDGES = np.array([6.0, 11.0])
 

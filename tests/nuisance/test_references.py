@@ -12,9 +12,9 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 from benchmarks import allocation_designs as designs
 from benchmarks.running import fit_table
 from fddstat.estimands.ratio import RatioEstimand
-from fddstat.likelihoods.families import LOGIT, given_totals
-from fddstat.likelihoods.levelled import LevelledLikelihood
-from fddstat.likelihoods.newton import maximise
+from fddstat.outcomes.likelihoods.families import LOGIT, given_totals
+from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.newton import maximise
 from fddstat.smoothing import regression
 from fddstat.smoothing.units import Clusters, Units
 

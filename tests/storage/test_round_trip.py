@@ -17,13 +17,13 @@ from hypothesis.extra import numpy as npst
 
 from fddstat import InputError, storage
 from fddstat._utils.arrays import Floats
+from fddstat.data.tables.study import Roles, Study, prepare
 from fddstat.storage import read_state, state_from_bytes, state_to_bytes, write_state
 from fddstat.storage.fit_records import FIT_RECORDS
 from fddstat.storage.learner_records import LEARNER_RECORDS
 from fddstat.storage.study_records import STUDY_RECORDS
 from fddstat.storage.tree import Codec, Record
 from fddstat.storage.validation_records import VALIDATION_RECORDS
-from fddstat.tables.study import Roles, Study, prepare
 
 
 @dataclass(frozen=True)

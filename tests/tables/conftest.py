@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fddstat.tables.study import Roles, prepare
+from fddstat.data.tables.study import Roles, prepare
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fddstat import FddstatWarning, InputError
-from fddstat.tables.study import new_strata
+from fddstat.data.tables.study import new_strata
 
 
 def test_rows_of_zero_weight_are_left_out_and_counted(trial, door):

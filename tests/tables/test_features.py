@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fddstat import InputError
-from fddstat.tables.covariates import Covariate
-from fddstat.tables.encoder import Encoder
-from fddstat.tables.features import learn_coding
+from fddstat.data.tables.covariates import Covariate
+from fddstat.data.tables.encoder import Encoder
+from fddstat.data.tables.features import learn_coding
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fddstat import FddstatWarning, InputError
-from fddstat.tables.study import new_strata, prepare, table_from_arrays
+from fddstat.data.tables.study import new_strata, prepare, table_from_arrays
 
 
 def outcome(trial):

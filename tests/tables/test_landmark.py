@@ -4,7 +4,7 @@ import pytest
 from sksurv.util import Surv
 
 import fddstat
-from fddstat.tables.study import outside_cohort
+from fddstat.data.tables.study import outside_cohort
 
 
 def same(first, second):

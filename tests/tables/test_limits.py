@@ -6,7 +6,7 @@ import pytest
 
 from fddstat import InputError
 from fddstat._utils import limits
-from fddstat.tables.study import table_from_arrays
+from fddstat.data.tables.study import table_from_arrays
 
 
 @pytest.fixture

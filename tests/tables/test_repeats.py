@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fddstat
 from fddstat import FddstatWarning
-from fddstat.tables.study import outside_cohort
+from fddstat.data.tables.study import outside_cohort
 
 
 def patients(seed=0, n=300):

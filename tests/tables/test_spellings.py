@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from fddstat import InputError, read_table
-from fddstat.tables.codings import read_arms
-from fddstat.tables.columns import as_frame
-from fddstat.tables.covariates import read_as_trained, read_covariate
-from fddstat.tables.units import in_time_unit
+from fddstat.data.tables.codings import read_arms
+from fddstat.data.tables.columns import as_frame
+from fddstat.data.tables.covariates import read_as_trained, read_covariate
+from fddstat.data.tables.units import in_time_unit
 
 COMPOSED = "F\u00e9minin"
 SEPARATE = unicodedata.normalize("NFD", COMPOSED)

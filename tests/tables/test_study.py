@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import FddstatWarning, InputError
-from fddstat.tables.study import outside_cohort
+from fddstat.data.tables.study import outside_cohort
 
 DESIGN = {"weights": "w", "propensity": "p", "strata": "sex", "cluster": "centre"}
 

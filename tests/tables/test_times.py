@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import InputError
-from fddstat.tables.times import merge_close_times
+from fddstat.data.tables.times import merge_close_times
 
 
 def test_rounding_error_ties_and_a_real_gap_does_not():

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import fddstat
 from fddstat import FddstatWarning, InputError
-from fddstat.tables.study import outside_cohort
-from fddstat.tables.unknowns import doubt_codes
+from fddstat.data.tables.study import outside_cohort
+from fddstat.data.tables.unknowns import doubt_codes
 
 RNG = np.random.default_rng(0)
 SIZE = RNG.normal(30, 8, 200).round()

@@ -6,7 +6,7 @@ import pytest
 
 from fddstat import FddstatWarning, InputError
 from fddstat._utils.meanings import contradicts_codes
-from fddstat.tables.study import new_strata, outside_cohort, prepare, table_from_arrays
+from fddstat.data.tables.study import new_strata, outside_cohort, prepare, table_from_arrays
 
 DRUG_FIRST = {0: "Drug", 1: "Placebo"}
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
-from fddstat.tables.columns import holds_numbers, read_labels, read_numbers
-from fddstat.tables.words import Words
+from fddstat.data.tables.columns import holds_numbers, read_labels, read_numbers
+from fddstat.data.tables.words import Words
 
 # A column of numbers with no more values than this is drawn as levels.
 FEW_VALUES = 5

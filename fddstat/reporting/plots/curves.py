@@ -17,6 +17,7 @@ from fddstat._utils.arrays import Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import number, ratio_text
+from fddstat.data.tables.causes import cause_code
 from fddstat.fitting.follow_up import check_within_follow_up, checked_start, default_start, survival_of
 from fddstat.fitting.query import Query
 from fddstat.inference.curves import curves_end, survival_curves
@@ -26,7 +27,6 @@ from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.names import arm_names, outcome_name
 from fddstat.reporting.plots import by_arm, style
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
-from fddstat.tables.causes import cause_code
 from fddstat.validation.curves import MOST_CURVE_POINTS, curve_table
 from fddstat.validation.result import Validation
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from fddstat._utils.arrays import Flags
 from fddstat._utils.wording import counted, number
+from fddstat.data.tables.study import Study
+from fddstat.data.tables.words import Words
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.answers.trust import concerns
@@ -18,8 +20,6 @@ from fddstat.reporting.names import arm_names, arms_text, outcome_name, quoted, 
 from fddstat.reporting.phrases import joined, percent, spaced
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.verdict import MORE, verdict
-from fddstat.tables.study import Study
-from fddstat.tables.words import Words
 from fddstat.validation.result import Validation
 
 MOST_COVARIATES = 30

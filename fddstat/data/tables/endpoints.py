@@ -1,0 +1,125 @@
+"""Reading a binary, continuous or count outcome."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, phrase
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted, listed, rows_at_fault
+from fddstat.data.tables.codings import read_statuses
+from fddstat.data.tables.columns import read_labels, read_numbers, refuse_missing, refuse_rows
+from fddstat.data.tables.roles import Roles
+from fddstat.data.tables.value_labels import ValueLabels
+from fddstat.outcomes.binary import Binary
+from fddstat.outcomes.continuous import Continuous
+from fddstat.outcomes.count import Count
+from fddstat.outcomes.interface import Untimed
+
+
+def read_endpoint(
+    column: pd.Series,
+    exposure: pd.Series | None,
+    roles: Roles,
+    labels: ValueLabels | None,
+    treated: Floats,
+    arms: tuple[str, str],
+    notes: list[Note],
+) -> Untimed:
+    if roles.family == Binary.name:
+        cells = read_labels(column, missing_words=True)
+        _refuse_gaps(column, cells.codes < 0, treated, arms)
+        _refuse_constant(column, len(cells.labels) < 2)
+        return Binary.of(_two_values(column, cells.labels, roles, labels, notes), treated, roles.better)
+    value = read_numbers(column, "outcome")
+    _refuse_gaps(column, np.isnan(value), treated, arms)
+    followed = np.ones(len(value)) if exposure is None else _read_exposure(exposure, value)
+    if roles.family == Continuous.name:
+        _refuse_constant(column, np.ptp(value) <= 4 * np.spacing(np.abs(value).max()))
+        return Continuous.of(value, roles.better)
+    remedy = (
+        f"Give the number of events, and any time at risk in {arg.exposure}. For a measurement, use "
+        f"{arg.family('continuous')}."
+    )
+    refuse_rows(column, "outcome", value < 0, "is negative, and so no count,", remedy)
+    refuse_rows(column, "outcome", value != np.round(value), "is fractional, and so no count,", remedy)
+    _refuse_constant(column, not value.any() or np.ptp(value) == np.ptp(followed) == 0)
+    for arm, label in enumerate(arms):
+        if not followed[treated == arm].any():
+            raise InputError(f"Arm {label!r} has no exposure in {roles.exposure!r}, so it has no rate.")
+    return Count(value, followed, better=roles.better)
+
+
+def note_empty_arms(outcome: Untimed, name: str, treated: Floats, arms: tuple[str, str]) -> list[Note]:
+    """A warning for an arm in which the outcome never varies from its commonest value."""
+    return [
+        Note(
+            "suspect",
+            name,
+            f"In arm {label!r}, {name!r} is the same for every patient, so the data give no finite ratio. A "
+            "prior keeps it finite: trust only its direction, and report the difference instead.",
+            warning=True,
+        )
+        for arm, label in enumerate(arms)
+        if not outcome.size[treated == arm].any()
+        or (isinstance(outcome, Binary) and outcome.size[treated == arm].all())
+    ]
+
+
+def _two_values(
+    column: pd.Series, values: tuple[str, ...], roles: Roles, labels: ValueLabels | None, notes: list[Note]
+) -> Floats:
+    name = str(column.name)
+    if len(values) > 2:
+        raise InputError(
+            f"The outcome column {name!r} has {len(values):,} values, {listed(values)}, and a binary one has "
+            f"two. Recode it, or use {arg.family('continuous')} or {arg.family('count')}."
+        )
+    # What it notes is about censoring, of which there is none here.
+    found: list[Note] = []
+    try:
+        value = read_statuses(column, roles.event_value, None, found, labels, doubt_unknowns=False).cause
+    except InputError:
+        if roles.event_value is not None:
+            raise
+        raise InputError(
+            f"The outcome column {name!r} has the values {listed(values)}, not 0 and 1. Say which one's risk "
+            f"is meant with {arg.event_value}."
+        ) from None
+    notes += [note for note in found if note.warning and labels]
+    if (counts := str(column.iloc[int(value.argmax())])) not in ("1", "1.0", "True"):
+        notes.append(Note("recoded", name, f"In {name!r}, the risk is that of {listed([counts])}."))
+    return value.astype(float)
+
+
+def _read_exposure(column: pd.Series, events: Floats) -> Floats:
+    followed = read_numbers(column, "exposure")
+    refuse_missing(column, "exposure", np.isnan(followed))
+    refuse_rows(column, "exposure", followed < 0, "is negative", "Give the time at risk itself, not its log.")
+    remedy = "A patient with events was at risk for some time: correct those rows."
+    refuse_rows(column, "exposure", (followed == 0) & (events > 0), "is zero where there are events,", remedy)
+    return followed
+
+
+def _refuse_gaps(column: pd.Series, missing: Flags, treated: Floats, arms: tuple[str, str]) -> None:
+    if missing.any():
+        control, other = (
+            f"{missing[rows].sum():,} of {counted(int(rows.sum()), 'patient')} in arm {label!r}"
+            for rows, label in zip((treated == 0, treated == 1), arms, strict=True)
+        )
+        raise InputError(
+            f"The outcome column {column.name!r} is missing in {rows_at_fault(column.index, missing)}: "
+            f"{control}, and {other}. Impute those outcomes. {phrase('Removing them')} is safe only if the "
+            "covariates explain the gaps."
+        )
+
+
+def _refuse_constant(column: pd.Series, is_constant: bool) -> None:
+    if is_constant:
+        raise InputError(
+            f"The outcome column {column.name!r} is constant, so the arms cannot differ. Check that it is "
+            "the right column."
+        )

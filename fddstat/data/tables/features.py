@@ -1,0 +1,219 @@
+"""From one cleaned covariate to its features. Statistics come from sorted values, so row order is moot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.notes import Note
+from fddstat._utils.wording import counted
+from fddstat.data.tables.covariates import Covariate
+from fddstat.outcomes.design import LEAST_STRATUM
+
+# Fences lie this many times the 5% to 95% range outside that range: 5.8 standard deviations if normal.
+_FENCE = 1.25
+_STRONG_SKEW = 1.5
+_KNOTS = 257
+_INDICATOR_ROWS = 10
+_INDICATOR_SHARE = 0.01
+# From this share of the patients on, a stratum may have its own effect. Lower adds rivals to the covariates.
+_STRATUM_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One feature, interpolated between knots and flat outside them, and perhaps a missing indicator.
+
+    `usual` is the range outside which a value is clearly unlike the training data. `missing_share` is
+    None when there is no indicator.
+    """
+
+    name: str
+    levels: tuple[str, ...]
+    knots: Floats
+    scores: Floats
+    median: float
+    missing_share: float | None
+    usual: tuple[float, float]
+    kind: Literal["curve"] = "curve"
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return (self.name,) if self.missing_share is None else (self.name, f"{self.name} (missing)")
+
+    def fill(self, values: Floats, out: Floats) -> None:
+        """Write the features into the columns of `out`."""
+        missing = np.isnan(values)
+        out[:, 0] = np.interp(np.where(missing, self.median, values), self.knots, self.scores)
+        if self.missing_share is not None:
+            out[:, 1] = 2 * (missing - self.missing_share)
+
+    def decode(self, features: Floats) -> Covariate:
+        """The inverse of `fill`, but for values that were clipped, or imputed with no indicator."""
+        values = np.interp(features[:, 0], self.scores, self.knots)
+        if self.missing_share is not None:
+            values[features[:, 1] > 0] = np.nan
+        return Covariate(self.name, np.rint(values) if self.levels else values, self.levels)
+
+    def beyond(self, values: Floats) -> Flags:
+        """Which values lie clearly outside the training range."""
+        return (values < self.usual[0]) | (values > self.usual[1])
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """A feature for each level. `shares` has one entry more than `levels` if missing is a level too."""
+
+    name: str
+    levels: tuple[str, ...]
+    shares: Floats
+    kind: Literal["indicators"] = "indicators"
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        names = (*(f"{self.name}={level}" for level in self.levels), f"{self.name} (missing)")
+        return names[: len(self.shares)]
+
+    def fill(self, values: Floats, out: Floats) -> None:
+        """Write the features into the columns of `out`."""
+        codes = np.nan_to_num(values, nan=len(self.levels)).astype(np.intp)
+        known = codes < len(self.shares)
+        out[:] = -2 * self.shares
+        out[np.flatnonzero(known), codes[known]] += 2
+        out[~known] = 0  # missing, which training never saw: the average patient
+
+    def decode(self, features: Floats) -> Covariate:
+        """The inverse of `fill`, for training patients."""
+        codes = features.argmax(axis=1)
+        return Covariate(self.name, np.where(codes < len(self.levels), codes, np.nan), self.levels)
+
+
+@dataclass(frozen=True)
+class Strata:
+    """A column of strata as a modifier: a feature for each `sizeable` level, with its share of patients."""
+
+    name: str
+    levels: tuple[str, ...]
+    sizeable: Ints
+    shares: Floats
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}={self.levels[code]}" for code in self.sizeable)
+
+    def fill(self, values: Floats, out: Floats) -> None:
+        """Write the features into the columns of `out`. An unknown stratum has the average ones."""
+        out[:] = 2 * ((values[:, None] == self.sizeable) - self.shares) * ~np.isnan(values)[:, None]
+
+
+def learn_strata(column: Covariate, unit: Ints | None) -> Strata:
+    """A level that is one independent `unit` cannot be told from that unit's luck."""
+    codes, rows = column.values.astype(np.intp), len(column.values)
+    counts = np.bincount(codes)
+    units = counts if unit is None else pd.Series(unit).groupby(codes).nunique().to_numpy()
+    sizeable = np.flatnonzero((counts >= max(LEAST_STRATUM, _STRATUM_SHARE * rows)) & (units > 1))
+    # Two levels need only one feature, and one level none.
+    sizeable = sizeable[1:] if len(sizeable) == len(counts) <= 2 else sizeable
+    return Strata(column.name, column.levels, sizeable, counts[sizeable] / rows)
+
+
+def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:
+    """How to encode a covariate that takes at least two values."""
+    name, rows = covariate.name, len(covariate.values)
+    seen = np.sort(covariate.values[~np.isnan(covariate.values)]) + 0.0
+    missing = rows - len(seen)
+    gaps = f"Covariate {name!r} is missing in {counted(missing, 'row')} ({missing / rows:.1%})"
+    if covariate.is_factor:
+        counts = np.bincount(seen.astype(np.intp))
+        if missing:
+            counts = np.append(counts, missing)
+            notes.append(Note("imputed", name, f"{gaps}: missing is a level of its own."))
+        return Indicators(name, covariate.levels, counts / rows)
+
+    # The median of levels must be a level.
+    median = float(seen[(len(seen) - 1) // 2] if covariate.levels else np.median(seen))
+    knots, scores = _shape(covariate, seen, notes)
+    if len(knots) == 2 and not covariate.levels and seen[0] == knots[0] and seen[-1] == knots[1]:
+        median = float(seen[(len(seen) - 1) // 2])
+    centre = (np.interp(seen, knots, scores).sum() + missing * np.interp(median, knots, scores)) / rows
+    indicator = missing >= max(_INDICATOR_ROWS, _INDICATOR_SHARE * rows)
+    if missing:
+        shown = repr(covariate.levels[int(median)]) if covariate.levels else f"{median:.6g}"
+        extra = ", with an indicator" if indicator else ""
+        notes.append(Note("imputed", name, f"{gaps}: imputed as the median, {shown}{extra}."))
+    usual = (-1.0, float(len(covariate.levels))) if covariate.levels else _usual_range(seen)
+    share = missing / rows if indicator else None
+    return Curve(name, covariate.levels, knots, scores - centre, median, share, usual)
+
+
+def _shape(covariate: Covariate, seen: Floats, notes: list[Note]) -> tuple[Floats, Floats]:
+    """Knots and their uncentred scores."""
+    name = covariate.name
+    low, high = (seen[0], seen[-1]) if covariate.levels else _fences(seen)
+    inside = seen[(seen >= low) & (seen <= high)]
+    clipped = len(seen) - len(inside)
+    two_valued = clipped <= 1 and not ((inside > inside[0]) & (inside < inside[-1])).any()
+    if two_valued:
+        low, high = inside[0], inside[-1]
+    knots = np.array([low, high])
+    unit = (np.clip(seen, low, high) - low) / (high - low)
+    # Without the two extremes, so that no single value decides.
+    if not two_valued and not covariate.levels and abs(_skewness(unit[1:-1])) > _STRONG_SKEW:
+        notes.append(Note("recoded", name, f"Covariate {name!r} is strongly skewed: its ranks are used."))
+        seen = np.clip(seen, low, high)
+        knots = np.unique(seen[np.linspace(0, len(seen) - 1, _KNOTS).astype(np.intp)])
+        ranks = (np.searchsorted(seen, knots, "left") + np.searchsorted(seen, knots, "right")) / 2
+        return knots, ranks / np.interp(seen, knots, ranks).std()
+    if clipped:
+        limits = [f"at least {low:.6g}"] * bool(seen[0] < low) + [f"at most {high:.6g}"] * bool(
+            seen[-1] > high
+        )
+        message = (
+            f"Covariate {name!r}: {counted(clipped, 'extreme value')} clipped to {' and '.join(limits)}."
+        )
+        notes.append(Note("recoded", name, message))
+    top = 2.0 if two_valued else 1 / ((inside - low) / (high - low)).std()
+    return knots, np.array([0.0, top])
+
+
+def _fences(seen: Floats) -> tuple[float, float]:
+    """Limits beyond which a value is wild. At least two distinct values lie within them."""
+    low, high = _inner_range(seen)
+    if low == high:
+        # Nearly every patient has one value, so the scale must come from the rest.
+        mode = low
+        low, high = _inner_range(np.sort(np.append(seen[seen != mode], mode)))
+        low, high = min(low, mode), max(high, mode)
+    if high - low <= max(4 * np.spacing(abs(high)), 1e-290):
+        low, high = seen[0], seen[-1]
+    return low - _FENCE * (high - low), high + _FENCE * (high - low)
+
+
+def _inner_range(seen: Floats) -> tuple[float, float]:
+    tail = max(1, len(seen) // 20) if len(seen) > 3 else 0
+    return seen[tail], seen[-1 - tail]
+
+
+def _skewness(values: Floats) -> float:
+    if len(values) < 3 or values[0] == values[-1]:
+        return 0.0
+    centred = (values - values.mean()) / (values[-1] - values[0])
+    squares = centred * centred
+    return float((squares * centred).mean() / squares.mean() ** 1.5)
+
+
+def _usual_range(seen: Floats) -> tuple[float, float]:
+    """The range, widened on each side by more where the tail is sparse. One outlier does not stretch it."""
+    skip = 1 if len(seen) > 20 and seen[1] < seen[-2] else 0
+    low, high = seen[skip], seen[-1 - skip]
+    depth = min(10, len(seen) // 2)
+    inner_low, inner_high = _inner_range(seen)
+    least = 0.15 * ((inner_high - inner_low) or (high - low))
+    return (
+        float(low - max(least, 2 * (seen[depth] - low))),
+        float(high + max(least, 2 * (high - seen[-1 - depth]))),
+    )
