@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from fddstat.api import fit, fit_arms, load, validate
     from fddstat.arms import Arms
     from fddstat.data.files.read import read_table
-    from fddstat.geometry.estimator import FunctionDrivenDiffusion
-    from fddstat.geometry.options import Geometry
+    from fddstat.diffusion.estimator import FunctionDrivenDiffusion
+    from fddstat.diffusion.options import Geometry
     from fddstat.model import LocalHazardRatio
 
 __version__ = VERSION
@@ -41,8 +41,8 @@ __all__ = [
 _MODULES = ("bias", "datasets", "estimators", "plot", "r")
 _HOMES = {
     "Arms": "arms",
-    "FunctionDrivenDiffusion": "geometry.estimator",
-    "Geometry": "geometry.options",
+    "FunctionDrivenDiffusion": "diffusion.estimator",
+    "Geometry": "diffusion.options",
     "LocalHazardRatio": "model",
     "fit": "api",
     "fit_arms": "api",

@@ -15,9 +15,9 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
 from fddstat.data.tables.roles import Roles, is_randomised
+from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.state import ModelState
-from fddstat.geometry.options import Geometry
 from fddstat.model import LocalHazardRatio
 from fddstat.storage import read_state
 from fddstat.validation.result import Validation

@@ -16,8 +16,8 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import InputError
 from fddstat._utils.parallel import blocks
-from fddstat.diagnostics import bias_limits
-from fddstat.diagnostics.bias_limits import ESTIMATORS, MOST_VARIANCE, WIDEST_ALPHA, Trials
+from fddstat.diffusion import bias_limits
+from fddstat.diffusion.bias_limits import ESTIMATORS, MOST_VARIANCE, WIDEST_ALPHA, Trials
 
 __all__ = ["corrected", "exact_limit", "taylor", "taylor_bound"]
 

@@ -16,7 +16,7 @@ from benchmarks import allocation_designs
 from benchmarks.endpoint_designs import DIFFERENCES, draw
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
-from fddstat.diagnostics import bias_limits
+from fddstat.diffusion import bias_limits
 
 GLMS = {
     "binary": sm.families.Binomial(),

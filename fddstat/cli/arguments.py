@@ -11,7 +11,7 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from fddstat import __version__
-from fddstat.geometry.options import Geometry
+from fddstat.diffusion.options import Geometry
 
 # For each keyword, the arguments of `add_argument`.
 Flags = Mapping[str, Mapping[str, Any]]

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.local import Drift
+from fddstat.diffusion.local import Drift
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import Fit
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets

@@ -8,8 +8,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
+from fddstat.diffusion.kernels import landmark_distances
 from fddstat.fitting.fit import Fit
-from fddstat.geometry.kernels import landmark_distances
 
 MOST_REGIONS = 256
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.estimators.local import PENALTY
+from fddstat.diffusion.local import PENALTY
 from fddstat.outcomes.likelihoods.newton import maximise
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.data.tables.cohort import Cohort
+from fddstat.diffusion.local import PENALTY, Drift, LocalModel, local_model
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.null_scores import NullScores
 from fddstat.estimators.coefficient import Coefficient, summed_influence
-from fddstat.estimators.local import PENALTY, Drift, LocalModel, local_model
 from fddstat.nuisance import drift_prior
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.scores import LEAST_CHANCE

@@ -11,7 +11,7 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import InputError
 from fddstat.data.tables.times import merge_close_times
-from fddstat.estimators.local import PENALTY
+from fddstat.diffusion.local import PENALTY
 from fddstat.outcomes.likelihoods import two_arm as likelihoods
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets, entry_codes, tie_codes
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from fddstat._utils.parallel import Workers, single_threaded_blas
 from fddstat.data.tables.cohort import Cohort
+from fddstat.diffusion.structure import Structure, learn_structure
 from fddstat.estimands.comparison import Comparison
 from fddstat.estimands.difference import DifferenceEstimand
 from fddstat.estimands.ratio import RatioEstimand
 from fddstat.estimands.risk_ratio import RiskRatioEstimand
 from fddstat.fitting.settings import Settings
-from fddstat.geometry.structure import Structure, learn_structure
 from fddstat.nuisance.models import Nuisance
 from fddstat.nuisance.timed import TimedNuisance
 from fddstat.nuisance.untimed import UntimedNuisance

@@ -14,15 +14,15 @@ from fddstat._utils.arrays import Ints
 from fddstat._utils.compiled import announcing
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.data.tables.cohort import Cohort
+from fddstat.diffusion.local import LocalModel
+from fddstat.diffusion.metric import Metric
+from fddstat.diffusion.neighbourhoods import Extent, NeighbourIndex
 from fddstat.estimands.ratio import RatioEstimand
-from fddstat.estimators.local import LocalModel
 from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.learning import can_personalise, course_of, features_of, learner_of
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
 from fddstat.fitting.settings import Settings
-from fddstat.geometry.metric import Metric
-from fddstat.geometry.neighbourhoods import Extent, NeighbourIndex
 from fddstat.learning.embedding import learn_embedding
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import assign_folds

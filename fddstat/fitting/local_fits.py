@@ -8,8 +8,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.diffusion.groups import Groups
 from fddstat.fitting.query import Query
-from fddstat.geometry.groups import Groups
 from fddstat.outcomes.scales import Target
 
 

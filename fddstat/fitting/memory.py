@@ -11,9 +11,9 @@ from pathlib import Path
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
+from fddstat.diffusion.metric import BYTES_PER_PAIR, reference_count
+from fddstat.diffusion.options import Geometry
 from fddstat.fitting.settings import Settings
-from fddstat.geometry.metric import BYTES_PER_PAIR, reference_count
-from fddstat.geometry.options import Geometry
 
 # Bytes a patient, beside her features: for the whole fit, and for the chains or each fold in progress.
 SHARED_BYTES, FOLD_BYTES = 300, 400

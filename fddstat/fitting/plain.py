@@ -10,12 +10,12 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.local import PENALTY, LocalModel, local_model
+from fddstat.diffusion.groups import Groups
+from fddstat.diffusion.local import PENALTY, LocalModel, local_model
+from fddstat.diffusion.metric import Metric, learn_metric
+from fddstat.diffusion.neighbourhoods import SCALES, Extent, NeighbourIndex, neighbourhood_extent
+from fddstat.diffusion.structure import Structure
 from fddstat.fitting.settings import Settings
-from fddstat.geometry.groups import Groups
-from fddstat.geometry.metric import Metric, learn_metric
-from fddstat.geometry.neighbourhoods import SCALES, Extent, NeighbourIndex, neighbourhood_extent
-from fddstat.geometry.structure import Structure
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.folds import by_patient
 

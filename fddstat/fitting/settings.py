@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fddstat._utils.checks import check_choice, check_number, check_whole
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
-from fddstat.geometry.options import Geometry
+from fddstat.diffusion.options import Geometry
 from fddstat.learning.options import READINGS, LearnerOptions
 
 

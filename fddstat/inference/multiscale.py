@@ -10,10 +10,10 @@ import pandas as pd
 from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
+from fddstat.diffusion.neighbourhoods import decomposition
 from fddstat.fitting.learning import learner_of
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
-from fddstat.geometry.neighbourhoods import decomposition
 from fddstat.inference.importance import typical_patients
 from fddstat.inference.patients import flagged
 from fddstat.learning.options import DEFAULT_READINGS, READINGS

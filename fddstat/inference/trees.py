@@ -8,10 +8,10 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.diffusion.tree import partition_tree
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
-from fddstat.geometry.tree import partition_tree
 
 # More rows or columns than these are finer than a plot's pixels.
 MOST_PATIENTS, MOST_COVARIATES = 800, 400

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat.geometry.metric import Landmarks, Metric, draw_landmarks, embed, learn_weights
-from fddstat.geometry.structure import widen
+from fddstat.diffusion.metric import Landmarks, Metric, draw_landmarks, embed, learn_weights
+from fddstat.diffusion.structure import widen
 from fddstat.learning.options import LearnerOptions
 from fddstat.learning.parts import slopes
 from fddstat.learning.posterior import Posterior

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.geometry.options import Geometry
-from fddstat.geometry.structure import Structure
+from fddstat.diffusion.options import Geometry
+from fddstat.diffusion.structure import Structure
 from fddstat.learning.prior import feature_chances
 
 READINGS = ("local", "spectral", "oblique", "subgroup", "trend")

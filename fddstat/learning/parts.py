@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints, evenly
 from fddstat._utils.parallel import Workers, blocks
-from fddstat.geometry.structure import widen
+from fddstat.diffusion.structure import widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.prior import CUT, MOST_FEATURES, READINGS, SHAPES

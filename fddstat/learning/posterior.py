@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
-from fddstat.geometry.structure import Structure, widen
+from fddstat.diffusion.structure import Structure, widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.learning.profiles import with_occasions

@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.geometry.structure import widen
+from fddstat.diffusion.structure import widen
 from fddstat.learning.draws import BLOCK_ROWS, Draws
 from fddstat.learning.options import Features
 from fddstat.learning.prior import OCCASION_CHANCE

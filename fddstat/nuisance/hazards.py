@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.estimators.local import PENALTY
+from fddstat.diffusion.local import PENALTY
 from fddstat.nuisance.drift import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.propensity import Propensity

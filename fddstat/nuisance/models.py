@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import Workers, single_threaded_blas
 from fddstat.data.tables.cohort import Cohort
-from fddstat.geometry.structure import Structure
+from fddstat.diffusion.structure import Structure
 from fddstat.nuisance.outcome_model import OutcomeModel
 from fddstat.nuisance.propensity import Propensity, fit_propensity
 from fddstat.nuisance.regression import Regressor, Risks

@@ -10,7 +10,7 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers
 from fddstat.data.tables.cohort import Cohort
-from fddstat.geometry.structure import Structure
+from fddstat.diffusion.structure import Structure
 from fddstat.outcomes.likelihoods.interface import Profile
 from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
 from fddstat.smoothing.sites import Layout

@@ -14,7 +14,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks
-from fddstat.geometry.structure import Structure, wide_source, widen
+from fddstat.diffusion.structure import Structure, wide_source, widen
 from fddstat.smoothing.screening import Screened, screen
 from fddstat.smoothing.shrinkage import Prior
 from fddstat.smoothing.sites import Layout, SiteEffects

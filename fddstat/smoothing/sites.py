@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fddstat._utils.arrays import Flags, Floats
-from fddstat.geometry.structure import Structure, widen
+from fddstat.diffusion.structure import Structure, widen
 from fddstat.smoothing.shrinkage import Prior, posterior
 from fddstat.smoothing.terms import SITE, Terms
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.study import Study
+from fddstat.diffusion.local import Drift
+from fddstat.diffusion.metric import Metric
+from fddstat.diffusion.neighbourhoods import Extent
+from fddstat.diffusion.options import Geometry
 from fddstat.estimands.ratio import RatioEstimand
-from fddstat.estimators.local import Drift
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.settings import Settings
 from fddstat.fitting.state import ModelState
-from fddstat.geometry.metric import Metric
-from fddstat.geometry.neighbourhoods import Extent
-from fddstat.geometry.options import Geometry
 from fddstat.learning.estimates import Estimates
 from fddstat.learning.posterior import Posterior
 from fddstat.storage.retired.blend import Blend

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from fddstat.geometry.diffusion import DiffusionMap, Walk
-from fddstat.geometry.metric import Metric
-from fddstat.geometry.options import Geometry
-from fddstat.geometry.structure import Structure
+from fddstat.diffusion.maps import DiffusionMap, Walk
+from fddstat.diffusion.metric import Metric
+from fddstat.diffusion.options import Geometry
+from fddstat.diffusion.structure import Structure
 from fddstat.learning.draws import Draws
 from fddstat.learning.posterior import Posterior
 from fddstat.smoothing.regression import Smooth

@@ -5,9 +5,9 @@ from scipy.optimize import brentq
 from statsmodels.duration.hazard_regression import PHReg
 
 from fddstat.data.tables.cohort import Cohort
+from fddstat.diffusion.groups import Groups
+from fddstat.diffusion.local import PENALTY, local_model
 from fddstat.estimators import cox
-from fddstat.estimators.local import PENALTY, local_model
-from fddstat.geometry.groups import Groups
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.survival import Survival

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from fddstat import Geometry, InputError
-from fddstat.geometry.metric import Landmarks, draw_landmarks, embed
+from fddstat.diffusion.metric import Landmarks, draw_landmarks, embed
 
 X = np.random.default_rng(0).normal(size=(60, 3))
 EVERYONE = Landmarks(np.arange(60), np.arange(60))

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from fddstat.geometry.kernels import (
+from fddstat.diffusion.kernels import (
     landmark_distances,
     positive_correlation,
     squared_distances,

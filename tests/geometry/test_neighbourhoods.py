@@ -2,8 +2,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fddstat import Geometry
-from fddstat.geometry.metric import learn_metric
-from fddstat.geometry.neighbourhoods import Extent, NeighbourIndex
+from fddstat.diffusion.metric import learn_metric
+from fddstat.diffusion.neighbourhoods import Extent, NeighbourIndex
 
 
 def indexed(x, information):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat.datasets.scenarios import banded_normal
-from fddstat.geometry.structure import learn_structure, widen
+from fddstat.diffusion.structure import learn_structure, widen
 from fddstat.learning.options import Features, denoised
 
 

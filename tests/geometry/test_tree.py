@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import Geometry
-from fddstat.geometry.tree import partition_tree
+from fddstat.diffusion.tree import partition_tree
 
 TREES = ["top_down", "bottom_up"]
 

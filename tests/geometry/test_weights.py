@@ -1,6 +1,6 @@
 import numpy as np
 
-from fddstat.geometry.weights import grade, point_weights, set_function_weigher
+from fddstat.diffusion.weights import grade, point_weights, set_function_weigher
 
 
 def test_a_folders_weight_is_the_size_weighted_variance_across_bins():

@@ -8,8 +8,8 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from statsmodels.duration.hazard_regression import PHReg
 
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.local import Drift, local_model
-from fddstat.geometry.groups import Groups
+from fddstat.diffusion.groups import Groups
+from fddstat.diffusion.local import Drift, local_model
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.kaplan_meier import kaplan_meier, survival_at
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets

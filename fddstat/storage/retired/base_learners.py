@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.geometry.diffusion import Walk
-from fddstat.geometry.kernels import landmark_distances, squared_distances, symmetric_parts
+from fddstat.diffusion.kernels import landmark_distances, squared_distances, symmetric_parts
+from fddstat.diffusion.maps import Walk
 from fddstat.smoothing.regression import Smooth
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks, single_threaded_blas
-from fddstat.geometry.diffusion import Walk
-from fddstat.geometry.structure import Structure, widen
+from fddstat.diffusion.maps import Walk
+from fddstat.diffusion.structure import Structure, widen
 from fddstat.learning.estimates import Estimates, Predictor
 from fddstat.storage.retired.base_learners import Corners, LocalFits, PooledFits, Spectral, Trend
 

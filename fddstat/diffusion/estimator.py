@@ -15,12 +15,12 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_whole
 from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.parallel import single_threaded_blas
-from fddstat.geometry.groups import Groups
-from fddstat.geometry.metric import learn_metric
-from fddstat.geometry.neighbourhoods import SCALES, NeighbourIndex, decomposition, neighbourhood_extent
-from fddstat.geometry.options import Geometry, as_geometry
-from fddstat.geometry.structure import learn_structure
-from fddstat.geometry.tree import partition_tree
+from fddstat.diffusion.groups import Groups
+from fddstat.diffusion.metric import learn_metric
+from fddstat.diffusion.neighbourhoods import SCALES, NeighbourIndex, decomposition, neighbourhood_extent
+from fddstat.diffusion.options import Geometry, as_geometry
+from fddstat.diffusion.structure import learn_structure
+from fddstat.diffusion.tree import partition_tree
 
 
 class FunctionDrivenDiffusion(BaseEstimator):

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.geometry.kernels import landmark_distances, positive_correlation, symmetric_parts, thinned
-from fddstat.geometry.options import Geometry
+from fddstat.diffusion.kernels import landmark_distances, positive_correlation, symmetric_parts, thinned
+from fddstat.diffusion.options import Geometry
 
 # Points from which the bandwidth is taken: enough for a median, and cheap.
 BANDWIDTH_SAMPLE = 256

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.compiled import compiled
 from fddstat._utils.parallel import SERIAL, Workers
-from fddstat.geometry.groups import Groups
-from fddstat.geometry.metric import Metric
-from fddstat.geometry.options import Geometry
+from fddstat.diffusion.groups import Groups
+from fddstat.diffusion.metric import Metric
+from fddstat.diffusion.options import Geometry
 
 # The default size, over the root of the total information: larger is steadier, and blurs more.
 SIZE_GROWTH = 4

@@ -9,12 +9,12 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
-from fddstat.geometry.diffusion import DiffusionMap, Walk, diffusion_map, make_walk
-from fddstat.geometry.groups import GroupFunction
-from fddstat.geometry.options import Geometry
-from fddstat.geometry.structure import Structure, widen
-from fddstat.geometry.tree import partition_tree
-from fddstat.geometry.weights import Weigher, coupled_weigher, grade, point_weights, set_function_weigher
+from fddstat.diffusion.groups import GroupFunction
+from fddstat.diffusion.maps import DiffusionMap, Walk, diffusion_map, make_walk
+from fddstat.diffusion.options import Geometry
+from fddstat.diffusion.structure import Structure, widen
+from fddstat.diffusion.tree import partition_tree
+from fddstat.diffusion.weights import Weigher, coupled_weigher, grade, point_weights, set_function_weigher
 
 # The eigenproblem depends on the spread of the points alone, which this many describe well.
 EIGEN_SAMPLE = 1000

@@ -8,8 +8,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.compiled import compiled
-from fddstat.geometry.groups import GroupFunction, Groups
-from fddstat.geometry.tree import folders
+from fddstat.diffusion.groups import GroupFunction, Groups
+from fddstat.diffusion.tree import folders
 
 # More grades place a bin's edge more exactly, and cost time in every folder.
 GRADES = 64

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.geometry.tree import folders
+from fddstat.diffusion.tree import folders
 
 # Below the root, each level joins covariates whose profiles agree this well on average, as a cosine.
 AGREEMENTS = (0.35, 0.7, 0.9)

@@ -9,7 +9,7 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.convergence import warn_unconverged
 from fddstat.data.tables.cohort import Cohort
-from fddstat.geometry.groups import Groups
+from fddstat.diffusion.groups import Groups
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.likelihoods import two_arm as likelihoods
 from fddstat.outcomes.likelihoods.families import Cloglog, Logit, Normal, Poisson

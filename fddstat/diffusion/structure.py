@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints, evenly
-from fddstat.geometry.components import leading_components, varimax
-from fddstat.geometry.covariate_tree import (
+from fddstat.diffusion.components import leading_components, varimax
+from fddstat.diffusion.covariate_tree import (
     covariate_tree,
     folder_profiles,
     folder_weights,
     sharing_covariates,
     working_folders,
 )
-from fddstat.geometry.diffusion import DiffusionMap, diffusion_map, make_walk
-from fddstat.geometry.options import Geometry
-from fddstat.geometry.tree import top_down
+from fddstat.diffusion.maps import DiffusionMap, diffusion_map, make_walk
+from fddstat.diffusion.options import Geometry
+from fddstat.diffusion.tree import top_down
 
 # With fewer covariates, each can be weighed by itself. With fewer patients, correlations say too little.
 LEAST_COVARIATES, LEAST_PATIENTS = 12, 40

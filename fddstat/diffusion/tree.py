@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.geometry.options import Geometry
+from fddstat.diffusion.options import Geometry
 
 # The bottom-up tree starts from at most this many balls, whose squared radius aims at this share of the
 # data's. More and smaller ones place borders better, and merging costs the cube of their number.

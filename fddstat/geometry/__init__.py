@@ -1,1 +1,0 @@
-"""Function-driven diffusion geometry, for any set function. It knows nothing of survival."""
