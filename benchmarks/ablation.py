@@ -12,8 +12,8 @@ from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_p
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat._utils.arrays import Floats
+from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.datasets import Simulation, score
-from fddstat.estimands.ratio import RatioEstimand
 from fddstat.fitting.learning import learner_of
 from fddstat.learning.options import DEFAULT_READINGS
 

@@ -15,7 +15,7 @@ from benchmarks.cox_interactions import incidence_differences
 from benchmarks.running import fit_table
 from benchmarks.study import RARELY, SIZE, Measures, Study, at_least, at_most, covers
 from benchmarks.trial_designs import Trial
-from fddstat.estimators.coefficient import EffectTest
+from fddstat.causal.coefficient import EffectTest
 
 COVERS, BIAS = "average gain: coverage", "average gain: bias"
 RATIO_COVERS, RATIO_BIAS = "average log hazard ratio: coverage", "average log hazard ratio: bias"

@@ -18,8 +18,8 @@ from benchmarks.study import (
     at_most,
     covers,
 )
+from fddstat.causal.coefficient import EffectTest
 from fddstat.datasets import Simulation
-from fddstat.estimators.coefficient import EffectTest
 from fddstat.subgroups.pockets import pocket_numbers
 
 COLUMNS = {"time": "time", "event": "event", "treatment": "treated"}

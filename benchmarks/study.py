@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat.estimators.coefficient import EffectTest
+from fddstat.causal.coefficient import EffectTest
 
 SIZE = 0.05
 Measures = dict[str, float]

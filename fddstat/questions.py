@@ -10,10 +10,10 @@ import pandas as pd
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
+from fddstat.causal.coefficient import EffectTest
 from fddstat.data.tables.causes import cause_code
 from fddstat.diagnostics.assumptions import assumptions
 from fddstat.diagnostics.local_bias import local_bias
-from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
 from fddstat.inference.average import average_effect, score_series

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Flags, Floats
+from fddstat.causal.nuisance.models import Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.fit import Fit
-from fddstat.nuisance.models import Patients
 
 # A gap counts when it is both this many standard deviations and beyond chance at this level.
 LARGE_GAP = 0.1

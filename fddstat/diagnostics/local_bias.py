@@ -12,6 +12,7 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
 from fddstat._utils.parallel import blocks, single_threaded_blas
+from fddstat.causal.nuisance.untimed import MeanModel
 from fddstat.diagnostics.regions import gather_regions, region_of
 from fddstat.diagnostics.support import supported
 from fddstat.diffusion import bias_limits
@@ -19,7 +20,6 @@ from fddstat.diffusion.groups import Groups
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
-from fddstat.nuisance.untimed import MeanModel
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.likelihoods.kaplan_meier import follow_up_quantiles
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.causal.coefficient import Coefficient, summed_influence
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood

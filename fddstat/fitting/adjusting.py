@@ -6,16 +6,16 @@ from collections.abc import Hashable
 from typing import Any
 
 from fddstat._utils.parallel import Workers, single_threaded_blas
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.difference import DifferenceEstimand
+from fddstat.causal.estimands.ratio import RatioEstimand
+from fddstat.causal.estimands.risk_ratio import RiskRatioEstimand
+from fddstat.causal.nuisance.models import Nuisance
+from fddstat.causal.nuisance.timed import TimedNuisance
+from fddstat.causal.nuisance.untimed import UntimedNuisance
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.structure import Structure, learn_structure
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimands.difference import DifferenceEstimand
-from fddstat.estimands.ratio import RatioEstimand
-from fddstat.estimands.risk_ratio import RiskRatioEstimand
 from fddstat.fitting.settings import Settings
-from fddstat.nuisance.models import Nuisance
-from fddstat.nuisance.timed import TimedNuisance
-from fddstat.nuisance.untimed import UntimedNuisance
 from fddstat.outcomes.scales import Target, Window
 
 

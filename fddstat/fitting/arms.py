@@ -18,6 +18,7 @@ from fddstat._utils.messages import Message, arg, marked
 from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.parallel import Workers
 from fddstat._utils.wording import counted, listed
+from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.codings import other_arms
 from fddstat.data.tables.columns import as_frame
 from fddstat.data.tables.roles import Roles
@@ -26,7 +27,6 @@ from fddstat.data.tables.value_labels import split_labels
 from fddstat.fitting.adjusting import nuisance_of, structure_of
 from fddstat.fitting.settings import Settings
 from fddstat.fitting.state import ModelState
-from fddstat.nuisance.scores import LEAST_CHANCE
 
 MOST_ARMS = 12
 # With fewer patients, or events seen and expected, an arm's estimate would be mostly its prior.

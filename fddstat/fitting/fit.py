@@ -13,11 +13,12 @@ import numpy as np
 from fddstat._utils.arrays import Ints
 from fddstat._utils.compiled import announcing
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
+from fddstat.causal.estimands.ratio import RatioEstimand
+from fddstat.causal.nuisance.models import Nuisance
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.local import LocalModel
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent, NeighbourIndex
-from fddstat.estimands.ratio import RatioEstimand
 from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.learning import can_personalise, course_of, features_of, learner_of
 from fddstat.fitting.memory import check_memory
@@ -29,7 +30,6 @@ from fddstat.learning.folds import assign_folds
 from fddstat.learning.options import Features
 from fddstat.learning.posterior import Posterior
 from fddstat.learning.sampling import QUICK
-from fddstat.nuisance.models import Nuisance
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat.estimands.ratio import WIDEST_EFFECT
+from fddstat.causal.estimands.ratio import WIDEST_EFFECT
+from fddstat.causal.nuisance.models import Nuisance, Patients
+from fddstat.causal.nuisance.untimed import MeanModel
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.learning import can_personalise
 from fddstat.fitting.outlook import ByBlock, Outlook
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import normal_draws
 from fddstat.learning.sampling import FULL, Effort
-from fddstat.nuisance.models import Nuisance, Patients
-from fddstat.nuisance.untimed import MeanModel
 from fddstat.outcomes.likelihoods.families import CLOGLOG, Family
 from fddstat.outcomes.scales import Target, Window
 

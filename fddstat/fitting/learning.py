@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.causal.estimands.by_period import PeriodEstimand
+from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimands.by_period import PeriodEstimand
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.settings import Settings
 from fddstat.learning.draws import rescaled
 from fddstat.learning.learner import Learner
 from fddstat.learning.options import Features
 from fddstat.learning.sampling import BRISK, FULL, Effort
-from fddstat.nuisance.models import Nuisance, Patients
 
 # With fewer, there is only enough to estimate one effect for everyone. Lower would personalise on noise.
 LEAST_EVENTS = 40

@@ -15,12 +15,12 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column
 from fddstat._utils.parallel import Workers
 from fddstat._utils.wording import listed
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.study import Study, new_strata
-from fddstat.estimands.comparison import Comparison
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
 from fddstat.learning.estimates import Estimates
-from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import Target
 
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.

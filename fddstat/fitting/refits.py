@@ -11,6 +11,7 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
+from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor
@@ -22,7 +23,6 @@ from fddstat.fitting.settings import Settings
 from fddstat.learning.estimates import Predictor
 from fddstat.learning.folds import assign_folds
 from fddstat.learning.sampling import FULL, QUICK, Effort
-from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import Target, Window
 
 SEQUENTIAL_FOLDS = 4

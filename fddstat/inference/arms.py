@@ -17,16 +17,16 @@ from fddstat._utils.lookup import locate
 from fddstat._utils.messages import marked, spell
 from fddstat._utils.parallel import Workers, blocks
 from fddstat._utils.wording import p_text
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.data.tables.columns import read_labels
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.arms import ArmsState, rows_in_whole
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS, effect_cautions, over_draws, uses_transform
 from fddstat.inference.heterogeneity import heterogeneity_test
-from fddstat.inference.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.inference.unadjusted import unadjusted_coefficient
 from fddstat.outcomes.scales import Target
 

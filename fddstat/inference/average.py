@@ -13,8 +13,8 @@ from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, constant
 from fddstat._utils.wording import listed
+from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.memo import kept, once
 from fddstat.fitting.query import Query

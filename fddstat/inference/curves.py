@@ -12,9 +12,11 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.causal.coefficient import check_level
+from fddstat.causal.nuisance.losses import Prospects
+from fddstat.causal.nuisance.timed import TimedNuisance
 from fddstat.data.tables.causes import cause_code
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.follow_up import (
     check_within_follow_up,
     checked_start,
@@ -25,8 +27,6 @@ from fddstat.fitting.follow_up import (
 from fddstat.fitting.outlook import BLOCK_ROWS, Outlook
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import ratio_draws, uses_transform
-from fddstat.nuisance.losses import Prospects
-from fddstat.nuisance.timed import TimedNuisance
 from fddstat.outcomes.scales import ALL_CAUSES, Window
 from fddstat.outcomes.survival import Survival
 

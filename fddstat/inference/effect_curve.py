@@ -15,12 +15,12 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import listed
-from fddstat.estimands.null_scores import NullScores
-from fddstat.estimators.coefficient import Coefficient, check_level
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.joint import covariance_of
 from fddstat.fitting.query import Query
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS
-from fddstat.inference.joint import covariance_of
 from fddstat.inference.projection import MOST_VALUES, training_column
 from fddstat.outcomes.scales import Target
 

@@ -13,9 +13,9 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.causal.coefficient import check_level
 from fddstat.diagnostics.assumptions import MOST_WITHOUT_OVERLAP, hazards_change
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
 from fddstat.fitting.gains import loss_draws
 from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from fddstat.causal.coefficient import check_level
 from fddstat.diagnostics.local_bias import local_bias
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.local_fits import local_fits
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import COLUMNS, with_interval

@@ -10,9 +10,9 @@ import pandas as pd
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import single_threaded_blas
+from fddstat.causal.coefficient import check_level
+from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.diagnostics.support import supported
-from fddstat.estimands.ratio import RatioEstimand
-from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.follow_up import survival_of
 from fddstat.fitting.learning import course_of

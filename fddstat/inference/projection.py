@@ -13,7 +13,7 @@ from fddstat._utils.lookup import has_column, select
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import listed
-from fddstat.estimators.coefficient import check_level
+from fddstat.causal.coefficient import check_level
 from fddstat.fitting.query import Query
 from fddstat.inference.average import check_clusters, on_scale
 from fddstat.inference.effects import COLUMNS

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.inference.candidates import (
     BAND,
     CORNER,

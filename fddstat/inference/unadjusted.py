@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fddstat._utils.wording import listed
+from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.data.tables.cohort import Cohort
 from fddstat.estimators import classical
-from fddstat.estimators.coefficient import Coefficient, EffectTest, check_level
 from fddstat.fitting.follow_up import checked_window, default_start, horizon_of_both_arms
 from fddstat.fitting.query import Query
 from fddstat.inference.average import check_clusters, on_scale

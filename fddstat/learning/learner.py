@@ -11,7 +11,7 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.convergence import warn_unsettled
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
-from fddstat.estimands.interface import Estimand
+from fddstat.causal.estimands.interface import Estimand
 from fddstat.learning.draws import Draws, normal_draws
 from fddstat.learning.held_out import held_out
 from fddstat.learning.options import Features, LearnerOptions

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat.estimands.interface import Estimand
+from fddstat.causal.estimands.interface import Estimand
 
 # The share of a patient's curvature that is her squared score, which has the same mean as her information.
 # With none, an event that the model thought impossible would pull on the effect without limit.

@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, evenly
 from fddstat._utils.parallel import Workers, blocks
-from fddstat.estimands.interface import Estimand
+from fddstat.causal.estimands.interface import Estimand
 from fddstat.learning.chain import advance
 from fddstat.learning.draws import DRAWS, Draws, normal_draws
 from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior

@@ -13,8 +13,8 @@ import pandas as pd
 from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg
+from fddstat.causal.coefficient import EffectTest
 from fddstat.diagnostics.assumptions import Check, checks
-from fddstat.estimators.coefficient import EffectTest
 from fddstat.fitting.adjusting import difference
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.memo import kept

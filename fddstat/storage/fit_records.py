@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.study import Study
 from fddstat.diffusion.local import Drift
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent
 from fddstat.diffusion.options import Geometry
-from fddstat.estimands.ratio import RatioEstimand
 from fddstat.fitting.fit import Fit
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.settings import Settings

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from fddstat.causal.regression.smooth import Smooth
+from fddstat.causal.regression.terms import Terms
 from fddstat.diffusion.maps import DiffusionMap, Walk
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.options import Geometry
 from fddstat.diffusion.structure import Structure
 from fddstat.learning.draws import Draws
 from fddstat.learning.posterior import Posterior
-from fddstat.smoothing.regression import Smooth
-from fddstat.smoothing.terms import Terms
 from fddstat.storage.packed_draws import pack, unpack
 from fddstat.storage.retired.base_learners import (
     Corners,

@@ -6,7 +6,7 @@ import math
 
 import pandas as pd
 
-from fddstat.estimators.coefficient import EffectTest
+from fddstat.causal.coefficient import EffectTest
 from fddstat.storage.tree import Record
 from fddstat.validation.ranking import Ranking
 from fddstat.validation.result import Validation

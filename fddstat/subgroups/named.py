@@ -14,7 +14,8 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import listed
-from fddstat.estimators.coefficient import Coefficient, check_level
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import covariance_of, wald_test
 from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.query import Query
 from fddstat.inference.average import (
@@ -25,7 +26,6 @@ from fddstat.inference.average import (
     why_not_compared,
 )
 from fddstat.inference.effects import COLUMNS
-from fddstat.inference.joint import covariance_of, wald_test
 from fddstat.inference.projection import MOST_VALUES, training_column
 from fddstat.outcomes.scales import Target
 from fddstat.subgroups.rules import Bins, bin_covariate

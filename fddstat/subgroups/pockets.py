@@ -11,14 +11,14 @@ import pandas as pd
 
 from fddstat._utils.arrays import Flags, Ints
 from fddstat._utils.errors import InputError
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import holm
 from fddstat.diagnostics.support import supported
-from fddstat.estimators.coefficient import Coefficient, check_level
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import check_clusters, group_effect, overall_effect
 from fddstat.inference.heterogeneity import scan_of
-from fddstat.inference.joint import holm
 from fddstat.inference.scan import SIZE, Scan
 from fddstat.subgroups.modifiers import ranked_modifiers
 from fddstat.subgroups.rule_tree import Evidence, find_rules

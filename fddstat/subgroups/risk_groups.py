@@ -16,8 +16,9 @@ from fddstat._utils.checks import check_whole
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
 from fddstat._utils.parallel import SERIAL, blocks
+from fddstat.causal.coefficient import check_level
+from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimators.coefficient import check_level
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.memo import kept
@@ -26,7 +27,6 @@ from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_
 from fddstat.fitting.targets import resolve_target
 from fddstat.inference.average import check_clusters, check_not_outcome
 from fddstat.inference.projection import training_column
-from fddstat.nuisance.models import Nuisance, Patients
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
 from fddstat.subgroups.named import group_table
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fddstat.estimands.comparison import Comparison
+from fddstat.causal.estimands.comparison import Comparison
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.outcomes.scales import Target
 

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.wording import interval, p_text
-from fddstat.estimators.coefficient import weighted_mean
+from fddstat.causal.coefficient import weighted_mean
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.inference.effects import COLUMNS
 from fddstat.outcomes.design import Design

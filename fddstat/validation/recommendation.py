@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Floats
+from fddstat.causal.coefficient import Coefficient
+from fddstat.causal.estimands.comparison import Comparison
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimators.coefficient import Coefficient
 from fddstat.fitting.refits import Forecasts
 from fddstat.outcomes.scales import Target, Window
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fddstat._utils.messages import spell
-from fddstat.estimators.coefficient import EffectTest
+from fddstat.causal.coefficient import EffectTest
 from fddstat.outcomes.scales import scale_named
 from fddstat.validation.ranking import Ranking
 

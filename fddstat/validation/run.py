@@ -15,13 +15,14 @@ from fddstat._utils.messages import Message, arg, call
 from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed
+from fddstat.causal.coefficient import EffectTest, check_level
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.data.tables.causes import cause_code
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.columns import as_frame
 from fddstat.data.tables.study import Study, outside_cohort
 from fddstat.diagnostics.support import supported
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimators.coefficient import EffectTest, check_level
 from fddstat.fitting import refits
 from fddstat.fitting.adjusting import comparison, difference, nuisance_of, ratio
 from fddstat.fitting.fit import Fit
@@ -38,7 +39,6 @@ from fddstat.fitting.settings import Settings
 from fddstat.fitting.targets import other_statuses_text, population_cautions
 from fddstat.inference.average import check_clusters
 from fddstat.inference.heterogeneity import calibration_slope
-from fddstat.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
 from fddstat.validation import curves, recommendation
 from fddstat.validation.calibration import calibration_table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags, Floats
-from fddstat.estimators.coefficient import weighted_mean
+from fddstat.causal.coefficient import weighted_mean
 from fddstat.outcomes.design import Design
 
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from fddstat.causal.coefficient import Coefficient, robust_variance
+from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimands.ratio import RatioEstimand
-from fddstat.estimators.coefficient import Coefficient, robust_variance
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.survival import Survival

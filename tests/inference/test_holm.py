@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
-from fddstat.inference.joint import holm
+from fddstat.causal.joint import holm
 
 
 @settings(max_examples=10, derandomize=True, deadline=None)

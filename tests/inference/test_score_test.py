@@ -12,7 +12,7 @@ from benchmarks import inference_designs as designs
 from benchmarks import marker_designs, trial_designs
 from benchmarks.cox_interactions import interaction_p_value
 from benchmarks.running import fit_table
-from fddstat.estimands.null_scores import NullScores
+from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.inference.candidates import Skewed
 from fddstat.inference.scan import scan
 from fddstat.inference.score_test import Family, score_test, statistics

@@ -10,7 +10,7 @@ from scipy.stats import kstest, norm
 
 from fddstat import FddstatWarning, Geometry
 from fddstat._utils.parallel import SERIAL, Workers
-from fddstat.estimands.interface import Estimand
+from fddstat.causal.estimands.interface import Estimand
 from fddstat.learning import learner as learner_module
 from fddstat.learning import sampling
 from fddstat.learning.chain import advance

@@ -12,7 +12,7 @@ from benchmarks import cohort_designs, trial_designs
 from benchmarks import inference_designs as designs
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
-from fddstat.nuisance.regression import Risks
+from fddstat.causal.nuisance.regression import Risks
 from fddstat.outcomes.scales import Window
 
 TRIALS = {

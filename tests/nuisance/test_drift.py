@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 
 from benchmarks import trial_designs
 from benchmarks.running import fit_table
-from fddstat.nuisance import drift_prior
+from fddstat.causal.nuisance import time_varying_prior as drift_prior
 
 
 def test_the_bayes_factor_is_a_ratio_of_normal_densities():

@@ -11,12 +11,12 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from benchmarks import allocation_designs as designs
 from benchmarks.running import fit_table
-from fddstat.estimands.ratio import RatioEstimand
+from fddstat.causal.estimands.ratio import RatioEstimand
+from fddstat.causal.regression import smooth as regression
+from fddstat.causal.regression.units import Clusters, Units
 from fddstat.outcomes.likelihoods.families import LOGIT, given_totals
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
 from fddstat.outcomes.likelihoods.newton import maximise
-from fddstat.smoothing import regression
-from fddstat.smoothing.units import Clusters, Units
 
 
 @settings(derandomize=True, max_examples=15, deadline=None)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fddstat.smoothing.regression import SmoothRegression
+from fddstat.causal.regression.smooth import SmoothRegression
 
 
 def regress(x, y):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.causal.regression.smooth import Smooth
 from fddstat.diffusion.kernels import landmark_distances, squared_distances, symmetric_parts
 from fddstat.diffusion.maps import Walk
-from fddstat.smoothing.regression import Smooth
 
 
 @dataclass(frozen=True)

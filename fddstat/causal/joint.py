@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc, stdtr
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.estimators.coefficient import Coefficient
+from fddstat.causal.coefficient import Coefficient
 
 # Points of the quasi-random rule behind an adjusted p-value. Its error is then below 0.001.
 POINTS = 20_000

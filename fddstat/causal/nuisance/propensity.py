@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from fddstat._utils.arrays import Floats, Ints
+from fddstat.causal.nuisance.regression import Regressor
+from fddstat.causal.regression.smooth import Smooth
 from fddstat.data.tables.cohort import Cohort
-from fddstat.nuisance.regression import Regressor
 from fddstat.outcomes.likelihoods.families import LOGIT, TRACE, given_totals
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.newton import maximise
-from fddstat.smoothing.regression import Smooth
 
 # Keeps an estimated chance off 0 and 1. Higher would bias the contrast of patients who are nearly always
 # treated.

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.causal.coefficient import Coefficient, summed_influence
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimands.null_scores import NullScores
-from fddstat.estimators.coefficient import Coefficient, summed_influence
-from fddstat.nuisance.scores import Scores
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.interface import effective_weights
 

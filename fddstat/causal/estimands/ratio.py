@@ -13,14 +13,14 @@ from functools import cached_property
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.causal.coefficient import Coefficient, summed_influence
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.nuisance import time_varying_prior as drift_prior
+from fddstat.causal.nuisance.models import Nuisance
+from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.local import PENALTY, Drift, LocalModel, local_model
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimands.null_scores import NullScores
-from fddstat.estimators.coefficient import Coefficient, summed_influence
-from fddstat.nuisance import drift_prior
-from fddstat.nuisance.models import Nuisance
-from fddstat.nuisance.scores import LEAST_CHANCE
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.families import TRACE
 from fddstat.outcomes.likelihoods.interface import Likelihood, Profile, effective_weights

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.nuisance.losses import Grid, Prospects
-from fddstat.nuisance.propensity import Propensity
-from fddstat.nuisance.regression import Regressor, Risks
+from fddstat.causal.nuisance.losses import Grid, Prospects
+from fddstat.causal.nuisance.propensity import Propensity
+from fddstat.causal.nuisance.regression import Regressor, Risks
 from fddstat.outcomes.likelihoods.baseline import Baseline
 from fddstat.outcomes.likelihoods.families import LOGIT
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood

@@ -12,12 +12,12 @@ from scipy.special import expit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.nuisance import drift_prior
-from fddstat.nuisance.regression import Risks
+from fddstat.causal.nuisance import time_varying_prior as drift_prior
+from fddstat.causal.nuisance.regression import Risks
+from fddstat.causal.regression.smooth import WIDEST_PREDICTOR, Smooth
+from fddstat.causal.regression.units import Units
 from fddstat.outcomes.likelihoods.partial import PartialLikelihood, PartialProfile
 from fddstat.outcomes.survival import Survival
-from fddstat.smoothing.regression import WIDEST_PREDICTOR, Smooth
-from fddstat.smoothing.units import Units
 
 # More periods follow a steeper change, with fewer events behind each coefficient.
 MOST_PERIODS, EVENTS_PER_PERIOD = 8, 30

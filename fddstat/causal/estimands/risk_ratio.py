@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.causal.coefficient import Coefficient, summed_influence
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.difference import DifferenceEstimand
+from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.diffusion.local import PENALTY
-from fddstat.estimands.comparison import Comparison
-from fddstat.estimands.difference import DifferenceEstimand
-from fddstat.estimands.null_scores import NullScores
-from fddstat.estimators.coefficient import Coefficient, summed_influence
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, maximise

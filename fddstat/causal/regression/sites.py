@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fddstat._utils.arrays import Flags, Floats
+from fddstat.causal.regression.shrinkage import Prior, posterior
+from fddstat.causal.regression.terms import SITE, Terms
 from fddstat.diffusion.structure import Structure, widen
-from fddstat.smoothing.shrinkage import Prior, posterior
-from fddstat.smoothing.terms import SITE, Terms
 
 # The variance of the sites' effects starts loose, and is drawn to a small one as if by one more site.
 FIRST_VARIANCE, USUAL_VARIANCE = 0.25, 0.01

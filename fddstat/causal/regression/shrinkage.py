@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.compiled import compiled
-from fddstat.smoothing.screening import Screened
-from fddstat.smoothing.terms import CONSTANT, PRODUCT
+from fddstat.causal.regression.screening import Screened
+from fddstat.causal.regression.terms import CONSTANT, PRODUCT
 
 # By kind of term: constant, linear, hinge, product, sigmoid. Larger follows weak terms sooner, and noise too.
 USUAL_VARIANCE = np.array([100.0, 1e-3, 5e-5, 1.5e-5, 5e-5])

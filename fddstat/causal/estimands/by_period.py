@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.estimands.interface import Estimand
-from fddstat.estimands.ratio import WIDEST_EFFECT, Periods
-from fddstat.nuisance.models import Nuisance
+from fddstat.causal.estimands.interface import Estimand
+from fddstat.causal.estimands.ratio import WIDEST_EFFECT, Periods
+from fddstat.causal.nuisance.models import Nuisance
 from fddstat.outcomes.likelihoods.interface import Likelihood
 
 # Where the model of the outcome saw no change in the effect, periods are joined into this many spans. More

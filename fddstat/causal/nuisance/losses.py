@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.nuisance.hazards import HazardModel
-from fddstat.nuisance.regression import Risks
+from fddstat.causal.nuisance.hazards import HazardModel
+from fddstat.causal.nuisance.regression import Risks
 from fddstat.outcomes.scales import ALL_CAUSES, Window
 from fddstat.outcomes.survival import Survival
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.smoothing.terms import TermMaker, Terms
+from fddstat.causal.regression.terms import TermMaker, Terms
 
 # More terms miss less, at a cost that grows as their square.
 MOST_LINEAR_TERMS = 300

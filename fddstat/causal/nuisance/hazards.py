@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.causal.nuisance.outcome_model import OutcomeModel
+from fddstat.causal.nuisance.propensity import Propensity
+from fddstat.causal.nuisance.regression import Regressor, Risks
+from fddstat.causal.nuisance.time_varying import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
+from fddstat.causal.regression.smooth import WIDEST_PREDICTOR
 from fddstat.diffusion.local import PENALTY
-from fddstat.nuisance.drift import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
-from fddstat.nuisance.outcome_model import OutcomeModel
-from fddstat.nuisance.propensity import Propensity
-from fddstat.nuisance.regression import Regressor, Risks
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.baseline import Baseline
 from fddstat.outcomes.likelihoods.kaplan_meier import still_followed, survival_at
 from fddstat.outcomes.likelihoods.newton import maximise
 from fddstat.outcomes.survival import Survival
-from fddstat.smoothing.regression import WIDEST_PREDICTOR
 
 # The treatment's own change in time is fitted from this posterior chance on, as the shrinkage makes it cheap.
 LEAST_DRIFT_CHANCE = 0.35

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.nuisance.models import Nuisance
-from fddstat.nuisance.outcome_model import OutcomeModel
-from fddstat.nuisance.regression import Risks
-from fddstat.nuisance.scores import Scores
+from fddstat.causal.nuisance.models import Nuisance
+from fddstat.causal.nuisance.outcome_model import OutcomeModel
+from fddstat.causal.nuisance.regression import Risks
+from fddstat.causal.nuisance.scores import Scores
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.likelihoods.families import POISSON, Family
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood

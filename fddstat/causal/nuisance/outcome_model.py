@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.nuisance.regression import Risks
-from fddstat.smoothing.regression import Smooth
+from fddstat.causal.nuisance.regression import Risks
+from fddstat.causal.regression.smooth import Smooth
 
 
 @dataclass(frozen=True)

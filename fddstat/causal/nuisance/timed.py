@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.nuisance.censoring import fit_censoring, fit_presence
-from fddstat.nuisance.hazards import HazardModel, fit_hazards
-from fddstat.nuisance.losses import Grid, Prospects
-from fddstat.nuisance.models import Nuisance
-from fddstat.nuisance.regression import Risks
-from fddstat.nuisance.scores import LEAST_CHANCE, Scores
+from fddstat.causal.nuisance.censoring import fit_censoring, fit_presence
+from fddstat.causal.nuisance.hazards import HazardModel, fit_hazards
+from fddstat.causal.nuisance.losses import Grid, Prospects
+from fddstat.causal.nuisance.models import Nuisance
+from fddstat.causal.nuisance.regression import Risks
+from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers
+from fddstat.causal.regression.sites import Layout
+from fddstat.causal.regression.smooth import WIDEST_PREDICTOR, SmoothRegression
+from fddstat.causal.regression.units import Clusters, Units
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.structure import Structure
 from fddstat.outcomes.likelihoods.interface import Profile
-from fddstat.smoothing.regression import WIDEST_PREDICTOR, SmoothRegression
-from fddstat.smoothing.sites import Layout
-from fddstat.smoothing.units import Clusters, Units
 
 
 @dataclass(frozen=True)

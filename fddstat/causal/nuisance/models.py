@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import Workers, single_threaded_blas
+from fddstat.causal.nuisance.outcome_model import OutcomeModel
+from fddstat.causal.nuisance.propensity import Propensity, fit_propensity
+from fddstat.causal.nuisance.regression import Regressor, Risks
+from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.structure import Structure
-from fddstat.nuisance.outcome_model import OutcomeModel
-from fddstat.nuisance.propensity import Propensity, fit_propensity
-from fddstat.nuisance.regression import Regressor, Risks
-from fddstat.nuisance.scores import Scores
 from fddstat.outcomes.scales import Window
 
 Result = TypeVar("Result")

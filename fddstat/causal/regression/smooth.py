@@ -14,12 +14,12 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks
+from fddstat.causal.regression.screening import Screened, screen
+from fddstat.causal.regression.shrinkage import Prior
+from fddstat.causal.regression.sites import Layout, SiteEffects
+from fddstat.causal.regression.terms import CONSTANT, SITE, TermMaker, Terms
+from fddstat.causal.regression.units import Rows, Units
 from fddstat.diffusion.structure import Structure, wide_source, widen
-from fddstat.smoothing.screening import Screened, screen
-from fddstat.smoothing.shrinkage import Prior
-from fddstat.smoothing.sites import Layout, SiteEffects
-from fddstat.smoothing.terms import CONSTANT, SITE, TermMaker, Terms
-from fddstat.smoothing.units import Rows, Units
 
 # From the linear predictor to each patient's score and expected information.
 Likelihood = Callable[[Floats], tuple[Floats, Floats]]

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.estimands.interface import Estimand
-from fddstat.estimands.null_scores import NullScores
-from fddstat.estimators.coefficient import Coefficient
+from fddstat.causal.coefficient import Coefficient
+from fddstat.causal.estimands.interface import Estimand
+from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.outcomes.design import Design
 
 
