@@ -14,8 +14,8 @@ from benchmarks.running import fit_study
 from fddstat._utils.arrays import Floats
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.datasets import Simulation, score
-from fddstat.fitting.learning import learner_of
-from fddstat.learning.options import DEFAULT_READINGS
+from fddstat.fitting.posteriors import learner_of
+from fddstat.posterior.options import DEFAULT_READINGS
 
 PARTS = ("geometry", "adjustment", "map", *DEFAULT_READINGS)
 

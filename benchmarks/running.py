@@ -35,7 +35,7 @@ def without_learner(skip: bool) -> Iterator[None]:
     import_module("fddstat.api")
     with ExitStack() as stack:
         if skip:
-            stack.enter_context(patch("fddstat.fitting.learning.can_personalise", return_value=False))
+            stack.enter_context(patch("fddstat.fitting.posteriors.can_personalise", return_value=False))
             stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "Too few .* to tell")
         yield

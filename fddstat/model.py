@@ -25,13 +25,13 @@ from fddstat.data.tables.study import Study, cohort_from_arrays, prepare, table_
 from fddstat.diagnostics.study_checks import CHECKS, warn_of_study
 from fddstat.diffusion.options import Geometry, as_geometry
 from fddstat.fitting.fit import Fit, fit_cohort
-from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.memory import check_room
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator
 from fddstat.fitting.state import ModelState
 from fddstat.inference.fit_quality import effect_score
-from fddstat.learning.options import DEFAULT_READINGS
+from fddstat.posterior.options import DEFAULT_READINGS
 from fddstat.questions import Questions
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import overview

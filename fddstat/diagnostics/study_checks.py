@@ -16,7 +16,7 @@ from fddstat.data.tables.study import Study
 from fddstat.diagnostics import study_signs as signs
 from fddstat.diagnostics.check import Check
 from fddstat.diagnostics.study_signs import FollowUp, Sign, about, strongest
-from fddstat.fitting import sampling
+from fddstat.fitting import case_control as sampling
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query

@@ -20,16 +20,16 @@ from fddstat.diffusion.local import LocalModel
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent, NeighbourIndex
 from fddstat.fitting.adjusting import nuisance_of, ratio
-from fddstat.fitting.learning import can_personalise, course_of, features_of, learner_of
+from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
+from fddstat.fitting.posteriors import can_personalise, course_of, features_of, learner_of
 from fddstat.fitting.settings import Settings
-from fddstat.learning.embedding import learn_embedding
-from fddstat.learning.estimates import Estimates, Predictor
-from fddstat.learning.folds import assign_folds
-from fddstat.learning.options import Features
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.sampling import QUICK
+from fddstat.posterior.embedding import learn_embedding
+from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.options import Features
+from fddstat.posterior.sampling import QUICK
 
 
 @dataclass(frozen=True)

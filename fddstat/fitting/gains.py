@@ -11,13 +11,13 @@ from fddstat.causal.estimands.ratio import WIDEST_EFFECT
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.causal.nuisance.untimed import MeanModel
 from fddstat.fitting.adjusting import comparison
-from fddstat.fitting.learning import can_personalise
-from fddstat.fitting.outlook import ByBlock, Outlook
+from fddstat.fitting.posteriors import can_personalise
+from fddstat.fitting.predictions import ByBlock, Outlook
 from fddstat.fitting.settings import Settings
-from fddstat.learning.draws import normal_draws
-from fddstat.learning.sampling import FULL, Effort
 from fddstat.outcomes.likelihoods.families import CLOGLOG, Family
 from fddstat.outcomes.scales import Target, Window
+from fddstat.posterior.draws import normal_draws
+from fddstat.posterior.sampling import FULL, Effort
 
 _NO_RISK = 1e-12
 

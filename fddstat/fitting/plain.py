@@ -15,9 +15,9 @@ from fddstat.diffusion.local import PENALTY, LocalModel, local_model
 from fddstat.diffusion.metric import Metric, learn_metric
 from fddstat.diffusion.neighbourhoods import SCALES, Extent, NeighbourIndex, neighbourhood_extent
 from fddstat.diffusion.structure import Structure
+from fddstat.fitting.folds import by_patient
 from fddstat.fitting.settings import Settings
-from fddstat.learning.estimates import Estimates, Predictor
-from fddstat.learning.folds import by_patient
+from fddstat.posterior.estimates import Estimates, Predictor
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.
 LEAST_BIN_EVENTS = 2

@@ -20,8 +20,8 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.study import Study, new_strata
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
-from fddstat.learning.estimates import Estimates
 from fddstat.outcomes.scales import Target
+from fddstat.posterior.estimates import Estimates
 
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
 MOST_POSSIBLE_STRATA = 64

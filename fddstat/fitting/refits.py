@@ -15,15 +15,15 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor
+from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.gains import loss_draws
-from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.memo import once
-from fddstat.fitting.outlook import BLOCK_ROWS, own_draws
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
+from fddstat.fitting.predictions import BLOCK_ROWS, own_draws
 from fddstat.fitting.settings import Settings
-from fddstat.learning.estimates import Predictor
-from fddstat.learning.folds import assign_folds
-from fddstat.learning.sampling import FULL, QUICK, Effort
 from fddstat.outcomes.scales import Target, Window
+from fddstat.posterior.estimates import Predictor
+from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4
 LEAST_CLUSTERS = 2 * SEQUENTIAL_FOLDS

@@ -8,7 +8,7 @@ from fddstat._utils.checks import check_choice, check_number, check_whole
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.diffusion.options import Geometry
-from fddstat.learning.options import READINGS, LearnerOptions
+from fddstat.posterior.options import READINGS, LearnerOptions
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from fddstat._utils.wording import counted, listed, share_text
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.causes import cause_code
 from fddstat.data.tables.study import Study
+from fddstat.fitting.case_control import sampling_cautions
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
-from fddstat.fitting.sampling import sampling_cautions
 from fddstat.outcomes.scales import Target, Window
 
 FEW_CAUSE_EVENTS = 10

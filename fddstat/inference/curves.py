@@ -24,7 +24,7 @@ from fddstat.fitting.follow_up import (
     survival_of,
     thinly_followed,
 )
-from fddstat.fitting.outlook import BLOCK_ROWS, Outlook
+from fddstat.fitting.predictions import BLOCK_ROWS, Outlook
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import ratio_draws, uses_transform
 from fddstat.outcomes.scales import ALL_CAUSES, Window

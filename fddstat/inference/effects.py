@@ -18,13 +18,13 @@ from fddstat.diagnostics.assumptions import MOST_WITHOUT_OVERLAP, hazards_change
 from fddstat.diagnostics.support import supported
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
 from fddstat.fitting.gains import loss_draws
-from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
-from fddstat.fitting.outlook import BLOCK_ROWS, ByBlock, own_draws
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
+from fddstat.fitting.predictions import BLOCK_ROWS, ByBlock, own_draws
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
-from fddstat.learning.draws import summarised
-from fddstat.learning.posterior import Posterior
 from fddstat.outcomes.scales import Target
+from fddstat.posterior.draws import summarised
+from fddstat.posterior.fitted import Posterior
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 _WIDEST_LOG = 700.0

@@ -18,8 +18,8 @@ from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import p_text
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.causal.estimands.comparison import Comparison
-from fddstat.fitting.learning import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.memo import kept, once
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import (
     NO_SPREAD,

@@ -11,15 +11,15 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.diffusion.neighbourhoods import decomposition
-from fddstat.fitting.learning import learner_of
 from fddstat.fitting.memo import kept
+from fddstat.fitting.posteriors import learner_of
 from fddstat.fitting.query import Query
 from fddstat.inference.importance import typical_patients
 from fddstat.inference.patients import flagged
-from fddstat.learning.options import DEFAULT_READINGS, READINGS
-from fddstat.learning.parts import reading_shares
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.sampling import QUICK
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.options import DEFAULT_READINGS, READINGS
+from fddstat.posterior.parts import reading_shares
+from fddstat.posterior.sampling import QUICK
 
 
 def multiscale(query: Query) -> pd.DataFrame:

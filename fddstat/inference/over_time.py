@@ -15,13 +15,13 @@ from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.diagnostics.support import supported
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.follow_up import survival_of
-from fddstat.fitting.learning import course_of
-from fddstat.fitting.outlook import BLOCK_ROWS
+from fddstat.fitting.posteriors import course_of
+from fddstat.fitting.predictions import BLOCK_ROWS
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import has_events_in_both_arms
 from fddstat.inference.average import check_clusters
 from fddstat.inference.effects import COLUMNS
-from fddstat.learning.draws import summarised
+from fddstat.posterior.draws import summarised
 
 
 def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.DataFrame:

@@ -16,10 +16,10 @@ from fddstat.diagnostics.support import supported
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import over_draws
 from fddstat.inference.importance import folder_name, typical_patients
-from fddstat.learning.draws import DRAWS
-from fddstat.learning.parts import contributions
-from fddstat.learning.posterior import Posterior
 from fddstat.outcomes.scales import Target
+from fddstat.posterior.draws import DRAWS
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.parts import contributions
 
 # About 4 GiB of draws.
 MOST_PATIENTS = 500_000_000 // DRAWS

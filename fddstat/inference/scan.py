@@ -28,7 +28,7 @@ from fddstat.inference.candidates import (
     make_waves,
 )
 from fddstat.inference.score_test import Family, ScoreTest, Statistics, score_test, statistics
-from fddstat.learning.options import Features, denoised
+from fddstat.posterior.options import Features, denoised
 
 # The size at which the verdict says that patients differ, and the power at which a gap counts as detectable.
 SIZE, POWER = 0.05, 0.8

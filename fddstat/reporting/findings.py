@@ -25,9 +25,9 @@ from fddstat.inference.effect_curve import is_marker
 from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.inference.unadjusted import unadjusted_effect
-from fddstat.learning.posterior import Posterior
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_OR, RISK_DIFFERENCE, RMST, RR, Scale, Target, Usual
+from fddstat.posterior.fitted import Posterior
 from fddstat.reporting.names import shown_scale, sides
 from fddstat.subgroups.modifiers import Modifier, ranked_modifiers
 from fddstat.subgroups.named import MOST_VALUES, subgroups

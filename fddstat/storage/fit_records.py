@@ -13,8 +13,8 @@ from fddstat.fitting.fit import Fit
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.settings import Settings
 from fddstat.fitting.state import ModelState
-from fddstat.learning.estimates import Estimates
-from fddstat.learning.posterior import Posterior
+from fddstat.posterior.estimates import Estimates
+from fddstat.posterior.fitted import Posterior
 from fddstat.storage.retired.blend import Blend
 from fddstat.storage.tree import Array, Record
 

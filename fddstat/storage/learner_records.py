@@ -8,8 +8,8 @@ from fddstat.diffusion.maps import DiffusionMap, Walk
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.options import Geometry
 from fddstat.diffusion.structure import Structure
-from fddstat.learning.draws import Draws
-from fddstat.learning.posterior import Posterior
+from fddstat.posterior.draws import Draws
+from fddstat.posterior.fitted import Posterior
 from fddstat.storage.packed_draws import pack, unpack
 from fddstat.storage.retired.base_learners import (
     Corners,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.learning.draws import Draws
-from fddstat.learning.prior import MOST_FEATURES
-from fddstat.learning.terms import COUNT, FEATURES, SHAPE, TERM, WEIGHTS
+from fddstat.posterior.draws import Draws
+from fddstat.posterior.prior import MOST_FEATURES
+from fddstat.posterior.terms import COUNT, FEATURES, SHAPE, TERM, WEIGHTS
 
 
 def pack(draws: Draws) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from fddstat.fitting.follow_up import (
     default_start,
     horizon_of_both_arms,
 )
-from fddstat.fitting.learning import LEAST_ARM_EVENTS
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import Forecasts
 from fddstat.fitting.settings import Settings

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fddstat.datasets.scenarios import banded_normal
 from fddstat.diffusion.structure import learn_structure, widen
-from fddstat.learning.options import Features, denoised
+from fddstat.posterior.options import Features, denoised
 
 
 def pathways(rng, patients=400):

@@ -9,7 +9,7 @@ from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
 from fddstat.datasets import simulate
 from fddstat.inference.importance import importance, local_importance
-from fddstat.learning.estimates import Estimates
+from fddstat.posterior.estimates import Estimates
 
 
 class Known:

@@ -16,7 +16,7 @@ from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.inference.candidates import Skewed
 from fddstat.inference.scan import scan
 from fddstat.inference.score_test import Family, score_test, statistics
-from fddstat.learning.options import Features
+from fddstat.posterior.options import Features
 
 
 def null_scores(score, unit=None):

@@ -11,20 +11,20 @@ from scipy.stats import kstest, norm
 from fddstat import FddstatWarning, Geometry
 from fddstat._utils.parallel import SERIAL, Workers
 from fddstat.causal.estimands.interface import Estimand
-from fddstat.learning import learner as learner_module
-from fddstat.learning import sampling
-from fddstat.learning.chain import advance
-from fddstat.learning.draws import normal_draws, summarised
-from fddstat.learning.learner import Learner
-from fddstat.learning.options import Features, LearnerOptions
-from fddstat.learning.parts import contributions, slopes
-from fddstat.learning.prior import Prior, term_counts
-from fddstat.learning.problem import pose
-from fddstat.learning.profiles import Profiles
-from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.sampling import Effort, sample
-from fddstat.learning.state import Kept, State
-from fddstat.learning.terms import COUNT, SHAPE
+from fddstat.posterior import learner as learner_module
+from fddstat.posterior import sampling
+from fddstat.posterior.chain import advance
+from fddstat.posterior.draws import normal_draws, summarised
+from fddstat.posterior.learner import Learner
+from fddstat.posterior.options import Features, LearnerOptions
+from fddstat.posterior.parts import contributions, slopes
+from fddstat.posterior.prior import Prior, term_counts
+from fddstat.posterior.problem import pose
+from fddstat.posterior.profiles import Profiles
+from fddstat.posterior.quadratic import Quadratic
+from fddstat.posterior.sampling import Effort, sample
+from fddstat.posterior.state import Kept, State
+from fddstat.posterior.terms import COUNT, SHAPE
 
 
 @dataclass(frozen=True)

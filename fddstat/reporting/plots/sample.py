@@ -18,9 +18,9 @@ from fddstat.diagnostics.support import supported
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
-from fddstat.learning.estimates import Estimates
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
+from fddstat.posterior.estimates import Estimates
 
 MOST_DRAWN = 5000
 

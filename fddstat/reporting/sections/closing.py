@@ -14,8 +14,8 @@ from fddstat._utils.messages import call
 from fddstat._utils.wording import counted
 from fddstat.fitting.query import Query
 from fddstat.inference.effects import effects
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.sampling import CHAINS
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.sampling import CHAINS
 from fddstat.reporting.blocks import Block, Paragraph, Table
 from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
 from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_name, quoted

@@ -11,7 +11,7 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks, single_threaded_blas
 from fddstat.diffusion.maps import Walk
 from fddstat.diffusion.structure import Structure, widen
-from fddstat.learning.estimates import Estimates, Predictor
+from fddstat.posterior.estimates import Estimates, Predictor
 from fddstat.storage.retired.base_learners import Corners, LocalFits, PooledFits, Spectral, Trend
 
 BaseLearner = Trend | LocalFits | PooledFits | Spectral | Corners

@@ -9,10 +9,10 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints, evenly
 from fddstat._utils.parallel import Workers, blocks
 from fddstat.diffusion.structure import widen
-from fddstat.learning.draws import BLOCK_ROWS, Draws
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.prior import CUT, MOST_FEATURES, READINGS, SHAPES
-from fddstat.learning.terms import COUNT, FEATURES, SHAPE, WEIGHTS
+from fddstat.posterior.draws import BLOCK_ROWS, Draws
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.prior import CUT, MOST_FEATURES, READINGS, SHAPES
+from fddstat.posterior.terms import COUNT, FEATURES, SHAPE, WEIGHTS
 
 # Half the span over which a slope is taken, in standard deviations, so that a sharp edge has one too.
 SLOPE_REACH = 0.5

@@ -10,10 +10,10 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.compiled import inlined, inner, kernel
-from fddstat.learning.prior import MOST_FACTORS, MOST_TERMS
-from fddstat.learning.proposals import choose, normal, offered, propose, tally, uniform
-from fddstat.learning.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
-from fddstat.learning.terms import CHUNK, TERM, Singles, evaluate
+from fddstat.posterior.prior import MOST_FACTORS, MOST_TERMS
+from fddstat.posterior.proposals import choose, normal, offered, propose, tally, uniform
+from fddstat.posterior.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
+from fddstat.posterior.terms import CHUNK, TERM, Singles, evaluate
 
 # The share of steps that propose a new term, and the like share that propose to remove one.
 _BIRTHS = 0.11

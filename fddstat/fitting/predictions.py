@@ -10,13 +10,13 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.causal.nuisance.regression import Risks
-from fddstat.fitting.learning import Course, course_of
+from fddstat.fitting.posteriors import Course, course_of
 from fddstat.fitting.settings import Settings
-from fddstat.learning.draws import DRAWS, normal_draws, rescaled
-from fddstat.learning.estimates import Estimates, Predictor
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.sampling import FULL, Effort
 from fddstat.outcomes.scales import Target
+from fddstat.posterior.draws import DRAWS, normal_draws, rescaled
+from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.sampling import FULL, Effort
 
 # Patients whose draws in every period are held at once.
 BLOCK_ROWS = 128

@@ -9,10 +9,10 @@ from scipy.special import softmax
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import blocks
-from fddstat.learning.profiles import Profiles
-from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.state import Problem
-from fddstat.learning.terms import Singles
+from fddstat.posterior.profiles import Profiles
+from fddstat.posterior.quadratic import Quadratic
+from fddstat.posterior.state import Problem
+from fddstat.posterior.terms import Singles
 
 # The share of proposals whose feature is led by its score. The rest follow the prior, so that a feature which
 # matters only beside another is still tried.

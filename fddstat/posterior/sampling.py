@@ -9,14 +9,14 @@ import numpy as np
 from fddstat._utils.arrays import Floats, evenly
 from fddstat._utils.parallel import Workers, blocks
 from fddstat.causal.estimands.interface import Estimand
-from fddstat.learning.chain import advance
-from fddstat.learning.draws import DRAWS, Draws, normal_draws
-from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
-from fddstat.learning.problem import Posed, guide, pose
-from fddstat.learning.profiles import Profiles
-from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.state import Kept, State
-from fddstat.learning.terms import COUNT, FEATURES, WEIGHTS
+from fddstat.posterior.chain import advance
+from fddstat.posterior.draws import DRAWS, Draws, normal_draws
+from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
+from fddstat.posterior.problem import Posed, guide, pose
+from fddstat.posterior.profiles import Profiles
+from fddstat.posterior.quadratic import Quadratic
+from fddstat.posterior.state import Kept, State
+from fddstat.posterior.terms import COUNT, FEATURES, WEIGHTS
 
 CHAINS = 4
 # Steps on the terms between those on the slopes; up to four times as many where the slopes cost more.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.learning.terms import TERM, Singles, add_terms, by_feature
+from fddstat.posterior.terms import TERM, Singles, add_terms, by_feature
 
 # Patients whose draws are held at once.
 BLOCK_ROWS = 256

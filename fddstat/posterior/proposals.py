@@ -8,9 +8,9 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.compiled import inner
-from fddstat.learning.prior import MOST_FACTORS, MOST_FEATURES
-from fddstat.learning.state import CHANCE, GUIDE, USES, Chain
-from fddstat.learning.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS
+from fddstat.posterior.prior import MOST_FACTORS, MOST_FEATURES
+from fddstat.posterior.state import CHANCE, GUIDE, USES, Chain
+from fddstat.posterior.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS
 
 # How often a change is of each kind, cumulated: the rest are nudges. Each "in" is as likely as its "out".
 # Like all that is set here, they alter speed and never the posterior.

@@ -7,9 +7,9 @@ import numpy as np
 from fddstat._utils.arrays import Floats
 from fddstat.diffusion.metric import Landmarks, Metric, draw_landmarks, embed, learn_weights
 from fddstat.diffusion.structure import widen
-from fddstat.learning.options import LearnerOptions
-from fddstat.learning.parts import slopes
-from fddstat.learning.posterior import Posterior
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.options import LearnerOptions
+from fddstat.posterior.parts import slopes
 
 # Landmarks of the embeddings that serve only a tree: more place its borders better, and cost their cube.
 TREE_LANDMARKS = 64

@@ -9,9 +9,9 @@ import numpy as np
 from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.diffusion.structure import Structure, widen
-from fddstat.learning.draws import BLOCK_ROWS, Draws
-from fddstat.learning.estimates import Estimates, Predictor
-from fddstat.learning.profiles import with_occasions
+from fddstat.posterior.draws import BLOCK_ROWS, Draws
+from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.profiles import with_occasions
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers, blocks
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.quadratic import Quadratic
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.quadratic import Quadratic
 
 # A unit's weights are trusted while its log likelihood varies less than this over the draws, and while it
 # holds less than this share of the information on its own effects. Lower refits sooner.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fddstat._utils.arrays import Flags, Ints
 from fddstat._utils.compiled import inner, kernel
-from fddstat.learning.prior import BELL, CUT, LINE, MOST_FACTORS, MOST_FEATURES, RISE, SWING
+from fddstat.posterior.prior import BELL, CUT, LINE, MOST_FACTORS, MOST_FEATURES, RISE, SWING
 
 Singles = NDArray[np.float32]
 

@@ -12,10 +12,10 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.settings import Settings
-from fddstat.learning.draws import rescaled
-from fddstat.learning.learner import Learner
-from fddstat.learning.options import Features
-from fddstat.learning.sampling import BRISK, FULL, Effort
+from fddstat.posterior.draws import rescaled
+from fddstat.posterior.learner import Learner
+from fddstat.posterior.options import Features
+from fddstat.posterior.sampling import BRISK, FULL, Effort
 
 # With fewer, there is only enough to estimate one effect for everyone. Lower would personalise on noise.
 LEAST_EVENTS = 40

@@ -9,10 +9,10 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
 from fddstat.diffusion.structure import widen
-from fddstat.learning.draws import BLOCK_ROWS, Draws
-from fddstat.learning.options import Features
-from fddstat.learning.prior import OCCASION_CHANCE
-from fddstat.learning.terms import LANES, Singles
+from fddstat.posterior.draws import BLOCK_ROWS, Draws
+from fddstat.posterior.options import Features
+from fddstat.posterior.prior import OCCASION_CHANCE
+from fddstat.posterior.terms import LANES, Singles
 
 
 def with_occasions(wide: Floats, count: int) -> Floats:

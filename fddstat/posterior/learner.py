@@ -12,14 +12,14 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.convergence import warn_unsettled
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.causal.estimands.interface import Estimand
-from fddstat.learning.draws import Draws, normal_draws
-from fddstat.learning.held_out import held_out
-from fddstat.learning.options import Features, LearnerOptions
-from fddstat.learning.posterior import Posterior
-from fddstat.learning.prior import prior_of
-from fddstat.learning.profiles import Profiles
-from fddstat.learning.quadratic import Quadratic
-from fddstat.learning.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
+from fddstat.posterior.draws import Draws, normal_draws
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.held_out import held_out
+from fddstat.posterior.options import Features, LearnerOptions
+from fddstat.posterior.prior import prior_of
+from fddstat.posterior.profiles import Profiles
+from fddstat.posterior.quadratic import Quadratic
+from fddstat.posterior.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.diffusion.options import Geometry
 from fddstat.diffusion.structure import Structure
-from fddstat.learning.prior import feature_chances
+from fddstat.posterior.prior import feature_chances
 
 READINGS = ("local", "spectral", "oblique", "subgroup", "trend")
 # Together these allow every kind of term.

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.learning.prior import MOST_FEATURES, MOST_TERMS, Prior
-from fddstat.learning.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
+from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
+from fddstat.posterior.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
 
 # A proposed term waits in the slot after the last.
 _SLOTS = MOST_TERMS + 1
