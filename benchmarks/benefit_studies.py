@@ -15,7 +15,7 @@ from benchmarks.running import fit_table
 from benchmarks.study import SIZE, Measures, Study, at_least, at_most
 from benchmarks.trial_designs import Trial
 from fddstat.datasets import simulate
-from fddstat.subgroups.pockets import pocket_numbers
+from fddstat.results.subgroups.pockets import pocket_numbers
 
 REJECTS, COX_REJECTS = "test rejects", "Cox's interaction tests reject"
 THIRDS_REJECT = "thirds of each covariate reject, after Bonferroni"

@@ -20,7 +20,7 @@ from benchmarks.study import (
 )
 from fddstat.causal.coefficient import EffectTest
 from fddstat.datasets import Simulation
-from fddstat.subgroups.pockets import pocket_numbers
+from fddstat.results.subgroups.pockets import pocket_numbers
 
 COLUMNS = {"time": "time", "event": "event", "treatment": "treated"}
 # Repeats that are also analysed with their design ignored.

@@ -15,7 +15,7 @@ from benchmarks import cohort_designs, designs, inference_designs, mistaken_desi
 from benchmarks.inference_designs import Design
 from benchmarks.markdown import table
 from benchmarks.running import fit_table
-from fddstat.diagnostics.study_checks import study_checks
+from fddstat.results.checks.study_checks import study_checks
 
 FIRST_SEED = 3000
 LANDMARK_REPEATS = 200

@@ -19,9 +19,9 @@ from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.state import ModelState
 from fddstat.model import LocalHazardRatio
+from fddstat.results.validation.result import Validation
+from fddstat.results.validation.run import run_validation
 from fddstat.storage import read_state
-from fddstat.validation.result import Validation
-from fddstat.validation.run import run_validation
 
 SAVED_FITS: Any = ModelState | ArmsState
 _OF_ROLES = {field.name for field in fields(Roles)} | {"outcome", "randomized"}

@@ -16,7 +16,10 @@ from fddstat._utils.wording import listed
 from fddstat.data.tables.columns import label_of, meaning_of
 from fddstat.data.tables.roles import Roles
 from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole
-from fddstat.inference.arms import (
+from fddstat.model import LocalHazardRatio
+from fddstat.outcomes.scales import Target
+from fddstat.reporting.arms import arms_findings, arms_summary
+from fddstat.results.arms import (
     ArmsHeterogeneity,
     ArmsTest,
     Trial,
@@ -25,9 +28,6 @@ from fddstat.inference.arms import (
     average_effects,
     best_arm,
 )
-from fddstat.model import LocalHazardRatio
-from fddstat.outcomes.scales import Target
-from fddstat.reporting.arms import arms_findings, arms_summary
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 

@@ -22,7 +22,6 @@ from fddstat._utils.messages import arg, call, option
 from fddstat._utils.parallel import Workers
 from fddstat.data.tables.roles import Roles, is_randomised
 from fddstat.data.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
-from fddstat.diagnostics.study_checks import CHECKS, warn_of_study
 from fddstat.diffusion.options import Geometry, as_geometry
 from fddstat.fitting.fit import Fit, fit_cohort
 from fddstat.fitting.memory import check_room
@@ -30,11 +29,12 @@ from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator
 from fddstat.fitting.state import ModelState
-from fddstat.inference.fit_quality import effect_score
 from fddstat.posterior.options import DEFAULT_READINGS
 from fddstat.questions import Questions
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import overview
+from fddstat.results.checks.study_checks import CHECKS, warn_of_study
+from fddstat.results.validation.fit_quality import effect_score
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 

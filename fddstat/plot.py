@@ -34,7 +34,6 @@ from fddstat.data.tables.causes import cause_code
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
-from fddstat.inference.effects import curve_cautions, effect_cautions
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target
 from fddstat.reporting.plots import (
@@ -52,10 +51,11 @@ from fddstat.reporting.plots import (
 from fddstat.reporting.plots.effect_curve import effect_curve as marker_curve
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.subgroups import FOREST_WIDTH, by_risk, forest, forest_height
-from fddstat.subgroups.named import subgroups as subgroup_table
-from fddstat.subgroups.risk_groups import risk_groups as risk_table
-from fddstat.subgroups.risk_groups import risk_targets
-from fddstat.validation.result import Validation
+from fddstat.results.patients.effects import curve_cautions, effect_cautions
+from fddstat.results.subgroups.named import subgroups as subgroup_table
+from fddstat.results.subgroups.risk_groups import risk_groups as risk_table
+from fddstat.results.subgroups.risk_groups import risk_targets
+from fddstat.results.validation.result import Validation
 
 __all__ = [
     "balance",

@@ -12,29 +12,29 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.causal.coefficient import EffectTest
 from fddstat.data.tables.causes import cause_code
-from fddstat.diagnostics.assumptions import assumptions
-from fddstat.diagnostics.local_bias import local_bias
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
-from fddstat.inference.average import average_effect, score_series
-from fddstat.inference.curves import survival_curves
-from fddstat.inference.effect_curve import effect_curve
-from fddstat.inference.effects import curve_cautions, effect_cautions, effects
-from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
-from fddstat.inference.importance import importance, local_importance
-from fddstat.inference.multiscale import multiscale, readings
-from fddstat.inference.neighbours import neighbours
-from fddstat.inference.over_time import hazard_ratio_over_time
-from fddstat.inference.patients import chance_of_benefit, draws, explain
-from fddstat.inference.projection import projection
-from fddstat.inference.unadjusted import unadjusted
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
-from fddstat.subgroups.modifiers import modifiers
-from fddstat.subgroups.named import subgroups
-from fddstat.subgroups.pockets import pockets
-from fddstat.subgroups.risk_groups import risk_groups, risk_targets
+from fddstat.results.averages.average import average_effect, score_series
+from fddstat.results.averages.effect_curve import effect_curve
+from fddstat.results.averages.projection import projection
+from fddstat.results.averages.unadjusted import unadjusted
+from fddstat.results.checks.assumptions import assumptions
+from fddstat.results.checks.local_bias import local_bias
+from fddstat.results.heterogeneity.importance import importance, local_importance
+from fddstat.results.heterogeneity.omnibus import HeterogeneityTest, heterogeneity_test
+from fddstat.results.patients.curves import survival_curves
+from fddstat.results.patients.draws import chance_of_benefit, draws, explain
+from fddstat.results.patients.effects import curve_cautions, effect_cautions, effects
+from fddstat.results.patients.multiscale import multiscale, readings
+from fddstat.results.patients.neighbours import neighbours
+from fddstat.results.patients.over_time import hazard_ratio_over_time
+from fddstat.results.subgroups.modifiers import modifiers
+from fddstat.results.subgroups.named import subgroups
+from fddstat.results.subgroups.pockets import pockets
+from fddstat.results.subgroups.risk_groups import risk_groups, risk_targets
 
 
 class Questions(ABC):

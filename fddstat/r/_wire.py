@@ -21,7 +21,6 @@ from fddstat.arms import Arms
 from fddstat.data.tables import words
 from fddstat.data.tables.study import outside_cohort
 from fddstat.data.tables.unknowns import doubt_codes
-from fddstat.inference.fit_quality import effect_score
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.r._incoming import default_control, read_frame
@@ -29,8 +28,9 @@ from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
 from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
+from fddstat.results.validation.fit_quality import effect_score
+from fddstat.results.validation.result import Validation
 from fddstat.storage import state_from_bytes, state_to_bytes
-from fddstat.validation.result import Validation
 
 Fitted = LocalHazardRatio | Arms
 # Raised with each change that the other side must know of. The R package holds the same number.

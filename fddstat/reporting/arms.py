@@ -17,7 +17,6 @@ from fddstat._utils.messages import call, marked
 from fddstat._utils.wording import listed, p_text, share_text
 from fddstat.data.tables.columns import meaning_of, number_in
 from fddstat.fitting.follow_up import default_horizon, default_start
-from fddstat.inference.arms import Trial, arms_heterogeneity, arms_test, average_effects, best_arm
 from fddstat.outcomes.scales import Scale
 from fddstat.reporting.answers.trust import concerns
 from fddstat.reporting.answers.who import who_gains
@@ -25,6 +24,7 @@ from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings, findings
 from fddstat.reporting.names import outcome_name
 from fddstat.reporting.phrases import INTERVAL, effect_text, joined, period, sentence, size_text, spaced
 from fddstat.reporting.summary import Text, bullet
+from fddstat.results.arms import Trial, arms_heterogeneity, arms_test, average_effects, best_arm
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 
 from fddstat._utils.wording import p_text
 from fddstat.data.files.writing import atomic_write
-from fddstat.inference.arms import Trial
 from fddstat.reporting.arms import ArmsFindings, arms_findings, data_lines, row_text
 from fddstat.reporting.blocks import Block, Bullets, Heading, Section, Table, attempt, figure
 from fddstat.reporting.phrases import INTERVAL, period, sentence, spaced
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import literal, shorten
 from fddstat.reporting.report import model_sections, page
+from fddstat.results.arms import Trial
 
 
 def write_arms_report(

@@ -14,26 +14,26 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg
 from fddstat.causal.coefficient import EffectTest
-from fddstat.diagnostics.assumptions import Check, checks
 from fddstat.fitting.adjusting import difference
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
-from fddstat.inference.average import average_effect, check_clusters
-from fddstat.inference.effect_curve import is_marker
-from fddstat.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
-from fddstat.inference.over_time import hazard_ratio_over_time
-from fddstat.inference.unadjusted import unadjusted_effect
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_OR, RISK_DIFFERENCE, RMST, RR, Scale, Target, Usual
 from fddstat.posterior.fitted import Posterior
 from fddstat.reporting.names import shown_scale, sides
-from fddstat.subgroups.modifiers import Modifier, ranked_modifiers
-from fddstat.subgroups.named import MOST_VALUES, subgroups
-from fddstat.subgroups.pockets import find_pockets, pockets
-from fddstat.subgroups.risk_groups import risk_groups
-from fddstat.validation.result import Validation
+from fddstat.results.averages.average import average_effect, check_clusters
+from fddstat.results.averages.effect_curve import is_marker
+from fddstat.results.averages.unadjusted import unadjusted_effect
+from fddstat.results.checks.assumptions import Check, checks
+from fddstat.results.heterogeneity.omnibus import HeterogeneityTest, heterogeneity_test
+from fddstat.results.patients.over_time import hazard_ratio_over_time
+from fddstat.results.subgroups.modifiers import Modifier, ranked_modifiers
+from fddstat.results.subgroups.named import MOST_VALUES, subgroups
+from fddstat.results.subgroups.pockets import find_pockets, pockets
+from fddstat.results.subgroups.risk_groups import risk_groups
+from fddstat.results.validation.result import Validation
 
 LEVEL = 0.95
 SIGNIFICANT = 0.05

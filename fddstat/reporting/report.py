@@ -22,7 +22,7 @@ from fddstat.reporting.phrases import size_text
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
-from fddstat.validation.result import Validation
+from fddstat.results.validation.result import Validation
 
 
 def write_report(

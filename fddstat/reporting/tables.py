@@ -9,13 +9,13 @@ import pandas as pd
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, spell
-from fddstat.diagnostics.assumptions import assumptions
-from fddstat.inference.effect_curve import effect_curve
-from fddstat.inference.effects import COLUMNS
-from fddstat.inference.unadjusted import unadjusted
 from fddstat.outcomes.scales import Scale
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.subgroups.modifiers import modifiers
+from fddstat.results.averages.effect_curve import effect_curve
+from fddstat.results.averages.unadjusted import unadjusted
+from fddstat.results.checks.assumptions import assumptions
+from fddstat.results.patients.effects import COLUMNS
+from fddstat.results.subgroups.modifiers import modifiers
 
 
 def table(found: Findings, name: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from fddstat.reporting.answers.points import Answer
 from fddstat.reporting.answers.trust import how_far
 from fddstat.reporting.answers.who import who_gains
 from fddstat.reporting.findings import Findings
-from fddstat.validation.result import Validation
+from fddstat.results.validation.result import Validation
 
 MORE = "More on these answers"
 

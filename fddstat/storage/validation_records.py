@@ -7,9 +7,9 @@ import math
 import pandas as pd
 
 from fddstat.causal.coefficient import EffectTest
+from fddstat.results.validation.ranking import Ranking
+from fddstat.results.validation.result import Validation
 from fddstat.storage.tree import Record
-from fddstat.validation.ranking import Ranking
-from fddstat.validation.result import Validation
 
 _TEST = dict.fromkeys(("estimate", "std_error", "p_value", "lower", "upper", "level"), float)
 

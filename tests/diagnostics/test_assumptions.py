@@ -9,11 +9,11 @@ import fddstat
 from benchmarks import trial_designs
 from benchmarks.running import fit_table
 from fddstat.data.tables.cohort import Cohort
-from fddstat.diagnostics.balance import raw_balance
-from fddstat.diagnostics.e_value import e_value
-from fddstat.diagnostics.proportional import TimeScores
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.survival import Survival
+from fddstat.results.checks.balance import raw_balance
+from fddstat.results.checks.e_value import e_value
+from fddstat.results.checks.proportional import TimeScores
 
 
 def trial(seed=0, n=1500, early=lambda x: -0.4, late=lambda x: -0.4, chance=lambda x: 0.5):

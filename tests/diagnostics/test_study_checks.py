@@ -12,8 +12,8 @@ import fddstat
 from benchmarks import mistaken_designs as designs
 from benchmarks import trial_designs
 from benchmarks.running import fit_table
-from fddstat.diagnostics.study_checks import CHECKS
-from fddstat.diagnostics.study_signs import FollowUp
+from fddstat.results.checks.study_checks import CHECKS
+from fddstat.results.checks.study_signs import FollowUp
 
 
 def concerns(table, **options):

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import fddstat
-from fddstat.diagnostics.support import reasons
+from fddstat.results.checks.support import reasons
 
 COVARIATES = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]
 

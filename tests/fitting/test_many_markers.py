@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fddstat
-from fddstat.inference.trees import two_trees
+from fddstat.results.patients.trees import two_trees
 
 PATHWAYS, MARKERS = 3, 90
 # The pathway that decides the effect.

@@ -12,8 +12,8 @@ from fddstat._utils.parallel import SERIAL
 from fddstat.datasets import simulate
 from fddstat.fitting import refits
 from fddstat.fitting.refits import Forecasts
-from fddstat.inference.heterogeneity import calibration_slope, heterogeneity_test
 from fddstat.outcomes.scales import Target
+from fddstat.results.heterogeneity.omnibus import calibration_slope, heterogeneity_test
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import fddstat
 from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
 from fddstat.datasets import simulate
-from fddstat.inference.importance import importance, local_importance
 from fddstat.posterior.estimates import Estimates
+from fddstat.results.heterogeneity.importance import importance, local_importance
 
 
 class Known:

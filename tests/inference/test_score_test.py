@@ -13,10 +13,10 @@ from benchmarks import marker_designs, trial_designs
 from benchmarks.cox_interactions import interaction_p_value
 from benchmarks.running import fit_table
 from fddstat.causal.estimands.null_scores import NullScores
-from fddstat.inference.candidates import Skewed
-from fddstat.inference.scan import scan
-from fddstat.inference.score_test import Family, score_test, statistics
 from fddstat.posterior.options import Features
+from fddstat.results.heterogeneity.candidates import Skewed
+from fddstat.results.heterogeneity.scan import scan
+from fddstat.results.heterogeneity.score_test import Family, score_test, statistics
 
 
 def null_scores(score, unit=None):

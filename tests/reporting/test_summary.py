@@ -10,12 +10,12 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
 from fddstat._utils.wording import p_text
-from fddstat.inference import heterogeneity
 from fddstat.outcomes.scales import HR, RISK_DIFFERENCE, RMST
 from fddstat.reporting.answers import trust
 from fddstat.reporting.findings import findings
 from fddstat.reporting.phrases import effect_text
 from fddstat.reporting.verdict import verdict
+from fddstat.results.heterogeneity import omnibus as heterogeneity
 
 COVARIATES = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]
 ROLES = {"time": "time", "event": "event", "treatment": "hormon", "covariates": COVARIATES}

@@ -11,12 +11,12 @@ from scipy.stats import chi2
 
 import fddstat
 from benchmarks.running import without_learner
-from fddstat.inference.unadjusted import unadjusted
 from fddstat.reporting.answers.who import _by_risk
 from fddstat.reporting.claims.average import Effect, Overall
 from fddstat.reporting.claims.who import Differences, Gradient, Interactions, Pockets, gradient
 from fddstat.reporting.findings import findings
 from fddstat.reporting.verdict import verdict
+from fddstat.results.averages.unadjusted import unadjusted
 
 # Each family's own scale as a reader sees it, and its absolute one.
 SCALES = {

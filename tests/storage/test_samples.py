@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import fddstat
+from fddstat.results.validation.result import Validation
 from fddstat.storage import FORMAT_VERSION, read_state, write_state
-from fddstat.validation.result import Validation
 
 SAMPLES = Path(__file__).parent / "samples"
 DESIGN = {"weights": "weight", "strata": "site", "cluster": "centre"}

@@ -11,9 +11,9 @@ from benchmarks import trial_designs
 from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study, fit_table
 from fddstat.datasets import simulate
-from fddstat.subgroups import rules
-from fddstat.subgroups.pockets import pocket_numbers
-from fddstat.subgroups.rule_tree import Evidence, find_rules
+from fddstat.results.subgroups import rules
+from fddstat.results.subgroups.pockets import pocket_numbers
+from fddstat.results.subgroups.rule_tree import Evidence, find_rules
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import pytest
 from fddstat.fitting.refits import Forecasts
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.scales import RISK_DIFFERENCE, RMST
-from fddstat.validation.ranking import rank_by_forecast
+from fddstat.results.validation.ranking import rank_by_forecast
 
 
 def ranked(losses, forecast, scale=RMST):

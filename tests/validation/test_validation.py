@@ -11,8 +11,8 @@ from benchmarks import inference_designs as designs
 from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
 from fddstat.datasets import simulate
-from fddstat.validation import recommendation
-from fddstat.validation.curves import curve_table, logrank_p
+from fddstat.results.validation import recommendation
+from fddstat.results.validation.curves import curve_table, logrank_p
 
 
 @pytest.fixture(scope="module")

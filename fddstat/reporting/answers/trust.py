@@ -7,13 +7,13 @@ from contextlib import suppress
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg, marked
 from fddstat._utils.wording import counted, share_text
-from fddstat.diagnostics.study_checks import CHECKS
-from fddstat.diagnostics.support import REASONS, reasons, supported
 from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text
 from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import joined, spaced
-from fddstat.validation.result import Validation
+from fddstat.results.checks.study_checks import CHECKS
+from fddstat.results.checks.support import REASONS, reasons, supported
+from fddstat.results.validation.result import Validation
 
 QUESTION = "How far can this be trusted?"
 NO_CONCERN = "None of the checks raises a concern."

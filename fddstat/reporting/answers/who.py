@@ -8,8 +8,6 @@ import numpy as np
 
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import counted, number, p_text, ratio_text, share_text
-from fddstat.inference.effects import effects
-from fddstat.inference.patients import chance_of_benefit
 from fddstat.reporting.answers.points import Answer, Point, point
 from fddstat.reporting.claims import who as claims
 from fddstat.reporting.claims.who import Differences, Gradient, Group, Interactions, Pockets
@@ -26,6 +24,8 @@ from fddstat.reporting.phrases import (
     spaced,
     support_remark,
 )
+from fddstat.results.patients.draws import chance_of_benefit
+from fddstat.results.patients.effects import effects
 
 QUESTION = "Who gains most and least?"
 MOST_NAMED = 3

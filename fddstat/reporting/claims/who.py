@@ -13,7 +13,7 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat.outcomes.scales import LOG_HR, LOG_OR, LOG_RATE_RATIO, Scale
 from fddstat.reporting.findings import SIGNIFICANT, Findings
-from fddstat.subgroups.modifiers import Modifier
+from fddstat.results.subgroups.modifiers import Modifier
 
 # Below this p-value a classical test of one interaction may well reject, so the reader is told why.
 NEARLY_SIGNIFICANT = 0.1

@@ -20,15 +20,15 @@ from fddstat._utils.wording import number, ratio_text
 from fddstat.data.tables.causes import cause_code
 from fddstat.fitting.follow_up import check_within_follow_up, checked_start, default_start, survival_of
 from fddstat.fitting.query import Query
-from fddstat.inference.curves import curves_end, survival_curves
-from fddstat.inference.effects import effects
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target
 from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.names import arm_names, outcome_name
 from fddstat.reporting.plots import by_arm, style
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
-from fddstat.validation.curves import MOST_CURVE_POINTS, curve_table
-from fddstat.validation.result import Validation
+from fddstat.results.patients.curves import curves_end, survival_curves
+from fddstat.results.patients.effects import effects
+from fddstat.results.validation.curves import MOST_CURVE_POINTS, curve_table
+from fddstat.results.validation.result import Validation
 
 # Curves end where fewer than this share of the patients are at risk.
 LEAST_FOLLOWED = 0.02

@@ -14,11 +14,11 @@ from matplotlib.colors import Normalize, to_rgba
 from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_whole
 from fddstat.fitting.query import Query
-from fddstat.inference.importance import importance, local_importance
-from fddstat.inference.patients import explain
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import name_rows, shorten
+from fddstat.results.heterogeneity.importance import importance, local_importance
+from fddstat.results.patients.draws import explain
 
 _CONSTANT = "Every patient has the same estimate,\nso no covariate drives it."
 MOST_EXPLAINED = 400

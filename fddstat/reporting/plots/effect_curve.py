@@ -11,12 +11,12 @@ from matplotlib.patches import Patch
 
 from fddstat._utils.wording import p_text
 from fddstat.fitting.query import Query
-from fddstat.inference.average import average_effect
-from fddstat.inference.effect_curve import effect_curve as curve_table
-from fddstat.inference.effect_curve import marker_of
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
+from fddstat.results.averages.average import average_effect
+from fddstat.results.averages.effect_curve import effect_curve as curve_table
+from fddstat.results.averages.effect_curve import marker_of
 
 # The ticks along the foot are at these quantiles of the marker, which show no patient's own value.
 _TICKS = np.arange(0.05, 1, 0.05)

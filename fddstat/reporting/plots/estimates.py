@@ -17,12 +17,12 @@ from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.fitting.query import Query
-from fddstat.inference.multiscale import multiscale
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.columns import Drawable, drawable
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
+from fddstat.results.patients.multiscale import multiscale
 
 MOST_LEVELS = 12
 MOST_INTERVALS = 100

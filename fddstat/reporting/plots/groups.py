@@ -15,8 +15,8 @@ from fddstat.outcomes.scales import MEAN_DIFFERENCE, RATE_DIFFERENCE, Scale, Win
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, name_rows, shorten, wrap
-from fddstat.subgroups.pockets import find_pockets, pockets
-from fddstat.validation.result import Validation
+from fddstat.results.subgroups.pockets import find_pockets, pockets
+from fddstat.results.validation.result import Validation
 
 _LOOKS = {"benefit": (style.BENEFIT, "s"), "harm": (style.HARM, "s"), "unclear": (style.GREY, "o")}
 

@@ -13,15 +13,15 @@ from fddstat._utils.wording import counted, share_text
 from fddstat.fitting.local_fits import neighbourhoods
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
-from fddstat.inference.effects import effects
-from fddstat.inference.neighbours import neighbours
-from fddstat.inference.patients import draws, explain
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.curves import arms_among, check_one_patient
 from fddstat.reporting.plots.patient_map import widest
 from fddstat.reporting.plots.sample import MOST_DRAWN
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
+from fddstat.results.patients.draws import draws, explain
+from fddstat.results.patients.effects import effects
+from fddstat.results.patients.neighbours import neighbours
 
 MOST_PARTS = 6
 

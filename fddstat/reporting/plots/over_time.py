@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from fddstat.fitting.query import Query
-from fddstat.inference.average import average_effect
-from fddstat.inference.effects import effects
-from fddstat.inference.over_time import hazard_ratio_over_time
 from fddstat.outcomes.scales import HR, Target
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.curves import check_one_patient, time_label
 from fddstat.reporting.plots.text import legend, literal
+from fddstat.results.averages.average import average_effect
+from fddstat.results.patients.effects import effects
+from fddstat.results.patients.over_time import hazard_ratio_over_time
 
 
 def periods(ax: Axes, query: Query, cause: int, level: float) -> None:

@@ -14,13 +14,13 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column, locate, select
 from fddstat._utils.messages import arg
-from fddstat.diagnostics.support import supported
 from fddstat.fitting.memo import once
 from fddstat.fitting.query import Query
-from fddstat.inference.effects import effects
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.estimates import Estimates
+from fddstat.results.checks.support import supported
+from fddstat.results.patients.effects import effects
 
 MOST_DRAWN = 5000
 

@@ -18,12 +18,12 @@ from fddstat._utils.messages import arg
 from fddstat._utils.wording import interval, p_text
 from fddstat.data.tables.study import Study
 from fddstat.fitting.query import Query
-from fddstat.inference.average import average_effect
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.names import arm_names
 from fddstat.reporting.phrases import effect_text
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, literal, shorten
+from fddstat.results.averages.average import average_effect
 
 MOST_LINES = 80
 INCHES_A_LINE, FOREST_WIDTH = 0.19, 7.2

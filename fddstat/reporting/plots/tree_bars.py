@@ -9,10 +9,10 @@ from matplotlib.transforms import Bbox
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.fitting.query import Query
-from fddstat.inference.trees import patient_tree
 from fddstat.reporting.names import feature_names
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import label_box, shorten
+from fddstat.results.patients.trees import patient_tree
 
 
 def tree(ax: Axes, query: Query) -> None:

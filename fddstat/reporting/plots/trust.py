@@ -9,14 +9,14 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fddstat._utils.checks import check_whole
-from fddstat.diagnostics.balance import LARGE_GAP, raw_balance, weighted_balance
-from fddstat.diagnostics.local_bias import RELIABLE_VARIANCE, local_bias
-from fddstat.diagnostics.support import propensity_limits
 from fddstat.fitting.query import Query
 from fddstat.reporting.names import arm_names, feature_names
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
+from fddstat.results.checks.balance import LARGE_GAP, raw_balance, weighted_balance
+from fddstat.results.checks.local_bias import RELIABLE_VARIANCE, local_bias
+from fddstat.results.checks.support import propensity_limits
 
 MOST_BIASES = 2000
 _ZONE = "#f3ead0"

@@ -13,9 +13,9 @@ from matplotlib.transforms import Bbox
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat.fitting.query import Query
-from fddstat.inference.trees import TwoTrees, two_trees
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import label_box, shorten
+from fddstat.results.patients.trees import TwoTrees, two_trees
 
 # The table fills the unit square. Each tree, the weights and the names have a margin this deep.
 _TREE, _WEIGHTS, _NAMES, _GAP = 0.2, 0.18, 0.16, 0.015

@@ -10,7 +10,6 @@ import numpy as np
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.wording import number, p_text
-from fddstat.inference.unadjusted import unadjusted
 from fddstat.outcomes.scales import ALL_CAUSES, HR, OR, Scale
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
@@ -19,6 +18,7 @@ from fddstat.reporting.phrases import INTERVAL, effect_text, period, sentence, s
 from fddstat.reporting.plots import by_arm, curves, over_time
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import scale_title
+from fddstat.results.averages.unadjusted import unadjusted
 
 HORIZONS = 4
 MOST_CAUSES_DRAWN = 4

@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from fddstat._utils.messages import marked
-from fddstat.inference.effects import transform_cautions
-from fddstat.inference.importance import importance
-from fddstat.inference.trees import patient_tree
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.blocks import Block, Heading, Paragraph, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
@@ -16,6 +13,9 @@ from fddstat.reporting.phrases import period, spaced
 from fddstat.reporting.plots import drivers, estimates, patient_map, tree_bars, two_trees
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import subgroups
+from fddstat.results.heterogeneity.importance import importance
+from fddstat.results.patients.effects import transform_cautions
+from fddstat.results.patients.trees import patient_tree
 
 TOP = 8
 DRIVERS_DRAWN = 2

@@ -13,7 +13,6 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
 from fddstat._utils.wording import counted
 from fddstat.fitting.query import Query
-from fddstat.inference.effects import effects
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.sampling import CHAINS
 from fddstat.reporting.blocks import Block, Paragraph, Table
@@ -21,7 +20,8 @@ from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
 from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_name, quoted
 from fddstat.reporting.phrases import effect_text, joined, period, size_text, spaced
 from fddstat.reporting.sections.wording import scale_title
-from fddstat.validation.result import Validation
+from fddstat.results.patients.effects import effects
+from fddstat.results.validation.result import Validation
 from fddstat.version import VERSION
 
 MOST_LISTED = 10_000

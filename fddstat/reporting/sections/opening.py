@@ -20,7 +20,7 @@ from fddstat.reporting.names import arm_names, arms_text, outcome_name, quoted, 
 from fddstat.reporting.phrases import joined, percent, spaced
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.verdict import MORE, verdict
-from fddstat.validation.result import Validation
+from fddstat.results.validation.result import Validation
 
 MOST_COVARIATES = 30
 MOST_LEVELS = 6

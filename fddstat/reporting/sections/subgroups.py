@@ -11,7 +11,6 @@ import pandas as pd
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, marked
 from fddstat._utils.wording import p_text
-from fddstat.inference.effect_curve import effect_curve
 from fddstat.outcomes.scales import RR, Scale
 from fddstat.reporting.blocks import Block, Bullets, Figure, Heading, Paragraph, Table, figure
 from fddstat.reporting.findings import LEAST_NAMED, LEVEL, Findings
@@ -29,6 +28,7 @@ from fddstat.reporting.plots import effect_curve as curve_plot
 from fddstat.reporting.plots import subgroups
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import counts, counts_title, scale_title
+from fddstat.results.averages.effect_curve import effect_curve
 
 
 def by_risk(found: Findings) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from fddstat.reporting.blocks import Block, Bullets, Paragraph, Table, figure
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import sentence
 from fddstat.reporting.plots import curves, groups, trust
-from fddstat.validation.result import Validation
+from fddstat.results.validation.result import Validation
 
 TOP = 10
 _RULES = {"model": "Follow the model", "treat all": "Treat everyone", "treat none": "Treat no one"}

@@ -1,1 +1,0 @@
-"""Effects, averages, tests and importance."""

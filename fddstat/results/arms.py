@@ -1,0 +1,231 @@
+"""Several arms against one control: effects and tests that allow for its being shared, and the best arm."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.lookup import locate
+from fddstat._utils.messages import marked, spell
+from fddstat._utils.parallel import Workers, blocks
+from fddstat._utils.wording import p_text
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import adjusted_p_values, covariance_of, holm, wald_test
+from fddstat.data.tables.columns import read_labels
+from fddstat.fitting.arms import ArmsState, rows_in_whole
+from fddstat.fitting.query import Query
+from fddstat.fitting.targets import mean_cautions, resolve_target, warn
+from fddstat.outcomes.scales import Target
+from fddstat.results.averages.average import check_clusters, on_scale
+from fddstat.results.averages.unadjusted import unadjusted_coefficient
+from fddstat.results.checks.support import supported
+from fddstat.results.heterogeneity.omnibus import heterogeneity_test
+from fddstat.results.patients.effects import COLUMNS, effect_cautions, over_draws, uses_transform
+
+# A patient's posterior in each arm is kept as its quantiles at these normal scores.
+SCORES = np.linspace(-2.5, 2.5, 21)
+# Joint draws behind a chance: a fixed rule of quadrature, and no part of the user's seed.
+JOINT_DRAWS = 2048
+
+
+@dataclass(frozen=True)
+class ArmsTest:
+    """That all arms are alike on average. `statistic` is Wald's, on `freedom` degrees of freedom."""
+
+    statistic: float
+    freedom: int
+    p_value: float
+
+    def __str__(self) -> str:
+        return f"That all arms are alike: {p_text(self.p_value)}"
+
+
+@dataclass(frozen=True)
+class ArmsHeterogeneity:
+    """That no arm's effect differs between patients. `by_arm` has each `p_value` and `p_adjusted`."""
+
+    p_value: float
+    by_arm: pd.DataFrame = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"That no arm's effect differs between patients: {p_text(self.p_value)}"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The arms that a question is about."""
+
+    state: ArmsState
+    workers: Workers
+
+    @cached_property
+    def queries(self) -> dict[str, Query]:
+        """Of each fitted arm, about its pair's training patients."""
+        models = {each.label: each.model for each in self.state.contrasts if each.model}
+        return {label: Query(model.study, model.fit, self.workers, None) for label, model in models.items()}
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        return [rows_in_whole(self.state.study, query.study) for query in self.queries.values()]
+
+    def target(self, scale: str | None, horizon: Any, cause: Any, start: Any) -> Target:
+        """One that every pair allows."""
+        return [resolve_target(query, scale, horizon, cause, start) for query in self.queries.values()][-1]
+
+    def averages(self, target: Target, adjusted: bool = True) -> tuple[list[Coefficient], Floats]:
+        """As losses, with their covariance, which comes of the controls that they share."""
+        found = []
+        for query in self.queries.values():
+            check_clusters(query.fit.cohort)
+            found.append(
+                query.comparison(target).average() if adjusted else unadjusted_coefficient(query, target)
+            )
+        if np.isnan([each.estimate for each in found]).any():
+            raise InputError("An arm's unadjusted estimate is not finite.")
+        cohort = self.state.study.cohort
+        unit = np.arange(len(cohort)) if cohort.design.unit is None else cohort.design.unit
+        return found, covariance_of(found, unit, self.members)
+
+    def warn_of_means(self, target: Target) -> None:
+        warn(caution for query in self.queries.values() for caution in mean_cautions(query, target))
+
+
+def average_effects(trial: Trial, target: Target, level: float, adjusted: bool = True) -> pd.DataFrame:
+    check_level(level)
+    found, covariance = trial.averages(target, adjusted)
+    rows = {}
+    for (label, query), each, p_value in zip(
+        trial.queries.items(), found, adjusted_p_values(found, covariance), strict=True
+    ):
+        test, tally = on_scale(each, target, level), query.fit.cohort.outcome.tally(target)
+        rows[label] = {name: getattr(test, name) for name in (*COLUMNS, "p_value")} | {"p_adjusted": p_value}
+        rows[label]["events"] = np.nan if tally is None else query.fit.cohort.by_arm(tally)[1]
+    return _by_arm(trial, rows, ["patients", "events", *COLUMNS, "p_value", "p_adjusted"])
+
+
+def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:
+    found, covariance = trial.averages(target, adjusted)
+    # Few units make the covariance uncertain, and the arm with fewest decides how far.
+    freedom = min(*(each.freedom for each in found), 1e9) + len(found) - 1
+    statistic, p_value = wald_test(
+        np.array([each.estimate for each in found]), covariance, max(freedom, len(found) + 1)
+    )
+    return ArmsTest(statistic, len(found), p_value)
+
+
+def arms_heterogeneity(trial: Trial, target: Target) -> ArmsHeterogeneity:
+    """By Holm's rule, which holds however the shared control ties the tests together."""
+    rows: dict[str, dict[str, Any]] = {}
+    for label, query in trial.queries.items():
+        try:
+            rows[label] = {"p_value": heterogeneity_test(query, target, 0.95).p_value}
+        except InputError as refusal:
+            rows[label] = {"note": marked(refusal)}
+    if not (tested := [row for row in rows.values() if "p_value" in row]):
+        raise InputError(next(iter(rows.values()))["note"])
+    for row, p_value in zip(tested, holm(np.array([row["p_value"] for row in tested])), strict=True):
+        row["p_adjusted"] = p_value
+    table = _by_arm(trial, rows, ["p_value", "p_adjusted"])
+    return ArmsHeterogeneity(float(table["p_adjusted"].min()), table)
+
+
+def best_arm(trial: Trial, new: Any, target: Target) -> pd.DataFrame:
+    """The arm with the best posterior mean, and the chance that it is her best.
+
+    Each arm's posterior is its own fit's. They are joined by a normal copula, with the correlation that the
+    shared control gives the arms' averages.
+    """
+    whole = trial.state.study
+    table = _training_table(trial) if new is None else whole.encoder.table(new)
+    gains, trusted = (
+        np.zeros((len(trial.queries), len(table), 1 + len(SCORES))),
+        np.ones(len(table), dtype=bool),
+    )
+    for arm, (query, rows) in enumerate(zip(trial.queries.values(), trial.members, strict=True)):
+        known, is_known = _without_unseen_levels(trial, query, table)
+        asked = replace(query, table=known)
+        warn(effect_cautions(asked, target, False))
+        gains[arm], own = _gains(asked, target), supported(asked) & is_known
+        if new is None:
+            gains[arm, rows], own[rows] = _gains(query, target), supported(query)
+        trusted &= own
+    best = np.vstack([np.zeros(len(table)), gains[:, :, 0]]).argmax(axis=0)
+    chances = _chances(gains[:, :, 1:], trial.averages(target)[1])
+    labels = np.array([whole.arms[0], *trial.queries], dtype=object)
+    found = pd.DataFrame(
+        {"arm": labels[best], "chance": chances[best, np.arange(len(best))], "supported": trusted}
+    )
+    found = found.iloc[whole.position].set_axis(whole.index) if new is None else found.set_axis(table.index)
+    found.attrs["control"] = whole.arms[0]
+    return found
+
+
+def _by_arm(trial: Trial, rows: Mapping[str, Mapping[str, Any]], columns: list[str]) -> pd.DataFrame:
+    every = (
+        {"arm": each.label, "patients": each.patients, "note": each.note, **rows.get(each.label, {})}
+        for each in trial.state.contrasts
+    )
+    table = pd.DataFrame(
+        [row | {"note": spell(row["note"])} for row in every], columns=["arm", *columns, "note"]
+    )
+    table.attrs["control"] = trial.state.study.arms[0]
+    return table
+
+
+def _gains(query: Query, target: Target) -> Floats:
+    """For each patient, the mean of her benefit over the control, and then its quantiles."""
+
+    def summary(draws: Floats) -> Floats:
+        draws = target.scale.benefit * draws
+        return np.column_stack([draws.mean(axis=1), np.quantile(draws, ndtr(SCORES), axis=1).T])
+
+    return over_draws(query, target, summary, uses_transform(query, False))
+
+
+def _chances(quantiles: Floats, covariance: Floats) -> Floats:
+    """From quantiles by arm and patient: each arm's chance of being the best, with the control first."""
+    from scipy.stats import qmc
+
+    errors, (arms, patients, _) = np.sqrt(covariance.diagonal()), quantiles.shape
+    correlation = covariance / np.outer(errors, errors) + 1e-9 * np.eye(arms)
+    scores = qmc.MultivariateNormalQMC(np.zeros(arms), correlation, seed=0).random(JOINT_DRAWS).T
+    left = np.clip(np.searchsorted(SCORES, scores) - 1, 0, len(SCORES) - 2)
+    along, chances = (scores - SCORES[left]) / (SCORES[1] - SCORES[0]), np.empty((arms + 1, patients))
+    for rows in blocks(patients, 256):
+        draws = np.zeros((arms + 1, len(quantiles[0, rows]), JOINT_DRAWS))
+        for arm, own in enumerate(quantiles[:, rows]):
+            draws[arm + 1] = own[:, left[arm]] + along[arm] * np.diff(own)[:, left[arm]]
+        winner = draws.argmax(axis=0)
+        chances[:, rows] = [(winner == arm).mean(axis=1) for arm in range(arms + 1)]
+    return chances
+
+
+def _training_table(trial: Trial) -> pd.DataFrame:
+    """The whole cohort's covariates and strata, in its order."""
+    whole = trial.state.study
+    levels = pd.DataFrame(list(whole.strata_levels), columns=list(whole.roles.strata))
+    strata = levels.drop(columns=list(whole.encoder.required), errors="ignore")
+    columns = {name: strata[name].to_numpy()[whole.cohort.design.strata] for name in strata}
+    return whole.covariates.assign(**columns)
+
+
+def _without_unseen_levels(trial: Trial, query: Query, table: pd.DataFrame) -> tuple[pd.DataFrame, Flags]:
+    """A level that only other arms had is missing to this pair's model. The flags say who has none such."""
+    everywhere = {coding.name: coding.levels for coding in trial.state.study.encoder.codings}
+    table, is_known = table.copy(deep=False), np.ones(len(table), dtype=bool)
+    for coding in query.study.encoder.codings[: len(query.study.encoder.required)]:
+        if unseen := set(everywhere.get(coding.name, ())) - set(coding.levels):
+            (position,) = locate(table, [coding.name])
+            cells = read_labels(table.iloc[:, position])
+            lacking = cells.spread([label in unseen for label in cells.labels]) == 1
+            table.isetitem(position, table.iloc[:, position].mask(lacking).array)
+            is_known &= ~lacking
+    return table, is_known

@@ -1,0 +1,1 @@
+"""One effect for a population: adjusted, unadjusted, or along a covariate."""

@@ -1,0 +1,146 @@
+"""The analysis that a protocol names first: the arms compared within strata, and by nothing else."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from fddstat._utils.wording import listed
+from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
+from fddstat.data.tables.cohort import Cohort
+from fddstat.fitting.follow_up import checked_window, default_start, horizon_of_both_arms
+from fddstat.fitting.query import Query
+from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.scales import HR, RMST, SURVIVAL, Scale, Target, Window
+from fddstat.outcomes.survival import Survival
+from fddstat.results.averages import classical
+from fddstat.results.averages.average import check_clusters, on_scale
+from fddstat.results.patients.effects import COLUMNS
+
+FIELDS = ("measure", "control", "treated", *COLUMNS, "p_value", "note")
+MEDIAN_LIMITS = ("control_lower", "control_upper", "treated_lower", "treated_upper")
+Row = dict[str, Any]
+
+
+def unadjusted(
+    query: Query, horizon: Any = None, level: float = 0.95, cause: int = 1, start: Any = None
+) -> pd.DataFrame:
+    """A row for each measure. `attrs` has the horizon and the start, which are chosen unless given."""
+    check_level(level)
+    cohort = _as_sampled(query)
+    check_clusters(cohort)
+    if cohort.survival is not None:
+        start = default_start(cohort) if start is None else start
+        horizon = horizon_of_both_arms(cohort, horizon)
+
+    def row(scale: Scale) -> Row:
+        window = checked_window(cohort, scale, horizon, cause, start) if scale.absolute else None
+        return _measure(query, Target(scale, window, cause), level)
+
+    if cohort.survival is None:
+        scales = [scale for scale in cohort.outcome.scales if not scale.is_log]
+        table = pd.DataFrame([row(scale) for scale in sorted(scales, key=lambda each: not each.is_ratio)])
+        return query.labelled(table.reindex(columns=FIELDS))
+    window = checked_window(cohort, SURVIVAL, horizon, cause, start)
+    tests = _log_rank(cohort, cohort.survival.of_cause(cause)), _median(query, cohort.survival, window, level)
+    table = pd.DataFrame([row(HR), *tests, row(SURVIVAL), row(RMST)], columns=[*FIELDS, *MEDIAN_LIMITS])
+    table.attrs.update(horizon=window.horizon, start=window.start)
+    return query.labelled(table)
+
+
+def unadjusted_effect(query: Query, target: Target, level: float = 0.95) -> EffectTest:
+    """On any scale. It is NaN where the data give no finite ratio."""
+    return _test(unadjusted_coefficient(query, target), target, level)
+
+
+def unadjusted_coefficient(query: Query, target: Target) -> Coefficient:
+    """As a loss."""
+    return _compared(query, target)[0]
+
+
+def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
+    test = on_scale(found, target, level)
+    return test if found.std_error > 0 else replace(test, p_value=np.nan)
+
+
+def _compared(query: Query, target: Target) -> tuple[Coefficient, list[float]]:
+    """With each arm's own value, where it has one."""
+    cohort, window, ratio = _as_sampled(query), target.window, target.scale.is_ratio
+    outcome, weights, arms = cohort.outcome, cohort.design.weights, (1 - cohort.treated, cohort.treated)
+    found: Coefficient | None = None
+    if window is None or target.scale == outcome.scales[0]:
+        found = classical.arm_coefficient(
+            replace(cohort, outcome=outcome.of_cause(target.cause)), query.fit.settings.ties
+        )
+    values = [np.nan, np.nan]
+    if isinstance(outcome, Untimed):
+        values = [
+            float((weights * arm) @ outcome.value / ((weights * arm) @ outcome.exposure)) for arm in arms
+        ]
+        found = found or classical.mantel_haenszel(outcome, cohort.treated, cohort.design, ratio=ratio)
+    elif window is not None and isinstance(outcome, Survival):
+        losses = [classical.curve_loss(outcome, weights * arm, window) for arm in arms]
+        found = classical.curve_gap(cohort, *losses, ratio=ratio)
+        values = [loss.value if target.sign > 0 else window.most - loss.value for loss in losses]
+    assert found is not None
+    return found, values
+
+
+def _as_sampled(query: Query) -> Cohort:
+    """Without weights that the user did not give, as those to a cohort of more arms."""
+    cohort = query.fit.cohort
+    return cohort if query.study.roles.weights else cohort.with_design(weights=np.ones(len(cohort)))
+
+
+def _measure(query: Query, target: Target, level: float) -> Row:
+    found, (control, treated) = _compared(query, target)
+    test = _test(found, target, level)
+    note = _strata_note(query, target.window is None or query.fit.cohort.survival is None)
+    if np.isnan(test.estimate):
+        note = "Not finite: where the arms can be compared, only one of them has events."
+    row = {"measure": target.scale.name, "control": control, "treated": treated, "note": note}
+    return row | {name: getattr(test, name) for name in (*COLUMNS, "p_value")}
+
+
+def _strata_note(query: Query, stratified: bool) -> str:
+    strata = query.study.roles.strata
+    return "" if not strata else f"Stratified by {listed(strata)}." if stratified else "All strata together."
+
+
+def _log_rank(cohort: Cohort, outcome: Survival) -> Row:
+    found = classical.log_rank(outcome, cohort.treated, cohort.design)
+    control, treated = cohort.by_arm(outcome.event)
+    return {
+        "measure": "log_rank",
+        "control": control,
+        "treated": treated,
+        "estimate": (found.estimate / found.std_error) ** 2 if found.std_error else np.nan,
+        "p_value": found.test(0.95).p_value,
+        "note": "Each arm's events, and the chi-square.",
+    }
+
+
+def _median(query: Query, outcome: Survival, window: Window, level: float) -> Row:
+    """The difference's interval combines the arms' own, as Newcombe's does for two risks."""
+    cohort = _as_sampled(query)
+    control, treated = (
+        classical.median_time(outcome, cohort.design, cohort.design.weights * arm, window, level)
+        for arm in (1 - cohort.treated, cohort.treated)
+    )
+    gap = treated[0] - control[0]
+    lower = gap - np.hypot(treated[0] - treated[1], control[2] - control[0])
+    upper = gap + np.hypot(treated[2] - treated[0], control[0] - control[1])
+    note = _strata_note(query, False)
+    if unreached := [
+        arm for arm, own in zip(query.study.arms, (control, treated), strict=True) if np.isnan(own[0])
+    ]:
+        note = f"Not reached in {'either arm' if len(unreached) > 1 else f'arm {listed(unreached)}'}."
+    elif np.isnan(upper - lower):
+        note = "An arm's interval is still open at the end of its follow-up."
+    numbers = gap, (upper - lower) / (2 * ndtri((1 + level) / 2)), lower, upper, *control[1:], *treated[1:]
+    row = {"measure": "median", "control": control[0], "treated": treated[0], "note": note}
+    return row | dict(zip((*COLUMNS, *MEDIAN_LIMITS), numbers, strict=True))

@@ -1,0 +1,117 @@
+"""Whether the data can speak for a patient. Her flag never depends on who else is asked about."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat.fitting.fit import Fit
+from fddstat.fitting.memo import once
+from fddstat.fitting.query import Query
+from fddstat.results.checks.regions import gather_regions, region_of
+from fddstat.results.checks.unusual import TrainingSample, training_sample
+
+EXTREME_PROPENSITY = 0.05
+LEAST_NEARBY_EVENTS = 5
+
+REASONS = {
+    "propensity": "similar patients almost always get the same arm",
+    "events": "an arm has too few events among similar patients",
+    "unusual": "the covariates are unlike those of the training patients",
+    "disconnected": "the patient lies in a small, disconnected component of the similarity graph",
+    "one_arm": "the neighbourhood is mostly in one arm",
+}
+
+
+@dataclass(frozen=True)
+class _Coverage:
+    """What the training patients cover. Flags are for the landmarks: True where a patient is unsupported."""
+
+    training_sample: TrainingSample
+    few_events: Flags
+    cut_off: Flags
+
+
+def supported(query: Query) -> Flags:
+    """Which patients no reason counts against, in the order of `patients.x`."""
+    return ~np.any(list(reasons(query).values()), axis=0)
+
+
+def reasons(query: Query) -> dict[str, Flags]:
+    """For each key of `REASONS`, the patients that it leaves unsupported."""
+    return _reasons(query) if query.table is not None else once(query.fit, "support", lambda: _reasons(query))
+
+
+def _reasons(query: Query) -> dict[str, Flags]:
+    fit, x = query.fit, query.x
+    with single_threaded_blas():
+        coverage = once(fit, "coverage", lambda: _coverage(fit))
+        unusual = coverage.training_sample.is_far(x, query.workers)
+        if query.table is not None:
+            unusual |= query.study.encoder.beyond_range(query.table) | query.in_unseen_stratum
+        few_events, cut_off = query.estimates.flagged.copy(), np.zeros(len(x), dtype=bool)
+        if coverage.few_events.any():
+            few_events |= coverage.few_events[region_of(fit, x)]
+        if coverage.cut_off.any():
+            cut_off = coverage.cut_off[fit.metric.diffusion.walk.nearest(fit.metric.widen(x))]
+        return {
+            "propensity": extreme_propensity(fit, query.propensity),
+            "events": few_events,
+            "unusual": unusual,
+            "disconnected": cut_off,
+            "one_arm": _mostly_one_arm(query),
+        }
+
+
+def propensity_limits(fit: Fit) -> tuple[float, float]:
+    """Usually 0.05 and 0.95. A rare arm moves its limit, or a lopsided trial would support nobody."""
+    share = float(np.average(fit.cohort.treated, weights=fit.cohort.design.weights))
+    return min(EXTREME_PROPENSITY, share / 4), 1 - min(EXTREME_PROPENSITY, (1 - share) / 4)
+
+
+def extreme_propensity(fit: Fit, propensity: Floats) -> Flags:
+    low, high = propensity_limits(fit)
+    return (propensity < low) | (propensity > high)
+
+
+def _coverage(fit: Fit) -> _Coverage:
+    rng = np.random.default_rng(fit.settings.random_state)
+    return _Coverage(training_sample(fit.cohort.x, rng), _few_events(fit), _cut_off(fit))
+
+
+def _few_events(fit: Fit) -> Flags:
+    died = fit.cohort.size > 0
+    region, treated = region_of(fit, fit.cohort.x[died]), fit.cohort.treated[died]
+    events = gather_regions(fit, region).totals(region, np.column_stack([treated, 1 - treated]))
+    return events.min(axis=1) < LEAST_NEARBY_EVENTS
+
+
+def _cut_off(fit: Fit) -> Flags:
+    """Landmarks in a component of the graph without the events for an estimate of its own."""
+    diffusion, cohort = fit.metric.diffusion, fit.cohort
+    pieces = int(diffusion.piece.max()) + 1
+    if pieces == 1 or fit.is_constant:
+        return np.zeros(len(diffusion.piece), dtype=bool)
+    died = cohort.size > 0
+    slot = 2 * diffusion.piece[diffusion.walk.nearest(fit.metric.widen(cohort.x[died]))] + cohort.treated[
+        died
+    ].astype(np.intp)
+    events = np.bincount(slot, minlength=2 * pieces).reshape(pieces, 2)
+    return (events.min(axis=1) < LEAST_NEARBY_EVENTS)[diffusion.piece]
+
+
+def _mostly_one_arm(query: Query) -> Flags:
+    fit, limit = query.fit, query.fit.settings.one_arm_share
+    if limit is None:
+        return np.zeros(len(query.x), dtype=bool)
+    treated = fit.cohort.treated
+    share = fit.index.apply(
+        lambda near: near.totals(treated) / np.maximum(np.diff(near.starts), 1),
+        query.x,
+        fit.extent,
+        query.workers,
+    )
+    return np.maximum(share, 1 - share) > limit

@@ -1,0 +1,1 @@
+"""Whether patients differ in their effect, and along which covariates."""

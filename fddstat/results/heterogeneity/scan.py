@@ -1,0 +1,130 @@
+"""The test of one effect for all, on one cohort's covariates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from fddstat._utils.arrays import Floats, Ints
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.posterior.options import Features, denoised
+from fddstat.results.heterogeneity.candidates import (
+    BAND,
+    CORNER,
+    CUT,
+    LINEAR,
+    MIDDLE,
+    MOST_WAVED,
+    PRODUCT,
+    SLOPE_WITHIN,
+    SQUARE,
+    Candidates,
+    Skewed,
+    Waves,
+    has_middle,
+    make_candidates,
+    make_waves,
+)
+from fddstat.results.heterogeneity.score_test import Family, ScoreTest, Statistics, score_test, statistics
+
+# The size at which the verdict says that patients differ, and the power at which a gap counts as detectable.
+SIZE, POWER = 0.05, 0.8
+# Kinds of candidate beside those of `Candidates`. The first two are from the outcome-free geometry.
+FOLDER, COORDINATE, WAVE = -1, -2, -3
+# With fewer events, waves would be found too rarely to repay their weight.
+WAVE_EVENTS = 500
+# The detectable gap is averaged over this many features. More steady it, at a pass over the patients each.
+GAP_FEATURES = 20
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`kind` is that of each of the `candidates`, then of the means of the `folders`, then of the
+    diffusion coordinates, then of the `waves`. `gap_error` is that of the gap between two equal groups.
+    """
+
+    null: NullScores
+    candidates: Candidates
+    kind: Ints
+    folders: tuple[Ints, ...]
+    waves: Waves
+    statistics: Statistics
+    test: ScoreTest
+    gap_error: float
+
+    @property
+    def differs(self) -> bool:
+        return self.test.p_value < SIZE
+
+    @property
+    def detectable(self) -> float:
+        """The gap between two equal groups, told apart by one of the covariates, that the test would
+        usually find.
+        """
+        if not self.test.largest:
+            return np.inf
+        return float((self.test.threshold(SIZE) + ndtri(POWER)) * self.gap_error)
+
+
+def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: Floats) -> Scan:
+    """`prognosis` is each patient's predicted risk, which ranks the features where not all can be crossed."""
+    x, geometry, relevance = features.x, denoised(features), _relevance(features.x, prognosis)
+    candidates = make_candidates(x, features.source, relevance, skewed.features)
+    waves = make_waves(x, relevance, MOST_WAVED * (comparison.size.sum() >= WAVE_EVENTS))
+    derived = np.hstack([geometry.folder_means, geometry.coordinates])
+    counts = len(geometry.members), geometry.coordinates.shape[1], len(waves)
+    kind = np.append(candidates.kind, np.repeat([FOLDER, COORDINATE, WAVE], counts))
+
+    def columns(rows: Ints) -> Floats:
+        return np.vstack(
+            [candidates.columns(x[rows], skewed.values[rows]), derived[rows].T, waves.columns(x[rows])]
+        )
+
+    null = comparison.null_scores()
+    found = statistics(columns, null)
+    test, error = score_test(found, _families(kind)), _gap_error(x, comparison, null, found)
+    return Scan(null, candidates, kind, geometry.members, waves, found, test, error)
+
+
+def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Statistics) -> float:
+    """Clusters and matched sets tell more along some features than others, so it is taken along those that
+    make two groups, if any do.
+    """
+    usable = found.usable[: x.shape[1]]
+    two_valued = usable & ~has_middle(x)
+    chosen = np.flatnonzero(two_valued if two_valued.any() else usable)[:GAP_FEATURES]
+    if not len(chosen):
+        return np.inf
+    terms = x.T[chosen] - np.average(x[:, chosen], axis=0, weights=null.information)[:, None]
+    design_effect = found.variance[chosen].sum() / (terms**2 @ null.information).sum()
+    return float(2 * np.sqrt(design_effect / null.information.sum()) / comparison.retained(terms))
+
+
+def _families(kind: Ints) -> list[Family]:
+    """Most weight goes to one covariate acting alone, which is the commonest case in real trials.
+
+    Where the covariates have a geometry of their own, it takes half.
+    """
+    curved = (kind == SQUARE) | (kind == PRODUCT)
+    return [
+        Family(kind == LINEAR, 0.7),
+        Family(kind == LINEAR, 0.06, summed=True),
+        Family(kind == CUT, 0.04),
+        Family(curved, 0.06),
+        Family(curved, 0.02, summed=True),
+        Family(kind == CORNER, 0.09),
+        Family(kind == SLOPE_WITHIN, 0.09),
+        Family(kind == MIDDLE, 0.2),
+        Family(kind == BAND, 0.02),
+        Family(kind == WAVE, 0.05),
+        Family(kind == FOLDER, 0.4),
+        Family(kind == COORDINATE, 0.3),
+        Family(kind == COORDINATE, 0.3, summed=True),
+    ]
+
+
+def _relevance(x: Floats, prognosis: Floats) -> Floats:
+    return np.abs((prognosis - prognosis.mean()) @ x) / np.sqrt(np.einsum("ij,ij->j", x, x) + 1e-300)

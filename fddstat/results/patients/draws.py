@@ -1,0 +1,101 @@
+"""What the posterior says of each patient: her draws, her chance of benefit, and what explains her effect."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_number
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat.fitting.query import Query
+from fddstat.outcomes.scales import Target
+from fddstat.posterior.draws import DRAWS
+from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.parts import contributions
+from fddstat.results.checks.support import supported
+from fddstat.results.heterogeneity.importance import folder_name, typical_patients
+from fddstat.results.patients.effects import over_draws
+
+# About 4 GiB of draws.
+MOST_PATIENTS = 500_000_000 // DRAWS
+
+
+def posterior_of(query: Query, asked: str) -> Posterior:
+    effect = query.fit.effect
+    if isinstance(effect, Posterior):
+        return effect
+    if query.fit.settings.method == "plain":
+        raise InputError(
+            f"{getattr(call, asked)} needs a posterior, and the plain method has none. Fit again with "
+            f"{arg.method('adjusted')}."
+        )
+    raise InputError(
+        f"{getattr(call, asked)} needs a posterior, and this model was saved by a release that had none. "
+        f"Fit it again on the same data, with {call.fit}."
+    )
+
+
+def draws(query: Query, target: Target) -> pd.DataFrame:
+    posterior_of(query, "draws")
+    if len(query.x) > MOST_PATIENTS:
+        raise InputError(
+            f"The draws of {len(query.x):,} patients would take more than 4 GiB. Ask for at most "
+            f"{MOST_PATIENTS:,} at once."
+        )
+    found = query.in_input_order(_on_scale(query, target, lambda values: values))
+    return flagged(query, query.labelled(pd.DataFrame(found, query.frame({}).index, copy=False)))
+
+
+def chance_of_benefit(query: Query, target: Target, margin: float | None) -> pd.Series:
+    """`margin` is an effect on the target's scale, as `effects` reports it."""
+    posterior_of(query, "chance_of_benefit")
+    none = 1.0 if target.scale.is_ratio else 0.0
+    if margin is not None:
+        check_number("margin", margin, 0 if none else -np.inf)
+    limit, benefit = none if margin is None else float(margin), target.scale.benefit
+    chance = _on_scale(query, target, lambda values: (benefit * (values - limit) > 0).mean(axis=1))
+    return flagged(query, query.frame({"chance_of_benefit": chance})).iloc[:, 0]
+
+
+def _on_scale(query: Query, target: Target, summary: Callable[[Floats], Floats]) -> Floats:
+    most = np.inf if target.window is None else target.window.most
+    return over_draws(
+        query,
+        target,
+        lambda values: summary(np.exp(values) if target.scale.is_ratio else values.clip(-most, most)),
+    )
+
+
+def explain(query: Query) -> pd.DataFrame:
+    posterior, fit, encoder = posterior_of(query, "explain"), query.fit, query.study.encoder
+    head, names = np.arange(len(encoder.names)), list(encoder.names)
+    for folder in () if posterior.structure is None else posterior.structure.members:
+        head[folder], names[folder[0]] = folder[0], folder_name([names[k] for k in folder])
+    heads, group = np.unique(head, return_inverse=True)
+    others, seed = typical_patients(fit), fit.settings.random_state
+    with single_threaded_blas():
+        parts = contributions(posterior, query.x, group[fit.cohort.source], others, seed, query.workers)
+    average = float(posterior.predict(others).mean())
+    # Holding her out, or not knowing her stratum, moves her estimate: each part gives way by its size.
+    sizes = np.abs(parts) + 1e-300
+    parts += (query.predicted - average - parts.sum(axis=1))[:, None] * (sizes / sizes.sum(axis=1)[:, None])
+    columns, members = {"average": np.full(len(parts), average)}, {}
+    for first, values in zip(heads, parts.T, strict=True):
+        name = names[first]
+        while name in columns:
+            name += " (covariate)"
+        columns[name], members[name] = values, tuple(encoder.names[k] for k in np.flatnonzero(head == first))
+    frame = flagged(query, query.frame(columns))
+    frame.attrs["members"] = members
+    return frame
+
+
+def flagged(query: Query, frame: pd.DataFrame) -> pd.DataFrame:
+    """The flag is kept out of the columns, so that a row can be summed."""
+    frame.attrs["unsupported"] = tuple(np.flatnonzero(~query.in_input_order(supported(query))).tolist())
+    return frame

@@ -1,0 +1,249 @@
+"""The effect in groups that were named in advance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri, softmax
+
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg
+from fddstat._utils.wording import listed
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import covariance_of, wald_test
+from fddstat.fitting.follow_up import unobserved_stretch
+from fddstat.fitting.query import Query
+from fddstat.outcomes.scales import Target
+from fddstat.results.averages.average import (
+    check_clusters,
+    check_not_outcome,
+    group_effect,
+    on_scale,
+    why_not_compared,
+)
+from fddstat.results.averages.projection import MOST_VALUES, training_column
+from fddstat.results.patients.effects import COLUMNS
+from fddstat.results.subgroups.rules import Bins, bin_covariate
+
+MOST_GROUPS = 200
+# With fewer events a group's estimate is mostly its prior, and its error is not to be trusted.
+LEAST_GROUP_EVENTS = 5
+# The scale of the half-normal prior on the spread of the groups' log hazard ratios. Smaller shrinks more.
+USUAL_SPREAD = 0.25
+MISSING = "missing"
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Each training patient's group. The first `in_order` groups have an order, and so can show a trend."""
+
+    name: str
+    groups: pd.Categorical
+    in_order: int
+
+    @classmethod
+    def of(cls, name: str, codes: Ints, labels: Sequence[str], is_ordered: bool) -> Grouping:
+        """A code of -1 is missing, which is a group of its own."""
+        groups, label = pd.Categorical.from_codes(codes, pd.Index(labels)), MISSING
+        while label in groups.categories:
+            label = f"({label})"
+        groups = groups.add_categories([label]).fillna(label) if groups.isna().any() else groups
+        return cls(name, groups, len(labels) * is_ordered)
+
+
+def subgroups(query: Query, by: Any, target: Target, level: float) -> pd.DataFrame:
+    check_level(level)
+    check_clusters(query.fit.cohort)
+    tables = [_table(query, target, level, grouping) for grouping in _groupings(query, by)]
+    return query.labelled(pd.concat(tables, ignore_index=True))
+
+
+def _groupings(query: Query, by: Any) -> list[Grouping]:
+    if isinstance(by, pd.Series) or _has_a_label_for_each_patient(query, by):
+        name = "group" if getattr(by, "name", None) is None else str(by.name)
+        return [_levels(name, query.in_cohort_order(by, f"the labels {listed([name])}"))]
+    if isinstance(by, Mapping):
+        found = [_cut(query, name, cuts) for name, cuts in by.items()]
+    elif isinstance(by, list | tuple | pd.Index | np.ndarray):
+        found = [grouping for each in by for grouping in _groupings(query, each)]
+    else:
+        found = [_cut(query, by, None)]
+    if not found:
+        raise InputError(f"{arg.by} is empty. Name at least one covariate.")
+    return found
+
+
+def _has_a_label_for_each_patient(query: Query, by: Any) -> bool:
+    """Names of covariates never repeat, and labels do."""
+    if not isinstance(by, list | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        return False
+    return len(by) >= len(query.study.index) and len(set(map(str, by))) < len(by)
+
+
+def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
+    column = training_column(query, name)
+    name, is_factor = str(column.name), isinstance(column.dtype, pd.CategoricalDtype)
+    if cuts is None and (is_factor or column.nunique() <= MOST_VALUES):
+        return _levels(name, column)
+    if is_factor:
+        raise InputError(
+            f"Column {listed([name])} holds categories, so it cannot be cut. Name it without cuts."
+        )
+    if cuts is None:
+        choices = bin_covariate(column).cuts
+        assert choices is not None
+        below = np.searchsorted(np.sort(column.dropna()), choices, side="right") / column.count()
+        cuts = choices[[np.abs(below - share).argmin() for share in (1 / 3, 2 / 3)]]
+    edges = np.atleast_1d(np.asarray(cuts))
+    if (
+        edges.dtype.kind not in "iuf"
+        or edges.ndim != 1
+        or not np.isfinite(edges).any()
+        or np.isnan(edges).any()
+    ):
+        raise InputError(f"The cuts for {listed([name])} must be one or more numbers, in its own units.")
+    bins = Bins(name, np.unique(edges[np.isfinite(edges)]).astype(float), (), True, True)
+    labels = [bins.condition(np.array([code])) for code in range(bins.count - 1)]
+    codes = np.where(column.isna(), -1, bins.codes(column))
+    return Grouping.of(name, codes, labels, True)
+
+
+def _levels(name: str, values: pd.Series) -> Grouping:
+    groups = values.astype("category").cat.remove_unused_categories()
+    if len(groups.cat.categories) > MOST_GROUPS:
+        raise InputError(
+            f"{listed([name])} has {len(groups.cat.categories):,} groups, and the limit is {MOST_GROUPS}. "
+            "Merge some."
+        )
+    labels = np.array(
+        [
+            str(level).removesuffix(".0") if isinstance(level, float) else str(level)
+            for level in groups.cat.categories
+        ],
+        object,
+    )
+    codes, distinct = pd.factorize(labels)
+    is_ordered = values.dtype.kind in "iuf" or bool(groups.cat.ordered)
+    return Grouping.of(name, np.append(codes, -1)[groups.cat.codes], list(distinct), is_ordered)
+
+
+def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd.DataFrame:
+    name, groups = grouping.name, grouping.groups
+    members = [groups.codes == code for code in range(len(groups.categories))]
+    check_not_outcome(query.fit.cohort, members[0], listed([name]))
+    table, found = group_table(query, target, level, members)
+    shrunken, interaction, trend = np.full((3, len(members)), np.nan), np.nan, np.nan
+    if found:
+        places, estimates = np.array(list(found)), np.array([each.estimate for each in found.values()])
+        covariance = _covariance(query, [members[k] for k in found], list(found.values()))
+        unit, ordered = query.comparison(target).unit, places < grouping.in_order
+        losses = _shrunken(estimates, covariance.diagonal(), unit, level)
+        shrunken[:, places] = losses if target.sign > 0 else -losses[[0, 2, 1]]
+        interaction = _contrast_test(query, np.diff(np.eye(len(found)), axis=0), estimates, covariance)
+        among = covariance[np.ix_(ordered, ordered)]
+        trend = _contrast_test(query, _slope(places[ordered], among), estimates[ordered], among)
+    shrunken = np.exp(shrunken) if target.scale.is_ratio else shrunken
+    table.insert(0, "group", list(groups.categories))
+    table.insert(0, "covariate", name)
+    table.insert(table.columns.get_loc("note"), "shrunken", shrunken[0])
+    table.insert(table.columns.get_loc("note"), "p_interaction", interaction)
+    return table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend)
+
+
+def group_table(
+    query: Query,
+    target: Target,
+    level: float,
+    members: Sequence[Flags],
+    least_events: int = LEAST_GROUP_EVENTS,
+) -> tuple[pd.DataFrame, dict[int, Coefficient]]:
+    """A row for each group, with a `note` if it has no estimate, and the effects, as losses, of those that
+    have one.
+    """
+    cohort = query.fit.cohort
+    events, tally = cohort.outcome.size_for(target) > 0, cohort.outcome.tally(target)
+
+    def counts(prefix: str, among: Flags) -> dict[str, Any]:
+        seen = np.nan if tally is None else int(tally[among].sum())
+        return {f"{prefix}patients": int(among.sum()), f"{prefix}events": seen}
+
+    rows, found = [], {}
+    for number, inside in enumerate(members):
+        row = counts("", inside) | dict.fromkeys(COLUMNS, np.nan)
+        if not (note := _why_none(query, target, inside, events, least_events)):
+            found[number] = group_effect(query, target, inside)
+            row |= {name: getattr(on_scale(found[number], target, level), name) for name in COLUMNS}
+        control, treated = (inside & (cohort.treated == arm) for arm in (0, 1))
+        rows.append(row | {"note": note} | counts("control_", control) | counts("treated_", treated))
+    return pd.DataFrame(rows), found
+
+
+def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_events: int) -> str:
+    cohort, arms = query.fit.cohort, query.study.arms
+    if not inside.any():
+        return "No patients."
+    for arm, label in enumerate(arms):
+        if not (inside & (cohort.treated == arm)).any():
+            return f"Only one arm: no patients in arm {listed([label])}."
+    if why := why_not_compared(cohort, target, inside):
+        return why
+    if events[inside].sum() < least_events:
+        return f"Too few events: an estimate needs {least_events}."
+    cluster = cohort.design.cluster
+    for arm, label in enumerate(arms):
+        rows = inside & (cohort.treated == arm)
+        if target.window is None and not events[rows].any():
+            return f"Too few events: none in arm {listed([label])}."
+        if len(np.unique(np.flatnonzero(rows)[:2] if cluster is None else cluster[rows])) < 2:
+            return f"Only one {'patient' if cluster is None else 'cluster'} in arm {listed([label])}."
+    return "" if target.window is None else unobserved_stretch(query.study, target.window, inside)
+
+
+def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
+    """Groups are independent unless they share clusters or matched sets."""
+    if (unit := query.fit.cohort.design.unit) is None:
+        return np.diag([each.std_error**2 + 1e-300 for each in found])
+    return covariance_of(found, unit, members)
+
+
+def _contrast_test(query: Query, contrasts: Floats, estimates: Floats, covariance: Floats) -> float:
+    unit = query.fit.cohort.design.unit
+    units = len(query.fit.cohort) if unit is None else unit.max() + 1
+    return wald_test(contrasts @ estimates, contrasts @ covariance @ contrasts.T, units - 1)[1]
+
+
+def _slope(places: Ints, covariance: Floats) -> Floats:
+    """The contrast that is the weighted slope over the groups' places; none, with fewer than two."""
+    if len(places) < 2:
+        return np.empty((0, len(places)))
+    precision = covariance.diagonal().min() / covariance.diagonal()
+    return (precision * (places - np.average(places, weights=precision)))[None]
+
+
+def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -> Floats:
+    """Rows of posterior means and their limits. The groups' effects are normal about a common one, with an
+    unknown spread.
+    """
+    spreads = unit * USUAL_SPREAD * ndtri(0.5 + (np.arange(100) + 0.5) / 200)
+    # A heavy tail, so that a gap which is large and sure is left alone.
+    spreads = np.append(spreads, spreads[-1] * np.array([2, 4, 8]))[:, None]
+    precision = 1 / (variances + spreads**2)
+    total = precision.sum(axis=1, keepdims=True)
+    common = (precision * estimates).sum(axis=1, keepdims=True) / total
+    fit = (np.log(precision) - precision * (estimates - common) ** 2).sum(axis=1) - np.log(total[:, 0])
+    chances, kept = softmax(fit / 2), spreads**2 * precision
+    means, errors = common + kept * (estimates - common), np.sqrt(kept * variances + (1 - kept) ** 2 / total)
+    # Bisection for both quantiles of each group's mixture, which lie among those of its parts.
+    tails = np.array([[1 - level], [1 + level]]) / 2
+    parts = means + ndtri(tails)[:, None] * errors
+    low, high = parts.min(axis=1), parts.max(axis=1)
+    for _ in range(40):
+        middle = (low + high) / 2
+        below = chances @ ndtr((middle[:, None] - means) / errors) < tails
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.vstack([chances @ means, low])

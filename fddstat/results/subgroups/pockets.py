@@ -1,0 +1,120 @@
+"""Groups who respond alike: sought only if the test finds differences, and corrected for having been
+chosen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fddstat._utils.arrays import Flags, Ints
+from fddstat._utils.errors import InputError
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.joint import holm
+from fddstat.fitting.memo import once
+from fddstat.fitting.query import Query
+from fddstat.fitting.targets import resolve_target
+from fddstat.results.averages.average import check_clusters, group_effect, overall_effect
+from fddstat.results.checks.support import supported
+from fddstat.results.heterogeneity.omnibus import scan_of
+from fddstat.results.heterogeneity.scan import SIZE, Scan
+from fddstat.results.subgroups.modifiers import ranked_modifiers
+from fddstat.results.subgroups.rule_tree import Evidence, find_rules
+from fddstat.results.subgroups.rules import bin_covariate, describe, members
+
+# Rules use the covariates with the most evidence, and begin with one of the first few. More of either cost
+# time.
+MOST_COVARIATES, SUSPECTS = 20, 3
+# The error of the correction for the search, as a share of it. More covers more surely, and says less.
+CORRECTION_DOUBT = 0.5
+
+
+@dataclass(frozen=True)
+class Pocket:
+    """`clause` is the description for a sentence, in the user's words. `inside` marks its patients."""
+
+    description: str
+    clause: str
+    inside: Flags
+    effect: Coefficient
+
+
+def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
+    """A row for each pocket of the training patients, most benefit first."""
+    check_level(level)
+    found, target, trusted = find_pockets(query), resolve_target(query), supported(query)
+    tests = pd.DataFrame([vars(pocket.effect.test(level)) for pocket in found])
+    p_value, tally = holm(tests["p_value"].to_numpy()), query.fit.cohort.outcome.tally(target)
+    helps = target.scale.benefit * tests["estimate"] > 0
+    patients = [int(pocket.inside.sum()) for pocket in found]
+    events = [np.nan if tally is None else int(tally @ pocket.inside) for pocket in found]
+    name = target.scale.title.replace(" ", "_")
+    ratios = {name: "estimate", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+    ratios = {column: np.exp(tests[logged]) for column, logged in ratios.items() if target.scale.is_log}
+    frame = pd.DataFrame(
+        {
+            "pocket": np.arange(len(found)) + 1,
+            "description": [pocket.description for pocket in found],
+            "verdict": np.where(p_value >= 1 - level, "unclear", np.where(helps, "benefit", "harm")),
+            **({name: ratios.pop(name)} if ratios else {}),
+            **tests[["estimate", "std_error", "lower", "upper"]],
+            "p_value": p_value,
+            "patients": patients,
+            "events": events,
+            # Every patient is measured, and the choice is allowed for instead.
+            "held_out_patients": patients,
+            "held_out_events": events,
+            "supported_share": [float(trusted[pocket.inside].mean()) for pocket in found],
+            **ratios,
+        }
+    )
+    return query.labelled(frame)
+
+
+def pocket_numbers(query: Query) -> Ints:
+    """Each training patient's row in the table of pockets, from 1, in the cohort's order."""
+    return np.argmax([pocket.inside for pocket in find_pockets(query)], axis=0) + 1
+
+
+def find_pockets(query: Query) -> list[Pocket]:
+    check_clusters(query.fit.cohort)
+    return once(query.fit, "pockets", lambda: _find_and_measure(query))
+
+
+def _find_and_measure(query: Query) -> list[Pocket]:
+    cohort, everyone = query.fit.cohort, np.ones(len(query.fit.cohort), dtype=bool)
+    target = resolve_target(query)
+    try:
+        found: Scan | None = scan_of(query, target)
+    except InputError:
+        found = None
+    if found is None or not found.differs:
+        return [Pocket("everyone", "everyone", everyone, overall_effect(query, target))]
+    ranked = [each for each in ranked_modifiers(query, target) if len(each.covariates) == 1]
+    covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
+    bins = [bin_covariate(column) for _, column in covariates.items()]
+    codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
+    null, events = found.null, (cohort.size * (1 - cohort.treated), cohort.size * cohort.treated)
+    unit = query.comparison(target).unit
+    scores = null.score * unit, null.information * unit**2, null.variance * unit**2
+    table = np.column_stack([*scores, *events, everyone])
+    # Where the evidence is spread over a folder of markers, no one of them may take the credit.
+    leads = ranked_modifiers(query, target)[0] is ranked[0] or ranked[0].p_value < SIZE
+    suspects = range(min(SUSPECTS, len(bins)) if leads else 0)
+    pockets = []
+    banded = [j for j, each in enumerate(ranked[: len(bins)]) if each.turns and each.p_value < SIZE]
+    is_proven = ranked[0].candidate is not None and ranked[0].p_value < SIZE
+    evidence = Evidence(bins, codes, table, null.unit, len(ranked), banded)
+    for rule, added in find_rules(evidence, suspects, is_proven):
+        inside, exaggeration = members(rule, bins, covariates), added * unit
+        raw = group_effect(query, target, inside)
+        effect = Coefficient(
+            raw.estimate - exaggeration,
+            float(np.hypot(raw.std_error, CORRECTION_DOUBT * exaggeration)),
+            raw.freedom,
+        )
+        clause = describe(rule, [each.in_words(query.study.words) for each in bins], as_clause=True)
+        pockets.append(Pocket(describe(rule, bins), clause, inside, effect))
+    return sorted(pockets, key=lambda pocket: target.harm * pocket.effect.estimate)

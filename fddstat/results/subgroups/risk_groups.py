@@ -1,0 +1,167 @@
+"""The effect by risk without treatment, which is where one hazard ratio for all still gives different
+gains.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.checks import check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import arg, call
+from fddstat._utils.parallel import SERIAL, blocks
+from fddstat.causal.coefficient import check_level
+from fddstat.causal.nuisance.models import Nuisance, Patients
+from fddstat.data.tables.cohort import Cohort
+from fddstat.fitting.adjusting import nuisance_of
+from fddstat.fitting.follow_up import default_horizon, default_start
+from fddstat.fitting.memo import kept
+from fddstat.fitting.query import Query
+from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
+from fddstat.fitting.targets import resolve_target
+from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
+from fddstat.results.averages.average import check_clusters, check_not_outcome
+from fddstat.results.averages.projection import training_column
+from fddstat.results.subgroups.named import group_table
+
+# Each refit sees all but one of this many parts. More rank patients a little better, at a refit each.
+FOLDS = 4
+# The scores move the hazards by at most this factor. Wider also follows them where they are wild.
+WIDEST_FACTOR = 1.5
+
+
+def risk_targets(
+    query: Query, scale: str | None, horizon: Any, cause: Any, start: Any
+) -> tuple[Target, Target]:
+    """The effect, and the plain difference by whose risk patients are grouped. For a hazard ratio, that
+    takes the horizon, which is chosen unless given.
+    """
+    cohort = query.fit.cohort
+    is_absolute = cohort.outcome.scale(scale).absolute
+    target = resolve_target(
+        query, scale, horizon if is_absolute else None, cause, start if is_absolute else None
+    )
+    if not is_absolute:
+        horizon = default_horizon(cohort) if horizon is None else horizon
+        start = default_start(cohort) if start is None else start
+    return target, resolve_target(query, Usual(RISK_DIFFERENCE.name), horizon, cause, start)
+
+
+def risk_groups(
+    query: Query, target: Target, groups: int, level: float, by: Target | None = None, risk: Any = None
+) -> pd.DataFrame:
+    """Group 1 has the least risk. `by` is from `risk_targets`, and `risk` a score from elsewhere."""
+    check_whole("groups", groups, 1, 100)
+    check_level(level)
+    cohort = query.fit.cohort
+    check_clusters(cohort)
+    window, weights = (by or target).window, cohort.design.weights
+    assert window is not None
+    window = replace(window, in_time=False)
+    if risk is not None:
+        values = _given_risk(query, risk)
+        place = _places(values, weights)
+    elif cohort.has_covariates:
+        values, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
+    else:
+        raise InputError(
+            f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
+        )
+    codes = (place * groups).astype(np.intp)
+    members = [codes == code for code in np.unique(codes)]
+    check_not_outcome(cohort, members[0], str(arg.risk))
+    # Few events at low risk are the finding itself: there is little to gain.
+    table, _ = group_table(query, target, level, members, 1)
+    plain = Target(cohort.outcome.facing(RISK_DIFFERENCE), window, target.cause)
+    spared = group_table(query, plain, level, members, 1)[0]["estimate"] * plain.scale.benefit
+    table.insert(2, "risk", [np.average(values[rows], weights=weights[rows]) for rows in members])
+    table.insert(0, "group", np.arange(len(members)) + 1)
+    # Negative where treatment harms. Only an event that can happen once has one.
+    needed = 1 / spared if window.most == 1 else np.nan
+    table.insert(table.columns.get_loc("note"), "number_needed_to_treat", needed)
+    table.attrs["horizon"] = None if cohort.survival is None else window.horizon
+    return query.labelled(table)
+
+
+def _given_risk(query: Query, risk: Any) -> Floats:
+    given = (
+        training_column(query, risk) if isinstance(risk, str) else query.in_cohort_order(risk, str(arg.risk))
+    )
+    if (
+        given.dtype.kind not in "biuf"
+        or not np.isfinite(values := given.to_numpy(float, na_value=np.nan)).all()
+    ):
+        raise InputError(
+            f"{arg.risk} takes a number for every training patient, higher for more risk. Fill in any gaps, "
+            f"or give labels to {call.subgroups}."
+        )
+    return np.asarray(values)
+
+
+def _places(risk: Floats, weights: Floats) -> Floats:
+    """The share of the patients who are at lower risk, with half of those at the same."""
+    code = np.unique(risk, return_inverse=True)[1]
+    totals = np.bincount(code, weights)
+    return ((np.cumsum(totals) - totals / 2) / totals.sum())[code]
+
+
+def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
+    """Each patient's risk from refits without her fold, and the share of that fold at lower risk.
+
+    Leaving out one patient at a time would not do: that moves her risk against her own outcome, and so sorts
+    by it.
+    """
+    cohort = query.fit.cohort
+    fold, refits = kept(query.fit, "risk refits", lambda: _refits(query, cohort))
+    risk, place = np.zeros((2, len(cohort)))
+    for number, refit in enumerate(refits):
+        own = np.flatnonzero(fold == number)
+        patients = Patients(cohort.context[own], refit.cohort.design.groups_of(cohort.design.group[own]))
+        for part in blocks(len(own)):
+            some = patients.take(part)
+            risks = [refit.risks(some, cause) for cause in refit.causes]
+            risk[own[part]] = refit.losses(window, risks, some.group, 0)[0]
+        rounded = (risk[own] / (np.abs(risk[own]).max() + 1e-300)).round(12)
+        place[own] = _places(rounded, cohort.design.weights[own])
+    weights = cohort.design.weights * cohort.compared
+    if window.most == 1:
+        return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), place
+    return risk, place
+
+
+def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
+    """With one factor on every hazard, so that the mean is that of the doubly robust scores."""
+    spared = np.clip(1 - risk, 1e-12, 1)
+
+    def gap(factor: float) -> float:
+        return float(weights @ (1 - spared**factor - scores))
+
+    low, high = 1 / WIDEST_FACTOR, WIDEST_FACTOR
+    return 1 - spared ** (low if gap(low) >= 0 else high if gap(high) <= 0 else brentq(gap, low, high))
+
+
+def _refits(query: Query, cohort: Cohort) -> tuple[Ints, list[Nuisance]]:
+    """Each patient's fold, and the models without each fold. They serve every horizon and cause."""
+    rng, settings, structure = (
+        np.random.default_rng(RISK_GROUPS),
+        query.fit.settings,
+        query.nuisance.structure,
+    )
+    fold, pooled = blind_folds(cohort, FOLDS, rng), replace(cohort, design=cohort.design.pooled())
+
+    def refit(train: Ints) -> Nuisance:
+        nuisance = nuisance_of(pooled.take(train), settings, SERIAL, {"structure": structure})
+        for cause in nuisance.causes:
+            nuisance.model(cause)
+        return nuisance
+
+    samples = [training_rows(cohort, fold != number, rng) for number in range(fold.max() + 1)]
+    if not all(has_events_in_both_arms(cohort, train) for train in samples):
+        raise InputError("There are too few events to predict each patient's risk from the others.")
+    return fold, query.workers.run(refit, samples, "Refits")

@@ -1,0 +1,262 @@
+"""A small tree of rules that separates patients by their effect.
+
+It grows on the patients' scores, keeps only the splits that stand out after allowing for the search, and then
+moves each cut to where the scores put it, given the splits below. No seed has any part in it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.results.subgroups.rules import Bins, Rule
+
+# Deeper describes more, in rules that are harder to read.
+DEPTH = 3
+# About the chance that noise alone splits a group.
+FALSE_SPLIT = 0.04
+# Smaller pockets find a rare group, and measure it less well.
+LEAST_SHARE = 0.02
+LEAST_ARM_EVENTS = 5
+# Where the test has found differences but credits no one covariate, the first split needs this chi-square.
+FIRST_PRICE = 6.6
+# In a very large cohort, a smaller gap, in the learner's unit, would be significant, and of no use.
+LEAST_GAP = 0.15
+# The columns of `Evidence.table`.
+SCORE, INFORMATION, VARIANCE, CONTROL_EVENTS, TREATED_EVENTS, PATIENTS = range(6)
+# Draws of the search, from which the exaggeration of the chosen gap is found.
+SEARCH_DRAWS = 300
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`codes` has each patient's bin, a row for each covariate. Each `unit` is independent, if they are
+    given.
+
+    `rivals` is the number of covariates from which these were chosen. Those that are `banded` may also be
+    split into a middle and its two sides.
+    """
+
+    bins: Sequence[Bins]
+    codes: Ints
+    table: Floats
+    unit: Ints | None
+    rivals: int
+    banded: Collection[int] = ()
+
+    def totals(self, rows: Ints, group: Ints, count: int) -> Floats:
+        return np.column_stack([np.bincount(group, column, count) for column in self.table[rows].T])
+
+    def large_enough(self, totals: Floats) -> Flags:
+        events = np.minimum(totals[..., CONTROL_EVENTS], totals[..., TREATED_EVENTS])
+        return (events >= LEAST_ARM_EVENTS) & (totals[..., PATIENTS] >= LEAST_SHARE * len(self.table))
+
+
+@dataclass(frozen=True)
+class _Split:
+    """`goes_left` is by bin. A child of None is a leaf."""
+
+    covariate: int
+    goes_left: Flags
+    left: _Split | None = None
+    right: _Split | None = None
+
+    def divide(self, evidence: Evidence, rows: Ints) -> tuple[Ints, Ints]:
+        left = self.goes_left[evidence.codes[self.covariate, rows]]
+        return rows[left], rows[~left]
+
+
+def find_rules(
+    evidence: Evidence, suspects: Sequence[int], is_proven: bool = False
+) -> list[tuple[Rule, float]]:
+    """Rules that each patient meets exactly one of, and how far the choice of each has moved its effect.
+
+    The first split is on one of `suspects`, which are the covariates that the test points to, the likeliest
+    first. If the test `is_proven` by that one alone, a split on it has been paid for.
+    """
+    rows, best, most = np.arange(len(evidence.table)), None, 0.0
+    for rank, covariate in enumerate(suspects):
+        for root in _roots(evidence, covariate, rows):
+            low, high = root.divide(evidence, rows)
+            tree: _Split | None = replace(
+                root, left=_grow(evidence, low, DEPTH - 1), right=_grow(evidence, high, DEPTH - 1)
+            )
+            price = _price(evidence, covariate) if rank else 0.0 if is_proven else FIRST_PRICE
+            tree = _refine(evidence, _prune(evidence, tree, rows, price)[0], rows)
+            tree, worth = _prune(evidence, tree, rows, price)
+            if worth > most:
+                best, most = tree, worth
+    return list(zip(_rules(best, {}), _exaggerations(evidence, best, rows), strict=True))
+
+
+def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[_Split]:
+    """The best cut, and the most even one, which may pay only through the splits below it."""
+    ways, left, right = _divisions(evidence, covariate, rows)
+    if not len(ways):
+        return []
+    places = (_fit(left) + _fit(right)).argmax(), np.abs(left - right)[:, INFORMATION].argmin()
+    return [_Split(covariate, ways[place]) for place in dict.fromkeys(places)]
+
+
+def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, Floats, Floats]:
+    """The ways to divide these patients that leave both sides large enough, and the totals of each side."""
+    totals = evidence.totals(rows, evidence.codes[covariate, rows], evidence.bins[covariate].count)
+    ways = _candidates(evidence, covariate, totals)
+    left, right = ways @ totals, ~ways @ totals
+    allowed = evidence.large_enough(left) & evidence.large_enough(right)
+    return ways[allowed], left[allowed], right[allowed]
+
+
+def _exaggerations(evidence: Evidence, split: _Split | None, rows: Ints) -> list[float]:
+    """For each leaf, the sum over the splits above it of its part of what the search added to their gaps."""
+    if split is None:
+        return [0.0]
+    low, high = split.divide(evidence, rows)
+    gap, statistic = _compare(evidence, low, high)
+    added = gap * min(_luck(evidence, rows) / np.sqrt(statistic + 1e-9), 1.0)
+    share = evidence.table[low, INFORMATION].sum() / evidence.table[rows, INFORMATION].sum()
+    sides = (split.left, low, added * (1 - share)), (split.right, high, -added * share)
+    return [
+        float(shift + below)
+        for child, part, shift in sides
+        for below in _exaggerations(evidence, child, part)
+    ]
+
+
+def _luck(evidence: Evidence, rows: Ints) -> float:
+    """By how many standard errors the best split is expected to beat its own truth.
+
+    It is a bootstrap of the search: noise is added to each bin's score, and the winner's share of it is
+    averaged.
+    """
+    rng, draws = np.random.default_rng(0), np.arange(SEARCH_DRAWS)
+    best, luck = np.full(SEARCH_DRAWS, -np.inf), np.zeros(SEARCH_DRAWS)
+    for j, bins in enumerate(evidence.bins):
+        totals, ways = (
+            evidence.totals(rows, evidence.codes[j, rows], bins.count),
+            _divisions(evidence, j, rows)[0],
+        )
+        if len(ways):
+            sides = ways - (ways @ totals[:, INFORMATION] / totals[:, INFORMATION].sum())[:, None]
+            sides /= np.sqrt(sides**2 @ totals[:, VARIANCE])[:, None]
+            # In opposite pairs, so that the result is the same when every effect is negated.
+            half = rng.standard_normal((bins.count, SEARCH_DRAWS // 2))
+            noise = sides @ (np.sqrt(totals[:, VARIANCE, None]) * np.hstack([half, -half]))
+            z = (sides @ totals[:, SCORE])[:, None] + noise
+            winner = np.abs(z).argmax(axis=0)
+            merit = z[winner, draws] ** 2 - _price(evidence, j)
+            luck = np.where(merit > best, (np.sign(z) * noise)[winner, draws], luck)
+            best = np.maximum(best, merit)
+    return max(float(luck.mean()), 0.0)
+
+
+def _candidates(evidence: Evidence, covariate: int, totals: Floats) -> Flags:
+    """Ways to divide the bins, a row for each. Levels with no order are put in order of their effect."""
+    bins = evidence.bins[covariate]
+    if not bins.ordered:
+        rank = np.argsort(np.argsort(totals[:, SCORE] / (totals[:, INFORMATION] + 1), kind="stable"))
+        return rank < np.arange(1, bins.count)[:, None]
+    low = np.arange(bins.count) < np.arange(1, bins.count)[:, None]
+    ways = [low]
+    if bins.has_missing:
+        ways.append(low[:-1] | (np.arange(bins.count) == bins.count - 1))
+    if covariate in evidence.banded:
+        first, last = np.triu_indices(len(low) - 1, 1)
+        ways.append(low[last] & ~low[first])
+    return np.vstack(ways)
+
+
+def _fit(totals: Floats) -> Floats:
+    """Twice the log likelihood that a group gains from an effect of its own."""
+    return totals[..., SCORE] ** 2 / (totals[..., INFORMATION] + 1e-9)
+
+
+def _grow(evidence: Evidence, rows: Ints, depth: int) -> _Split | None:
+    best, most = None, -np.inf
+    for j in range(len(evidence.bins) if depth else 0):
+        ways, left, right = _divisions(evidence, j, rows)
+        merit = _fit(left) + _fit(right) - _price(evidence, j)
+        if merit.max(initial=-np.inf) > most:
+            best, most = _Split(j, ways[merit.argmax()]), merit.max()
+    if best is None:
+        return None
+    low, high = best.divide(evidence, rows)
+    return replace(best, left=_grow(evidence, low, depth - 1), right=_grow(evidence, high, depth - 1))
+
+
+def _price(evidence: Evidence, covariate: int) -> float:
+    """The chi-square that a split must reach, by Bonferroni over covariates and their cuts."""
+    bins = evidence.bins[covariate]
+    values = max(bins.count - 1 + bins.has_missing, 2)
+    if bins.ordered:
+        # Neighbouring cuts are correlated, so they count for less than one test each.
+        cuts = (values - 1) ** 0.8
+        tried = cuts * (1 + bins.has_missing) + (covariate in evidence.banded) * cuts * (cuts - 1) / 2
+        return float(chdtri(1, FALSE_SPLIT / evidence.rivals / tried))
+    size = FALSE_SPLIT / evidence.rivals
+    # No division of the levels can beat giving each its own effect, so that test bounds the price too.
+    return float(min(chdtri(1, size / (2.0 ** min(values - 1, 500) - 1)), chdtri(values - 1, size)))
+
+
+def _prune(
+    evidence: Evidence, split: _Split | None, rows: Ints, price: float | None = None
+) -> tuple[_Split | None, float]:
+    """The best subtree, and its evidence less its price. Strong children can pay for a weak parent."""
+    if split is None:
+        return None, 0.0
+    low, high = split.divide(evidence, rows)
+    (left, on_left), (right, on_right) = (
+        _prune(evidence, split.left, low),
+        _prune(evidence, split.right, high),
+    )
+    gap, statistic = _compare(evidence, low, high)
+    price = _price(evidence, split.covariate) if price is None else price
+    worth = on_left + on_right + statistic * (abs(gap) >= LEAST_GAP) - price
+    return (replace(split, left=left, right=right), worth) if worth > 0 else (None, 0.0)
+
+
+def _compare(evidence: Evidence, low: Ints, high: Ints) -> tuple[float, float]:
+    """The gap between two groups' effects, and its score test, robust to weights and clusters."""
+    rows = np.concatenate([low, high])
+    score, information = evidence.table[rows, SCORE], evidence.table[rows, INFORMATION] + 1e-12
+    side = (np.arange(len(rows)) < len(low)).astype(float)
+    side -= np.average(side, weights=information)
+    terms = side * (score - information * score.sum() / information.sum())
+    if evidence.unit is None:
+        variance = side**2 @ evidence.table[rows, VARIANCE]
+    else:
+        variance = (np.bincount(evidence.unit[rows], terms) ** 2).sum()
+    return float(terms.sum() / (information @ side**2 + 1e-9)), float(terms.sum() ** 2 / (variance + 1e-9))
+
+
+def _refine(evidence: Evidence, split: _Split | None, rows: Ints) -> _Split | None:
+    """A cut chosen before its children is blurred by them. Choose it again, given the children."""
+    if split is None:
+        return None
+    bins, codes = evidence.bins[split.covariate], evidence.codes[split.covariate, rows]
+    if bins.ordered:
+        ways = _candidates(evidence, split.covariate, np.empty(0))
+        leaves = []
+        for child, side in ((split.left, ways), (split.right, ~ways)):
+            for rule in _rules(child, {}):
+                inside = np.all(
+                    [codes >= 0, *(ok[evidence.codes[j, rows]] for j, ok in rule.items())], axis=0
+                )
+                leaves.append(side @ evidence.totals(rows[inside], codes[inside], bins.count))
+        totals = np.array(leaves)
+        allowed = evidence.large_enough(totals).all(axis=0)
+        if allowed.any():
+            split = replace(split, goes_left=ways[np.where(allowed, _fit(totals).sum(axis=0), -1).argmax()])
+    low, high = split.divide(evidence, rows)
+    return replace(split, left=_refine(evidence, split.left, low), right=_refine(evidence, split.right, high))
+
+
+def _rules(split: _Split | None, rule: Rule) -> list[Rule]:
+    if split is None:
+        return [rule]
+    j, sides = split.covariate, ((split.left, split.goes_left), (split.right, ~split.goes_left))
+    return [found for child, side in sides for found in _rules(child, {**rule, j: side & rule.get(j, True)})]

@@ -1,0 +1,290 @@
+"""Do a model's recommendations hold for patients it has not seen?"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fddstat._utils.arrays import Floats
+from fddstat._utils.checks import check_number, check_whole
+from fddstat._utils.errors import InputError
+from fddstat._utils.messages import Message, arg, call
+from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.parallel import single_threaded_blas
+from fddstat._utils.wording import counted, listed
+from fddstat.causal.coefficient import EffectTest, check_level
+from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
+from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.columns import as_frame
+from fddstat.data.tables.study import Study, outside_cohort
+from fddstat.fitting import refits
+from fddstat.fitting.adjusting import comparison, difference, nuisance_of, ratio
+from fddstat.fitting.fit import Fit
+from fddstat.fitting.follow_up import (
+    check_within_follow_up,
+    checked_window,
+    default_start,
+    horizon_of_both_arms,
+)
+from fddstat.fitting.posteriors import LEAST_ARM_EVENTS
+from fddstat.fitting.query import Query
+from fddstat.fitting.refits import Forecasts
+from fddstat.fitting.settings import Settings
+from fddstat.fitting.targets import other_statuses_text, population_cautions
+from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
+from fddstat.results.averages.average import check_clusters
+from fddstat.results.checks.support import supported
+from fddstat.results.heterogeneity.omnibus import calibration_slope
+from fddstat.results.validation import curves, recommendation
+from fddstat.results.validation.calibration import calibration_table
+from fddstat.results.validation.ranking import rank_by_forecast
+from fddstat.results.validation.result import NULL_HYPOTHESIS, Validation
+from fddstat.results.validation.value import value_tables
+
+MOST_SPLITS = 10_000
+_SPLIT_COLUMNS = {
+    "split": int,
+    "patients": int,
+    "events": int,
+    "logrank_p": float,
+    "estimate": float,
+    "p_value": float,
+}
+_SplitRow = tuple[int, int, int, float, float, float]
+
+
+def run_validation(
+    training: Query,
+    outside: pd.DataFrame | None,
+    splits: int,
+    threshold: float,
+    horizon: float | None,
+    level: float,
+    *,
+    scale: str | None = None,
+    cause: Any = None,
+    start: float | None = None,
+) -> Validation:
+    check_whole("splits", splits, 0, MOST_SPLITS)
+    check_number("threshold", threshold, 0, closed=True)
+    check_level(level)
+    chosen, code = training.fit.cohort.outcome.scale(scale), cause_code(training.study.causes, cause)
+    workers, settings = training.workers, training.fit.settings
+    cohort = training.fit.cohort if outside is None else _outside_cohort(training, outside)
+    nuisance = training.nuisance if outside is None else nuisance_of(cohort, settings, workers)
+    # A ratio says nothing of value, so its rule is valued on the outcome's usual absolute scale.
+    valued, start = (
+        chosen if chosen.absolute and not chosen.is_ratio else cohort.outcome.valued,
+        default_start(cohort) if start is None else start,
+    )
+    window = checked_window(cohort, valued, horizon_of_both_arms(cohort, horizon), code, start)
+    target = Target(chosen, window if chosen.absolute else None, code)
+    # The fit that makes the rule.
+    fit = training.fit if chosen.absolute else training.for_cause(code).fit
+    with single_threaded_blas():
+        if outside is None:
+            forecasts = refits.sequential_forecasts(fit, workers, target.window)
+        else:
+            forecasts = Forecasts.of_one_model(
+                np.arange(len(cohort)), _outside_forecast(training, fit, cohort, target)
+            )
+        untested, forecasts = len(cohort) - len(forecasts.rows), forecasts.among(cohort.compared)
+        rows, advice, whole = (
+            forecasts.rows,
+            recommendation.advise(forecasts.times(target.harm), threshold),
+            comparison(nuisance, target),
+        )
+        of_cause, scored = ratio(nuisance, code).cohort, difference(nuisance, window).take(rows)
+        tested, effects, propensity = of_cause.take(rows), whole.take(rows), nuisance.propensity.chance[rows]
+        _check_comparable(tested, advice, threshold)
+        effect = _advice_test(effects, target, advice, level)
+        if outside is None:
+            task = partial(_run_split, fit.cohort, of_cause, whole, settings, target, threshold)
+            found = [row for row in workers.run(task, range(splits), "Splits") if row is not None]
+            notes = _held_out_notes(untested, splits - len(found)) + population_cautions(training.study)
+        else:
+            found, notes = [_split_row(0, tested, advice, effect)], _outside_notes(training, cohort, outside)
+        scores = scored.by_patient
+        # A time to an event is valued by what is left, and any other outcome as it is.
+        spared = cohort.outcome.valued.sign < 0
+        values, valued_up = (
+            window.most - scores.by_arm if spared else scores.by_arm,
+            spared == (target.harm > 0),
+        )
+        value, gain = value_tables(
+            scored.design, values, target.harm * forecasts.estimate < 0, level, 1 if valued_up else -1
+        )
+        no_overlap = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
+        return Validation(
+            null_hypothesis=NULL_HYPOTHESIS,
+            p_value=effect.p_value,
+            effect=effect,
+            slope=calibration_slope(effects, forecasts).test(level, "above"),
+            groups=recommendation.group_table(tested, advice),
+            curves=curves.curve_table(cohort.take(rows), advice, propensity, level, window.start, code),
+            splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
+            value=value,
+            gain=gain,
+            calibration=calibration_table(effects, forecasts, target, level),
+            source="held-out folds" if outside is None else "outside cohort",
+            patients=len(tested),
+            events=recommendation.events_in(tested),
+            no_overlap=no_overlap,
+            threshold=float(threshold),
+            horizon=window.horizon if np.isfinite(window.horizon) else None,
+            arms=training.study.arms,
+            notes=tuple(
+                map(
+                    Message,
+                    (
+                        *notes,
+                        *_design_notes(tested, no_overlap),
+                        *_window_notes(training.study, window, scores),
+                    ),
+                )
+            ),
+            scale=chosen.name,
+            family=cohort.outcome.name,
+            better=cohort.outcome.better,
+            start=window.start,
+            cause=training.study.causes[code - 1] if training.study.causes and code != ALL_CAUSES else None,
+            ranking=rank_by_forecast(scored.design, scores.effect, forecasts, valued, level),
+        )
+
+
+def _advice_test(tested: Comparison, target: Target, advice: Floats, level: float) -> EffectTest:
+    loss = recommendation.advice_effect(tested, advice)
+    return loss.times(target.sign).test(level, "above" if target.scale.benefit > 0 else "below")
+
+
+def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, target: Target) -> Floats:
+    if (window := target.window) is None:
+        return fit.effect.predict(cohort.x, training.workers)
+    check_within_follow_up(fit.cohort, window.horizon, "horizon")
+    return refits.predicted_loss(fit, window, cohort.context, cohort.design.strata, training.workers)
+
+
+def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
+    notes = [other_statuses_text(study)] if study.other_statuses else []
+    if study.causes and window.cause != ALL_CAUSES:
+        notes.append(
+            f"The rule and its value count only the cause {listed([study.causes[window.cause - 1]])}, which "
+            f"a treatment can lower by raising another. Validate with {arg.cause('all')} too."
+        )
+    if count := int(scores.rarely_followed.sum()):
+        notes.append(
+            f"The chance of being under observation was bounded at {LEAST_CHANCE:g} for "
+            f"{counted(count, 'patient')}."
+        )
+    return notes
+
+
+def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
+    cohort = outside_cohort(training.study, outside)
+    in_control, in_treated = cohort.by_arm(cohort.size)
+    if min(in_control, in_treated) < LEAST_ARM_EVENTS:
+        raise InputError(
+            f"The outside cohort has too few events: {in_control} among controls and {in_treated} among the "
+            f"treated. Validation needs at least {LEAST_ARM_EVENTS} in each arm."
+        )
+    check_clusters(cohort)
+    return cohort
+
+
+def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
+    if recommendation.can_compare(tested, advice):
+        return
+    remedy = f"Lower {arg.threshold}, so that fewer are Neutral." if threshold else "It needs more patients."
+    raise InputError(
+        f"Validation needs patients in both the Recommended and the Anti-recommended group, with "
+        f"{recommendation.LEAST_ADVISED_EVENTS} events between them, and there are "
+        f"{int(tested.size[advice != 0].sum())}. {remedy}"
+    )
+
+
+def _run_split(
+    cohort: Cohort,
+    of_cause: Cohort,
+    whole: Comparison,
+    settings: Settings,
+    target: Target,
+    threshold: float,
+    number: int,
+) -> _SplitRow | None:
+    rng = np.random.default_rng([settings.random_state, refits.SPLITS, number])
+    held = refits.blind_folds(cohort, 5, rng) == rng.integers(5)
+    train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held & cohort.compared)
+    if not refits.has_events_in_both_arms(cohort, train):
+        return None
+    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, target.window, (train, test)))
+    tested, advice = of_cause.take(test), recommendation.advise(forecasts.times(target.harm), threshold)
+    if not recommendation.can_compare(tested, advice):
+        return None
+    return _split_row(number, tested, advice, _advice_test(whole.take(test), target, advice, 0.95))
+
+
+def _split_row(number: int, cohort: Cohort, advice: Floats, found: EffectTest) -> _SplitRow:
+    logrank = curves.logrank_p(cohort, advice)
+    return number + 1, len(cohort), recommendation.events_in(cohort), logrank, found.estimate, found.p_value
+
+
+def _held_out_notes(untested: int, skipped: int) -> list[str]:
+    notes = [
+        f"The rules tested were learnt from part of the data, and the final model from all of it. "
+        f"{counted(untested, 'patient')} served only for training."
+    ]
+    if skipped:
+        notes.append(
+            f"Left out {counted(skipped, 'split')} with an empty group or under "
+            f"{recommendation.LEAST_ADVISED_EVENTS} events to compare."
+        )
+    return notes
+
+
+def _outside_notes(training: Query, cohort: Cohort, outside: pd.DataFrame) -> list[str]:
+    notes = []
+    if shared := _shared_patients(training.fit.cohort, cohort):
+        notes.append(
+            f"The outside cohort has {counted(shared, 'row')} equal to training rows. If they are the same "
+            "patients, these results are optimistic: remove them, or validate without an outside cohort."
+        )
+        issue_warnings([Note("suspect", "", notes[0], warning=True)])
+    rows = Query(training.study, training.fit, training.workers, as_frame(outside))
+    if unsupported := int(np.count_nonzero(~supported(rows))):
+        notes.append(
+            f"The training data do not support an estimate for {counted(unsupported, 'row')} of the outside "
+            f"table, which are tested with the rest. {call.effects} flags them."
+        )
+    return notes
+
+
+def _shared_patients(training: Cohort, outside: Cohort) -> int:
+    """Rows in both, or 0 if coarse data explain that many by chance."""
+    known, new = (
+        pd.util.hash_pandas_object(
+            pd.DataFrame(np.column_stack([each.x, each.treated, *each.outcome.keys[:2]])),
+            index=False,
+        )
+        for each in (training, outside)
+    )
+    # A new patient matches a training row about as often as a training patient matches another.
+    by_chance = known.duplicated(keep=False).mean() * len(new)
+    shared = int(new.isin(known).sum())
+    return shared if shared > 2 * by_chance + 3 else 0
+
+
+def _design_notes(tested: Cohort, no_overlap: float) -> list[str]:
+    if tested.design.propensity is not None:
+        return []
+    notes = ["Unless treatment was randomised, all this assumes that the covariates hold every confounder."]
+    if no_overlap >= 0.01:
+        notes.append(
+            f"{no_overlap:.0%} of the patients almost always get the same arm. For them the value of a rule "
+            "rests on the outcome model, whose error the intervals leave out."
+        )
+    return notes
