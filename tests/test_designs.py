@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 import fddstat
-from benchmarks import allocation_designs as designs
+from benchmarks.designs import allocation as designs
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
 

@@ -12,8 +12,8 @@ from scipy.special import expit
 from scipy.stats import norm
 
 import fddstat
-from benchmarks import allocation_designs
-from benchmarks.endpoint_designs import DIFFERENCES, draw
+from benchmarks.designs import allocation as allocation_designs
+from benchmarks.designs.endpoint import DIFFERENCES, draw
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
 from fddstat.diffusion import bias_limits

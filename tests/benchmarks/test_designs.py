@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import inference
 from benchmarks.accuracy_report import verdict
-from benchmarks.designs import DESIGNS, draw
+from benchmarks.designs.catalogue import DESIGNS, draw
 from fddstat.datasets import SCENARIOS, simulate
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.designs.trial import marker, proportional
 from benchmarks.running import fit_table
-from benchmarks.trial_designs import marker, proportional
 
 pytestmark = pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
 TRIAL = marker(1, 400)

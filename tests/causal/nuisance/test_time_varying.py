@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from benchmarks import trial_designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 from fddstat.causal.nuisance import time_varying_prior as drift_prior
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fddstat
-from benchmarks.inference_studies import COLUMNS
 from benchmarks.running import fit_study
+from benchmarks.studies.inference import COLUMNS
 from fddstat.datasets import simulate
 from fddstat.posterior.estimates import Estimates
 from fddstat.results.heterogeneity.importance import importance, local_importance

@@ -9,7 +9,8 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
 import fddstat
-from benchmarks import marker_designs, trial_designs
+from benchmarks.designs import marker as marker_designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 from fddstat.fitting.local_fits import neighbourhoods
 
@@ -95,6 +96,6 @@ def test_the_bias_is_the_local_fits_and_a_patient_is_not_her_own_neighbour(model
 @pytest.mark.parametrize("asked", ["draws", "explain", "chance_of_benefit"])
 def test_a_model_with_no_posterior_says_how_to_get_one(asked):
     with pytest.raises(fddstat.InputError, match="Fit it again"):
-        getattr(fddstat.load(Path(__file__).parents[1] / "storage/samples/format-2-default.fdd"), asked)()
+        getattr(fddstat.load(Path(__file__).parents[2] / "storage/samples/format-2-default.fdd"), asked)()
     with pytest.raises(fddstat.InputError, match="method='adjusted'"):
         getattr(fit_table(TRIAL.train[:200], method="plain", folds=2), asked)()

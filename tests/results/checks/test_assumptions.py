@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import fddstat
-from benchmarks import trial_designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.design import Design

@@ -8,7 +8,7 @@ import sklearn
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sksurv.util import Surv
 
-from benchmarks import trial_designs
+from benchmarks.designs import trial as trial_designs
 from fddstat import InputError, LocalHazardRatio
 
 

@@ -128,7 +128,10 @@ def test_input_past_each_limit_is_refused_in_little_memory(tmp_path):
 
 @pytest.mark.parametrize(
     ("limit", "write"),
-    [("files.delimited.MAX_TEXT", pd.DataFrame.to_csv), ("limits.MAX_UNPACKED_BYTES", pd.DataFrame.to_excel)],
+    [
+        ("data.files.delimited.MAX_TEXT", pd.DataFrame.to_csv),
+        ("_utils.limits.MAX_UNPACKED_BYTES", pd.DataFrame.to_excel),
+    ],
 )
 def test_a_file_past_its_limit_in_bytes_is_refused(tmp_path, monkeypatch, limit, write):
     write(TABLE, path := tmp_path / "table.xlsx", index=False)

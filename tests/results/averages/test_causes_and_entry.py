@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fddstat
-from benchmarks import cohort_designs as cohorts
-from benchmarks.cohort_designs import HORIZON, START
+from benchmarks.designs import cohort as cohorts
+from benchmarks.designs.cohort import HORIZON, START
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
 

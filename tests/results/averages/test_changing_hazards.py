@@ -6,7 +6,7 @@ import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
-from benchmarks import trial_designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 
 

@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from scipy.special import ndtr
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks import trial_designs
-from benchmarks.inference_studies import COLUMNS
+from benchmarks.designs import inference as designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
+from benchmarks.studies.inference import COLUMNS
 from fddstat import InputError
 
 ENDS = ["estimate", "lower", "upper"]

@@ -4,8 +4,8 @@ import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks.inference_studies import COLUMNS, average_effect
+from benchmarks.designs import inference as designs
+from benchmarks.studies.inference import COLUMNS, average_effect
 from fddstat import datasets
 
 BREAST = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]

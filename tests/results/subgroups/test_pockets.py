@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fddstat
-from benchmarks import trial_designs
-from benchmarks.inference_studies import COLUMNS
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_study, fit_table
+from benchmarks.studies.inference import COLUMNS
 from fddstat.datasets import simulate
 from fddstat.results.subgroups import rules
 from fddstat.results.subgroups.pockets import pocket_numbers

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import cohort_designs, trial_designs
-from benchmarks import inference_designs as designs
+from benchmarks.designs import cohort as cohort_designs
+from benchmarks.designs import inference as designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 from fddstat import FddstatWarning, InputError
 from fddstat.causal.nuisance.regression import Risks

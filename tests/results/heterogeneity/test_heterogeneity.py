@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks.inference_studies import COLUMNS
+from benchmarks.designs import inference as designs
 from benchmarks.running import fit_study
+from benchmarks.studies.inference import COLUMNS
 from fddstat._utils.parallel import SERIAL
 from fddstat.datasets import simulate
 from fddstat.fitting import refits

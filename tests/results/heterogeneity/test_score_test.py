@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from benchmarks import inference_designs as designs
-from benchmarks import marker_designs, trial_designs
-from benchmarks.cox_interactions import interaction_p_value
+from benchmarks.designs import inference as designs
+from benchmarks.designs import marker as marker_designs
+from benchmarks.designs import trial as trial_designs
+from benchmarks.peers.cox_interactions import interaction_p_value
 from benchmarks.running import fit_table
 from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.posterior.options import Features

@@ -7,9 +7,9 @@ from scipy.stats import chi2
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks.inference_studies import COLUMNS
+from benchmarks.designs import inference as designs
 from benchmarks.running import fit_study
+from benchmarks.studies.inference import COLUMNS
 from fddstat.datasets import simulate
 from fddstat.results.validation import recommendation
 from fddstat.results.validation.curves import curve_table, logrank_p

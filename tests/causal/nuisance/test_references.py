@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
-from benchmarks import allocation_designs as designs
+from benchmarks.designs import allocation as designs
 from benchmarks.running import fit_table
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.causal.regression import smooth as regression

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fddstat
-from benchmarks import mistaken_designs as designs
-from benchmarks import trial_designs
+from benchmarks.designs import mistaken as designs
+from benchmarks.designs import trial as trial_designs
 from benchmarks.running import fit_table
 from fddstat.results.checks.study_checks import CHECKS
 from fddstat.results.checks.study_signs import FollowUp

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import fddstat
 from fddstat import FddstatWarning, InputError
 
 
@@ -61,7 +64,7 @@ def test_a_censoring_flag_warns_until_settled(trial, door, name):
     data = trial.assign(**{name: 1 - trial.event})
     with pytest.warns(FddstatWarning, match="event_value=0") as caught:
         door(data, event=name)
-    assert "fddstat/tables" not in caught[0].filename.replace("tests/tables", "")
+    assert not Path(caught[0].filename).is_relative_to(Path(fddstat.__file__).parent)
     assert door(data, event=name, event_value=0).cohort.size.sum() == trial.event.sum()
 
 
