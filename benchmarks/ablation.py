@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
+from benchmarks.designs.catalogue import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat._utils.arrays import Floats

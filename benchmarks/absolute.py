@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks import peers, trial_designs
-from benchmarks.designs import draw
-from benchmarks.grf_gains import grf_gains
+from benchmarks.designs import trial as trial_designs
+from benchmarks.designs.catalogue import draw
+from benchmarks.designs.trial import Trial
 from benchmarks.markdown import table
+from benchmarks.peers import patients as peers
+from benchmarks.peers.grf_gains import grf_gains
 from benchmarks.running import fit_study
-from benchmarks.trial_designs import Trial
 from fddstat import FddstatWarning
 from fddstat._utils.arrays import Floats
 from fddstat.datasets import SCENARIOS

@@ -16,9 +16,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import fddstat
-from benchmarks import peers
 from benchmarks.accuracy_report import report
-from benchmarks.designs import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, has_times, is_proportional
+from benchmarks.designs.catalogue import (
+    DESIGNS,
+    GROUPS,
+    REPORT_SEEDS,
+    TRIALS,
+    draw,
+    has_times,
+    is_proportional,
+)
+from benchmarks.peers import patients as peers
 from benchmarks.running import fit_study
 from fddstat.datasets import Simulation, score
 from fddstat.datasets.scoring import OVERLAP

@@ -5,9 +5,9 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from benchmarks.designs import GROUPS, is_proportional, role
+from benchmarks.designs.catalogue import GROUPS, is_proportional, role
 from benchmarks.markdown import table
-from benchmarks.peers import PEERS
+from benchmarks.peers.patients import PEERS
 
 NOISE_IN_ERRORS = 2
 

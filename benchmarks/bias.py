@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fddstat
-from benchmarks.designs import DESIGNS, GROUPS, draw
+from benchmarks.designs.catalogue import DESIGNS, GROUPS, draw
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat.datasets.scoring import OVERLAP

@@ -20,9 +20,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import peers
-from benchmarks.endpoint_designs import DIFFERENCES, SHAPES, Endpoint, draw
+from benchmarks.designs.endpoint import DIFFERENCES, SHAPES, Endpoint, draw
 from benchmarks.markdown import table
+from benchmarks.peers import patients as peers
 from benchmarks.running import ONE_THREAD
 from fddstat._utils.arrays import Floats
 
@@ -48,7 +48,7 @@ def grf(train: Endpoint, new: Endpoint) -> tuple[Floats, float]:
     with TemporaryDirectory() as folder:
         x.join(train.table[["y", "treated"]]).to_csv(Path(folder, "train.csv"), index=False)
         others.to_csv(Path(folder, "new.csv"), index=False)
-        command = ["Rscript", str(Path(__file__).resolve().with_name("endpoint_peers.R"))]
+        command = ["Rscript", str(Path(__file__).resolve().parent / "peers" / "endpoints.R")]
         subprocess.run(command, cwd=folder, check=True, env=os.environ | ONE_THREAD, capture_output=True)
         found = np.loadtxt(Path(folder, "effects.txt")).T
     return found[:3], float(found[3, 0])

@@ -9,14 +9,14 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from benchmarks.absolute_studies import COHORT_STUDIES, GAIN_STUDIES, VALIDATION_STUDIES
-from benchmarks.allocation_studies import ALLOCATION_STUDIES
-from benchmarks.benefit_studies import POWER_STUDIES, SIZE_STUDIES
-from benchmarks.endpoint_studies import ENDPOINT_STUDIES
-from benchmarks.inference_studies import AVERAGE_STUDIES, INTRICATE_STUDIES
 from benchmarks.markdown import table
-from benchmarks.protocol_studies import PROTOCOL_STUDIES
-from benchmarks.study import Measures, Study, Target
+from benchmarks.studies.absolute import COHORT_STUDIES, GAIN_STUDIES, VALIDATION_STUDIES
+from benchmarks.studies.allocation import ALLOCATION_STUDIES
+from benchmarks.studies.benefit import POWER_STUDIES, SIZE_STUDIES
+from benchmarks.studies.endpoint import ENDPOINT_STUDIES
+from benchmarks.studies.inference import AVERAGE_STUDIES, INTRICATE_STUDIES
+from benchmarks.studies.protocol import PROTOCOL_STUDIES
+from benchmarks.studies.study import Measures, Study, Target
 from fddstat import FddstatWarning
 
 HEADER = ("Study", "Measure", "Repeats", "Mean", "Monte Carlo error", "Target", "Result")

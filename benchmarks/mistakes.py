@@ -11,8 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import cohort_designs, designs, inference_designs, mistaken_designs, trial_designs
-from benchmarks.inference_designs import Design
+from benchmarks.designs import catalogue as designs
+from benchmarks.designs import cohort as cohort_designs
+from benchmarks.designs import inference as inference_designs
+from benchmarks.designs import mistaken as mistaken_designs
+from benchmarks.designs import trial as trial_designs
+from benchmarks.designs.inference import Design
 from benchmarks.markdown import table
 from benchmarks.running import fit_table
 from fddstat.results.checks.study_checks import study_checks

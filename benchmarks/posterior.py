@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 import fddstat
-from benchmarks import absolute, designs, observed_designs
+from benchmarks import absolute
+from benchmarks.designs import catalogue as designs
+from benchmarks.designs import observed as observed_designs
+from benchmarks.designs.outside import BONSAIFOREST
+from benchmarks.designs.trial import Trial
 from benchmarks.markdown import table
-from benchmarks.outside_designs import BONSAIFOREST
-from benchmarks.trial_designs import Trial
 from fddstat.datasets.scoring import OVERLAP
 
 # What an interval pays for each unit by which it misses: 2 / 0.05.

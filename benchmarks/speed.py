@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks import peers
 from benchmarks.markdown import table
+from benchmarks.peers import patients as peers
 from benchmarks.running import ONE_THREAD
 from benchmarks.speed_job import CHECKOUT, STAGES, Job, run, speed_study
 from fddstat.datasets import load_colon

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.designs import REPORT_SEEDS
+from benchmarks.designs.catalogue import REPORT_SEEDS
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat.datasets import Simulation, score, simulate

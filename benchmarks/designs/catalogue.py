@@ -7,11 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from benchmarks import development_designs as development
-from benchmarks import held_out_designs as held_out
-from benchmarks import held_out_marker_designs as unseen
-from benchmarks import marker_designs as markers
-from benchmarks.trial_designs import Trial, marker, rare, small
+from benchmarks.designs import development, held_out
+from benchmarks.designs import held_out_marker as unseen
+from benchmarks.designs import marker as markers
+from benchmarks.designs.trial import Trial, marker, rare, small
 from fddstat.datasets import Simulation
 from fddstat.datasets.scenarios import RECIPES
 from fddstat.datasets.simulation import Recipe, run_study

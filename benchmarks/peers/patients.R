@@ -1,4 +1,4 @@
-# Runs one peer for peers.py:  Rscript peers.R PEER FOLDER [SETTING=NUMBER ...]
+# Runs one peer for patients.py:  Rscript patients.R PEER FOLDER [SETTING=NUMBER ...]
 # FOLDER holds train.csv and test.csv. It receives estimates.txt and seconds.txt.
 
 covariate_matrix <- function(patients) {

@@ -5,10 +5,10 @@ from functools import cache, partial
 from typing import Any
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks.designs import draw
+from benchmarks.designs import inference as designs
+from benchmarks.designs.catalogue import draw
 from benchmarks.running import fit_table
-from benchmarks.study import (
+from benchmarks.studies.study import (
     SIZE,
     UNBIASED,
     USUALLY,

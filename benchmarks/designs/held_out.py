@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from benchmarks.hazards import LogNormal, Switching
+from benchmarks.designs.hazards import LogNormal, Switching
 from fddstat.datasets.scenarios import banded_normal
 from fddstat.datasets.simulation import Population
 

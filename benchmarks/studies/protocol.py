@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 import fddstat
-from benchmarks.cox_interactions import cox_fit
+from benchmarks.peers.cox_interactions import cox_fit
 from benchmarks.running import without_learner
-from benchmarks.study import SIZE, Measures, Study, at_least, at_most, covers
+from benchmarks.studies.study import SIZE, Measures, Study, at_least, at_most, covers
 from fddstat._utils.arrays import Floats
 
 NAMES = [f"x{k}" for k in range(1, 6)]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from benchmarks.marker_designs import readings_of, waves_of
+from benchmarks.designs.marker import readings_of, waves_of
 from fddstat._utils.arrays import Floats
 from fddstat.datasets.simulation import Population
 

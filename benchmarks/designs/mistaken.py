@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.inference_designs import Design
+from benchmarks.designs.inference import Design
 from fddstat._utils.arrays import Floats
 
 PATIENTS = 1200

@@ -2,8 +2,8 @@
 
 from functools import cache, partial
 
-from benchmarks import endpoint_designs as designs
-from benchmarks.study import SIZE, Measures, Study, at_least, at_most, covers
+from benchmarks.designs import endpoint as designs
+from benchmarks.studies.study import SIZE, Measures, Study, at_least, at_most, covers
 
 OWN, DIFFERENCE, TEST = "own scale: coverage", "difference: coverage", "heterogeneity test rejects"
 

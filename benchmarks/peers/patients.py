@@ -17,12 +17,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import tree_peers
+from benchmarks.peers import trees as tree_peers
 from benchmarks.running import ONE_THREAD
 from fddstat._utils.arrays import Floats
 from fddstat.datasets import Simulation
 
-CACHE = Path(__file__).parent / "cache"
+CACHE = Path(__file__).parents[1] / "cache"
 
 
 class PeerError(RuntimeError):
@@ -31,7 +31,7 @@ class PeerError(RuntimeError):
 
 @dataclass(frozen=True)
 class Peer:
-    """`run` is a Python function, or the name of a peer in peers.R."""
+    """`run` is a Python function, or the name of a peer in patients.R."""
 
     package: str
     run: Callable[[pd.DataFrame, pd.DataFrame, dict[str, float]], Floats] | str

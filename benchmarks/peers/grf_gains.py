@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks import peers
+from benchmarks.designs.trial import Trial
+from benchmarks.peers import patients as peers
 from benchmarks.running import ONE_THREAD
-from benchmarks.trial_designs import Trial
 from fddstat._utils.arrays import Floats
 
 

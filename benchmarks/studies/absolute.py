@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 import fddstat
-from benchmarks import cohort_designs as cohorts
-from benchmarks import inference_designs as designs
-from benchmarks import trial_designs
-from benchmarks.cohort_designs import HORIZON, START, Cohort, Effect
-from benchmarks.cox_interactions import incidence_differences
+from benchmarks.designs import cohort as cohorts
+from benchmarks.designs import inference as designs
+from benchmarks.designs import trial as trial_designs
+from benchmarks.designs.cohort import HORIZON, START, Cohort, Effect
+from benchmarks.designs.trial import Trial
+from benchmarks.peers.cox_interactions import incidence_differences
 from benchmarks.running import fit_table
-from benchmarks.study import RARELY, SIZE, Measures, Study, at_least, at_most, covers
-from benchmarks.trial_designs import Trial
+from benchmarks.studies.study import RARELY, SIZE, Measures, Study, at_least, at_most, covers
 from fddstat.causal.coefficient import EffectTest
 
 COVERS, BIAS = "average gain: coverage", "average gain: bias"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.trial_designs import NEW_PATIENTS, Array, Trial, usual_covariates
+from benchmarks.designs.trial import NEW_PATIENTS, Array, Trial, usual_covariates
 
 STEP = 0.004
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from benchmarks.trial_designs import NEW_PATIENTS, Trial, proportional
+from benchmarks.designs.trial import NEW_PATIENTS, Trial, proportional
 from fddstat._utils.arrays import Floats
 from fddstat.datasets.simulation import Population
 

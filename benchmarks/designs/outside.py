@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from benchmarks.trial_designs import NEW_PATIENTS, Trial
+from benchmarks.designs.trial import NEW_PATIENTS, Trial
 
 PATIENTS, EVENTS = 1000, 247
 # For each factor, the share of patients up to the end of each level but the last.

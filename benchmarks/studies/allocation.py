@@ -6,10 +6,10 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from benchmarks import allocation_designs as designs
-from benchmarks.allocation_designs import HORIZON, Allocated
+from benchmarks.designs import allocation as designs
+from benchmarks.designs.allocation import HORIZON, Allocated
 from benchmarks.running import fit_table
-from benchmarks.study import SIZE, Measures, Study, at_least, at_most, covers
+from benchmarks.studies.study import SIZE, Measures, Study, at_least, at_most, covers
 
 RISK = {"scale": "risk_difference", "horizon": HORIZON}
 SCALES = {"log_hr": {}, "risk_difference": RISK, "rmst": RISK | {"scale": "rmst"}}

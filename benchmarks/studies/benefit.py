@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 import fddstat
-from benchmarks import inference_designs as designs
-from benchmarks import marker_designs, trial_designs
-from benchmarks.cox_interactions import interaction_p_value
-from benchmarks.inference_designs import Design
+from benchmarks.designs import inference as designs
+from benchmarks.designs import marker as marker_designs
+from benchmarks.designs import trial as trial_designs
+from benchmarks.designs.inference import Design
+from benchmarks.designs.trial import Trial
+from benchmarks.peers.cox_interactions import interaction_p_value
 from benchmarks.running import fit_table
-from benchmarks.study import SIZE, Measures, Study, at_least, at_most
-from benchmarks.trial_designs import Trial
+from benchmarks.studies.study import SIZE, Measures, Study, at_least, at_most
 from fddstat.datasets import simulate
 from fddstat.results.subgroups.pockets import pocket_numbers
 

@@ -1,0 +1,1 @@
+"""Other packages and classical methods, to measure against."""

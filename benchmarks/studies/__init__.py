@@ -1,0 +1,1 @@
+"""Repeated studies that measure coverage, false alarms and power."""
