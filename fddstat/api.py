@@ -17,7 +17,7 @@ from fddstat.arms import Arms
 from fddstat.data.tables.roles import Roles, is_randomised
 from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState
-from fddstat.fitting.state import ModelState
+from fddstat.fitting.fit import ModelState
 from fddstat.model import LocalHazardRatio
 from fddstat.results.validation.result import Validation
 from fddstat.results.validation.run import run_validation

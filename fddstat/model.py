@@ -23,12 +23,11 @@ from fddstat._utils.parallel import Workers
 from fddstat.data.tables.roles import Roles, is_randomised
 from fddstat.data.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
 from fddstat.diffusion.options import Geometry, as_geometry
-from fddstat.fitting.fit import Fit, fit_cohort
+from fddstat.fitting.fit import Fit, ModelState, fit_cohort
 from fddstat.fitting.memory import check_room
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator
-from fddstat.fitting.state import ModelState
 from fddstat.posterior.options import DEFAULT_READINGS
 from fddstat.questions import Questions
 from fddstat.reporting.findings import findings

@@ -1,16 +1,19 @@
-"""Counts, lists and figures as messages and reports spell them."""
+"""Counts, lists and figures as messages, reports and notebooks spell them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_DOWN, Context, Decimal
+from html import escape
 
 import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags
 from fddstat._utils.messages import phrase
+
+_LEFT = 'style="text-align: left"'
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -66,3 +69,14 @@ def interval(estimate: float, lower: float, upper: float) -> str:
 def number(value: float) -> str:
     """Three significant digits or every whole one."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:z.3g}"
+
+
+def html_table(title: str, rows: Mapping[str, str]) -> str:
+    """What a notebook shows for a model or a result. All text is escaped."""
+    cells = "".join(
+        f"<tr><th {_LEFT}>{escape(name)}</th><td {_LEFT}>{escape(text)}</td></tr>"
+        for name, text in rows.items()
+    )
+    # The class keeps a notebook from reading a user's dollar signs as mathematics.
+    opening = '<table class="tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<caption {_LEFT}>{escape(title)}</caption>{cells}</table>"

@@ -11,8 +11,7 @@ from scipy.special import stdtr, stdtrit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_number
-from fddstat._utils.notebook import html_table
-from fddstat._utils.wording import interval, p_text
+from fddstat._utils.wording import html_table, interval, p_text
 
 
 @dataclass(frozen=True)

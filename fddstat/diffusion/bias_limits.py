@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat._utils.convergence import warn_unconverged
+from fddstat._utils.notes import warn_unconverged
 
 ESTIMATORS = ("cox", "moments", "events_alone")
 MOST_VARIANCE = 9.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat._utils.convergence import warn_unconverged
+from fddstat._utils.notes import warn_unconverged
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.groups import Groups
 from fddstat.outcomes.interface import Untimed

@@ -25,8 +25,8 @@ from fddstat.data.tables.roles import Roles
 from fddstat.data.tables.study import Study, prepare
 from fddstat.data.tables.value_labels import split_labels
 from fddstat.fitting.adjusting import nuisance_of, structure_of
+from fddstat.fitting.fit import ModelState
 from fddstat.fitting.settings import Settings
-from fddstat.fitting.state import ModelState
 
 MOST_ARMS = 12
 # With fewer patients, or events seen and expected, an arm's estimate would be mostly its prior.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import copy
+from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.study import Study
 from fddstat.diffusion.local import LocalModel
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent, NeighbourIndex
@@ -30,6 +32,8 @@ from fddstat.posterior.estimates import Estimates, Predictor
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.options import Features
 from fddstat.posterior.sampling import QUICK
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -153,3 +157,25 @@ def _plain(nuisance: Nuisance, settings: Settings) -> Neighbourhoods:
         settings = replace(settings, geometry=everyone)
     structure = nuisance.structure if settings.geometry.coupled else None
     return fit_plain(cohort, nuisance.exposure().sum(axis=1), settings, structure)
+
+
+@dataclass(frozen=True)
+class ModelState:
+    """What a model file holds. `estimator` is the parameter as given, which may be "auto"."""
+
+    study: Study
+    fit: Fit
+    estimator: str
+
+
+def once(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
+    """A copy of what is `kept`, which the caller may change or hand to a user."""
+    return copy.deepcopy(kept(fit, key, compute))
+
+
+def kept(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
+    """`compute()`, which is called only the first time for this fit and key."""
+    if key not in fit.known:
+        fit.known[key] = compute()
+    result: Result = fit.known[key]
+    return result

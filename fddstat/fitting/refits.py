@@ -14,10 +14,9 @@ from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
-from fddstat.fitting.fit import Fit, fit_predictor
+from fddstat.fitting.fit import Fit, fit_predictor, once
 from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.gains import loss_draws
-from fddstat.fitting.memo import once
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.predictions import BLOCK_ROWS, own_draws
 from fddstat.fitting.settings import Settings

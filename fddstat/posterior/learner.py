@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat._utils.convergence import warn_unsettled
+from fddstat._utils.notes import warn_unsettled
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.causal.estimands.interface import Estimand
 from fddstat.posterior.draws import Draws, normal_draws

@@ -15,8 +15,8 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg
 from fddstat.causal.coefficient import EffectTest
 from fddstat.fitting.adjusting import difference
+from fddstat.fitting.fit import kept
 from fddstat.fitting.follow_up import default_horizon, default_start
-from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.outcomes.interface import Outcome

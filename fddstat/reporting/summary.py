@@ -7,8 +7,7 @@ from contextlib import suppress
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import spell
-from fddstat._utils.notebook import html_table
-from fddstat._utils.wording import counted, listed, p_text, share_text
+from fddstat._utils.wording import counted, html_table, listed, p_text, share_text
 from fddstat.fitting.query import Query
 from fddstat.reporting.answers.trust import concerns, passed_checks, support
 from fddstat.reporting.answers.who import spread

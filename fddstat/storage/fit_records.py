@@ -9,10 +9,10 @@ from fddstat.diffusion.local import Drift
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent
 from fddstat.diffusion.options import Geometry
-from fddstat.fitting.fit import Fit
+from fddstat.fitting.arms import ArmsState, Contrast
+from fddstat.fitting.fit import Fit, ModelState
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.settings import Settings
-from fddstat.fitting.state import ModelState
 from fddstat.posterior.estimates import Estimates
 from fddstat.posterior.fitted import Posterior
 from fddstat.storage.retired.blend import Blend
@@ -83,4 +83,10 @@ FIT_RECORDS = (
     ),
     Record("extent", Extent, {"size": float, "radius": float | None}),
     Record("estimates", Estimates, {"value": Array, "std_error": Array, "flagged": Array}),
+)
+
+
+ARMS_RECORDS = (
+    Record("arms", ArmsState, {"study": Study, "contrasts": tuple[Contrast, ...]}),
+    Record("contrast", Contrast, {"label": str, "patients": int, "model": ModelState | None, "note": str}),
 )

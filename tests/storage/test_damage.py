@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import InputError
-from fddstat.fitting.state import ModelState
+from fddstat.fitting.fit import ModelState
 from fddstat.storage import FORMAT_VERSION, archive, read_state, state_from_bytes, state_to_bytes
 
 OLD = (Path(__file__).parent / "samples" / "format-1-constant.fdd").read_bytes()

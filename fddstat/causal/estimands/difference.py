@@ -8,8 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, summed_influence
-from fddstat.causal.estimands.comparison import Comparison
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import Comparison, NullScores
 from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.design import Design

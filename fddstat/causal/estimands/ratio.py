@@ -14,8 +14,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, summed_influence
-from fddstat.causal.estimands.comparison import Comparison
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import Comparison, NullScores
 from fddstat.causal.nuisance import time_varying_prior as drift_prior
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.causal.nuisance.scores import LEAST_CHANCE

@@ -8,9 +8,8 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, summed_influence
-from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.estimands.comparison import Comparison, NullScores
 from fddstat.causal.estimands.difference import DifferenceEstimand
-from fddstat.causal.estimands.null_scores import NullScores
 from fddstat.diffusion.local import PENALTY
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.interface import effective_weights

@@ -12,10 +12,10 @@ from fddstat._utils.parallel import blocks
 from fddstat.causal.nuisance.losses import Grid, Prospects
 from fddstat.causal.nuisance.propensity import Propensity
 from fddstat.causal.nuisance.regression import Regressor, Risks
-from fddstat.outcomes.likelihoods.baseline import Baseline
 from fddstat.outcomes.likelihoods.families import LOGIT
 from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
+from fddstat.outcomes.likelihoods.partial import Baseline
 from fddstat.outcomes.survival import Survival
 
 # Times at which being at risk is regressed on the covariates. More follow who is present more closely, at a

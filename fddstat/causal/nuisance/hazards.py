@@ -15,9 +15,9 @@ from fddstat.causal.nuisance.time_varying import DriftFit, DriftFitter, DriftInp
 from fddstat.causal.regression.smooth import WIDEST_PREDICTOR
 from fddstat.diffusion.local import PENALTY
 from fddstat.outcomes.design import Design
-from fddstat.outcomes.likelihoods.baseline import Baseline
 from fddstat.outcomes.likelihoods.kaplan_meier import still_followed, survival_at
 from fddstat.outcomes.likelihoods.newton import maximise
+from fddstat.outcomes.likelihoods.partial import Baseline
 from fddstat.outcomes.survival import Survival
 
 # The treatment's own change in time is fitted from this posterior chance on, as the shrinkage makes it cheap.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fddstat._utils.arrays import Floats
-from fddstat._utils.convergence import warn_unconverged
+from fddstat._utils.notes import warn_unconverged
 
 # On a log scale: longer reaches a far maximum sooner, and overshoots a near one.
 LONGEST_STEP = 2.0

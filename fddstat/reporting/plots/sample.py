@@ -14,7 +14,7 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column, locate, select
 from fddstat._utils.messages import arg
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target

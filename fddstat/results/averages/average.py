@@ -15,8 +15,8 @@ from fddstat._utils.messages import arg, constant
 from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.data.tables.cohort import Cohort
+from fddstat.fitting.fit import kept, once
 from fddstat.fitting.follow_up import unobserved_stretch
-from fddstat.fitting.memo import kept, once
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
 from fddstat.results.patients.effects import as_ratios

@@ -16,7 +16,7 @@ from fddstat._utils.messages import call
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, check_level
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import NullScores
 from fddstat.causal.joint import covariance_of
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target

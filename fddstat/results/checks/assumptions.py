@@ -9,16 +9,15 @@ from fddstat._utils.messages import arg, spell
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed, p_text, share_text
 from fddstat.fitting.adjusting import ratio
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.events import Events
 from fddstat.outcomes.scales import LOG_HR, MEAN_DIFFERENCE, RR, Target, Window
 from fddstat.results.checks.balance import Balance, raw_balance, weighted_balance
-from fddstat.results.checks.check import Check
 from fddstat.results.checks.e_value import LOG_RATIO_PER_DEVIATION, e_value
 from fddstat.results.checks.proportional import Change, drift, prognosis_change
-from fddstat.results.checks.study_checks import CHECKS, study_checks
+from fddstat.results.checks.study_checks import CHECKS, Check, study_checks
 from fddstat.results.checks.support import extreme_propensity, propensity_limits
 
 MOST_WITHOUT_OVERLAP = 0.05

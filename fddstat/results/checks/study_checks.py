@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,9 @@ from fddstat._utils.wording import counted, listed, number, share_text
 from fddstat.data.tables.study import Study
 from fddstat.fitting import case_control as sampling
 from fddstat.fitting.adjusting import ratio
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.results.checks import study_signs as signs
-from fddstat.results.checks.check import Check
 from fddstat.results.checks.study_signs import FollowUp, Sign, about, strongest
 
 LEVEL = 0.001
@@ -29,6 +29,16 @@ LEAST_SITES, LEAST_SITE_ROWS = 3, 5
 
 # A check's sign, and the words for when it fires. None where it cannot apply.
 Finding = tuple[Sign, Callable[..., str]] | None
+
+
+@dataclass(frozen=True)
+class Check:
+    """The message may hold terms, which are spelt where it leaves the package."""
+
+    check: str
+    statistic: float
+    concern: bool
+    message: str
 
 
 def study_checks(query: Query) -> list[Check]:

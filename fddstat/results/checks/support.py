@@ -8,8 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.parallel import single_threaded_blas
-from fddstat.fitting.fit import Fit
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import Fit, once
 from fddstat.fitting.query import Query
 from fddstat.results.checks.regions import gather_regions, region_of
 from fddstat.results.checks.unusual import TrainingSample, training_sample

@@ -12,8 +12,7 @@ from scipy.spatial import KDTree
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.parallel import Workers, blocks, single_threaded_blas
-from fddstat.fitting.fit import Fit
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import Fit, once
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import IMPORTANCE, NO_SPREAD
 from fddstat.results.checks.support import supported

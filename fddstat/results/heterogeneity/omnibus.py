@@ -13,12 +13,11 @@ import numpy as np
 from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import marked
-from fddstat._utils.notebook import html_table
 from fddstat._utils.parallel import single_threaded_blas
-from fddstat._utils.wording import p_text
+from fddstat._utils.wording import html_table, p_text
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.causal.estimands.comparison import Comparison
-from fddstat.fitting.memo import kept, once
+from fddstat.fitting.fit import kept, once
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import (

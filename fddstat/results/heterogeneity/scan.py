@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat.causal.estimands.comparison import Comparison
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import Comparison, NullScores
 from fddstat.posterior.options import Features, denoised
 from fddstat.results.heterogeneity.candidates import (
     BAND,

@@ -15,7 +15,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import NullScores
 
 # More draws make the p-value more exact: these put it within a tenth of itself at 0.05.
 DRAWS = 2000

@@ -11,7 +11,7 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.diffusion.neighbourhoods import decomposition
-from fddstat.fitting.memo import kept
+from fddstat.fitting.fit import kept
 from fddstat.fitting.posteriors import learner_of
 from fddstat.fitting.query import Query
 from fddstat.posterior.fitted import Posterior

@@ -9,8 +9,7 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diffusion.tree import partition_tree
-from fddstat.fitting.fit import Fit
-from fddstat.fitting.memo import kept
+from fddstat.fitting.fit import Fit, kept
 from fddstat.fitting.query import Query
 
 # More rows or columns than these are finer than a plot's pixels.

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.data.tables.words import Words
-from fddstat.fitting.memo import kept
+from fddstat.fitting.fit import kept
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
 from fddstat.results.heterogeneity.candidates import BAND, CUT, LINEAR, MIDDLE, SQUARE

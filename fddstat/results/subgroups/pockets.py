@@ -13,7 +13,7 @@ from fddstat._utils.arrays import Flags, Ints
 from fddstat._utils.errors import InputError
 from fddstat.causal.coefficient import Coefficient, check_level
 from fddstat.causal.joint import holm
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.results.averages.average import check_clusters, group_effect, overall_effect

@@ -20,8 +20,8 @@ from fddstat.causal.coefficient import check_level
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
+from fddstat.fitting.fit import kept
 from fddstat.fitting.follow_up import default_horizon, default_start
-from fddstat.fitting.memo import kept
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
 from fddstat.fitting.targets import resolve_target

@@ -13,7 +13,7 @@ from benchmarks.designs import marker as marker_designs
 from benchmarks.designs import trial as trial_designs
 from benchmarks.peers.cox_interactions import interaction_p_value
 from benchmarks.running import fit_table
-from fddstat.causal.estimands.null_scores import NullScores
+from fddstat.causal.estimands.comparison import NullScores
 from fddstat.posterior.options import Features
 from fddstat.results.heterogeneity.candidates import Skewed
 from fddstat.results.heterogeneity.scan import scan

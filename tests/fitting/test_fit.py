@@ -6,7 +6,7 @@ import pandas as pd
 
 import fddstat
 from fddstat.datasets import simulate
-from fddstat.fitting.memo import once
+from fddstat.fitting.fit import once
 
 
 def small_model():
