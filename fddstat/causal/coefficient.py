@@ -56,27 +56,27 @@ class EffectTest:
 
 @dataclass(frozen=True)
 class Coefficient:
-    """An estimate whose ratio to its error follows Student's t with `freedom` degrees of freedom.
+    """An estimate whose ratio to its error follows Student's t with `degrees_of_freedom`.
 
     `influence` is each patient's share of its error, where that is known.
     """
 
     estimate: float
     std_error: float
-    freedom: float
+    degrees_of_freedom: float
     influence: Floats | None = field(default=None, compare=False, repr=False)
 
     def times(self, sign: int) -> Coefficient:
-        return Coefficient(sign * self.estimate, self.std_error, self.freedom)
+        return Coefficient(sign * self.estimate, self.std_error, self.degrees_of_freedom)
 
     def test(self, level: float, alternative: Literal["either", "above", "below"] = "either") -> EffectTest:
         """Against zero. With no error there is nothing to test, and the p-value is 1."""
         p_value = 1.0
         if self.std_error > 0:
             ratio = self.estimate / self.std_error
-            below, above = stdtr(self.freedom, ratio), stdtr(self.freedom, -ratio)
+            below, above = stdtr(self.degrees_of_freedom, ratio), stdtr(self.degrees_of_freedom, -ratio)
             p_value = float({"either": 2 * min(below, above), "above": above, "below": below}[alternative])
-        margin = float(stdtrit(self.freedom, (1 + level) / 2)) * self.std_error
+        margin = float(stdtrit(self.degrees_of_freedom, (1 + level) / 2)) * self.std_error
         return EffectTest(
             self.estimate,
             self.std_error,
@@ -84,7 +84,7 @@ class Coefficient:
             self.estimate - margin,
             self.estimate + margin,
             level,
-            self.freedom,
+            self.degrees_of_freedom,
         )
 
 
@@ -96,7 +96,7 @@ def robust_variance(influence: Floats, size: Floats, unit: Ints) -> tuple[float,
     """The variance of the sum of `influence` over independent units, and its degrees of freedom.
 
     `size` is proportional to what each patient is expected to add. A unit pulls the fit towards itself,
-    so its total is inflated by its share (Mancl and DeRouen); the freedom is Satterthwaite's.
+    so its total is inflated by its share (Mancl and DeRouen); the degrees of freedom are Satterthwaite's.
     """
     from statsmodels.stats.sandwich_covariance import S_crosssection
 
@@ -118,5 +118,9 @@ def summed_influence(
     estimate: float, influence: Floats, size: Floats, unit: Ints | None, least_variance: float = 0.0
 ) -> Coefficient:
     """The arguments are as in `robust_variance`. With no `unit`, patients are independent."""
-    variance, freedom = robust_variance(influence, size, np.arange(len(size)) if unit is None else unit)
-    return Coefficient(float(estimate), float(max(variance, least_variance)) ** 0.5, freedom, influence)
+    variance, degrees_of_freedom = robust_variance(
+        influence, size, np.arange(len(size)) if unit is None else unit
+    )
+    return Coefficient(
+        float(estimate), float(max(variance, least_variance)) ** 0.5, degrees_of_freedom, influence
+    )

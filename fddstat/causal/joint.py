@@ -33,13 +33,13 @@ def covariance_of(
     return correlation * np.outer(errors, errors)
 
 
-def wald_test(estimates: Floats, covariance: Floats, freedom: float) -> tuple[float, float]:
+def wald_test(estimates: Floats, covariance: Floats, degrees_of_freedom: float) -> tuple[float, float]:
     """That all are zero: the statistic, and Hotelling's p-value, which allows for an estimated covariance."""
     count = len(estimates)
-    if not count or (left := freedom - count + 1) <= 1:
+    if not count or (left := degrees_of_freedom - count + 1) <= 1:
         return np.nan, np.nan
     wald = float(estimates @ np.linalg.pinv(covariance, hermitian=True) @ estimates)
-    return wald, float(fdtrc(count, left, wald / count * left / freedom))
+    return wald, float(fdtrc(count, left, wald / count * left / degrees_of_freedom))
 
 
 def holm(p_values: Floats) -> Floats:
@@ -57,8 +57,8 @@ def adjusted_p_values(found: Sequence[Coefficient], covariance: Floats) -> Float
     correlation, adjusted = covariance / np.outer(errors, errors), []
     for each, error in zip(found, errors, strict=True):
         ratio = np.full(len(found), abs(each.estimate) / error)
-        alone = 2 * float(stdtr(each.freedom, -ratio[0]))
-        spread = multivariate_t(shape=correlation, df=min(each.freedom, 1e6), allow_singular=True)
+        alone = 2 * float(stdtr(each.degrees_of_freedom, -ratio[0]))
+        spread = multivariate_t(shape=correlation, df=min(each.degrees_of_freedom, 1e6), allow_singular=True)
         inside = spread.cdf(ratio, lower_limit=-ratio, maxpts=POINTS, random_state=0) if len(found) > 1 else 1
         # The exact bounds keep a tiny p-value right, where the rule's own error would swamp it.
         adjusted.append(np.clip(1 - inside, alone, min(len(found) * alone, 1)))

@@ -29,7 +29,7 @@ _LINKS = {
 
 
 @dataclass(frozen=True)
-class Drift:
+class TimeVaryingOffset:
     """What each patient's log hazard gains in each period.
 
     A period ends at each of `edges`, which it includes.
@@ -38,8 +38,8 @@ class Drift:
     edges: Floats
     log_hazard: Floats
 
-    def take(self, rows: Ints | Flags) -> Drift:
-        return Drift(self.edges, self.log_hazard[rows])
+    def take(self, rows: Ints | Flags) -> TimeVaryingOffset:
+        return TimeVaryingOffset(self.edges, self.log_hazard[rows])
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def local_model(
     risk: Floats,
     *,
     free_level: bool,
-    drift: Drift | None = None,
+    drift: TimeVaryingOffset | None = None,
     penalty: float = PENALTY,
 ) -> LocalModel:
     """`risk` is exp(offset) for "cox", and the exposure for "moments", which has any `drift` in it already.
@@ -103,7 +103,7 @@ def local_model(
     design, survival = cohort.design, cohort.survival
     kind, times = likelihoods.CLOGLOG, [design.strata, design.strata]
     factors, period = np.empty((0, 0)), np.empty(0, np.int64)
-    outcome, value = cohort.outcome, cohort.size
+    outcome, value = cohort.outcome, cohort.effective_events
     if isinstance(outcome, Untimed):
         kind = None, _LINKS[type(outcome.family)]
         value = outcome.family.link(outcome.value) if isinstance(outcome.family, Normal) else outcome.value

@@ -40,7 +40,7 @@ def ratio(nuisance: Nuisance, cause: int = 1) -> RatioEstimand:
 
 def difference(nuisance: Nuisance, window: Window) -> DifferenceEstimand:
     def make() -> DifferenceEstimand:
-        events = nuisance.cohort.outcome.size_for(Target(window=window, cause=window.cause))
+        events = nuisance.cohort.outcome.effective_events_for(Target(window=window, cause=window.cause))
         return DifferenceEstimand.of(nuisance.cohort, nuisance.scores(window), events)
 
     return nuisance.keep(("difference", window), make)

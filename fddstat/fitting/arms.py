@@ -136,7 +136,7 @@ def _chances_of_arms(whole: Study, members: Sequence[Ints], settings: Settings, 
 def _large_enough(pair: Study) -> Study:
     cohort = pair.cohort
     (controls, patients), (known, seen) = (
-        cohort.by_arm(each) for each in (np.ones(len(cohort)), cohort.size)
+        cohort.by_arm(each) for each in (np.ones(len(cohort)), cohort.effective_events)
     )
     if patients < LEAST_PATIENTS or max(seen, known * patients / controls) < LEAST_EVENTS:
         raise InputError(

@@ -17,7 +17,7 @@ def case_control(study: Study) -> tuple[float, str] | None:
 
     Null: at most 70% of the sets have exactly one event. Patients of equal risk give at most 50%.
     """
-    design, event = study.cohort.design, study.cohort.size
+    design, event = study.cohort.design, study.cohort.effective_events
     if not design.in_set.any() or not np.isin(event, (0, 1)).all() or event.all():
         return None
     events = np.bincount(design.strata, event)[np.bincount(design.strata) > 1]

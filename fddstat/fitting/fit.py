@@ -25,10 +25,10 @@ from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
-from fddstat.fitting.posteriors import can_personalise, course_of, features_of, learner_of
+from fddstat.fitting.posteriors import can_personalise, features_of, learner_of, time_varying_effect
 from fddstat.fitting.settings import Settings
 from fddstat.posterior.embedding import learn_embedding
-from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.estimates import EffectModel, Estimates
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.options import Features
 from fddstat.posterior.sampling import QUICK
@@ -53,7 +53,7 @@ class Fit:
 
     cohort: Cohort
     settings: Settings
-    effect: Predictor
+    effect: EffectModel
     metric: Metric
     fold: Ints
     held_out: Estimates
@@ -85,7 +85,7 @@ class Fit:
         """Finds the training patients around a patient, with sizes in events."""
         if isinstance(self.effect, Neighbourhoods):
             return self.effect.index
-        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.size)
+        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.effective_events)
 
     @property
     def extent(self) -> Extent:
@@ -109,10 +109,10 @@ def fit_cohort(
 ) -> Fit:
     check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
     rng = np.random.default_rng(settings.random_state)
-    fold = assign_folds(cohort.size, cohort.treated, cohort.design.unit, settings.folds, rng)
+    fold = assign_folds(cohort.effective_events, cohort.treated, cohort.design.unit, settings.folds, rng)
     with single_threaded_blas(), nullcontext() if workers.progress is False else announcing():
         nuisance = nuisance_of(cohort, settings, workers, known)
-        effect: Predictor
+        effect: EffectModel
         if settings.method == "plain":
             effect = plain = _plain(nuisance, settings)
             metric, constant = plain.metric, not can_personalise(cohort)
@@ -120,11 +120,11 @@ def fit_cohort(
         else:
             learner = learner_of(nuisance, settings)
             effect, constant = learner.posterior, not learner.personalise
-            metric = learn_embedding(learner.posterior, cohort.x, cohort.size, settings.learner)
+            metric = learn_embedding(learner.posterior, cohort.x, cohort.effective_events, settings.learner)
             value, error = learner.held_out[:, :, 0]
             held_out = Estimates(value, error, np.zeros(len(cohort), dtype=bool))
             nuisance.known["draws", 1] = learner.posterior.draws
-            course_of(nuisance, settings, own=learner)
+            time_varying_effect(nuisance, settings, own=learner)
     fit = Fit(
         cohort,
         settings,
@@ -140,7 +140,7 @@ def fit_cohort(
     return fit
 
 
-def fit_predictor(nuisance: Nuisance, settings: Settings) -> Predictor:
+def fit_predictor(nuisance: Nuisance, settings: Settings) -> EffectModel:
     """What `fit_cohort` learns for new patients, without the rest: for refits in tests and validation."""
     with single_threaded_blas():
         if settings.method == "plain":

@@ -12,7 +12,7 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.causal.nuisance.untimed import MeanModel
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.posteriors import can_personalise
-from fddstat.fitting.predictions import ByBlock, Outlook
+from fddstat.fitting.predictions import ByBlock, HazardPredictor
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.likelihoods.families import CLOGLOG, Family
 from fddstat.outcomes.scales import Target, Window
@@ -37,11 +37,11 @@ def loss_draws(
     """
     cohort, window = nuisance.cohort, target.window
     assert window is not None
-    if ratios is None and not can_personalise(cohort, cohort.outcome.size_for(target)):
+    if ratios is None and not can_personalise(cohort, cohort.outcome.effective_events_for(target)):
         mean = comparison(nuisance, target).average()
         draws = mean.estimate + mean.std_error * normal_draws(settings.random_state)
         return lambda rows: np.tile(draws, (rows.stop - rows.start, 1))
-    arms = _arm_draws(Outlook.of(nuisance, settings, patients, ratios, effort), window)
+    arms = _arm_draws(HazardPredictor.of(nuisance, settings, patients, ratios, effort), window)
 
     def block(rows: slice) -> Floats:
         losses, draws = arms(rows)
@@ -55,21 +55,21 @@ def loss_draws(
     return block
 
 
-def _arm_draws(outlook: Outlook, window: Window) -> Callable[[slice], tuple[Floats, Floats]]:
+def _arm_draws(predictor: HazardPredictor, window: Window) -> Callable[[slice], tuple[Floats, Floats]]:
     """For a block of the patients: the loss by arm and patient, at the posterior mean; and its draws."""
-    nuisance, span = outlook.nuisance, np.array([window.opening, window.horizon])
+    nuisance, span = predictor.nuisance, np.array([window.opening, window.horizon])
 
     def block(rows: slice) -> tuple[Floats, Floats]:
-        some, prospects = outlook.patients.take(rows), outlook.at(rows)
+        some, hazards = predictor.patients.take(rows), predictor.at(rows)
         errors = [
             np.sqrt(nuisance.model(k).prognosis_variance(some.x, some.group, span)) for k in nuisance.causes
         ]
-        losses, changes = np.empty((2, len(some))), np.zeros((2, len(some), outlook.count))
+        losses, changes = np.empty((2, len(some))), np.zeros((2, len(some), predictor.count))
         for arm in (0, 1):
-            losses[arm], slopes = nuisance.losses(window, [each.risks for each in prospects], some.group, arm)
-            for cause, each, slope, error in zip(nuisance.causes, prospects, slopes, errors, strict=True):
+            losses[arm], slopes = nuisance.losses(window, [each.risks for each in hazards], some.group, arm)
+            for cause, each, slope, error in zip(nuisance.causes, hazards, slopes, errors, strict=True):
                 changes[arm] += (each.on_spans(arm, slope[:, None]) @ each.deviations)[:, 0]
-                changes[arm] += slope.sum(axis=1, keepdims=True) * error * outlook.noise(cause, 1)
+                changes[arm] += slope.sum(axis=1, keepdims=True) * error * predictor.noise(cause, 1)
         model = nuisance.model()
         family, size = (model.family, 1.0) if isinstance(model, MeanModel) else (CLOGLOG, window.most)
         return losses, size * _moved(losses[:, :, None] / size, changes / size, family)

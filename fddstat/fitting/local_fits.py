@@ -43,7 +43,7 @@ def local_fits(query: Query) -> LocalFits:
     events = cohort.outcome.tally(Target())
 
     def fitted(near: Groups) -> Floats:
-        by_arm = (near.totals(cohort.size, arm) for arm in (cohort.treated, 1 - cohort.treated))
+        by_arm = (near.totals(cohort.effective_events, arm) for arm in (cohort.treated, 1 - cohort.treated))
         counts = near.totals(ones), near.totals(ones if events is None else events), np.minimum(*by_arm)
         return np.column_stack([*counts, *model.fit(near, overall, robust=True)])
 

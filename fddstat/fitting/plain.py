@@ -17,7 +17,7 @@ from fddstat.diffusion.neighbourhoods import SCALES, Extent, NeighbourIndex, nei
 from fddstat.diffusion.structure import Structure
 from fddstat.fitting.folds import by_patient
 from fddstat.fitting.settings import Settings
-from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.estimates import EffectModel, Estimates
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.
 LEAST_BIN_EVENTS = 2
@@ -37,11 +37,11 @@ class LocalRule:
 
 
 def local_rule(cohort: Cohort, settings: Settings) -> LocalRule:
-    return LocalRule(neighbourhood_extent(settings.geometry, cohort.size.sum()))
+    return LocalRule(neighbourhood_extent(settings.geometry, cohort.effective_events.sum()))
 
 
 @dataclass(frozen=True)
-class Neighbourhoods(Predictor):
+class Neighbourhoods(EffectModel):
     """A cohort with its metric. `exposure` serves the method of moments."""
 
     cohort: Cohort
@@ -53,7 +53,7 @@ class Neighbourhoods(Predictor):
 
     @cached_property
     def index(self) -> NeighbourIndex:
-        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.size)
+        return NeighbourIndex(self.metric, self.cohort.x, self.cohort.effective_events)
 
     @cached_property
     def model(self) -> LocalModel:
@@ -99,7 +99,7 @@ def fit_plain(
         cohort.x,
         cohort.source,
         hazard_ratio,
-        cohort.size,
+        cohort.effective_events,
         settings.geometry,
         structure,
         settings.random_state,
@@ -123,5 +123,5 @@ def _estimate_fold(
 
 
 def _fewest_events(cohort: Cohort, groups: Groups) -> Floats:
-    in_treated = groups.totals(cohort.size, cohort.treated)
-    return np.minimum(in_treated, groups.totals(cohort.size) - in_treated)
+    in_treated = groups.totals(cohort.effective_events, cohort.treated)
+    return np.minimum(in_treated, groups.totals(cohort.effective_events) - in_treated)

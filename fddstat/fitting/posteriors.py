@@ -24,7 +24,7 @@ LEAST_ARM_EVENTS = 10
 
 def can_personalise(cohort: Cohort, size: Floats | None = None) -> bool:
     """`size` counts the events, if not all of them do."""
-    by_arm = cohort.by_arm(cohort.size if size is None else size)
+    by_arm = cohort.by_arm(cohort.effective_events if size is None else size)
     return cohort.has_covariates and sum(by_arm) >= LEAST_EVENTS and min(by_arm) >= LEAST_ARM_EVENTS
 
 
@@ -35,14 +35,16 @@ def features_of(nuisance: Nuisance) -> Features:
 def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1) -> Learner:
     """Of the effect on the model's own scale."""
     estimand, unit = ratio(nuisance, cause), nuisance.cohort.design.unit
-    personalise = can_personalise(nuisance.cohort, estimand.size) and (unit is None or bool(unit.any()))
+    personalise = can_personalise(nuisance.cohort, estimand.effective_events) and (
+        unit is None or bool(unit.any())
+    )
     prognostic = nuisance.model(cause).prognosis.wald_statistics(len(nuisance.cohort.source))
     features = replace(features_of(nuisance), prognostic=prognostic)
     return Learner(features, estimand, settings.learner, personalise, effort, nuisance.workers)
 
 
 @dataclass(frozen=True)
-class Course:
+class TimeVaryingEffect:
     """One cause's effect in each of its periods, between the arms' curves. Those of one `span` share it."""
 
     learner: Learner
@@ -54,15 +56,15 @@ class Course:
         return draws if patients.rows is None else rescaled(draws, *self.learner.held_out[:, patients.rows])
 
 
-def course_of(
+def time_varying_effect(
     nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1, own: Learner | None = None
-) -> Course:
+) -> TimeVaryingEffect:
     """With one period and no small strata it is the `own` effect, which need not be sampled again.
 
     Otherwise its chains start from the fit's own draws, where those are `known`.
     """
 
-    def make() -> Course:
+    def make() -> TimeVaryingEffect:
         periods, learner = (
             ratio(nuisance, cause).periods,
             own or learner_of(nuisance, settings, effort, cause),
@@ -72,7 +74,9 @@ def course_of(
             estimand = PeriodEstimand.of(nuisance, periods, cause)
             start = nuisance.known.get(("draws", cause))
             effort_here = BRISK if effort == FULL else effort
-            return Course(replace(learner, estimand=estimand, effort=effort_here, start=start), estimand.span)
-        return Course(learner, np.zeros(1, dtype=np.intp))
+            return TimeVaryingEffect(
+                replace(learner, estimand=estimand, effort=effort_here, start=start), estimand.span
+            )
+        return TimeVaryingEffect(learner, np.zeros(1, dtype=np.intp))
 
     return nuisance.keep(("course", cause), make)

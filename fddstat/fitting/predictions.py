@@ -10,11 +10,11 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.causal.nuisance.regression import Risks
-from fddstat.fitting.posteriors import Course, course_of
+from fddstat.fitting.posteriors import TimeVaryingEffect, time_varying_effect
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.draws import DRAWS, normal_draws, rescaled
-from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.estimates import EffectModel, Estimates
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.sampling import FULL, Effort
 
@@ -24,7 +24,7 @@ BLOCK_ROWS = 128
 ByBlock = Callable[[slice], Floats]
 
 
-def own_draws(effect: Predictor, x: Floats, found: Estimates, seed: int) -> ByBlock:
+def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> ByBlock:
     """On the model's own scale, with the means and deviations `found`. With no posterior they are normal."""
     if not isinstance(effect, Posterior):
         return lambda rows: found.value[rows, None] + found.std_error[rows, None] * normal_draws(seed)
@@ -33,7 +33,7 @@ def own_draws(effect: Predictor, x: Floats, found: Estimates, seed: int) -> ByBl
 
 
 @dataclass(frozen=True)
-class Prospect:
+class PredictedHazard:
     """One cause, by patient and period.
 
     Attributes
@@ -55,14 +55,14 @@ class Prospect:
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """Each cause's effect is from its entry in `courses`. One with none has its entry in `ratios` at all
-    times, or else the effect of its own regression.
+class HazardPredictor:
+    """Each cause's effect is from its entry in `varying_effects`. One with none has its entry in `ratios`
+    at all times, or else the effect of its own regression.
     """
 
     nuisance: Nuisance
     patients: Patients
-    courses: dict[int, Course]
+    varying_effects: dict[int, TimeVaryingEffect]
     ratios: dict[int, ByBlock]
     seed: int
 
@@ -74,37 +74,41 @@ class Outlook:
         patients: Patients,
         ratios: ByBlock | None = None,
         effort: Effort = FULL,
-    ) -> Outlook:
+    ) -> HazardPredictor:
         """With `ratios`, the event's hazards are proportional."""
         if ratios is not None:
             # A ratio within matched sets is no ratio of the arms' curves.
             usable = {1: ratios} if np.mean(nuisance.cohort.design.in_set) < 0.5 else {}
             return cls(nuisance, patients, {}, usable, settings.random_state)
         seen = (
-            code for code in nuisance.causes if nuisance.cohort.outcome.size_for(Target(cause=code)).any()
+            code
+            for code in nuisance.causes
+            if nuisance.cohort.outcome.effective_events_for(Target(cause=code)).any()
         )
-        courses = {code: course_of(nuisance, settings, effort, code) for code in seen}
+        varying_effects = {code: time_varying_effect(nuisance, settings, effort, code) for code in seen}
         # Sampled now, and not by each thread that reads a block.
-        for course in courses.values():
-            course.draws(patients.take(slice(1)))
-        return cls(nuisance, patients, courses, {}, settings.random_state)
+        for varying in varying_effects.values():
+            varying.draws(patients.take(slice(1)))
+        return cls(nuisance, patients, varying_effects, {}, settings.random_state)
 
     @property
     def count(self) -> int:
         """The number of draws."""
-        return min((len(course.learner.posterior.draws) for course in self.courses.values()), default=DRAWS)
+        return min(
+            (len(varying.learner.posterior.draws) for varying in self.varying_effects.values()), default=DRAWS
+        )
 
     def noise(self, *stream: int) -> Floats:
         return self.nuisance.cohort.outcome.polarity * normal_draws([self.seed, *stream], self.count)
 
-    def at(self, rows: slice) -> list[Prospect]:
+    def at(self, rows: slice) -> list[PredictedHazard]:
         """One for each cause."""
         some, found = self.patients.take(rows), []
         for cause in self.nuisance.causes:
             model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)
             span: Ints = np.zeros(risks.effect.shape[1], dtype=np.intp)
-            if cause in self.courses:
-                draws, span = self.courses[cause].draws(some), self.courses[cause].span
+            if cause in self.varying_effects:
+                draws, span = self.varying_effects[cause].draws(some), self.varying_effects[cause].span
                 effect = draws.mean(axis=2)[:, span]
             elif cause in self.ratios:
                 draws = self.ratios[cause](rows)[:, None]
@@ -114,6 +118,8 @@ class Outlook:
                 effect = risks.effect
             draws -= draws.mean(axis=2, keepdims=True)
             found.append(
-                Prospect(*model.with_effect(risks, some.group, effect), draws, np.eye(span[-1] + 1)[span])
+                PredictedHazard(
+                    *model.with_effect(risks, some.group, effect), draws, np.eye(span[-1] + 1)[span]
+                )
             )
         return found

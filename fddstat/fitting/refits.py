@@ -21,7 +21,7 @@ from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.predictions import BLOCK_ROWS, own_draws
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target, Window
-from fddstat.posterior.estimates import Predictor
+from fddstat.posterior.estimates import EffectModel
 from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4
@@ -72,7 +72,7 @@ def sequential_forecasts(fit: Fit, workers: Workers, window: Window | None = Non
 def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
     """Refuses a cohort too small to both learn from and test on."""
     check_cluster_count(cohort)
-    in_control, in_treated = cohort.by_arm(cohort.size)
+    in_control, in_treated = cohort.by_arm(cohort.effective_events)
     if in_control + in_treated < TEST_EVENTS or min(in_control, in_treated) < TEST_ARM_EVENTS:
         raise InputError(
             f"Too few events to test on held-out patients: there are {in_control} among controls and "
@@ -107,7 +107,7 @@ def blind_folds(cohort: Cohort, count: int, rng: np.random.Generator) -> Ints:
 def training_rows(cohort: Cohort, allowed: Flags, rng: np.random.Generator) -> Ints:
     """The allowed rows, or a sample of them if they are very many."""
     rows = np.flatnonzero(allowed)
-    by_arm = cohort.by_arm(cohort.size * allowed)
+    by_arm = cohort.by_arm(cohort.effective_events * allowed)
     events, fewest = sum(by_arm), min(by_arm)
     share = max(MOST_PATIENTS / len(rows), MOST_EVENTS / max(events, 1), MOST_EVENTS / 10 / max(fewest, 1))
     if share >= 1:
@@ -119,7 +119,7 @@ def training_rows(cohort: Cohort, allowed: Flags, rng: np.random.Generator) -> I
 
 
 def has_events_in_both_arms(cohort: Cohort, rows: Ints | Flags) -> bool:
-    return len(np.unique(cohort.treated[rows][cohort.size[rows] > 0])) == 2
+    return len(np.unique(cohort.treated[rows][cohort.effective_events[rows] > 0])) == 2
 
 
 def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: tuple[Ints, Ints]) -> Floats:
@@ -144,7 +144,7 @@ def _loss(
     window: Window,
     x: Floats,
     strata: Ints,
-    plain: Predictor | None,
+    plain: EffectModel | None,
     effort: Effort,
 ) -> Floats:
     patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers

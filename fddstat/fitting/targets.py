@@ -48,11 +48,13 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
     found, window, study = cause_cautions(query, target), target.window, query.study
     if window is None:
         return found
-    if not study.cohort.outcome.size_for(target).any():
+    if not study.cohort.outcome.effective_events_for(target).any():
         found.append(
             f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
         )
-    elif target.scale.is_ratio and not min(study.cohort.by_arm(study.cohort.outcome.size_for(target))):
+    elif target.scale.is_ratio and not min(
+        study.cohort.by_arm(study.cohort.outcome.effective_events_for(target))
+    ):
         found.append(
             "An arm has no events, so half of one keeps the risk ratio finite. Report the difference."
         )
@@ -78,7 +80,7 @@ def cause_cautions(query: Query, target: Target) -> list[str]:
     found = [] if target.window is None else sampling_cautions(study)
     if target.window is not None and study.other_statuses:
         return [*found, other_statuses_text(study)]
-    events = int(query.fit.cohort.outcome.size_for(Target(cause=target.cause)).sum())
+    events = int(query.fit.cohort.outcome.effective_events_for(Target(cause=target.cause)).sum())
     if target.cause <= 1 or events >= FEW_CAUSE_EVENTS:
         return found
     name = listed([study.causes[target.cause - 1]])

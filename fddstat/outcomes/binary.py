@@ -32,9 +32,9 @@ class Binary(Untimed):
         return 1 if self.rarer else -1
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return (self.value == self.rarer) * 1.0
 
     @property
     def keys(self) -> tuple[Floats]:
-        return (self.size,)
+        return (self.effective_events,)

@@ -49,7 +49,7 @@ class Continuous(Untimed):
         return (self.polarity * self.value,)
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return np.ones(len(self.value))
 
     def tally(self, target: Target) -> None:

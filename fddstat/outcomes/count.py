@@ -30,7 +30,7 @@ class Count(Untimed):
         return self.followed
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         """A patient's further events tell less, as counts are seldom Poisson."""
         return np.minimum(self.value, 1)
 

@@ -18,7 +18,7 @@ class Events(Untimed):
     scales = (LOG_HR, HR, RISK_DIFFERENCE, RR)
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return self.value
 
     @property

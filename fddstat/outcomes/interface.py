@@ -13,7 +13,7 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, constant
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.families import Family
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import Likelihood, effective_weights
 from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 
@@ -22,7 +22,7 @@ from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 class Nouns:
     """What a reader calls the outcome, its `average` in an arm, and one of what is `counted`, if any.
 
-    `informative` is what `Outcome.size` counts, for one and for several.
+    `informative` is what `Outcome.effective_events` counts, for one and for several.
     """
 
     outcome: str
@@ -92,7 +92,7 @@ class Outcome(ABC):
 
     @property
     @abstractmethod
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         """How much each patient tells of an effect, counted in events."""
 
     @property
@@ -108,13 +108,13 @@ class Outcome(ABC):
     def crude_loss(self, window: Window) -> float:
         """The mean loss of these patients, with no model."""
 
-    def size_for(self, target: Target) -> Floats:
-        """As `size`, counting only the target's cause and window."""
-        return self.size
+    def effective_events_for(self, target: Target) -> Floats:
+        """As `effective_events`, counting only the target's cause and window."""
+        return self.effective_events
 
     def tally(self, target: Target) -> Floats | None:
         """Each patient's events as a reader would count them; None for a measurement."""
-        return self.size_for(target)
+        return self.effective_events_for(target)
 
     def of_cause(self, cause: int) -> Self:
         """With this cause as the event, and any others as censoring."""
@@ -154,10 +154,10 @@ class Untimed(Outcome):
     def tally(self, target: Target) -> Floats | None:
         return self.value
 
-    def likelihood(self, design: Design, ties: str, edges: Floats | None = None) -> LevelledLikelihood:
+    def likelihood(self, design: Design, ties: str, edges: Floats | None = None) -> GlmLikelihood:
         weights, exposure = effective_weights(design.weights), self.exposure
         rate = self.value / np.where(exposure > 0, exposure, 1)
-        return LevelledLikelihood(self.family, rate, weights, design.strata, design.group, exposure)
+        return GlmLikelihood(self.family, rate, weights, design.strata, design.group, exposure)
 
     def crude_loss(self, window: Window) -> float:
         return float(self.value.sum() / self.exposure.sum())

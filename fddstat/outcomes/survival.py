@@ -48,7 +48,7 @@ class Survival(Outcome):
     cause: Ints | None = None
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return self.event
 
     @property
@@ -70,7 +70,7 @@ class Survival(Outcome):
             return self.ended
         return self.event * (cause == 1) if self.cause is None else (self.cause == cause) * 1.0
 
-    def size_for(self, target: Target) -> Floats:
+    def effective_events_for(self, target: Target) -> Floats:
         events, window = self.events_of(target.cause), target.window
         return (
             events

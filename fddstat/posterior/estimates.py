@@ -21,7 +21,7 @@ class Estimates:
         return Estimates(self.value[rows], self.std_error[rows], self.flagged[rows])
 
 
-class Predictor(ABC):
+class EffectModel(ABC):
     """What a fit keeps to give new patients their effects, from their plain features."""
 
     @abstractmethod

@@ -10,12 +10,12 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.diffusion.structure import Structure, widen
 from fddstat.posterior.draws import BLOCK_ROWS, Draws
-from fddstat.posterior.estimates import Estimates, Predictor
+from fddstat.posterior.estimates import EffectModel, Estimates
 from fddstat.posterior.profiles import with_occasions
 
 
 @dataclass(frozen=True)
-class Posterior(Predictor):
+class Posterior(EffectModel):
     """Methods take plain features, and give effects in the outcome's own units.
 
     Attributes

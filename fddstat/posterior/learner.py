@@ -45,7 +45,7 @@ class Learner:
 
     @property
     def occasions(self) -> int:
-        return len(self.estimand.size) // len(self.features.x)
+        return len(self.estimand.effective_events) // len(self.features.x)
 
     @property
     def posterior(self) -> Posterior:
@@ -119,8 +119,8 @@ class _Without(Estimand):
         return score * ~self.left_out, information * ~self.left_out
 
     @property
-    def size(self) -> Floats:
-        return self.whole.size * ~self.left_out
+    def effective_events(self) -> Floats:
+        return self.whole.effective_events * ~self.left_out
 
     @property
     def unit(self) -> float:

@@ -114,9 +114,9 @@ def average_effects(trial: Trial, target: Target, level: float, adjusted: bool =
 def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:
     found, covariance = trial.averages(target, adjusted)
     # Few units make the covariance uncertain, and the arm with fewest decides how far.
-    freedom = min(*(each.freedom for each in found), 1e9) + len(found) - 1
+    degrees_of_freedom = min(*(each.degrees_of_freedom for each in found), 1e9) + len(found) - 1
     statistic, p_value = wald_test(
-        np.array([each.estimate for each in found]), covariance, max(freedom, len(found) + 1)
+        np.array([each.estimate for each in found]), covariance, max(degrees_of_freedom, len(found) + 1)
     )
     return ArmsTest(statistic, len(found), p_value)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.study import Study
-from fddstat.diffusion.local import Drift
+from fddstat.diffusion.local import TimeVaryingOffset
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.neighbourhoods import Extent
 from fddstat.diffusion.options import Geometry
@@ -60,10 +60,10 @@ FIT_RECORDS = (
             "contrast": Array,
             "offset": Array,
             "expected": Array,
-            "drift": Drift | None,
+            "drift": TimeVaryingOffset | None,
         },
     ),
-    Record("drift", Drift, {"edges": Array, "log_hazard": Array}),
+    Record("drift", TimeVaryingOffset, {"edges": Array, "log_hazard": Array}),
     Record(
         "neighbourhoods",
         Neighbourhoods,

@@ -13,7 +13,7 @@ from fddstat.posterior.fitted import Posterior
 from fddstat.storage.packed_draws import pack, unpack
 from fddstat.storage.retired.base_learners import (
     Corners,
-    LocalFits,
+    LandmarkFits,
     LocalKernel,
     PooledFits,
     RotatedKernel,
@@ -161,11 +161,11 @@ LEARNER_RECORDS = (
             "walk": Walk,
             "changes": Array,
             "process": Spectral,
-            "learners": dict[str, Trend | LocalFits | PooledFits | Spectral | Corners],
+            "learners": dict[str, Trend | LandmarkFits | PooledFits | Spectral | Corners],
         },
     ),
     Record("trend", Trend, {"smooth": Smooth}),
-    Record("local fits", LocalFits, {"trend": Smooth, "walk": Walk, "values": Array}),
+    Record("local fits", LandmarkFits, {"trend": Smooth, "walk": Walk, "values": Array}),
     Record(
         "pooled fits",
         PooledFits,

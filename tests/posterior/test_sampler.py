@@ -39,7 +39,7 @@ class Readings(Estimand):
         return self.precision * (self.seen - effect), np.full(len(self.seen), self.precision)
 
     @property
-    def size(self):
+    def effective_events(self):
         return np.ones(len(self.seen))
 
     @property

@@ -37,7 +37,11 @@ class PeriodEstimand(Estimand):
         spans = count if nuisance.model(cause).effect_drifts else min(count, STEADY_SPANS)
         likelihood = outcome.likelihood(design.pooled(), nuisance.ties, periods.edges)
         return cls(
-            likelihood, periods, (2 * np.arange(count) + 1) * spans // (2 * count), outcome.size, design.unit
+            likelihood,
+            periods,
+            (2 * np.arange(count) + 1) * spans // (2 * count),
+            outcome.effective_events,
+            design.unit,
         )
 
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
@@ -49,7 +53,7 @@ class PeriodEstimand(Estimand):
         return (contrast * profile.score @ joined).ravel(), (profile.spread(contrast) @ joined).ravel()
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return np.repeat(self.events / self._count, self._count)
 
     @property

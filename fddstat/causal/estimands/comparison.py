@@ -76,7 +76,7 @@ class Comparison(Estimand):
     def null_scores(self) -> NullScores: ...
 
     @abstractmethod
-    def tilted(self, population: str, chance: Floats) -> Self:
+    def for_population(self, population: str, chance: Floats) -> Self:
         """For the "treated", or in proportion to the arms' "overlap"."""
 
     def retained(self, terms: Floats) -> float:
@@ -84,4 +84,4 @@ class Comparison(Estimand):
         return 1.0
 
     def average(self) -> Coefficient:
-        return self.regress(np.ones((1, len(self.size))))[0]
+        return self.regress(np.ones((1, len(self.effective_events))))[0]

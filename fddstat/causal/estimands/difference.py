@@ -35,7 +35,7 @@ class DifferenceEstimand(Comparison):
     events: Floats
     loss_unit: float
     is_dispersed: bool
-    tilt: tuple[Floats, Floats] | None = None
+    population_weights: tuple[Floats, Floats] | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, scores: Scores, events: Floats) -> DifferenceEstimand:
@@ -59,7 +59,7 @@ class DifferenceEstimand(Comparison):
         return self.loss_unit
 
     @property
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         return self.events
 
     @property
@@ -79,15 +79,15 @@ class DifferenceEstimand(Comparison):
         )
         return DifferenceEstimand(*parts, self.unit, self.is_dispersed)
 
-    def tilted(self, population: str, chance: Floats) -> DifferenceEstimand:
+    def for_population(self, population: str, chance: Floats) -> DifferenceEstimand:
         if population == "overlap":
-            return replace(self, tilt=(chance * (1 - chance),) * 2)
+            return replace(self, population_weights=(chance * (1 - chance),) * 2)
         # Who was treated is known, so only the correction needs the propensity.
-        return replace(self, tilt=(chance, self.by_patient.treated))
+        return replace(self, population_weights=(chance, self.by_patient.treated))
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         scores, modelled = self.by_patient, self.by_patient.predicted[1] - self.by_patient.predicted[0]
-        of_correction, of_model = (self.shares * each for each in self.tilt or (1, 1))
+        of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
         correction = of_correction * (scores.effect - modelled)
         reach = np.linalg.solve((terms * of_model) @ terms.T, terms)
         coefficients = reach @ (of_model * modelled + correction)

@@ -23,7 +23,7 @@ class Estimand(ABC):
 
     @property
     @abstractmethod
-    def size(self) -> Floats:
+    def effective_events(self) -> Floats:
         """How much each patient counts towards a neighbourhood."""
 
     @property

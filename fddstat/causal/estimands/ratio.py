@@ -19,7 +19,7 @@ from fddstat.causal.nuisance import time_varying_prior as drift_prior
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.cohort import Cohort
-from fddstat.diffusion.local import PENALTY, Drift, LocalModel, local_model
+from fddstat.diffusion.local import PENALTY, LocalModel, TimeVaryingOffset, local_model
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.families import TRACE
 from fddstat.outcomes.likelihoods.interface import Likelihood, Profile, effective_weights
@@ -28,7 +28,7 @@ from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, TOLERANCE, maxim
 # A guard against overflow: no study can tell a ratio of 3,000 from a larger one.
 WIDEST_EFFECT = 8.0
 # With fewer degrees of freedom a sandwich is often too small, so the model's own variance is its floor.
-STEADY_FREEDOM = 30
+STEADY_DEGREES_OF_FREEDOM = 30
 # With this Bayes factor for it, the test's shared effect may change in time. Lower guards more surely against
 # taking a late effect for one in patients at low risk, and costs a little power where the modifier is
 # prognostic.
@@ -60,7 +60,7 @@ class RatioEstimand(Comparison):
     contrast: Floats
     offset: Floats
     expected: Floats
-    drift: Drift | None = None
+    drift: TimeVaryingOffset | None = None
     periods: Periods | None = field(default=None, metadata={"saved": False})
 
     @classmethod
@@ -74,7 +74,7 @@ class RatioEstimand(Comparison):
         predictor = risks.predictor(centre)
         expected = (nuisance.exposure(cause) * np.exp(predictor)).sum(axis=1)
         offset = predictor.mean(axis=1)
-        drift = Drift(model.edges, predictor - offset[:, None]) if model.drifts else None
+        drift = TimeVaryingOffset(model.edges, predictor - offset[:, None]) if model.drifts else None
         return cls(
             cohort, nuisance.estimator, nuisance.ties, treated - centre, offset, expected, drift, periods
         )
@@ -88,8 +88,8 @@ class RatioEstimand(Comparison):
         return self.cohort.outcome.unit
 
     @property
-    def size(self) -> Floats:
-        return self.cohort.size
+    def effective_events(self) -> Floats:
+        return self.cohort.effective_events
 
     @property
     def shares(self) -> Floats:
@@ -104,7 +104,7 @@ class RatioEstimand(Comparison):
         drift = None if self.drift is None else self.drift.take(rows)
         return RatioEstimand(self.cohort.take(rows), self.estimator, self.ties, *arrays, drift)
 
-    def tilted(self, population: str, chance: Floats) -> RatioEstimand:
+    def for_population(self, population: str, chance: Floats) -> RatioEstimand:
         # The centred treatment weighs patients by their overlap already.
         if population == "overlap":
             return self
@@ -121,7 +121,7 @@ class RatioEstimand(Comparison):
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         """Where the data alone give no finite estimate, a normal prior with standard deviation 2 does."""
         count, asked = len(terms), self.unit * (np.eye(len(terms)) if asked is None else asked)
-        if not self.size.any():
+        if not self.effective_events.any():
             return [Coefficient(0.0, float(np.sqrt(row @ row / PENALTY)), 1.0) for row in asked]
         # A term's own coefficient takes up any prognosis along it that the offset missed.
         columns = np.vstack([terms * self.contrast, terms[np.ptp(terms, axis=1) > 0]])
@@ -151,12 +151,19 @@ class RatioEstimand(Comparison):
                 weights * profile.spread(term).sum(axis=1),
             )
             each = summed_influence(float(row @ point[:count]), influence, expected, self.cluster)
-            freedom, variance = max(min(each.freedom, self.size.sum() - 1), 1.0), each.std_error**2
+            degrees_of_freedom, variance = (
+                max(min(each.degrees_of_freedom, self.effective_events.sum() - 1), 1.0),
+                each.std_error**2,
+            )
             if sets is not None:
                 variance = max(variance, summed_influence(0, influence, expected, sets).std_error ** 2)
-            if freedom < STEADY_FREEDOM or penalised:
+            if degrees_of_freedom < STEADY_DEGREES_OF_FREEDOM or penalised:
                 variance = max(variance, float(row @ inverse[:, :count] @ row))
-            found.append(replace(each, std_error=float(np.sqrt(variance)), freedom=float(freedom)))
+            found.append(
+                replace(
+                    each, std_error=float(np.sqrt(variance)), degrees_of_freedom=float(degrees_of_freedom)
+                )
+            )
         return found
 
     def retained(self, terms: Floats) -> float:

@@ -30,8 +30,8 @@ class RiskRatioEstimand(Comparison):
         return self.difference.design
 
     @property
-    def size(self) -> Floats:
-        return self.difference.size
+    def effective_events(self) -> Floats:
+        return self.difference.effective_events
 
     @property
     def shares(self) -> Floats:
@@ -40,8 +40,8 @@ class RiskRatioEstimand(Comparison):
     def take(self, rows: Ints | Flags) -> RiskRatioEstimand:
         return RiskRatioEstimand(self.difference.take(rows))
 
-    def tilted(self, population: str, chance: Floats) -> RiskRatioEstimand:
-        return RiskRatioEstimand(self.difference.tilted(population, chance))
+    def for_population(self, population: str, chance: Floats) -> RiskRatioEstimand:
+        return RiskRatioEstimand(self.difference.for_population(population, chance))
 
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
         scores, ratio = self.difference.by_patient, np.exp(effect)
@@ -59,7 +59,7 @@ class RiskRatioEstimand(Comparison):
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         scores, weights = self.difference.by_patient, effective_weights(self.design.weights)
-        of_correction, of_model = (weights * each for each in self.difference.tilt or (1, 1))
+        of_correction, of_model = (weights * each for each in self.difference.population_weights or (1, 1))
         asked, arms = np.eye(len(terms)) if asked is None else asked, []
         for arm in (0, 1):
             # On the scale of the arm's own events, on which a prior or half an event means what it should.

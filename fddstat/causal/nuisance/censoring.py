@@ -9,11 +9,11 @@ from scipy.special import expit
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.causal.nuisance.losses import Grid, Prospects
+from fddstat.causal.nuisance.losses import Grid, PredictedCurves
 from fddstat.causal.nuisance.propensity import Propensity
 from fddstat.causal.nuisance.regression import Regressor, Risks
 from fddstat.outcomes.likelihoods.families import LOGIT
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.partial import Baseline
 from fddstat.outcomes.survival import Survival
@@ -61,9 +61,9 @@ class Presence:
     checkpoint: Ints
     scale: Floats
 
-    def followed(self, rows: slice, arm: int, prospects: Prospects) -> Floats:
+    def followed(self, rows: slice, arm: int, curves: PredictedCurves) -> Floats:
         at_risk = expit(self.log_odds[arm, :, rows])[self.checkpoint]
-        return at_risk / (prospects.reached[:-1] + 1e-12) * self.scale[arm, :, None]
+        return at_risk / (curves.reached[:-1] + 1e-12) * self.scale[arm, :, None]
 
 
 def fit_presence(regressor: Regressor, outcome: Survival, propensity: Propensity, grid: Grid) -> Presence:
@@ -75,7 +75,7 @@ def fit_presence(regressor: Regressor, outcome: Survival, propensity: Propensity
     for k in range(log_odds.shape[1]):
         times = middles[checkpoint == k]
         seen = np.searchsorted(times, time, side="right") - np.searchsorted(times, entry, side="right")
-        likelihood = LevelledLikelihood(LOGIT, seen / len(times), weights, group, group)
+        likelihood = GlmLikelihood(LOGIT, seen / len(times), weights, group, group)
         fitted = Risks.constant(propensity.usual, regressor.fit(likelihood.at, propensity.chance).held_out())
         levels = likelihood.at(fitted.predictor(cohort.treated)).levels
         log_odds[:, k] = [fitted.predictor(arm)[:, 0] + levels[group] for arm in (0, 1)]
@@ -85,10 +85,10 @@ def fit_presence(regressor: Regressor, outcome: Survival, propensity: Propensity
         at_risk = (entry[rows] < middles[:, None]) & (time[rows] > grid.ends[:-1, None])
         risks = [model.held_out.take(rows) for model in grid.models]
         for arm, chance in enumerate((1 - propensity.chance[rows], propensity.chance[rows])):
-            prospects = Prospects.of(grid, risks, group[rows], arm)
-            stands_for = at_risk / np.maximum(unscaled.followed(rows, arm, prospects), 1e-3)
+            curves = PredictedCurves.of(grid, risks, group[rows], arm)
+            stands_for = at_risk / np.maximum(unscaled.followed(rows, arm, curves), 1e-3)
             weighed[arm] += stands_for @ (
                 weights[rows] * (cohort.treated[rows] == arm) / np.maximum(chance, 1e-2)
             )
-            wanted[arm] += prospects.reached[:-1] @ weights[rows]
+            wanted[arm] += curves.reached[:-1] @ weights[rows]
     return replace(unscaled, scale=np.where(weighed > 0, weighed / (wanted + 1e-300), 1.0))

@@ -11,7 +11,13 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.nuisance.outcome_model import OutcomeModel
 from fddstat.causal.nuisance.propensity import Propensity
 from fddstat.causal.nuisance.regression import Regressor, Risks
-from fddstat.causal.nuisance.time_varying import DriftFit, DriftFitter, DriftInputs, DriftTerm, period_edges
+from fddstat.causal.nuisance.time_varying import (
+    TimeVaryingFit,
+    TimeVaryingFitter,
+    TimeVaryingInputs,
+    TimeVaryingTerm,
+    period_edges,
+)
 from fddstat.causal.regression.smooth import WIDEST_PREDICTOR
 from fddstat.diffusion.local import PENALTY
 from fddstat.outcomes.design import Design
@@ -56,7 +62,7 @@ class HazardModel(OutcomeModel):
     outcome, design, treated : of the training patients, with this cause as the event and the strata pooled.
     """
 
-    drift: DriftFit | None
+    drift: TimeVaryingFit | None
     baseline: Baseline
     outcome: Survival
     design: Design
@@ -161,13 +167,16 @@ def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity,
     held_out = Risks.constant(propensity.usual, regression.held_out(), periods=len(edges) + 1)
     drift = None
     if len(edges):
-        inputs = DriftInputs.of(regression.smooths(), held_out)
-        fitter = DriftFitter(
+        inputs = TimeVaryingInputs.of(regression.smooths(), held_out)
+        fitter = TimeVaryingFitter(
             by_period, inputs, cohort.x, cohort.treated - propensity.chance, regressor.units()
         )
         predictor = replace(held_out, propensity=propensity.chance).predictor(cohort.treated)[:, :1]
         chance = fitter.search(predictor)
-        if chance > LEAST_DRIFT_CHANCE and (overall := DriftTerm("constant", 0, True)) not in fitter.terms:
+        if (
+            chance > LEAST_DRIFT_CHANCE
+            and (overall := TimeVaryingTerm("constant", 0, True)) not in fitter.terms
+        ):
             fitter.add(overall, predictor)
         if fitter.terms:
             regression = regressor.fit(fitter.following, propensity.chance)

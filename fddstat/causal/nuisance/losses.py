@@ -61,7 +61,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Prospects:
+class PredictedCurves:
     """Some patients under one arm. Arrays have a row for each interval or end, and a column for each patient.
 
     Attributes
@@ -80,7 +80,7 @@ class Prospects:
     ahead: Floats
 
     @classmethod
-    def of(cls, grid: Grid, risks: Sequence[Risks], group: Ints, arm: int) -> Prospects:
+    def of(cls, grid: Grid, risks: Sequence[Risks], group: Ints, arm: int) -> PredictedCurves:
         pairs = zip(grid.models, risks, strict=True)
         hazards = [model.increments(each.predictor(arm), group, grid.ends) for model, each in pairs]
         total, cause = np.sum(hazards, axis=0), grid.window.cause
@@ -93,7 +93,7 @@ class Prospects:
             ahead[j] = counting[j] * grid.loss[j] + (1 - ending[j]) * ahead[j + 1]
         return cls(grid, hazards, reached, ending, counting, ahead)
 
-    def surprise_variance(self) -> Floats:
+    def residual_variance(self) -> Floats:
         """Of the change in the expected loss over each interval, for a patient who reaches it."""
         before, after = self.ahead[:-1], self.ahead[1:]
         squares = self.counting * self.grid.loss[:, None] ** 2 + (1 - self.ending) * after**2

@@ -12,7 +12,7 @@ from fddstat.causal.nuisance.regression import Regressor
 from fddstat.causal.regression.smooth import Smooth
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.likelihoods.families import LOGIT, TRACE, given_totals
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.newton import maximise
 
@@ -46,7 +46,7 @@ def fit_propensity(regressor: Regressor) -> Propensity:
     cohort, design = regressor.cohort, regressor.cohort.design
     weights, known = effective_weights(design.weights), _known(cohort)
     # A known propensity is smoothed only to reach new patients.
-    likelihood = LevelledLikelihood(
+    likelihood = GlmLikelihood(
         LOGIT, cohort.treated if known is None else known, weights, design.group, design.group
     )
     regression = regressor.fit(likelihood.at)
@@ -59,7 +59,7 @@ def fit_propensity(regressor: Regressor) -> Propensity:
     if known is not None:
         log_odds = logit(known)
     elif design.has_small_strata:
-        within = LevelledLikelihood(LOGIT, cohort.treated, weights, design.strata, design.group)
+        within = GlmLikelihood(LOGIT, cohort.treated, weights, design.strata, design.group)
         log_odds = regressor.fit(within.at, within_sets=True).held_out()[0]
     chance = given_totals(cohort.treated, log_odds, weights, design.strata)
     bounded = np.clip(chance, LEAST_PROPENSITY, 1 - LEAST_PROPENSITY)

@@ -41,15 +41,15 @@ class Scores:
 
     @classmethod
     def of(
-        cls, cohort: Cohort, chance: Floats, predicted: Floats, surprise: Floats, spread: Floats, lost: Flags
+        cls, cohort: Cohort, chance: Floats, predicted: Floats, residual: Floats, spread: Floats, lost: Flags
     ) -> Scores:
-        """`surprise` is each patient's loss less its prediction, and `spread` its variance under each arm."""
+        """`residual` is each patient's loss less its prediction, and `spread` its variance under each arm."""
         chances = np.array([1 - chance, chance])
         least = np.minimum(LEAST_CHANCE, chances.mean(axis=1, keepdims=True) / 4)
         bounded, rare = np.maximum(chances, least), (chances < least).any(axis=0) & cohort.compared
         variance = (spread / bounded).sum(axis=0)
         variance += VARIANCE_FLOOR * np.median(variance[cohort.compared]) + 1e-9 * variance.max() + 1e-100
-        correction = surprise / np.where(cohort.treated > 0, bounded[1], bounded[0])
+        correction = residual / np.where(cohort.treated > 0, bounded[1], bounded[0])
         return cls(cohort.treated, predicted, correction, variance, rare, lost)
 
     @property

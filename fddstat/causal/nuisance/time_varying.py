@@ -57,7 +57,7 @@ def period_edges(outcome: Survival) -> Floats:
 
 
 @dataclass(frozen=True)
-class DriftInputs:
+class TimeVaryingInputs:
     """The features, and then the proportional model's prognosis and effect, standardised.
 
     Those are from the full fit: leaving a patient out moves her prediction by her residual, which tells her
@@ -67,7 +67,7 @@ class DriftInputs:
     parts: tuple[tuple[Smooth, float, float], ...]
 
     @classmethod
-    def of(cls, smooths: list[Smooth], known: Risks) -> DriftInputs:
+    def of(cls, smooths: list[Smooth], known: Risks) -> TimeVaryingInputs:
         pairs = zip(smooths, (known.prognosis[:, 0], known.effect[:, 0]), strict=True)
         return cls(tuple((part, values.mean(), max(values.std(), LEAST_SPREAD)) for part, values in pairs))
 
@@ -78,7 +78,7 @@ class DriftInputs:
 
 
 @dataclass(frozen=True)
-class DriftTerm:
+class TimeVaryingTerm:
     """A function of one column of the inputs. With `of_effect`, it multiplies the centred treatment."""
 
     shape: str
@@ -99,13 +99,13 @@ class DriftTerm:
 
 
 @dataclass(frozen=True)
-class DriftFit:
+class TimeVaryingFit:
     """`coefficients` has a row for each term and a column for each period; `covariance` is of it,
     flattened.
     """
 
-    inputs: DriftInputs
-    terms: tuple[DriftTerm, ...]
+    inputs: TimeVaryingInputs
+    terms: tuple[TimeVaryingTerm, ...]
     coefficients: Floats
     covariance: Floats
 
@@ -123,15 +123,20 @@ class DriftFit:
         return np.column_stack([((values @ each) * values).sum(axis=1) for each in mixed])
 
 
-class DriftFitter:
+class TimeVaryingFitter:
     """Fits the changing terms beside a log hazard that is constant in time, with the baseline profiled
     out.
     """
 
     def __init__(
-        self, likelihood: PartialLikelihood, inputs: DriftInputs, x: Floats, contrast: Floats, units: Units
+        self,
+        likelihood: PartialLikelihood,
+        inputs: TimeVaryingInputs,
+        x: Floats,
+        contrast: Floats,
+        units: Units,
     ) -> None:
-        self.terms: list[DriftTerm] = []
+        self.terms: list[TimeVaryingTerm] = []
         self._likelihood, self._read, self._units = likelihood, inputs, units
         self._inputs, self._contrast = inputs(x), contrast
         self._design, self._design_effect = np.empty((len(x), 0)), 1.0
@@ -156,7 +161,7 @@ class DriftFitter:
             self.add(found[np.where(kinds == np.argmax(totals), log_odds, -np.inf).argmax()][1], predictor)
         return float(expit(of_effect))
 
-    def add(self, term: DriftTerm, predictor: Floats) -> None:
+    def add(self, term: TimeVaryingTerm, predictor: Floats) -> None:
         self.terms.append(term)
         column = term.values(self._inputs) * (self._contrast if term.of_effect else 1)
         self._design = np.column_stack([self._design, column])
@@ -186,8 +191,8 @@ class DriftFitter:
             self._coefficients = self._coefficients + step.reshape(count, periods)
             self._evaluate(predictor)
 
-    def fitted(self) -> DriftFit:
-        return DriftFit(self._read, tuple(self.terms), self._coefficients, self._covariance)
+    def fitted(self) -> TimeVaryingFit:
+        return TimeVaryingFit(self._read, tuple(self.terms), self._coefficients, self._covariance)
 
     def held_out(self) -> tuple[Floats, Floats]:
         """What the terms add to a patient's prognosis and effect, one Newton step from without her unit."""
@@ -214,7 +219,7 @@ class DriftFitter:
         expected = self._expected[:, period]
         return self._design - expected @ self._design / (expected.sum() + 1e-300)
 
-    def _candidates(self, of_effect: bool) -> list[tuple[float, DriftTerm]]:
+    def _candidates(self, of_effect: bool) -> list[tuple[float, TimeVaryingTerm]]:
         """The most promising terms of each shape, with the log of their posterior odds."""
         inputs, expected = self._inputs, self._expected
         multiplier = self._contrast[:, None] if of_effect else 1.0
@@ -234,12 +239,12 @@ class DriftFitter:
 
         def finalists(
             shape: str, found: tuple[Floats, Floats], columns: Ints, knots: Floats, rivals: float
-        ) -> list[tuple[float, DriftTerm]]:
+        ) -> list[tuple[float, TimeVaryingTerm]]:
             misfit = drift_prior.misfit(*found)
             best = np.argsort(-misfit.round(9), kind="stable")[:FINALISTS]
             log_odds = drift_prior.log_evidence(found[0][best], found[1][best]) + np.log(ODDS[shape] / rivals)
             log_odds[misfit[best] < LEAST_CHANGE**2 * found[1][best].sum(axis=1)] = -np.inf
-            terms = (DriftTerm(shape, int(columns[k]), of_effect, float(knots[k])) for k in best)
+            terms = (TimeVaryingTerm(shape, int(columns[k]), of_effect, float(knots[k])) for k in best)
             return list(zip(log_odds.tolist(), terms, strict=True))
 
         columns, none = np.arange(inputs.shape[1]), np.zeros(inputs.shape[1])

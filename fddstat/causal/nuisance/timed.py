@@ -10,7 +10,7 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.nuisance.censoring import fit_censoring, fit_presence
 from fddstat.causal.nuisance.hazards import HazardModel, fit_hazards
-from fddstat.causal.nuisance.losses import Grid, Prospects
+from fddstat.causal.nuisance.losses import Grid, PredictedCurves
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.causal.nuisance.regression import Risks
 from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
@@ -40,10 +40,8 @@ class TimedNuisance(Nuisance):
     def losses(
         self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
     ) -> tuple[Floats, list[Floats]]:
-        prospects = Prospects.of(self.grid(window), risks, group, arm)
-        return prospects.ahead[0], [
-            prospects.slopes(cause).T @ prospects.grid.periods(cause) for cause in self.causes
-        ]
+        curves = PredictedCurves.of(self.grid(window), risks, group, arm)
+        return curves.ahead[0], [curves.slopes(cause).T @ curves.grid.periods(cause) for cause in self.causes]
 
     def _fit(self, cause: int) -> HazardModel:
         outcome = replace(self.outcome, event=self.outcome.events_of(cause))
@@ -64,33 +62,33 @@ class TimedNuisance(Nuisance):
             own, group, seen = cohort.treated[rows], cohort.design.group[rows], outcome.take(rows)
             risks, found = [model.held_out.take(rows) for model in grid.models], np.zeros((6, len(own)))
             for arm in (0, 1):
-                prospects = Prospects.of(grid, risks, group, arm)
+                curves = PredictedCurves.of(grid, risks, group, arm)
                 if outcome.entry is not None:
-                    followed = presence.followed(rows, arm, prospects)
+                    followed = presence.followed(rows, arm, curves)
                 else:
                     followed = censoring.followed(rows, arm, np.nextafter(grid.middles, -np.inf))
                     if before is not None:
                         # Those who reach the start stand for all, so an earlier event is a way to be lost.
-                        followed *= Prospects.of(before, risks, group, arm).reached[-1]
+                        followed *= PredictedCurves.of(before, risks, group, arm).reached[-1]
                 weight = 1 / np.maximum(followed, LEAST_CHANCE)
-                surprises = _surprises(seen, prospects, event_times) * (own == arm)
-                found[arm] = prospects.ahead[0]
-                found[2 + arm] = (prospects.reached[:-1] * prospects.surprise_variance() * weight).sum(axis=0)
-                found[4] += (surprises * weight).sum(axis=0)
-                found[5] += ((followed < LEAST_CHANCE) & (surprises != 0)).any(axis=0)
+                residuals = _martingale_residuals(seen, curves, event_times) * (own == arm)
+                found[arm] = curves.ahead[0]
+                found[2 + arm] = (curves.reached[:-1] * curves.residual_variance() * weight).sum(axis=0)
+                found[4] += (residuals * weight).sum(axis=0)
+                found[5] += ((followed < LEAST_CHANCE) & (residuals != 0)).any(axis=0)
             return found
 
         found = np.hstack(list(self.workers.over_blocks(block, len(cohort))))
         return Scores.of(cohort, self.propensity.chance, found[:2], found[4], found[2:4], found[5] > 0)
 
 
-def _surprises(seen: Survival, prospects: Prospects, event_times: Floats) -> Floats:
+def _martingale_residuals(seen: Survival, curves: PredictedCurves, event_times: Floats) -> Floats:
     """How each patient's expected loss changed in each interval, while she was under observation.
 
     With no censoring these sum to her loss less its prediction. Part of an interval counts by its share of
     the interval's events, so that tied times need no rule of their own.
     """
-    window, ends, time = prospects.grid.window, prospects.grid.ends[:, None], seen.time
+    window, ends, time = curves.grid.window, curves.grid.ends[:, None], seen.time
     passed = np.searchsorted(event_times, ends, side="right")
 
     def share(times: Floats) -> Floats:
@@ -99,9 +97,9 @@ def _surprises(seen: Survival, prospects: Prospects, event_times: Floats) -> Flo
             times >= ends[1:], 1.0, np.clip(so_far / np.maximum(np.diff(passed, axis=0), 1), 0, 1)
         )
 
-    before, change = prospects.ahead[:-1], np.diff(prospects.ahead, axis=0)
+    before, change = curves.ahead[:-1], np.diff(curves.ahead, axis=0)
     lost = seen.events_of(window.cause) * (window.horizon - time if window.in_time else 1.0)
-    surprises = np.where((seen.ended > 0) & (time <= ends[1:]), lost - before, share(time) * change)
+    residuals = np.where((seen.ended > 0) & (time <= ends[1:]), lost - before, share(time) * change)
     if seen.entry is not None:
-        surprises = (surprises - share(seen.entry) * change) * (seen.entry < ends[1:])
-    return surprises * (time > ends[:-1])
+        residuals = (residuals - share(seen.entry) * change) * (seen.entry < ends[1:])
+    return residuals * (time > ends[:-1])

@@ -14,7 +14,7 @@ from fddstat.causal.nuisance.regression import Risks
 from fddstat.causal.nuisance.scores import Scores
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.likelihoods.families import POISSON, Family
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.scales import Window
 
@@ -70,13 +70,13 @@ class UntimedNuisance(Nuisance):
         cohort, model = self.cohort, self.model()
         means = np.array([model.mean(model.held_out, cohort.design.group, arm)[0] for arm in (0, 1)])
         own, usual = cohort.treated.astype(np.intp)[None], self._usual_exposure()
-        surprise = self.outcome.value - self.outcome.exposure * np.take_along_axis(means, own, 0)[0]
-        surprise, spread = (
-            surprise / np.take_along_axis(usual, own, 0)[0],
+        residual = self.outcome.value - self.outcome.exposure * np.take_along_axis(means, own, 0)[0]
+        residual, spread = (
+            residual / np.take_along_axis(usual, own, 0)[0],
             model.family.variance(means) / usual,
         )
         return Scores.of(
-            cohort, self.propensity.chance, means, surprise, spread, np.zeros(len(cohort), dtype=bool)
+            cohort, self.propensity.chance, means, residual, spread, np.zeros(len(cohort), dtype=bool)
         )
 
     def _usual_exposure(self) -> Floats:
@@ -84,7 +84,7 @@ class UntimedNuisance(Nuisance):
         cohort, exposure, group = self.cohort, self.outcome.exposure, self.cohort.design.group
         if np.ptp(exposure) == 0:
             return np.tile(exposure, (2, 1))
-        likelihood = LevelledLikelihood(
+        likelihood = GlmLikelihood(
             POISSON, exposure / exposure.mean(), effective_weights(cohort.design.weights), group, group
         )
         risks = Risks.constant(

@@ -41,7 +41,7 @@ DAMPING = 0.65
 FACTOR_ROUNDS = 4
 
 
-class Prior:
+class ShrinkagePrior:
     """The factors for the terms of several parts.
 
     `rejected` holds each part's terms that screening left out. They count as evidence on the shared
@@ -49,7 +49,9 @@ class Prior:
     their kinds of term have factors of their own.
     """
 
-    def __init__(self, screened: Sequence[Screened], source: Ints, plain: int, earlier: Prior | None) -> None:
+    def __init__(
+        self, screened: Sequence[Screened], source: Ints, plain: int, earlier: ShrinkagePrior | None
+    ) -> None:
         parts, rejected = [part.kept for part in screened], [part.rejected for part in screened]
         usual = np.append(USUAL_VARIANCE, DERIVED_VARIANCE)
         if plain < len(source):

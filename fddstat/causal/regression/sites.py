@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fddstat._utils.arrays import Flags, Floats
-from fddstat.causal.regression.shrinkage import Prior, posterior
+from fddstat.causal.regression.shrinkage import ShrinkagePrior, posterior
 from fddstat.causal.regression.terms import SITE, Terms
 from fddstat.diffusion.structure import Structure, widen
 
@@ -64,7 +64,7 @@ class SiteEffects:
         self._variance = np.full(count, FIRST_VARIANCE)
 
     def learn(
-        self, prior: Prior, gram: Floats, moment: Floats, sites: Flags, rounds: int
+        self, prior: ShrinkagePrior, gram: Floats, moment: Floats, sites: Flags, rounds: int
     ) -> tuple[Floats, Floats]:
         """As `Prior.learn`, where the rows in `sites` are these terms'."""
         shrunk, variance = np.eye(len(self._kind)) - self._along, self._variance[self._kind]

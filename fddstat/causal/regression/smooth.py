@@ -15,7 +15,7 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks
 from fddstat.causal.regression.screening import Screened, screen
-from fddstat.causal.regression.shrinkage import Prior
+from fddstat.causal.regression.shrinkage import ShrinkagePrior
 from fddstat.causal.regression.sites import Layout, SiteEffects
 from fddstat.causal.regression.terms import CONSTANT, SITE, TermMaker, Terms
 from fddstat.causal.regression.units import Rows, Units
@@ -103,7 +103,7 @@ class SmoothRegression:
         x, source = (layout.widen if layout else widen)(x, structure), wide_source(source, structure)
         self._x, self._source, self._multipliers = x, source, multipliers
         self._likelihood, self._workers = likelihood, workers
-        self._prior: Prior | None = None
+        self._prior: ShrinkagePrior | None = None
         self._move_to(np.zeros(len(x)))
         self._sites = SiteEffects(x, layout.sites, trend) if layout and layout.sites else None
         further = layout.is_further(len(source)) if layout else np.zeros(len(source), dtype=bool)
@@ -152,7 +152,7 @@ class SmoothRegression:
             parts[0] = Terms.join([parts[0], self._sites.terms])
         sites = np.concatenate([terms.kind == SITE for terms in parts])
         self._edges = [0, *accumulate(len(terms) for terms in parts)]
-        self._prior = Prior(screened, self._source, self._plain, self._prior)
+        self._prior = ShrinkagePrior(screened, self._source, self._plain, self._prior)
         for _ in range(steps):
             gram, moment = np.zeros((self._edges[-1],) * 2), np.zeros(self._edges[-1])
             for block_gram, block_moment in self._workers.over_blocks(self._normal_equations, len(self._x)):

@@ -55,8 +55,8 @@ class Cohort:
         return len(self.treated)
 
     @property
-    def size(self) -> Floats:
-        return self.outcome.size
+    def effective_events(self) -> Floats:
+        return self.outcome.effective_events
 
     @property
     def survival(self) -> Survival | None:

@@ -83,7 +83,7 @@ def _patients(cohort: Cohort, outcome: Ints, pattern: Ints, covariates: Sequence
     if size == 1:
         if not _beyond_chance(cohort, outcome, pattern, same):
             return None
-        stack, size = same, round(float(copies[cohort.size > 0].mean()))
+        stack, size = same, round(float(copies[cohort.effective_events > 0].mean()))
     # Where strangers would match too, as at the end of follow-up, alike rows are several patients.
     tied, alike = np.bincount(outcome)[outcome], np.bincount(pattern)[pattern]
     crowded = (tied - copies) * (alike - copies) > 0.5 * np.maximum(count - tied, 1)
@@ -112,7 +112,7 @@ def _stacks(groups: Ints, covariates: Sequence[Floats]) -> tuple[int, Ints]:
 
 def _beyond_chance(cohort: Cohort, outcome: Ints, pattern: Ints, same: Ints) -> bool:
     """Whether too many events have a twin. Censoring is no evidence: a study can end for all at once."""
-    events = np.flatnonzero(cohort.size)
+    events = np.flatnonzero(cohort.effective_events)
     tied, copies = np.bincount(outcome)[outcome[events]], np.bincount(same)[same[events]]
     twins = int(np.count_nonzero(copies > 1))
     if not twins:

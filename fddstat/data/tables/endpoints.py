@@ -64,8 +64,8 @@ def note_empty_arms(outcome: Untimed, name: str, treated: Floats, arms: tuple[st
             warning=True,
         )
         for arm, label in enumerate(arms)
-        if not outcome.size[treated == arm].any()
-        or (isinstance(outcome, Binary) and outcome.size[treated == arm].all())
+        if not outcome.effective_events[treated == arm].any()
+        or (isinstance(outcome, Binary) and outcome.effective_events[treated == arm].all())
     ]
 
 

@@ -42,7 +42,7 @@ _FIXED_ROLES = ("treatment", "covariates", "adjust", "weights", "propensity", "s
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     """A frame whose declared codes are gaps, with its roles and its columns' value labels.
 
     `trusted` are the columns said to have no codes for unknown. `outside` says that the roles were
@@ -78,7 +78,7 @@ def take(column: pd.Series, rows: Ints) -> pd.Series:
     return column if len(rows) == len(column) else column.iloc[rows]
 
 
-def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
+def read_outcomes(table: StudyTable, notes: list[Note]) -> Outcomes:
     """Check all that a table says of its patients, apart from their covariates."""
     roles = table.roles
     if not len(table.frame):
@@ -113,7 +113,12 @@ def read_outcomes(table: Table, notes: list[Note]) -> Outcomes:
 
 
 def _events(
-    table: Table, rows: Ints, treated: Floats, arms: tuple[str, str], entry: Floats | None, notes: list[Note]
+    table: StudyTable,
+    rows: Ints,
+    treated: Floats,
+    arms: tuple[str, str],
+    entry: Floats | None,
+    notes: list[Note],
 ) -> tuple[Ints, Outcome, Statuses]:
     """Which of the rows reach any landmark, and their events, with or without times."""
     roles, past = table.roles, np.arange(len(rows))
@@ -138,7 +143,9 @@ def _events(
     return past, Events(event, better=roles.better), statuses
 
 
-def _endpoint(table: Table, rows: Ints, treated: Floats, arms: tuple[str, str], notes: list[Note]) -> Outcome:
+def _endpoint(
+    table: StudyTable, rows: Ints, treated: Floats, arms: tuple[str, str], notes: list[Note]
+) -> Outcome:
     roles, name = table.roles, table.roles.event
     exposure = None if roles.exposure is None else table.column(roles.exposure, rows)
     column, labels = table.column(name, rows), table.labels.get(name)
@@ -147,7 +154,7 @@ def _endpoint(table: Table, rows: Ints, treated: Floats, arms: tuple[str, str], 
     return outcome
 
 
-def at_landmark(table: Table) -> Table:
+def at_landmark(table: StudyTable) -> StudyTable:
     """Start and stop rows, with what must not change within a patient as it was at the landmark."""
     roles = table.roles
     if roles.landmark is None or roles.entry is None or roles.id is None or not len(table.frame):
@@ -162,7 +169,7 @@ def at_landmark(table: Table) -> Table:
     )
 
 
-def _rows_in_use(table: Table, notes: list[Note]) -> tuple[Ints, Floats, Floats, tuple[str, str]]:
+def _rows_in_use(table: StudyTable, notes: list[Note]) -> tuple[Ints, Floats, Floats, tuple[str, str]]:
     """The rows in either arm with some weight, their weights, every row's arm, and the arms' names."""
     roles, rows = table.roles, np.arange(len(table.frame))
     column, labels = table.column(roles.treatment, rows), table.labels.get(roles.treatment)
@@ -180,13 +187,13 @@ def _rows_in_use(table: Table, notes: list[Note]) -> tuple[Ints, Floats, Floats,
     return rows[weights > 0], weights[weights > 0], treated, arms
 
 
-def _doubt_codes(table: Table, name: str, values: Floats) -> list[Note]:
+def _doubt_codes(table: StudyTable, name: str, values: Floats) -> list[Note]:
     if name in table.trusted:
         return []
     return doubt_codes(name, values, table.labels.get(name, {}), is_covariate=False)
 
 
-def _statuses(table: Table, rows: Ints, notes: list[Note]) -> Statuses:
+def _statuses(table: StudyTable, rows: Ints, notes: list[Note]) -> Statuses:
     roles = table.roles
     return read_statuses(
         table.column(roles.event, rows),
@@ -200,7 +207,7 @@ def _statuses(table: Table, rows: Ints, notes: list[Note]) -> Statuses:
 
 
 def _join_rows(
-    table: Table, time_name: str, entry_name: str, rows: Ints, notes: list[Note]
+    table: StudyTable, time_name: str, entry_name: str, rows: Ints, notes: list[Note]
 ) -> tuple[Ints, Floats | None]:
     """Which of the rows end a stretch of one patient's follow-up, and when each stretch began."""
     kept: Ints = np.arange(len(rows))
@@ -241,7 +248,7 @@ def _join_rows(
     return kept, entry[first] if entry[first].any() else None
 
 
-def _refuse_changes(table: Table, identifier: pd.Series, codes: Ints, rows: Ints) -> None:
+def _refuse_changes(table: StudyTable, identifier: pd.Series, codes: Ints, rows: Ints) -> None:
     """Refuse what changes within the patients of these rows, also on their rows that are not in use."""
     theirs = np.flatnonzero(np.isin(codes, codes[rows]))
     roles, names = zip(*(pair for pair in table.roles.named if pair[0] in _FIXED_ROLES), strict=True)
@@ -251,7 +258,7 @@ def _refuse_changes(table: Table, identifier: pd.Series, codes: Ints, rows: Ints
 
 
 def _follow_up(
-    table: Table, name: str, rows: Ints, cause: Ints, entry: Floats | None, notes: list[Note]
+    table: StudyTable, name: str, rows: Ints, cause: Ints, entry: Floats | None, notes: list[Note]
 ) -> tuple[Floats, Floats | None]:
     """The times of exit and of entry, with near ties merged."""
     given, _ = read_time(table.column(name, rows), cause > 0, notes)

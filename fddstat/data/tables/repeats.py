@@ -15,13 +15,13 @@ from fddstat.data.tables.copies import group_codes
 from fddstat.data.tables.designs import can_be_clusters
 from fddstat.data.tables.identifiers import cell_codes, doubt_repeats, fill_gaps, read_identifier
 from fddstat.data.tables.intervals import Start, count_links, doubt_intervals, events_come_last, find_starts
-from fddstat.data.tables.outcomes import Outcomes, Table
+from fddstat.data.tables.outcomes import Outcomes, StudyTable
 
 _MOST_COLUMNS_TRIED = 20
 
 
 def cluster_patients(
-    table: Table, outcomes: Outcomes, covariates: Sequence[Floats], notes: list[Note]
+    table: StudyTable, outcomes: Outcomes, covariates: Sequence[Floats], notes: list[Note]
 ) -> Cohort:
     """The unsorted cohort, with each identifier's rows as a cluster unless the user gave clusters."""
     roles, cohort, rows = table.roles, outcomes.cohort, outcomes.rows
@@ -46,7 +46,7 @@ def cluster_patients(
 
 
 def _doubt_start_and_stop(
-    table: Table, outcomes: Outcomes, patients: Ints | None, covariates: Sequence[Floats]
+    table: StudyTable, outcomes: Outcomes, patients: Ints | None, covariates: Sequence[Floats]
 ) -> Note | None:
     roles, cohort, rows = table.roles, outcomes.cohort, outcomes.rows
     if roles.time is None or (survival := cohort.survival) is None:
@@ -70,7 +70,7 @@ def _doubt_start_and_stop(
     return None
 
 
-def _possible_identifiers(table: Table, rows: Ints) -> Iterator[tuple[str | None, Ints]]:
+def _possible_identifiers(table: StudyTable, rows: Ints) -> Iterator[tuple[str | None, Ints]]:
     """The first columns with no role, if each of their values has a few rows."""
     taken = locate(table.frame, [name for _, name in table.roles.named])
     for position in np.setdiff1d(np.arange(table.frame.shape[1]), taken)[:_MOST_COLUMNS_TRIED]:

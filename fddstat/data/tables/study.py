@@ -28,7 +28,7 @@ from fddstat.data.tables.encoder import Encoder
 from fddstat.data.tables.features import Strata, learn_coding, learn_strata
 from fddstat.data.tables.from_arrays import table_from_arrays
 from fddstat.data.tables.leaks import find_leaks
-from fddstat.data.tables.outcomes import Outcomes, Table, at_landmark, read_outcomes, take
+from fddstat.data.tables.outcomes import Outcomes, StudyTable, at_landmark, read_outcomes, take
 from fddstat.data.tables.repeats import cluster_patients
 from fddstat.data.tables.roles import Roles, Value
 from fddstat.data.tables.times import stated_unit
@@ -125,7 +125,7 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     unit = None if roles.time is None else stated_unit(select(known, [roles.time])[0])
     unit = read_time_unit(roles.time, roles.time_unit, unit, words)
     roles = replace(roles, landmark=in_time_unit(roles.landmark, "landmark", usual_spelling(unit)))
-    table = at_landmark(Table(known, roles, labels, _trusted(roles)))
+    table = at_landmark(StudyTable(known, roles, labels, _trusted(roles)))
     outcomes = read_outcomes(table, notes)
     rows = outcomes.rows
 
@@ -226,7 +226,7 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     return cohort
 
 
-def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Table:
+def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> StudyTable:
     """The table under the study's roles, less those for which it has no column."""
     changes: dict[str, Any] = {"covariates": study.encoder.required, "randomised": False}
     changes["adjust"] = study.adjuster.names if study.adjuster else ()
@@ -271,7 +271,7 @@ def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Tabl
     frame = frame.copy(deep=False)
     for position, column in zip(locate(frame, roles.strata), strata, strict=True):
         frame.isetitem(position, column.array)
-    return Table(frame, roles, labels, _trusted(roles), outside=True)
+    return StudyTable(frame, roles, labels, _trusted(roles), outside=True)
 
 
 def _by_label(value: Value | None, trained: ValueLabels, own: ValueLabels) -> Value | None:
@@ -320,7 +320,7 @@ def _trusted(roles: Roles) -> frozenset[str]:
     return frozenset(name for name, codes in roles.missing if not codes)
 
 
-def _encoder(table: Table, covariates: list[Covariate], notes: list[Note]) -> Encoder:
+def _encoder(table: StudyTable, covariates: list[Covariate], notes: list[Note]) -> Encoder:
     return Encoder(
         codings=tuple(learn_coding(covariate, notes) for covariate in covariates),
         given=table.roles.covariates,
@@ -331,7 +331,7 @@ def _encoder(table: Table, covariates: list[Covariate], notes: list[Note]) -> En
     )
 
 
-def _read_adjust(table: Table, rows: Ints, notes: list[Note]) -> tuple[Adjuster | None, list[Covariate]]:
+def _read_adjust(table: StudyTable, rows: Ints, notes: list[Note]) -> tuple[Adjuster | None, list[Covariate]]:
     """With the columns as it would read them."""
     columns = _read_columns(table, table.roles.adjust, rows, notes, may_be_sites=True)
     plain, sites = list(filter(has_features, columns)), list(filter(None, map(as_sites, columns)))
@@ -340,7 +340,7 @@ def _read_adjust(table: Table, rows: Ints, notes: list[Note]) -> tuple[Adjuster 
 
 
 def _read_columns(
-    table: Table, names: Sequence[str], rows: Ints, notes: list[Note], *, may_be_sites: bool = False
+    table: StudyTable, names: Sequence[str], rows: Ints, notes: list[Note], *, may_be_sites: bool = False
 ) -> list[Covariate]:
     covariates = []
     for column in select(table.frame, names):
@@ -352,7 +352,7 @@ def _read_columns(
     return covariates
 
 
-def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covariate]:
+def _read_covariates(table: StudyTable, rows: Ints, notes: list[Note]) -> list[Covariate]:
     covariates = _read_columns(table, table.roles.covariates, rows, notes)
     if table.roles.covariates and not covariates:
         reasons = [marked(note.message) for note in notes if note.kind == "left_out" and note.warning]
@@ -360,7 +360,9 @@ def _read_covariates(table: Table, rows: Ints, notes: list[Note]) -> list[Covari
     return covariates
 
 
-def _strata_as_modifiers(table: Table, outcomes: Outcomes, covariates: list[Covariate]) -> dict[int, Strata]:
+def _strata_as_modifiers(
+    table: StudyTable, outcomes: Outcomes, covariates: list[Covariate]
+) -> dict[int, Strata]:
     """By their place in the roles, the codings of the strata columns that no covariate restates."""
     columns = [_stratum_column(table.roles, outcomes, place) for place in range(len(table.roles.strata))]
     codings = {

@@ -14,7 +14,7 @@ LEAST_DISPERSION = 1e-3
 
 
 @dataclass(frozen=True)
-class LevelledLikelihood:
+class GlmLikelihood:
     """Strata that share a `group` are too small for levels of their own, so they are taken given their
     totals. A `value` that is a rate counts for more by its `exposure`.
     """
@@ -26,7 +26,7 @@ class LevelledLikelihood:
     group: Ints
     exposure: Floats | float = 1.0
 
-    def at(self, predictor: Floats) -> LevelledProfile:
+    def at(self, predictor: Floats) -> GlmProfile:
         weights = self.weights * self.exposure
         levels = self.family.levels(self.value, predictor[:, 0], weights, self.group)
         whole = predictor[:, 0] + levels[self.group]
@@ -40,13 +40,13 @@ class LevelledLikelihood:
             seen = self.weights @ (self.exposure * score) ** 2 / (weights @ information + 1e-300)
             weights = weights / max(float(seen), LEAST_DISPERSION)
         weights, exposure = weights[:, None], (self.exposure * np.exp(levels)[self.group])[:, None]
-        return LevelledProfile(
+        return GlmProfile(
             weights * score[:, None], weights * information[:, None], exposure, levels, self.strata
         )
 
 
 @dataclass
-class LevelledProfile:
+class GlmProfile:
     """A `Profile`. `levels` has one for each group."""
 
     score: Floats

@@ -10,7 +10,7 @@ from fddstat._utils.messages import arg, marked
 from fddstat._utils.wording import p_text
 from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, RMST, RR, Scale
 from fddstat.reporting.answers.points import Answer, Point, point
-from fddstat.reporting.claims.average import Adjustment, Effect, Overall, effect, overall
+from fddstat.reporting.claims.average import AdjustedComparison, Effect, Overall, effect, overall
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.names import arms_text, good_way, moment, number_text, outcome_name, quoted, span_text
 from fddstat.reporting.phrases import INTERVAL, figures, joined, percent, period, sentence, spaced
@@ -111,7 +111,7 @@ def _beside(found: Findings, claim: Overall) -> str:
     return f"{text}. {_why_apart(found, compared)}"
 
 
-def _why_apart(found: Findings, compared: Adjustment) -> str:
+def _why_apart(found: Findings, compared: AdjustedComparison) -> str:
     reasons, title = [], compared.adjusted.scale.title
     if compared.imbalance:
         chance = " by chance" * found.query.study.roles.randomised

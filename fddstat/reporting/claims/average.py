@@ -51,7 +51,7 @@ class Crossing:
 
 
 @dataclass(frozen=True)
-class Adjustment:
+class AdjustedComparison:
     """The classical estimate beside the adjusted one, and what may set them apart.
 
     Attributes
@@ -81,7 +81,7 @@ class Overall:
     leading: Effect
     others: tuple[Effect, ...]
     crossing: Crossing | None
-    adjustment: Adjustment | None
+    adjustment: AdjustedComparison | None
 
     @property
     def ways(self) -> set[int]:
@@ -113,14 +113,14 @@ def overall(found: Findings, cause: int = 1) -> Overall:
     return Overall(leading, tuple(others), _crossing(found) if cause == 1 else None, compared)
 
 
-def _adjustment(found: Findings, unadjusted: Effect, adjusted: Effect) -> Adjustment:
+def _adjustment(found: Findings, unadjusted: Effect, adjusted: Effect) -> AdjustedComparison:
     crude, test = found.unadjusted(found.own, adjusted.cause), found.average(found.own, adjusted.cause)
     shift, excess, cohort = test.estimate - crude.estimate, 0.0, found.query.fit.cohort
     with suppress(InputError):
         expected, weights = found.expected(adjusted.cause), cohort.design.weights
         excess = np.diff([np.average(expected, weights=weights * (cohort.treated == k)) for k in (0, 1)])[0]
         excess *= abs(excess) > LEAST_IMBALANCE * found.average(found.absolute, adjusted.cause).std_error
-    return Adjustment(
+    return AdjustedComparison(
         unadjusted,
         adjusted,
         moved=abs(shift) > NOTABLE_ADJUSTMENT * test.std_error,

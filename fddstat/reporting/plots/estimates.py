@@ -108,14 +108,14 @@ def _scatter(ax: Axes, x: Floats, y: Floats, trusted: Flags) -> None:
     ax.scatter(x[trusted], y[trusted], color=_DOT, alpha=0.7, **style.dots(len(x)))
 
 
-def _averages(estimate: Floats, group: Floats, scale: style.Scale) -> pd.Series:
+def _averages(estimate: Floats, group: Floats, scale: style.EffectAxis) -> pd.Series:
     """Ratios are averaged as logarithms."""
     means = pd.Series(np.log(estimate) if scale.is_ratio else estimate).groupby(group).mean()
     return means.map(np.exp) if scale.is_ratio else means
 
 
 def _by_level(
-    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.Scale
+    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.EffectAxis
 ) -> tuple[Artist, str]:
     levels = [*column.levels, "(missing)"] if np.isnan(column.values).any() else list(column.levels)
     row = np.nan_to_num(column.values, nan=len(column.levels))
@@ -127,7 +127,7 @@ def _by_level(
 
 
 def _by_number(
-    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.Scale
+    ax: Axes, column: Drawable, estimate: Floats, trusted: Flags, scale: style.EffectAxis
 ) -> tuple[Artist, str]:
     values = column.values
     low, high = np.nanquantile(values, [0.01, 0.99])

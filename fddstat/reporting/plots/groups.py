@@ -88,7 +88,7 @@ def ranking(ax: Axes, result: Validation) -> None:
     style.effect_axis(ax, "y", _scale(result, result.ranking.scale), heights)
 
 
-def _scale(result: Validation, name: str) -> style.Scale:
+def _scale(result: Validation, name: str) -> style.EffectAxis:
     control, treated = (f"arm {shorten(arm, 12)}" for arm in result.arms)
     measure = scale_named(name)
     measure = replace(measure, benefit=measure.sign * (1 if result.better == "higher" else -1))

@@ -71,7 +71,7 @@ def _map(ax: Axes, query: Query, near: Ints) -> None:
     style.tidy(ax)
 
 
-def _effect(ax: Axes, scale: style.Scale, values: Floats, own: pd.Series) -> None:
+def _effect(ax: Axes, scale: style.EffectAxis, values: Floats, own: pd.Series) -> None:
     counts, edges = np.histogram(values, 30)
     colours = np.where(scale.helps * (edges[:-1] + edges[1:]) > 0, style.BENEFIT, style.HARM).tolist()
     edges = scale.placed(edges)
@@ -82,7 +82,7 @@ def _effect(ax: Axes, scale: style.Scale, values: Floats, own: pd.Series) -> Non
     ax.set(yticks=[], ylabel="Posterior draws")
 
 
-def _parts(ax: Axes, query: Query, scale: style.Scale, row: pd.Series) -> None:
+def _parts(ax: Axes, query: Query, scale: style.EffectAxis, row: pd.Series) -> None:
     parts = row.iloc[1:].sort_values(key=np.abs, ascending=False, kind="stable")
     names, values = [shorten(query.study.words.column(name), 18) for name in parts.index], parts.to_numpy()
     if len(parts) > MOST_PARTS + 1:

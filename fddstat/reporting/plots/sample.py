@@ -26,7 +26,7 @@ MOST_DRAWN = 5000
 
 
 @dataclass(frozen=True)
-class Sample(Query):
+class PlottedPatients(Query):
     """Some rows of `whole`. Training patients keep their held-out estimates and their support."""
 
     whole: Query
@@ -107,17 +107,17 @@ class Sample(Query):
         return column.iloc[self.rows]
 
 
-def sample(query: Query, most: int = MOST_DRAWN) -> Sample:
+def sample(query: Query, most: int = MOST_DRAWN) -> PlottedPatients:
     """In random order, so that no kind of patient is always drawn on top."""
     count = len(query.x)
     if not count:
         raise InputError(f"There are no patients to draw. Give {arg.new} at least one row.")
     rows = np.random.default_rng(query.fit.settings.random_state).permutation(count)[:most]
     table = query.study.covariates if query.table is None else query.table
-    return Sample(query.study, query.fit, query.workers, table.iloc[rows], query, rows)
+    return PlottedPatients(query.study, query.fit, query.workers, table.iloc[rows], query, rows)
 
 
-def _with_outcomes(table: pd.DataFrame, drawn: Sample) -> pd.DataFrame:
+def _with_outcomes(table: pd.DataFrame, drawn: PlottedPatients) -> pd.DataFrame:
     study, cohort, rows = drawn.study, drawn.fit.cohort, drawn.rows
     table = table.copy()
     table[study.roles.treatment] = pd.Categorical.from_codes(

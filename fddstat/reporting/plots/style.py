@@ -37,7 +37,7 @@ _TITLES = {"rmst": "Time gained", "survival": "Gain in survival", "risk_differen
 
 
 @dataclass(frozen=True)
-class Scale:
+class EffectAxis:
     """The axis of an effect on `measure`. `sides` name the side of benefit, and the other."""
 
     label: str
@@ -65,13 +65,13 @@ class Scale:
         """Of an effect on the model's own scale."""
         return figures(self.measure, self.placed(effect), 0, self.least_reach)[0]
 
-    def of_one_cause(self, name: str, better: str) -> Scale:
+    def of_one_cause(self, name: str, better: str) -> EffectAxis:
         return replace(self, label=f"{self.label}\n({shorten(name, 24)} alone)", sides=sides(True, better))
 
 
 def effect_scale(
     measure: scales.Scale, arms: tuple[str, str], window: Window | None = None, unit: str | None = None
-) -> Scale:
+) -> EffectAxis:
     """`window` is None unless there are times, which are in `unit`."""
     control, treated = (shorten(arm, 16) for arm in arms)
     title = _TITLES.get(measure.name) or sentence("log " * measure.is_log + measure.title)
@@ -80,12 +80,12 @@ def effect_scale(
     if window is not None:
         title += f" {period_text(unit, window.horizon, window.start)}"
     if measure.is_log or measure.is_ratio:
-        return Scale(f"{title}\n{treated} vs {control}", measure)
+        return EffectAxis(f"{title}\n{treated} vs {control}", measure)
     least = LEAST_SHARE * (window.most if window is not None and measure == scales.RMST else 1)
-    return Scale(f"{title}\n{treated} minus {control}", measure, least)
+    return EffectAxis(f"{title}\n{treated} minus {control}", measure, least)
 
 
-def scale_of(query: Query, target: Target | None = None) -> Scale:
+def scale_of(query: Query, target: Target | None = None) -> EffectAxis:
     """By default the model's own, with a ratio in place of its log."""
     study, outcome = query.study, query.fit.cohort.outcome
     target = target or Target(shown_scale(outcome))
@@ -112,7 +112,7 @@ def tidy(ax: Axes) -> None:
 def effect_axis(
     ax: Axes,
     which: Literal["x", "y"],
-    scale: Scale,
+    scale: EffectAxis,
     values: Floats,
     *,
     named: bool = True,
@@ -172,7 +172,7 @@ def ratio_ticks(low: float, high: float, most: int = 7) -> Floats:
     return np.ones(1)
 
 
-def effect_colours(effects: Floats, scale: Scale) -> ScalarMappable:
+def effect_colours(effects: Floats, scale: EffectAxis) -> ScalarMappable:
     """For effects on the model's own scale: blue for benefit and orange for harm, with none at the centre."""
     reach = max(float(np.quantile(np.abs(effects), 0.99)), np.log(2) * scale.least_reach / LEAST_REACH)
     return ScalarMappable(Normalize(-reach, reach), EFFECTS if scale.helps < 0 else EFFECTS.reversed())
@@ -185,7 +185,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
     return bar
 
 
-def effect_bar(ax: Axes, colours: ScalarMappable, scale: Scale) -> None:
+def effect_bar(ax: Axes, colours: ScalarMappable, scale: EffectAxis) -> None:
     label, (below, above) = scale.label.replace("\n", ", ", 1), scale.sides[:: -scale.helps]
     bar = colour_bar(ax, colours, f"{label}\n← {below}\u2003\u2003\u2003{above} →")
     bar.ax.yaxis.label.set_fontsize("small")

@@ -142,7 +142,7 @@ def _columns(ax: Axes, query: Query, table: pd.DataFrame, target: Target, size: 
         _beside(ax, row["line"], 1, _figures(row, target), size)
 
 
-def _fit_axis(ax: Axes, scale: style.Scale, table: pd.DataFrame, overall: float) -> None:
+def _fit_axis(ax: Axes, scale: style.EffectAxis, table: pd.DataFrame, overall: float) -> None:
     """An interval that runs off the plot ends in an arrow."""
     reach = [
         table["lower"].quantile(_RUNNING_OFF, interpolation="lower"),

@@ -30,7 +30,7 @@ def average_effect(query: Query, target: Target, level: float = 0.95, subset: An
         found = overall_effect(query, target)
     elif isinstance(subset, str):
         check_choice("subset", subset, ("treated", "overlap"))
-        found = query.comparison(target).tilted(subset, query.nuisance.propensity.chance).average()
+        found = query.comparison(target).for_population(subset, query.nuisance.propensity.chance).average()
     else:
         found = group_effect(query, target, _checked_subset(query, target, subset))
     return replace(on_scale(found, target, level), **target.about)
@@ -112,7 +112,7 @@ def _checked_subset(query: Query, target: Target, subset: Any) -> Flags:
 
 
 def check_not_outcome(cohort: Cohort, rows: Flags, name: str) -> None:
-    if 0 < cohort.size.sum() < len(rows) and np.ptp((rows == cohort.size) * 1) == 0:
+    if 0 < cohort.effective_events.sum() < len(rows) and np.ptp((rows == cohort.effective_events) * 1) == 0:
         raise InputError(
             f"{name} divides the patients by whether they had the event, which biases any comparison of the "
             "arms. Define groups by what was known before treatment."

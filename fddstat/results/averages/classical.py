@@ -15,7 +15,7 @@ from fddstat.causal.coefficient import Coefficient, summed_influence
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Untimed
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen
 from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, maximise
@@ -32,7 +32,7 @@ def arm_coefficient(cohort: Cohort, ties: str) -> Coefficient:
     """Of Cox's model or the outcome's generalised linear one, with a baseline for each stratum."""
     design, outcome, arm = cohort.design, cohort.outcome, cohort.treated[:, None]
     likelihood = outcome.likelihood(design, ties)
-    if isinstance(likelihood, LevelledLikelihood):
+    if isinstance(likelihood, GlmLikelihood):
         # Only matched sets are too small for a level each.
         group = np.unique(np.where(design.in_set, -1, design.strata), return_inverse=True)[1]
         likelihood = replace(likelihood, group=group)
@@ -42,15 +42,15 @@ def arm_coefficient(cohort: Cohort, ties: str) -> Coefficient:
         return np.array([profile.influence(arm).sum()]), np.array([profile.spread(arm).sum() + 1e-300])
 
     point = maximise(derivatives, np.zeros(1), None)
-    profile, freedom = likelihood.at(point * arm), np.inf
+    profile, degrees_of_freedom = likelihood.at(point * arm), np.inf
     if (information := float(profile.spread(arm).sum())) < NO_INFORMATION:
         return NOT_FINITE
     variance = 1 / information
     if outcome.is_dispersed:
         # The likelihood's dispersion is a ratio of totals, and a glm's is Pearson's.
-        freedom = max(len(cohort) - len(np.unique(design.strata)) - 1, 1)
-        variance *= float((profile.score**2 / (profile.information + 1e-300)).sum()) / freedom
-    found = Coefficient(float(point[0]), variance**0.5, freedom)
+        degrees_of_freedom = max(len(cohort) - len(np.unique(design.strata)) - 1, 1)
+        variance *= float((profile.score**2 / (profile.information + 1e-300)).sum()) / degrees_of_freedom
+    found = Coefficient(float(point[0]), variance**0.5, degrees_of_freedom)
     size = effective_weights(design.weights) * profile.spread(arm).sum(axis=1)
     found = _robust(found, profile.influence(arm).sum(axis=1) / information, size, design)
     return replace(found, estimate=found.estimate * outcome.unit, std_error=found.std_error * outcome.unit)

@@ -38,7 +38,7 @@ def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> 
     name, seen = str(marker.name), marker.notna().to_numpy() & cohort.compared
     check_clusters(cohort.take(seen))
     comparison, values = query.comparison(target).take(seen), marker.to_numpy(float)[seen]
-    by_arm = cohort.by_arm(cohort.outcome.size_for(target) * seen)
+    by_arm = cohort.by_arm(cohort.outcome.effective_events_for(target) * seen)
     shares = next((each for least, each in KNOTS.items() if 4 * min(by_arm) >= least <= sum(by_arm)), None)
     if shares is None:
         raise InputError(
@@ -115,10 +115,10 @@ def _band(
     found: list[Coefficient], covariance: Floats, basis: Floats, target: Target, level: float
 ) -> pd.DataFrame:
     """By Hotelling's tube formula, from the length of the path that the standardised error takes."""
-    estimates, freedom = np.array([[each.estimate, each.freedom] for each in found]).T
+    estimates, degrees_of_freedom = np.array([[each.estimate, each.degrees_of_freedom] for each in found]).T
     errors = np.sqrt(np.einsum("ki,kl,li->i", basis, covariance, basis))
     steps = np.einsum("ki,kl,li->i", basis[:, 1:], covariance, basis[:, :-1]) / (errors[1:] * errors[:-1])
-    length, least = np.arccos(steps.clip(-1, 1)).sum(), float(freedom.min())
+    length, least = np.arccos(steps.clip(-1, 1)).sum(), float(degrees_of_freedom.min())
 
     def excess(reach: float) -> float:
         return length / np.pi * (1 + reach**2 / least) ** (-least / 2) + 2 * stdtr(least, -reach) - 1 + level

@@ -170,7 +170,7 @@ def _hidden_confounding(query: Query) -> Check:
     else:
         estimand = ratio(query.nuisance)
     if scale == LOG_HR:
-        share = float(np.average(estimand.size, weights=estimand.design.weights))
+        share = float(np.average(estimand.effective_events, weights=estimand.design.weights))
     elif scale == MEAN_DIFFERENCE:
         factor = LOG_RATIO_PER_DEVIATION / outcome.unit
     test = estimand.average().test(0.95)
@@ -198,12 +198,12 @@ def _equal_follow_up() -> Check:
 
 def _events(query: Query) -> Check:
     cohort, arms = query.fit.cohort, query.study.arms
-    control, treated = cohort.by_arm(cohort.size)
+    control, treated = cohort.by_arm(cohort.effective_events)
     fewest: float = min(treated, control)
     unit = cohort.outcome.nouns.informative
     fact = f"{counted(treated, *unit)} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
     if np.ptp(cohort.design.weights) > 0:
-        told = cohort.design.weights * cohort.size
+        told = cohort.design.weights * cohort.effective_events
         counts = [
             float(told @ arm) ** 2 / (float(told**2 @ arm) or 1.0)
             for arm in (cohort.treated, 1 - cohort.treated)

@@ -100,7 +100,7 @@ def _adjusted(query: Query) -> Surroundings:
     fit, cohort = query.fit, query.fit.cohort
     region = region_of(fit, cohort.x)
     table = _table(fit, cohort.design.weights * np.abs(cohort.treated - query.nuisance.propensity.chance))
-    totals = gather_regions(fit, region[cohort.size > 0]).totals(region, table)
+    totals = gather_regions(fit, region[cohort.effective_events > 0]).totals(region, table)
     found = np.array(_describe(totals, table.mean(axis=0)))
     _, missed, _, missed_gap, score, _ = found[:, region if query.table is None else region_of(fit, query.x)]
     return Surroundings(missed, missed_gap, score, query.propensity)
@@ -152,5 +152,7 @@ def _follow_up(fit: Fit) -> Floats:
     if (cohort := fit.cohort).survival is None:
         return np.ones(1)
     exposure = fit.nuisance().exposure().sum(axis=1)
-    ends = follow_up_quantiles(exposure, cohort.size, cohort.design.weights, FOLLOW_UP_POINTS, exposure.max())
+    ends = follow_up_quantiles(
+        exposure, cohort.effective_events, cohort.design.weights, FOLLOW_UP_POINTS, exposure.max()
+    )
     return np.maximum(ends, 1e-6 * exposure.max())

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.data.tables.cohort import Cohort
-from fddstat.diffusion.local import Drift
+from fddstat.diffusion.local import TimeVaryingOffset
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import Fit
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets
@@ -66,7 +66,11 @@ class TimeScores:
     """Scores at a given log hazard. Tied events are put in random order, which Efron's rule averages."""
 
     def __init__(
-        self, cohort: Cohort, log_hazard: Floats, rng: np.random.Generator, drift: Drift | None = None
+        self,
+        cohort: Cohort,
+        log_hazard: Floats,
+        rng: np.random.Generator,
+        drift: TimeVaryingOffset | None = None,
     ) -> None:
         outcome = cohort.survival
         assert outcome is not None
@@ -125,7 +129,7 @@ def drift(fit: Fit) -> Change | None:
     average = scores.score(contrast)
     if average.information == 0:
         return None
-    weights = cohort.design.weights * cohort.size * contrast**2
+    weights = cohort.design.weights * cohort.effective_events * contrast**2
 
     def modified_by(values: Floats) -> Score:
         centred = values - np.average(values, weights=weights)

@@ -82,7 +82,7 @@ def _coverage(fit: Fit) -> _Coverage:
 
 
 def _few_events(fit: Fit) -> Flags:
-    died = fit.cohort.size > 0
+    died = fit.cohort.effective_events > 0
     region, treated = region_of(fit, fit.cohort.x[died]), fit.cohort.treated[died]
     events = gather_regions(fit, region).totals(region, np.column_stack([treated, 1 - treated]))
     return events.min(axis=1) < LEAST_NEARBY_EVENTS
@@ -94,7 +94,7 @@ def _cut_off(fit: Fit) -> Flags:
     pieces = int(diffusion.piece.max()) + 1
     if pieces == 1 or fit.is_constant:
         return np.zeros(len(diffusion.piece), dtype=bool)
-    died = cohort.size > 0
+    died = cohort.effective_events > 0
     slot = 2 * diffusion.piece[diffusion.walk.nearest(fit.metric.widen(cohort.x[died]))] + cohort.treated[
         died
     ].astype(np.intp)

@@ -119,7 +119,9 @@ def scan_of(query: Query, target: Target) -> Scan:
     """Refuses a study with too few events or clusters."""
     fit = query.fit
     check_cluster_count(fit.cohort)
-    if not can_personalise(fit.cohort, events := fit.cohort.outcome.size_for(target) * fit.cohort.compared):
+    if not can_personalise(
+        fit.cohort, events := fit.cohort.outcome.effective_events_for(target) * fit.cohort.compared
+    ):
         in_control, in_treated = fit.cohort.by_arm(events)
         raise InputError(
             f"Too few events to test for differences: there are {in_control} among controls and {in_treated} "

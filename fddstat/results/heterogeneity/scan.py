@@ -27,7 +27,13 @@ from fddstat.results.heterogeneity.candidates import (
     make_candidates,
     make_waves,
 )
-from fddstat.results.heterogeneity.score_test import Family, ScoreTest, Statistics, score_test, statistics
+from fddstat.results.heterogeneity.score_test import (
+    CandidateSet,
+    ScoreTest,
+    Statistics,
+    score_test,
+    statistics,
+)
 
 # The size at which the verdict says that patients differ, and the power at which a gap counts as detectable.
 SIZE, POWER = 0.05, 0.8
@@ -72,7 +78,7 @@ def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: 
     """`prognosis` is each patient's predicted risk, which ranks the features where not all can be crossed."""
     x, geometry, relevance = features.x, denoised(features), _relevance(features.x, prognosis)
     candidates = make_candidates(x, features.source, relevance, skewed.features)
-    waves = make_waves(x, relevance, MOST_WAVED * (comparison.size.sum() >= WAVE_EVENTS))
+    waves = make_waves(x, relevance, MOST_WAVED * (comparison.effective_events.sum() >= WAVE_EVENTS))
     derived = np.hstack([geometry.folder_means, geometry.coordinates])
     counts = len(geometry.members), geometry.coordinates.shape[1], len(waves)
     kind = np.append(candidates.kind, np.repeat([FOLDER, COORDINATE, WAVE], counts))
@@ -102,26 +108,26 @@ def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Stati
     return float(2 * np.sqrt(design_effect / null.information.sum()) / comparison.retained(terms))
 
 
-def _families(kind: Ints) -> list[Family]:
+def _families(kind: Ints) -> list[CandidateSet]:
     """Most weight goes to one covariate acting alone, which is the commonest case in real trials.
 
     Where the covariates have a geometry of their own, it takes half.
     """
     curved = (kind == SQUARE) | (kind == PRODUCT)
     return [
-        Family(kind == LINEAR, 0.7),
-        Family(kind == LINEAR, 0.06, summed=True),
-        Family(kind == CUT, 0.04),
-        Family(curved, 0.06),
-        Family(curved, 0.02, summed=True),
-        Family(kind == CORNER, 0.09),
-        Family(kind == SLOPE_WITHIN, 0.09),
-        Family(kind == MIDDLE, 0.2),
-        Family(kind == BAND, 0.02),
-        Family(kind == WAVE, 0.05),
-        Family(kind == FOLDER, 0.4),
-        Family(kind == COORDINATE, 0.3),
-        Family(kind == COORDINATE, 0.3, summed=True),
+        CandidateSet(kind == LINEAR, 0.7),
+        CandidateSet(kind == LINEAR, 0.06, summed=True),
+        CandidateSet(kind == CUT, 0.04),
+        CandidateSet(curved, 0.06),
+        CandidateSet(curved, 0.02, summed=True),
+        CandidateSet(kind == CORNER, 0.09),
+        CandidateSet(kind == SLOPE_WITHIN, 0.09),
+        CandidateSet(kind == MIDDLE, 0.2),
+        CandidateSet(kind == BAND, 0.02),
+        CandidateSet(kind == WAVE, 0.05),
+        CandidateSet(kind == FOLDER, 0.4),
+        CandidateSet(kind == COORDINATE, 0.3),
+        CandidateSet(kind == COORDINATE, 0.3, summed=True),
     ]
 
 

@@ -28,7 +28,7 @@ LEAST_PATIENTS = 4
 
 
 @dataclass(frozen=True)
-class Family:
+class CandidateSet:
     """Tested by its largest z, or by its sum of squares.
 
     What one family's `weight` gains, the others' power loses.
@@ -137,8 +137,8 @@ def _summed(found: Statistics, members: Flags) -> tuple[float, Floats]:
     gram = part.T @ part if part.shape[1] < len(part) else part @ part.T
     first, second, third = float(np.trace(gram)), float((gram**2).sum()), float((gram @ gram * gram).sum())
     sums = np.append((found.draws[:, members] ** 2).sum(axis=1), (found.z[members] ** 2).sum())
-    freedom = second**3 / third**2
-    p_values = chdtrc(freedom, np.maximum(freedom + (sums - first) * second / third, 0))
+    degrees_of_freedom = second**3 / third**2
+    p_values = chdtrc(degrees_of_freedom, np.maximum(degrees_of_freedom + (sums - first) * second / third, 0))
     return float(p_values[-1]), p_values[:-1]
 
 
@@ -161,7 +161,7 @@ class ScoreTest:
 
     statistic: float
     null: Floats
-    largest: tuple[tuple[Family, LargestZ], ...]
+    largest: tuple[tuple[CandidateSet, LargestZ], ...]
 
     @property
     def p_value(self) -> float:
@@ -180,7 +180,7 @@ class ScoreTest:
         return rule.threshold(float(np.quantile(self.null, size)) * family.weight)
 
 
-def score_test(found: Statistics, families: Sequence[Family]) -> ScoreTest:
+def score_test(found: Statistics, families: Sequence[CandidateSet]) -> ScoreTest:
     """The weights of families with no usable member go to the rest."""
     present = [replace(each, members=each.members & found.usable) for each in families]
     present = [each for each in present if each.members.any()]

@@ -13,7 +13,7 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.causal.coefficient import check_level
-from fddstat.causal.nuisance.losses import Prospects
+from fddstat.causal.nuisance.losses import PredictedCurves
 from fddstat.causal.nuisance.timed import TimedNuisance
 from fddstat.data.tables.causes import cause_code
 from fddstat.fitting.follow_up import (
@@ -23,7 +23,7 @@ from fddstat.fitting.follow_up import (
     survival_of,
     thinly_followed,
 )
-from fddstat.fitting.predictions import BLOCK_ROWS, Outlook
+from fddstat.fitting.predictions import BLOCK_ROWS, HazardPredictor
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import ALL_CAUSES, Window
 from fddstat.outcomes.survival import Survival
@@ -101,22 +101,24 @@ def _modelled(query: Query, window: Window, times: Floats, drifts: bool) -> tupl
     place, ends = np.searchsorted(grid.ends, times), np.append(window.opening, np.sort(times))
     rank = np.searchsorted(ends[1:], times)
     causes = [code - 1 for code in nuisance.causes if window.cause in (code, ALL_CAUSES)]
-    outlook = Outlook.of(nuisance, query.fit.settings, patients, None if drifts else ratio_draws(query))
+    predictor = HazardPredictor.of(
+        nuisance, query.fit.settings, patients, None if drifts else ratio_draws(query)
+    )
 
     def block(rows: slice) -> Floats:
-        some, prospects = patients.take(rows), outlook.at(rows)
+        some, hazards = patients.take(rows), predictor.at(rows)
         levels = [grid.models[k].prognosis_variance(some.x, some.group, ends)[:, rank] for k in causes]
-        covariances = [each.deviations @ each.deviations.swapaxes(1, 2) / outlook.count for each in prospects]
+        covariances = [each.deviations @ each.deviations.swapaxes(1, 2) / predictor.count for each in hazards]
         found = np.empty((2, 2, len(some), len(times)))
         for arm in (0, 1):
-            ahead = Prospects.of(grid, [each.risks for each in prospects], some.group, arm)
+            ahead = PredictedCurves.of(grid, [each.risks for each in hazards], some.group, arm)
             incidence = _up_to(ahead.reached[:-1] * ahead.counting, place)
             found[0, arm] = np.log(-np.log1p(-np.minimum(incidence, 1 - 1e-16)) + 1e-300)
             total, variance = 1e-100, 0.0
             for k, level in zip(causes, levels, strict=True):
                 # By patient, time and period.
                 hazard = _up_to(ahead.hazards[k][:, :, None] * grid.periods(k + 1)[:, None], place)
-                by_effect = prospects[k].on_spans(arm, hazard)
+                by_effect = hazards[k].on_spans(arm, hazard)
                 variance += hazard.sum(axis=2) ** 2 * level + (by_effect @ covariances[k] * by_effect).sum(
                     axis=2
                 )

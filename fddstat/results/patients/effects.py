@@ -44,7 +44,7 @@ def effects(query: Query, target: Target, level: float, proportional: bool = Fal
     else:
         columns = columns if target.scale.is_ratio else columns.clip(-window.most, window.most)
         cohort = query.fit.cohort
-        has_events = np.bincount(cohort.design.group, cohort.outcome.size_for(target)) > 0
+        has_events = np.bincount(cohort.design.group, cohort.outcome.effective_events_for(target)) > 0
         is_known = has_events & (known_until(cohort) >= window.horizon)
         trusted = supported(query) & is_known[query.group] & (not window_cautions(query.study, window))
     columns = as_ratios(columns) if target.scale.is_ratio else columns
@@ -84,7 +84,7 @@ def effect_cautions(query: Query, target: Target, proportional: bool) -> list[st
     )
     if uses_transform(query, proportional):
         return found + ([] if proportional else transform_cautions(query))
-    if not can_personalise(query.fit.cohort, size := query.comparison(target).size):
+    if not can_personalise(query.fit.cohort, size := query.comparison(target).effective_events):
         events = int(size.sum())
         found.append(
             f"Too few events to tell patients apart: there are {events:,} by the horizon, and that needs "

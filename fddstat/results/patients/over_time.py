@@ -14,7 +14,7 @@ from fddstat.causal.coefficient import check_level
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.follow_up import survival_of
-from fddstat.fitting.posteriors import course_of
+from fddstat.fitting.posteriors import time_varying_effect
 from fddstat.fitting.predictions import BLOCK_ROWS
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import has_events_in_both_arms
@@ -43,8 +43,10 @@ def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.Dat
     columns = {name: [getattr(test, name) for test in tests] for name in COLUMNS}
     # With no event in an arm, the estimate rests on its prior.
     counts = {
-        "events": [int(part.size.sum()) for part in parts],
-        "supported": [has_events_in_both_arms(part.cohort, np.arange(len(part.size))) for part in parts],
+        "events": [int(part.effective_events.sum()) for part in parts],
+        "supported": [
+            has_events_in_both_arms(part.cohort, np.arange(len(part.effective_events))) for part in parts
+        ],
     }
     return query.labelled(pd.DataFrame(periods | columns | counts))
 
@@ -57,11 +59,14 @@ def _within(estimand: RatioEstimand, start: float, stop: float) -> RatioEstimand
 
 
 def _by_patient(query: Query, cause: int, periods: dict[str, Floats], level: float) -> pd.DataFrame:
-    count, course = len(periods["start"]), course_of(query.nuisance, query.fit.settings, cause=cause)
-    posterior = course.learner.posterior
+    count, varying = (
+        len(periods["start"]),
+        time_varying_effect(query.nuisance, query.fit.settings, cause=cause),
+    )
+    posterior = varying.learner.posterior
     with single_threaded_blas():
         parts = query.workers.over_blocks(
-            lambda rows: summarised(posterior.at(query.x[rows]), level)[:, :, course.span],
+            lambda rows: summarised(posterior.at(query.x[rows]), level)[:, :, varying.span],
             len(query.x),
             BLOCK_ROWS,
         )

@@ -44,7 +44,9 @@ def patient_tree(fit: Fit) -> Ints:
 
     def grow() -> Ints:
         with single_threaded_blas():
-            return partition_tree(fit.metric.transform(fit.cohort.x), fit.cohort.size, fit.settings.geometry)
+            return partition_tree(
+                fit.metric.transform(fit.cohort.x), fit.cohort.effective_events, fit.settings.geometry
+            )
 
     return kept(fit, "patient tree", grow)
 

@@ -19,7 +19,7 @@ from fddstat.results.heterogeneity.candidates import BAND, CUT, LINEAR, MIDDLE, 
 from fddstat.results.heterogeneity.importance import folder_name
 from fddstat.results.heterogeneity.omnibus import scan_of
 from fddstat.results.heterogeneity.scan import FOLDER, SIZE, WAVE, Scan
-from fddstat.results.heterogeneity.score_test import Family, Statistics, calibrated, score_test
+from fddstat.results.heterogeneity.score_test import CandidateSet, Statistics, calibrated, score_test
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
 LINEAR_SHARE = 0.75
@@ -213,7 +213,9 @@ def _p_alone(found: Scan, single: Ints) -> float:
         statistics.usable[single],
         statistics.variance[single],
     )
-    return score_test(own, [Family(linear, LINEAR_SHARE), Family(~linear, 1 - LINEAR_SHARE)]).p_value
+    return score_test(
+        own, [CandidateSet(linear, LINEAR_SHARE), CandidateSet(~linear, 1 - LINEAR_SHARE)]
+    ).p_value
 
 
 def _pattern(query: Query, found: Scan, k: int, telling: _Telling) -> str:

@@ -166,7 +166,7 @@ def group_table(
     have one.
     """
     cohort = query.fit.cohort
-    events, tally = cohort.outcome.size_for(target) > 0, cohort.outcome.tally(target)
+    events, tally = cohort.outcome.effective_events_for(target) > 0, cohort.outcome.tally(target)
 
     def counts(prefix: str, among: Flags) -> dict[str, Any]:
         seen = np.nan if tally is None else int(tally[among].sum())

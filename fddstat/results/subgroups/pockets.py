@@ -96,7 +96,10 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
-    null, events = found.null, (cohort.size * (1 - cohort.treated), cohort.size * cohort.treated)
+    null, events = (
+        found.null,
+        (cohort.effective_events * (1 - cohort.treated), cohort.effective_events * cohort.treated),
+    )
     unit = query.comparison(target).unit
     scores = null.score * unit, null.information * unit**2, null.variance * unit**2
     table = np.column_stack([*scores, *events, everyone])
@@ -113,7 +116,7 @@ def _find_and_measure(query: Query) -> list[Pocket]:
         effect = Coefficient(
             raw.estimate - exaggeration,
             float(np.hypot(raw.std_error, CORRECTION_DOUBT * exaggeration)),
-            raw.freedom,
+            raw.degrees_of_freedom,
         )
         clause = describe(rule, [each.in_words(query.study.words) for each in bins], as_clause=True)
         pockets.append(Pocket(describe(rule, bins), clause, inside, effect))

@@ -117,7 +117,7 @@ def _exaggerations(evidence: Evidence, split: _Split | None, rows: Ints) -> list
         return [0.0]
     low, high = split.divide(evidence, rows)
     gap, statistic = _compare(evidence, low, high)
-    added = gap * min(_luck(evidence, rows) / np.sqrt(statistic + 1e-9), 1.0)
+    added = gap * min(_selection_bias(evidence, rows) / np.sqrt(statistic + 1e-9), 1.0)
     share = evidence.table[low, INFORMATION].sum() / evidence.table[rows, INFORMATION].sum()
     sides = (split.left, low, added * (1 - share)), (split.right, high, -added * share)
     return [
@@ -127,14 +127,14 @@ def _exaggerations(evidence: Evidence, split: _Split | None, rows: Ints) -> list
     ]
 
 
-def _luck(evidence: Evidence, rows: Ints) -> float:
+def _selection_bias(evidence: Evidence, rows: Ints) -> float:
     """By how many standard errors the best split is expected to beat its own truth.
 
     It is a bootstrap of the search: noise is added to each bin's score, and the winner's share of it is
     averaged.
     """
     rng, draws = np.random.default_rng(0), np.arange(SEARCH_DRAWS)
-    best, luck = np.full(SEARCH_DRAWS, -np.inf), np.zeros(SEARCH_DRAWS)
+    best, bias = np.full(SEARCH_DRAWS, -np.inf), np.zeros(SEARCH_DRAWS)
     for j, bins in enumerate(evidence.bins):
         totals, ways = (
             evidence.totals(rows, evidence.codes[j, rows], bins.count),
@@ -149,9 +149,9 @@ def _luck(evidence: Evidence, rows: Ints) -> float:
             z = (sides @ totals[:, SCORE])[:, None] + noise
             winner = np.abs(z).argmax(axis=0)
             merit = z[winner, draws] ** 2 - _price(evidence, j)
-            luck = np.where(merit > best, (np.sign(z) * noise)[winner, draws], luck)
+            bias = np.where(merit > best, (np.sign(z) * noise)[winner, draws], bias)
             best = np.maximum(best, merit)
-    return max(float(luck.mean()), 0.0)
+    return max(float(bias.mean()), 0.0)
 
 
 def _candidates(evidence: Evidence, covariate: int, totals: Floats) -> Flags:

@@ -16,7 +16,10 @@ _COLUMNS = ["group", "patients", "events", "predicted", "observed", "std_error",
 
 def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, level: float) -> pd.DataFrame:
     """Group 1 has the most predicted benefit. `tested` holds just the forecasts' patients."""
-    count, weights = int(np.clip(tested.size.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS)), tested.shares
+    count, weights = (
+        int(np.clip(tested.effective_events.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS)),
+        tested.shares,
+    )
     sign = target.sign
     group = np.empty(len(forecasts.rows), dtype=np.intp)
     grain = NO_SPREAD * np.abs(forecasts.estimate).max() + 1e-300
@@ -29,6 +32,6 @@ def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, 
         members = group == code
         found = tested.take(members).average().times(sign).test(level)
         predicted = sign * np.average(forecasts.estimate[members], weights=weights[members])
-        counts = int(members.sum()), int(tested.size[members].sum())
+        counts = int(members.sum()), int(tested.effective_events[members].sum())
         rows.append((number, *counts, predicted, found.estimate, found.std_error, found.lower, found.upper))
     return pd.DataFrame(rows, columns=_COLUMNS)

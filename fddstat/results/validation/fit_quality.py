@@ -25,4 +25,4 @@ def effect_score(query: Query, cohort: Cohort) -> float:
         effect = query.fit.effect.predict(cohort.x, query.workers)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     gains = [estimand.scores(effect * (node + 1) / 2)[0] @ effect for node in nodes]
-    return float(weights @ gains / 2 / (effective_weights(cohort.design.weights) @ cohort.size))
+    return float(weights @ gains / 2 / (effective_weights(cohort.design.weights) @ cohort.effective_events))

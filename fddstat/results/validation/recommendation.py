@@ -35,7 +35,7 @@ def agreement(cohort: Cohort, advice: Floats) -> Floats:
 
 def can_compare(cohort: Cohort, advice: Floats) -> bool:
     followed = agreement(cohort, advice)
-    enough = cohort.size[followed != 0].sum() >= LEAST_ADVISED_EVENTS
+    enough = cohort.effective_events[followed != 0].sum() >= LEAST_ADVISED_EVENTS
     return bool(enough and followed.max() > 0 > followed.min())
 
 

@@ -186,7 +186,7 @@ def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
 
 def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
     cohort = outside_cohort(training.study, outside)
-    in_control, in_treated = cohort.by_arm(cohort.size)
+    in_control, in_treated = cohort.by_arm(cohort.effective_events)
     if min(in_control, in_treated) < LEAST_ARM_EVENTS:
         raise InputError(
             f"The outside cohort has too few events: {in_control} among controls and {in_treated} among the "
@@ -203,7 +203,7 @@ def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
     raise InputError(
         f"Validation needs patients in both the Recommended and the Anti-recommended group, with "
         f"{recommendation.LEAST_ADVISED_EVENTS} events between them, and there are "
-        f"{int(tested.size[advice != 0].sum())}. {remedy}"
+        f"{int(tested.effective_events[advice != 0].sum())}. {remedy}"
     )
 
 

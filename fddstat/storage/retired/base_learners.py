@@ -43,7 +43,7 @@ class PooledFits:
 
 
 @dataclass(frozen=True)
-class LocalFits:
+class LandmarkFits:
     """The local fits of format 1, at the landmarks of `walk`, of what the trend left."""
 
     trend: Smooth

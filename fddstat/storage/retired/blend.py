@@ -11,10 +11,10 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks, single_threaded_blas
 from fddstat.diffusion.maps import Walk
 from fddstat.diffusion.structure import Structure, widen
-from fddstat.posterior.estimates import Estimates, Predictor
-from fddstat.storage.retired.base_learners import Corners, LocalFits, PooledFits, Spectral, Trend
+from fddstat.posterior.estimates import EffectModel, Estimates
+from fddstat.storage.retired.base_learners import Corners, LandmarkFits, PooledFits, Spectral, Trend
 
-BaseLearner = Trend | LocalFits | PooledFits | Spectral | Corners
+BaseLearner = Trend | LandmarkFits | PooledFits | Spectral | Corners
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class OneModifier:
 
 
 @dataclass(frozen=True)
-class Blend(Predictor):
+class Blend(EffectModel):
     """The effect is `level` plus the base learners, averaged over the `folds`, times `shares`.
 
     `heterogeneity` is the posterior chance that patients differ. `caution` scales the variance of the

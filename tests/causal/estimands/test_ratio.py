@@ -42,7 +42,7 @@ def draw(seed, n, timed=True):
 
 
 def slope(trial):
-    return trial.regress(np.array([np.ones(len(trial.size)), trial.cohort.x[:, 0]]))[1]
+    return trial.regress(np.array([np.ones(len(trial.effective_events)), trial.cohort.x[:, 0]]))[1]
 
 
 def test_cox_agrees_with_r_under_ties_weights_strata_and_clusters(in_r):
@@ -50,7 +50,7 @@ def test_cox_agrees_with_r_under_ties_weights_strata_and_clusters(in_r):
     c = trial.cohort
     columns = {
         "time": c.outcome.time,
-        "event": c.size,
+        "event": c.effective_events,
         "w": c.design.weights,
         "s": c.design.strata,
         "g": c.design.cluster,
@@ -71,7 +71,7 @@ def test_events_alone_agree_with_statsmodels():
         [trial.contrast * cohort.x[:, 0], trial.contrast, cohort.x[:, 0], np.ones(len(cohort))]
     )
     family = sm.families.Binomial(sm.families.links.CLogLog())
-    expected = sm.GLM(cohort.size, terms, family, offset=trial.offset).fit(
+    expected = sm.GLM(cohort.effective_events, terms, family, offset=trial.offset).fit(
         cov_type="cluster", cov_kwds={"groups": cohort.design.cluster}, tol=1e-12
     )
     found = slope(trial)
@@ -85,7 +85,7 @@ def test_events_alone_agree_with_statsmodels():
 def test_small_samples_are_finite_and_ignore_the_scale_of_weights(seed, n, timed, scale):
     trial = draw(seed, n, timed)
     found = trial.average()
-    assert abs(found.estimate) < 8 and 0 < found.std_error < 20 and found.freedom >= 1
+    assert abs(found.estimate) < 8 and 0 < found.std_error < 20 and found.degrees_of_freedom >= 1
     scaled = replace(trial, cohort=trial.cohort.with_design(weights=trial.design.weights * scale))
     opposite = replace(scaled, contrast=-trial.contrast).average()
     assert (-opposite.estimate, opposite.std_error) == pytest.approx(
@@ -97,7 +97,8 @@ def test_small_samples_are_finite_and_ignore_the_scale_of_weights(seed, n, timed
 def test_an_arm_with_no_events_gives_a_finite_estimate_and_a_wide_error(timed):
     trial = draw(2, 60, timed)
     outcome = replace(
-        trial.cohort.outcome, **{"event" if timed else "value": trial.size * (1 - trial.cohort.treated)}
+        trial.cohort.outcome,
+        **{"event" if timed else "value": trial.effective_events * (1 - trial.cohort.treated)},
     )
     cohort = replace(trial.cohort, outcome=outcome).with_design(cluster=None)
     found = replace(trial, cohort=cohort).average()

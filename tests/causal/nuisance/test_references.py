@@ -15,7 +15,7 @@ from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.causal.regression import smooth as regression
 from fddstat.causal.regression.units import Clusters, Units
 from fddstat.outcomes.likelihoods.families import LOGIT, given_totals
-from fddstat.outcomes.likelihoods.glm import LevelledLikelihood
+from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.newton import maximise
 
 
@@ -71,7 +71,7 @@ def test_small_strata_give_conditional_logistic_regression(size, tolerance):
     level = rng.normal(size=300)[strata]
     x = rng.normal(size=len(strata)) + level
     y = (rng.random(len(x)) < expit(0.7 * x + level)) * 1.0
-    likelihood = LevelledLikelihood(LOGIT, y, np.ones(len(y)), strata, 0 * strata)
+    likelihood = GlmLikelihood(LOGIT, y, np.ones(len(y)), strata, 0 * strata)
 
     def derivatives(slope):
         profile = likelihood.at(slope * x[:, None])

@@ -32,20 +32,20 @@ def test_every_spelling_of_yes_and_no(trial, door, no, yes, dtype):
     flags = {name: recode(trial[name], no, yes, dtype) for name in ("event", "arm")}
     for roles in ({}, {"event_value": "1", "treated": "TRUE", "control": 0}):
         study = door(trial.assign(**flags), **roles)
-        np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+        np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
         np.testing.assert_array_equal(study.cohort.treated[study.position], trial.arm)
 
 
 def test_spellings_may_be_mixed_in_one_column(trial, door):
     mixed = np.where(trial.event, ["Yes", "YES "] * 100, ["no", "No"] * 100)
     study = door(trial.assign(event=mixed, arm=np.where(trial.arm, "drug", ["Placebo", "placebo"] * 100)))
-    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
     assert study.arms == ("Placebo", "drug")
 
 
 def test_dead_and_alive_are_evident(trial, door):
     study = door(trial.assign(event=recode(trial.event, "Alive", "Dead")))
-    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
 
 
 @pytest.mark.parametrize("value", [2, 2.0, "2", " 2.0", np.int32(2)])
@@ -54,7 +54,7 @@ def test_other_event_codes_need_event_value(trial, door, value):
     with pytest.raises(InputError, match=r"'event'.*'0', '1', '2'.*event_value="):
         door(causes)
     study = door(causes, event_value=value)
-    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
     with pytest.raises(InputError, match="event_value=7 does not occur"):
         door(causes, event_value=7)
 
@@ -65,7 +65,7 @@ def test_a_censoring_flag_warns_until_settled(trial, door, name):
     with pytest.warns(FddstatWarning, match="event_value=0") as caught:
         door(data, event=name)
     assert not Path(caught[0].filename).is_relative_to(Path(fddstat.__file__).parent)
-    assert door(data, event=name, event_value=0).cohort.size.sum() == trial.event.sum()
+    assert door(data, event=name, event_value=0).cohort.effective_events.sum() == trial.event.sum()
 
 
 @pytest.mark.parametrize(
@@ -123,4 +123,4 @@ def test_too_little_to_learn_from(trial, door):
         door(trial[:0])
     with pytest.raises(InputError, match="Every patient has the event"):
         door(trial.assign(event=1), time=None)
-    assert door(trial.assign(event=first < 10)).cohort.size.sum() == 10
+    assert door(trial.assign(event=first < 10)).cohort.effective_events.sum() == 10

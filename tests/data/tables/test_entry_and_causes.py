@@ -156,7 +156,7 @@ def test_causes_are_numbered_in_the_order_given(door):
     study = door(data, event="status", event_value="relapse", competing=["moved", "Death"])
     expected = data.status.map({"alive": 0, "relapse": 1, "moved": 2, "death": 3})
     np.testing.assert_array_equal(study.cohort.survival.cause[study.position], expected)
-    np.testing.assert_array_equal(study.cohort.size[study.position], data.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], data.event)
     assert (study.causes, study.other_statuses) == (("relapse", "moved", "death"), ())
     assert [cause_code(study.causes, v) for v in (None, "death", "all")] == [1, 3, ALL_CAUSES]
     outside = outside_cohort(study, data[data.status != "moved"])

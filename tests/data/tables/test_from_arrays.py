@@ -69,4 +69,4 @@ def test_an_outcome_s_fields_may_come_in_either_order(trial, names, codes, event
     for fields in (y, y[names.split(",")[::-1]]):
         study = prepare(*table_from_arrays(trial[["age"]], fields, trial.arm, event_value=event_value))
         np.testing.assert_array_equal(study.cohort.survival.time[study.position], trial.time)
-        np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+        np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)

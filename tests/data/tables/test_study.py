@@ -64,7 +64,7 @@ def test_the_cohort_is_sorted_and_position_undoes_that(door):
     data = tied_table(1)
     study = door(data, **DESIGN)
     cohort, back = study.cohort, study.position
-    keys = list(zip(cohort.design.strata, cohort.survival.time, cohort.size, strict=True))
+    keys = list(zip(cohort.design.strata, cohort.survival.time, cohort.effective_events, strict=True))
     assert keys == sorted(keys)
     for values, name in (
         (cohort.survival.time, "time"),

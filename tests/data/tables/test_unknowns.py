@@ -96,7 +96,10 @@ def test_an_unknown_status_is_warned_of(trial, door, unknown, words):
     with pytest.warns(FddstatWarning, match="in 25 rows, which seems to mean unknown") as caught:
         door(data, event_value=event)
     assert repr(str(unknown)) in str(caught[0].message)
-    assert door(data, event_value=event, missing={"event": []}).cohort.size.sum() == trial.event[~SOME].sum()
+    assert (
+        door(data, event_value=event, missing={"event": []}).cohort.effective_events.sum()
+        == trial.event[~SOME].sum()
+    )
 
 
 @pytest.mark.parametrize("word", ["[Not Available]", "'--", "UNKNOWN", "not reported"])

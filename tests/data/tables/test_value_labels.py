@@ -65,21 +65,23 @@ def test_the_event_follows_its_labels(trial, door, form, labels):
     data = form(trial.assign(event=1 - trial.event), event=labels)
     with pytest.warns(FddstatWarning, match=f"0 is '{labels[0]}'.*event_value=0"):
         study = door(data)
-    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
     for value in (0, labels[0]):
-        np.testing.assert_array_equal(door(data, event_value=value).cohort.size, study.cohort.size)
+        np.testing.assert_array_equal(
+            door(data, event_value=value).cohort.effective_events, study.cohort.effective_events
+        )
 
 
 @pytest.mark.parametrize("form", [labelled, as_words])
 def test_labels_that_agree_or_say_nothing_leave_the_codes_in_charge(trial, door, form):
     study = door(form(trial, arm={0: "B", 1: "A"}, event={0: "Free", 1: "Relapse", 9: "Unknown"}))
-    for values, name in ((study.cohort.treated, "arm"), (study.cohort.size, "event")):
+    for values, name in ((study.cohort.treated, "arm"), (study.cohort.effective_events, "event")):
         np.testing.assert_array_equal(values[study.position], trial[name])
 
 
 def test_a_status_that_spells_its_code(trial, door):
     study = door(trial.assign(event=trial.event.map({0: "0:DiseaseFree", 1: "1:Recurred/Progressed"})))
-    np.testing.assert_array_equal(study.cohort.size[study.position], trial.event)
+    np.testing.assert_array_equal(study.cohort.effective_events[study.position], trial.event)
 
 
 def test_arrays_keep_their_labels(trial):
@@ -93,7 +95,9 @@ def test_an_outside_cohort_is_matched_by_label(trial, door):
     flipped = trial.assign(arm=1 - trial.arm, event=1 - trial.event)
     study = door(usual, event_value=1)
     outside = outside_cohort(study, labelled(flipped, arm=DRUG_FIRST, event={0: "Dead", 1: "Alive"}))
-    np.testing.assert_array_equal([outside.treated, outside.size], [study.cohort.treated, study.cohort.size])
+    np.testing.assert_array_equal(
+        [outside.treated, outside.effective_events], [study.cohort.treated, study.cohort.effective_events]
+    )
     with pytest.warns(FddstatWarning, match="'Placebo'"):
         outside = outside_cohort(door(trial), labelled(trial.assign(arm=flipped.arm), arm=DRUG_FIRST))
     np.testing.assert_array_equal(outside.treated, study.cohort.treated)

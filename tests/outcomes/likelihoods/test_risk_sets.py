@@ -9,7 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.groups import Groups
-from fddstat.diffusion.local import Drift, local_model
+from fddstat.diffusion.local import TimeVaryingOffset, local_model
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.kaplan_meier import kaplan_meier, survival_at
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets
@@ -64,7 +64,7 @@ def test_kaplan_meier_with_entry_equals_scikit_survivals():
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_a_drifting_risk_with_entry_equals_the_cox_fit_on_split_rows(ties):
     cohort, rng = late_entrants(2)
-    drift = Drift(EDGES, rng.normal(0, 0.7, (len(cohort), 3)))
+    drift = TimeVaryingOffset(EDGES, rng.normal(0, 0.7, (len(cohort), 3)))
     ends = np.array([0, *EDGES, np.inf])
     start, stop = (
         np.maximum(cohort.outcome.entry[:, None], ends[:-1]),

@@ -61,7 +61,7 @@ def test_ratio_ticks_hold_one_and_stay_apart(low, high):
 
 
 def test_no_effect_is_grey_at_the_centre_whatever_the_estimates():
-    colours = style.effect_colours(np.array([-2.0, -1.0]), style.Scale("hazard ratio"))
+    colours = style.effect_colours(np.array([-2.0, -1.0]), style.EffectAxis("hazard ratio"))
     benefit, none, harm = colours.to_rgba(np.array([-1.0, 0.0, 1.0]))[:, :3]
     assert none == pytest.approx(none.mean(), abs=0.005)
     assert benefit[2] > benefit[0]

@@ -99,7 +99,9 @@ def test_refits_see_only_earlier_folds_and_whole_clusters(model, splits):
 
 def test_the_folds_ignore_the_outcomes(model):
     cohort, settings = model.fit_.cohort, model.fit_.settings
-    reversed_events = replace(cohort, outcome=replace(cohort.outcome, event=1 - cohort.size[::-1]))
+    reversed_events = replace(
+        cohort, outcome=replace(cohort.outcome, event=1 - cohort.effective_events[::-1])
+    )
     np.testing.assert_array_equal(*(refits.sequential_folds(c, settings) for c in (cohort, reversed_events)))
 
 
@@ -131,7 +133,7 @@ def test_too_little_to_hold_out_is_refused(rows, options, message):
 
 def test_the_test_needs_no_more_events_than_personalising():
     model = fddstat.fit(designs.randomised(0, n=90).table, **COLUMNS, covariates=["x1"], folds=2, n_jobs=1)
-    assert 40 <= model.fit_.cohort.size.sum() < 60
+    assert 40 <= model.fit_.cohort.effective_events.sum() < 60
     found = model.heterogeneity_test()
     assert 0 < found.p_value <= 1
     with pytest.warns(fddstat.FddstatWarning, match="slope is not available"):

@@ -17,7 +17,7 @@ from fddstat.causal.estimands.comparison import NullScores
 from fddstat.posterior.options import Features
 from fddstat.results.heterogeneity.candidates import Skewed
 from fddstat.results.heterogeneity.scan import scan
-from fddstat.results.heterogeneity.score_test import Family, score_test, statistics
+from fddstat.results.heterogeneity.score_test import CandidateSet, score_test, statistics
 
 
 def null_scores(score, unit=None):
@@ -56,7 +56,9 @@ def test_the_largest_z_has_sidaks_p_value_and_copies_cost_nothing(copies):
     found = statistics(lambda rows: x[rows].T.copy(), null_scores(score))
     expected = 1 - (1 - 2 * ndtr(-np.abs(found.z).max())) ** (1 if copies else 8)
     assert 0.005 < expected < 0.5
-    assert score_test(found, [Family(np.ones(8, bool), 1.0)]).p_value == pytest.approx(expected, rel=0.3)
+    assert score_test(found, [CandidateSet(np.ones(8, bool), 1.0)]).p_value == pytest.approx(
+        expected, rel=0.3
+    )
 
 
 @pytest.mark.parametrize("size", [1, 6])

@@ -79,9 +79,9 @@ def test_a_plain_local_fit_is_cox_on_her_neighbours():
     model = fit_table(TRIAL.train, method="plain", folds=2)
     (rows,) = neighbourhoods(model._query(NEW[:1]), slice(0, 1))
     near, found = model.fit_.cohort.take(rows), model.neighbours(NEW[:1]).iloc[0]
-    outcome = Surv.from_arrays(near.size > 0, near.survival.time)
+    outcome = Surv.from_arrays(near.effective_events > 0, near.survival.time)
     cox = CoxPHSurvivalAnalysis(ties="efron").fit(near.treated[:, None], outcome)
-    assert (found["patients"], found["events"]) == (len(rows), near.size.sum())
+    assert (found["patients"], found["events"]) == (len(rows), near.effective_events.sum())
     assert found["estimate"] == pytest.approx(cox.coef_[0], abs=0.02)
 
 
