@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from types import EllipsisType
 from typing import Any
 
@@ -14,7 +13,7 @@ import pandas as pd
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
-from fddstat.data.tables.roles import Roles, is_randomised
+from fddstat.data.tables.roles import KEYWORDS, Roles
 from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState
 from fddstat.fitting.fit import ModelState
@@ -24,7 +23,6 @@ from fddstat.results.validation.run import run_validation
 from fddstat.storage import read_state
 
 SAVED_FITS: Any = ModelState | ArmsState
-_OF_ROLES = {field.name for field in fields(Roles)} | {"outcome", "randomized"}
 
 
 def fit(
@@ -134,46 +132,7 @@ def fit(
     >>> model.effects().shape
     (686, 5)
     """
-    roles = _roles(
-        time=time,
-        event=event,
-        outcome=outcome,
-        family=family,
-        better=better,
-        exposure=exposure,
-        treatment=treatment,
-        covariates=covariates,
-        event_value=event_value,
-        treated=treated,
-        control=control,
-        propensity=propensity,
-        weights=weights,
-        strata=strata,
-        cluster=cluster,
-        id=id,
-        entry=entry,
-        competing=competing,
-        missing=missing,
-        landmark=landmark,
-        dismiss=dismiss,
-        randomised=randomised,
-        randomized=randomized,
-        adjust=adjust,
-        labels=labels,
-        time_unit=time_unit,
-    )
-    model = LocalHazardRatio(
-        method=method,
-        estimator=estimator,
-        ties=ties,
-        geometry=geometry,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        family=family,
-        better=better,
-        **options,
-    )
+    roles, model = _roles_and_model(**locals())
     return model._fit_table(data, roles)
 
 
@@ -201,29 +160,20 @@ def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
     >>> arms.average_effects(scale="hr")["estimate"].round(1).tolist()
     [1.0, 0.7]
     """
-    inspect.signature(fit).bind(data, control=control, **keywords)
-    known = {name: keywords.pop(name) for name in list(keywords) if name in _OF_ROLES}
-    shared: dict[str, Any] = {name: known.get(name) for name in ("family", "better")}
-    return Arms._fit(data, _roles(control=control, **known), LocalHazardRatio(**shared, **keywords))
+    given = inspect.signature(fit).bind(data, control=control, **keywords)
+    given.apply_defaults()
+    return Arms._fit(data, *_roles_and_model(**given.arguments))
 
 
-def _roles(
-    *,
-    time: Any = ...,
-    event: str | None = None,
-    outcome: str | None = None,
-    randomised: Any = None,
-    randomized: Any = None,
-    better: Any = None,
-    **given: Any,
-) -> Roles:
-    return Roles(
-        time=None if time is ... else time,
-        event=_outcome_column(time, event, outcome, given.get("family")),
-        randomised=is_randomised(randomised, randomized),
-        better=better,
-        **given,
-    )
+def _roles_and_model(
+    data: pd.DataFrame, time: Any, outcome: str | None, options: Mapping[str, Any], **keywords: Any
+) -> tuple[Roles, LocalHazardRatio]:
+    """Deal the arguments of `fit` by name: each is a field of the roles, or a parameter of the model."""
+    keywords["event"] = _outcome_column(time, keywords["event"], outcome, keywords["family"])
+    parameters = inspect.signature(LocalHazardRatio).parameters
+    roles = {name: value for name, value in keywords.items() if name in KEYWORDS}
+    model = {name: value for name, value in keywords.items() if name in parameters}
+    return Roles.of(time=None if time is ... else time, **roles), LocalHazardRatio(**model, **options)
 
 
 def _outcome_column(time: Any, event: str | None, outcome: str | None, family: str | None) -> str:

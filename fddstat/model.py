@@ -20,7 +20,7 @@ from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.messages import arg, call, option
 from fddstat._utils.parallel import Workers
-from fddstat.data.tables.roles import Roles, is_randomised
+from fddstat.data.tables.roles import Roles
 from fddstat.data.tables.study import Study, cohort_from_arrays, prepare, table_from_arrays
 from fddstat.diffusion.options import Geometry, as_geometry
 from fddstat.fitting.fit import Fit, ModelState, fit_cohort
@@ -166,33 +166,9 @@ class LocalHazardRatio(Questions, BaseEstimator):
         exposure : array of shape (n,), optional
             For a count, each patient's time at risk.
         """
+        keywords = {name: value for name, value in locals().items() if name != "self"}
         _check_given(treatment)
-        table, roles = table_from_arrays(
-            X,
-            y,
-            treatment,
-            event_value=event_value,
-            treated=treated,
-            control=control,
-            propensity=propensity,
-            weights=weights,
-            strata=strata,
-            cluster=cluster,
-            id=id,
-            entry=entry,
-            competing=competing,
-            missing=missing,
-            landmark=landmark,
-            dismiss=dismiss,
-            randomised=is_randomised(randomised, randomized),
-            adjust=adjust,
-            labels=labels,
-            time_unit=time_unit,
-            family=self.family,
-            better=self.better,
-            exposure=exposure,
-        )
-        return self._fit_table(table, roles)
+        return self._fit_table(*table_from_arrays(**keywords, family=self.family, better=self.better))
 
     def predict(self, new: Any = None, *, X: Any = None) -> Floats:
         """Each new patient's effect, on the model's own scale. `X` is scikit-learn's name for `new`."""

@@ -19,6 +19,7 @@ from fddstat._utils.notes import issue_warnings
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.arms import Arms
 from fddstat.data.tables import words
+from fddstat.data.tables.roles import OPTIONS
 from fddstat.data.tables.study import outside_cohort
 from fddstat.data.tables.unknowns import doubt_codes
 from fddstat.model import LocalHazardRatio
@@ -35,19 +36,6 @@ from fddstat.storage import state_from_bytes, state_to_bytes
 Fitted = LocalHazardRatio | Arms
 # Raised with each change that the other side must know of. The R package holds the same number.
 PROTOCOL = 5
-_CODING_OPTIONS = (
-    "event_value",
-    "treated",
-    "control",
-    "competing",
-    "missing",
-    "landmark",
-    "dismiss",
-    "time_unit",
-    "randomised",
-    "randomized",
-    "labels",
-)
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
 _OF_PATIENTS = ("by", "subset", "subgroups", "risk", "covariate")
@@ -150,7 +138,7 @@ def _fit(
     fit: Callable[..., Fitted] = fddstat.fit_arms if options.pop(".arms", False) else fddstat.fit
     if titles:
         data.attrs[words.ATTRIBUTE] = dict(titles)
-    known = [*inspect.signature(LocalHazardRatio).parameters, *_CODING_OPTIONS]
+    known = dict.fromkeys([*inspect.signature(LocalHazardRatio).parameters, *OPTIONS])
     if "entry" in options:
         raise InputError("Put the times of entry in the response, as in Surv(start, stop, event).")
     for name in options:

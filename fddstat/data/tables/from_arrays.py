@@ -14,7 +14,7 @@ from fddstat._utils.wording import listed
 from fddstat.data.tables import words
 from fddstat.data.tables.columns import as_frame, has_names, label_of
 from fddstat.data.tables.encoder import frame_from_matrix
-from fddstat.data.tables.roles import ONLY_RIGHT_CENSORING, Roles, Value
+from fddstat.data.tables.roles import ONE_COLUMN, ONLY_RIGHT_CENSORING, Roles
 from fddstat.data.tables.value_labels import ATTRIBUTE, labels_by_header
 
 _START_NAME = re.compile(r"start|entry|enter|begin|^t(ime)?_?0$")
@@ -23,33 +23,12 @@ _EVENT_NAME = re.compile(r"event|stat|dead|death|died|cens|cause|delta|^[de]$")
 _MOST_STATUSES = 10
 
 
-def table_from_arrays(
-    X: Any,
-    y: Any,
-    treatment: Any,
-    *,
-    propensity: Any = None,
-    weights: Any = None,
-    strata: Any = None,
-    cluster: Any = None,
-    event_value: Value | None = None,
-    treated: Any = None,
-    control: Any = None,
-    id: Any = None,
-    entry: Any = None,
-    competing: Any = None,
-    missing: Any = None,
-    family: str | None = None,
-    better: Any = None,
-    exposure: Any = None,
-    adjust: Any = None,
-    **options: Any,
-) -> tuple[pd.DataFrame, Roles]:
+def table_from_arrays(X: Any, y: Any, treatment: Any, **keywords: Any) -> tuple[pd.DataFrame, Roles]:
     """One table on the index of `X`, and its roles. Rows are matched by position.
 
     Columns of `X` without names are called x1, x2 and so on. `y` is a structured array of event and time,
     in any order and perhaps with a start, or events alone. The added columns get names that `X` does not use,
-    but for those of `adjust`, which keep any that they have. `options` are further fields of the roles.
+    but for those of `adjust`, which keep any that they have. `keywords` are those of `LocalHazardRatio.fit`.
     """
     named = has_names(X) and not isinstance(X, pd.Series)
     frame = as_frame(X) if named else frame_from_matrix(X)
@@ -69,41 +48,26 @@ def table_from_arrays(
         titles[name] = words.variable_labels(values).get(str(header), "")
         return name
 
-    adjusted = _columns_to_adjust_for(adjust)
+    adjusted = _columns_to_adjust_for(keywords.get("adjust"))
     if both := [name for name in adjusted if name.strip().casefold() in taken]:
         raise InputError(f"Column {listed(both)} is given both in X and in {arg.adjust}. Remove it from one.")
 
     event, time, start = _split_outcome(y)
-    if start is not None and entry is not None:
+    if start is not None and keywords.get("entry") is not None:
         raise InputError(f"y has start times, and {arg.entry} gives them again. Leave one of the two out.")
-    entry = start if entry is None else entry
-    if isinstance(strata, pd.DataFrame):
+    if isinstance(strata := keywords.get("strata"), pd.DataFrame):
         layers = [add(f"strata{k + 1}", column) for k, (_, column) in enumerate(strata.items())]
     else:
         layers = [] if strata is None else [add("strata", strata)]
-    roles = Roles(
-        time=None if time is None else add("time", time),
-        event=add("event" if family is None else "outcome", event),
-        treatment=add("treatment", treatment),
-        covariates=tuple(dict.fromkeys(covariates)),
-        event_value=event_value,
-        treated=treated,
-        control=control,
-        propensity=propensity if _is_number_or_none(propensity) else add("propensity", propensity),
-        weights=None if weights is None else add("weights", weights),
-        strata=tuple(layers),
-        cluster=None if cluster is None else add("cluster", cluster),
-        by_position=not named,
-        id=None if id is None else add("id", id),
-        entry=None if entry is None else add("entry", entry),
-        competing=competing,
-        missing=missing,
-        family=family,
-        better=better,
-        exposure=None if exposure is None else add("exposure", exposure),
-        adjust=tuple(add(name, values) for name, values in adjusted.items()),
-        **options,
-    )
+    keywords |= {"time": time, "event": event, "treatment": treatment}
+    keywords |= {} if start is None else {"entry": start}
+    for role in ONE_COLUMN:
+        values = keywords.get(role)
+        is_number = role == "propensity" and isinstance(values, int | float | np.number)
+        if role in ("event", "treatment") or not (values is None or is_number):
+            keywords[role] = add("outcome" if role == "event" and keywords.get("family") else role, values)
+    keywords |= {"strata": layers, "adjust": [add(name, values) for name, values in adjusted.items()]}
+    roles = Roles.of(covariates=tuple(dict.fromkeys(covariates)), by_position=not named, **keywords)
     parts = [frame.set_axis(covariates, axis=1).reset_index(drop=True), pd.DataFrame(added)]
     table = pd.concat(parts, axis=1).set_axis(frame.index, axis=0)
     if any(labels.values()) or any(titles.values()):
@@ -121,10 +85,6 @@ def _columns_to_adjust_for(adjust: Any) -> dict[str, Any]:
     if np.ndim(adjust) != 2:
         return {"adjust": adjust}
     return {f"adjust{k + 1}": column.to_numpy() for k, column in frame_from_matrix(adjust).items()}
-
-
-def _is_number_or_none(value: object) -> bool:
-    return value is None or isinstance(value, int | float | np.number)
 
 
 def _split_outcome(y: Any) -> tuple[Any, Any, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -22,6 +22,9 @@ Value = str | bool | int | float
 # One value of the treatment, or several that are pooled.
 Arm = Value | tuple[Value, ...]
 
+# The roles that name one column, and those that name several. A propensity may be a number instead.
+ONE_COLUMN = ("time", "event", "treatment", "entry", "weights", "cluster", "propensity", "id", "exposure")
+SEVERAL_COLUMNS = ("strata", "covariates", "adjust")
 FAMILIES = ("binary", "continuous", "count")
 ONLY_RIGHT_CENSORING = (
     f"Delayed entry takes the start in {arg.entry} and the stop in {arg.time}. Left and interval censoring "
@@ -64,6 +67,16 @@ class Roles:
     better: str = "lower"
     exposure: str | None = None
 
+    @classmethod
+    def of(cls, randomised: Any = None, randomized: Any = None, **keywords: Any) -> Roles:
+        """From the keywords of a fit, where `randomised` has two spellings."""
+        given = {_flag("randomised", each) for each in (randomised, randomized) if each is not None}
+        if len(given) > 1:
+            raise InputError(
+                f"{arg.randomised} and {arg.randomized} are one keyword, and disagree. Give one."
+            )
+        return cls(randomised=True in given, **keywords)
+
     def __post_init__(self) -> None:
         given: dict[str, Any] = dict(vars(self))
         if isinstance(given["time"], tuple | list) and len(given["time"]) == 2:
@@ -78,7 +91,7 @@ class Roles:
                 f"Name the baseline columns in {arg.covariates}, or give {arg.covariates([])} for the "
                 "averages alone."
             )
-        for role in ("covariates", "strata", "adjust", "dismiss"):
+        for role in (*SEVERAL_COLUMNS, "dismiss"):
             given[role] = _names(role, given[role])
         given["event_value"] = _value("event_value", given["event_value"])
         for role in ("treated", "control"):
@@ -115,18 +128,14 @@ class Roles:
     @property
     def named(self) -> list[tuple[str, str]]:
         """Each role that a column plays, with that column's name. The outcome and the arm come first."""
-        single = ("time", "event", "treatment", "entry", "weights", "cluster", "propensity", "id", "exposure")
-        pairs = [(self.event_role if role == "event" else role, getattr(self, role)) for role in single]
-        pairs += [(role, name) for role in ("strata", "covariates", "adjust") for name in getattr(self, role)]
+        pairs = [(self.event_role if role == "event" else role, getattr(self, role)) for role in ONE_COLUMN]
+        pairs += [(role, name) for role in SEVERAL_COLUMNS for name in getattr(self, role)]
         return [(role, name) for role, name in pairs if isinstance(name, str)]
 
 
-def is_randomised(randomised: Any, randomized: Any) -> bool:
-    """From the keyword in either spelling."""
-    given = {_flag("randomised", each) for each in (randomised, randomized) if each is not None}
-    if len(given) > 1:
-        raise InputError(f"{arg.randomised} and {arg.randomized} are one keyword, and disagree. Give one.")
-    return True in given
+KEYWORDS = (*(field.name for field in fields(Roles) if field.name != "by_position"), "randomized")
+# The keywords that name no column, and so are the same from a table, from arrays and from R.
+OPTIONS = tuple(name for name in KEYWORDS if name not in ONE_COLUMN + SEVERAL_COLUMNS)
 
 
 def _flag(role: str, value: object) -> bool:

@@ -30,7 +30,7 @@ from fddstat.data.tables.from_arrays import table_from_arrays
 from fddstat.data.tables.leaks import find_leaks
 from fddstat.data.tables.outcomes import Outcomes, StudyTable, at_landmark, read_outcomes, take
 from fddstat.data.tables.repeats import cluster_patients
-from fddstat.data.tables.roles import Roles, Value
+from fddstat.data.tables.roles import OPTIONS, Roles, Value
 from fddstat.data.tables.times import stated_unit
 from fddstat.data.tables.units import in_time_unit, usual_spelling
 from fddstat.data.tables.unknowns import without_codes
@@ -420,9 +420,6 @@ def cohort_from_arrays(study: Study, X: Any, y: Any, treatment: Any, design: Map
             f"y must {'not ' * (study.roles.time is None)}hold follow-up times, as the y of the fit "
             f"did{' not' * (study.roles.time is None)}."
         )
-    known = {
-        name: getattr(study.roles, name)
-        for name in ("event_value", "treated", "control", "competing", "missing", "landmark")
-    }
+    known = {name: value for name, value in vars(study.roles).items() if name in OPTIONS}
     adjuster = study.adjuster if roles.adjust else None
     return outside_cohort(replace(study, roles=replace(roles, **known), adjuster=adjuster), table)

@@ -28,7 +28,7 @@ def null_scores(score, unit=None):
 def scanned(x, score, unit=None):
     none = Skewed(np.empty(0, int), x[:, :0])
     known = SimpleNamespace(
-        size=np.ones(len(x)), null_scores=lambda: null_scores(score, unit), retained=lambda _: 1
+        effective_events=np.ones(len(x)), null_scores=lambda: null_scores(score, unit), retained=lambda _: 1
     )
     return scan(Features(x, np.arange(x.shape[1])), none, known, x[:, 0])
 
