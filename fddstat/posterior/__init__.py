@@ -1,1 +1,1 @@
-"""The Bayesian model of the effect, on which all that is said of one patient rests."""
+"""The Bayesian model of the effect, from which every patient-level estimate comes."""

@@ -1,5 +1,7 @@
-"""One chain of the sampler: Metropolis steps on the terms, whose coefficients are integrated out, and Gibbs
-steps on the slopes and sizes.
+"""One MCMC chain of the sampler.
+
+The terms take reversible-jump steps, with their coefficients integrated out. The slopes and the prior scales
+("sizes") take Metropolis-within-Gibbs steps.
 """
 
 from __future__ import annotations
@@ -15,14 +17,14 @@ from fddstat.posterior.proposals import choose, normal, offered, propose, tally,
 from fddstat.posterior.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
 from fddstat.posterior.terms import CHUNK, TERM, Singles, evaluate
 
-# The share of steps that propose a new term, and the like share that propose to remove one.
+# The chance that a step proposes a birth (a new term), which is also that of a death.
 _BIRTHS = 0.11
 _WIDTH = TERM[1]
 
 
 @inner
 def _products(column: Singles, columns: Singles, count: int, out: Floats) -> None:
-    """A column's products with the first `count` columns, which are taken three at a time.
+    """A column's inner products with the first `count` columns, which are taken three at a time.
 
     Sums are in single precision only within a chunk, so that rounding does not grow with the cohort.
     """
@@ -41,8 +43,8 @@ def _products(column: Singles, columns: Singles, count: int, out: Floats) -> Non
 
 
 @inner
-def _measure(chain: Chain, columns: Singles, k: int, x: Singles, binary: Flags) -> None:
-    """Work out term k's column, and its products with those before it."""
+def _fill_column(chain: Chain, columns: Singles, k: int, x: Singles, binary: Flags) -> None:
+    """Fill in term k's design column, its inner products with the earlier terms, and its prior precision."""
     column, found = columns[FIRST_TERM + k], chain.products[:]
     for start in range(0, len(column), CHUNK):
         part = column[start : start + CHUNK]
@@ -60,54 +62,58 @@ def _measure(chain: Chain, columns: Singles, k: int, x: Singles, binary: Flags) 
 
 
 @inner
-def _leftover(chain: Chain, k: int) -> tuple[float, float]:
-    """Term k's precision and score, given the terms before it. Leaves its regression on them in `lean`."""
+def _conditional(chain: Chain, k: int) -> tuple[float, float]:
+    """Term k's posterior precision and score, with the terms before it integrated out.
+
+    Leaves the coefficients of its regression on those terms in `chain.regression`.
+    """
     information, score = chain.gram[k, k], chain.moment[k]
     for a in range(k):
-        lean = 0.0
+        regression = 0.0
         for b in range(k):
-            lean += chain.covariance[a, b] * chain.gram[k, b]
-        chain.lean[a] = lean
-        information -= lean * chain.gram[k, a]
+            regression += chain.covariance[a, b] * chain.gram[k, b]
+        chain.regression[a] = regression
+        information -= regression * chain.gram[k, a]
         score -= chain.mean[a] * chain.gram[k, a]
     return chain.precision[k] + (information if information > 0 else 0.0), score
 
 
 @inner
-def _evidence(precision: float, score: float, prior_precision: float) -> float:
+def _log_bayes_factor(precision: float, score: float, prior_precision: float) -> float:
+    """The log Bayes factor for including one term, from its posterior precision and score."""
     return (score * score / precision - math.log(precision / prior_precision)) / 2
 
 
 @inner
 def _update(chain: Chain, count: int, times: float, shift: float) -> None:
-    """Move the coefficients' posterior along `lean`."""
+    """A rank-one update of the coefficients' posterior mean and covariance, along `chain.regression`."""
     for a in range(count):
-        chain.mean[a] -= shift * chain.lean[a]
-        share = times * chain.lean[a]
+        chain.mean[a] -= shift * chain.regression[a]
+        share = times * chain.regression[a]
         for b in range(count):
-            chain.covariance[a, b] += share * chain.lean[b]
+            chain.covariance[a, b] += share * chain.regression[b]
 
 
 @inner
 def _append(chain: Chain, k: int, precision: float, score: float) -> None:
     for a in range(k + 1):
         chain.covariance[a, k] = chain.covariance[k, a] = 0
-    chain.mean[k], chain.lean[k] = 0, -1
+    chain.mean[k], chain.regression[k] = 0, -1
     _update(chain, k + 1, 1 / precision, score / precision)
 
 
 @inner
 def _solve(chain: Chain) -> float:
-    """The coefficients' posterior afresh, with a draw from it. Returns the terms' log evidence."""
-    evidence = 0.0
+    """Recompute the coefficients' posterior and draw from it. Returns the log Bayes factor of all terms."""
+    log_bf = 0.0
     for k in range(chain.count):
-        precision, score = _leftover(chain, k)
+        precision, score = _conditional(chain, k)
         _append(chain, k, precision, score)
-        evidence += _evidence(precision, score, chain.precision[k])
+        log_bf += _log_bayes_factor(precision, score, chain.precision[k])
         noise = chain.noise[k] = normal(chain) / math.sqrt(precision)
         for a in range(k):
-            chain.noise[a] -= chain.lean[a] * noise
-    return evidence
+            chain.noise[a] -= chain.regression[a] * noise
+    return log_bf
 
 
 @inner
@@ -122,8 +128,8 @@ def _copy_term(chain: Chain, source: int, target: int) -> None:
 def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
     """Drop term k, and move the last into its place."""
     for a in range(last + 1):
-        chain.lean[a] = chain.covariance[k, a]
-    _update(chain, last + 1, -1 / chain.lean[k], chain.mean[k] / chain.lean[k])
+        chain.regression[a] = chain.covariance[k, a]
+    _update(chain, last + 1, -1 / chain.regression[k], chain.mean[k] / chain.regression[k])
     for a in range(last):
         b = last if a == k else a
         chain.covariance[a, k] = chain.covariance[k, a] = chain.covariance[last, b]
@@ -138,12 +144,16 @@ def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
 
 @inlined
 def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags) -> None:
-    """Propose to add a term, to remove one, or to change one, which is to do both."""
+    """One reversible-jump step: the birth of a term, a death, or a change, which is treated as both.
+
+    The Metropolis-Hastings ratio is `odds * exp(log_bf)`: the prior and proposal ratios, times the Bayes
+    factor.
+    """
     count, kind = chain.count, uniform(chain)
     k, removes, adds = int(uniform(chain) * count), kind > _BIRTHS, kind < 1 - _BIRTHS
     after = count + adds - removes
     if (count > 0 or not removes) and after <= MOST_TERMS:
-        odds, gain, precision, score = chain.prior.terms[after] / chain.prior.terms[count], 0.0, 0.0, 0.0
+        odds, log_bf, precision, score = chain.prior.terms[after] / chain.prior.terms[count], 0.0, 0.0, 0.0
         if removes:
             odds /= tally(chain, urn, k, -1.0)
             odds *= offered(chain, urn, k)
@@ -156,16 +166,16 @@ def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags
         if adds:
             odds /= offered(chain, urn, count)
             odds *= tally(chain, urn, count, 1.0)
-            _measure(chain, columns, count, x, binary)
-            precision, score = _leftover(chain, count)
-            gain += _evidence(precision, score, chain.precision[count])
+            _fill_column(chain, columns, count, x, binary)
+            precision, score = _conditional(chain, count)
+            log_bf += _log_bayes_factor(precision, score, chain.precision[count])
         if removes:
             variance, mean = chain.covariance[k, k], chain.mean[k]
             if adds:
-                variance += chain.lean[k] * chain.lean[k] / precision
-                mean -= chain.lean[k] * score / precision
-            gain -= _evidence(1 / variance, mean / variance, chain.precision[k])
-        if odds > 0 and math.log(uniform(chain) / odds) < gain:
+                variance += chain.regression[k] * chain.regression[k] / precision
+                mean -= chain.regression[k] * score / precision
+            log_bf -= _log_bayes_factor(1 / variance, mean / variance, chain.precision[k])
+        if odds > 0 and math.log(uniform(chain) / odds) < log_bf:
             if adds:
                 _append(chain, count, precision, score)
             if removes:
@@ -179,28 +189,31 @@ def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags
 
 
 @inner
-def _absorb(chain: Chain, overlap: Floats, kind: int, before: float, after: float) -> float:
-    """Integrate these slopes out of the terms' products, at the variance `after` in place of `before`.
+def _integrate_out(chain: Chain, overlap: Floats, kind: int, before: float, after: float) -> float:
+    """Integrate one kind of slope out of `gram` and `moment`, at prior variance `after`, not `before`.
 
-    Returns the change in the slopes' own log evidence.
+    Returns the change in the slopes' own log marginal likelihood.
     """
-    count, evidence = chain.count, 0.0
+    count, log_bf = chain.count, 0.0
     for j in range(chain.ends[kind], chain.ends[kind + 1]):
         row = overlap[j]
         old, new = 1 + before * row[POWER], 1 + after * row[POWER]
         taken = 1 / old - 1 / new
-        evidence += (math.log(old / new) + taken * row[RESIDUAL] * row[RESIDUAL]) / 2
+        log_bf += (math.log(old / new) + taken * row[RESIDUAL] * row[RESIDUAL]) / 2
         for a in range(count):
             share = taken * row[FIRST_TERM + a]
             chain.moment[a] -= share * row[RESIDUAL]
             for b in range(count):
                 chain.gram[a, b] -= share * row[FIRST_TERM + b]
-    return evidence
+    return log_bf
 
 
 @inlined
 def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles, kind: int) -> None:
-    """Their variance, with both them and the terms' coefficients integrated out; and then the slopes."""
+    """Update the prior variance of one kind of slope, and then draw those slopes.
+
+    The first is a Metropolis step with both the slopes and the terms' coefficients integrated out.
+    """
     count, first, end = chain.count, chain.ends[kind], chain.ends[kind + 1]
     other = choose(chain.kinds[kind, :], uniform(chain))
     variance, proposed = chain.prior.variances[chain.variance[kind]], chain.prior.variances[other]
@@ -211,20 +224,20 @@ def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles
         overlap[j, RESIDUAL] += overlap[j, SLOPE]
         for k in range(count):
             chain.moment[k] += overlap[j, FIRST_TERM + k] * overlap[j, SLOPE]
-    _absorb(chain, overlap, kind, 0.0, proposed)
-    gain = _solve(chain) - _absorb(chain, overlap, kind, proposed, variance)
-    gain -= _solve(chain)
-    if math.log(uniform(chain)) < gain:
-        _absorb(chain, overlap, kind, variance, proposed)
+    _integrate_out(chain, overlap, kind, 0.0, proposed)
+    log_bf = _solve(chain) - _integrate_out(chain, overlap, kind, proposed, variance)
+    log_bf -= _solve(chain)
+    if math.log(uniform(chain)) < log_bf:
+        _integrate_out(chain, overlap, kind, variance, proposed)
         _solve(chain)
         chain.variance[kind], variance = other, proposed
-    _absorb(chain, overlap, kind, variance, 0.0)
+    _integrate_out(chain, overlap, kind, variance, 0.0)
     residual = columns[RESIDUAL]
     for j in range(first, end):
-        left, kept = overlap[j, RESIDUAL], 1 - 1 / (1 + variance * overlap[j, POWER])
+        residual_score, kept = overlap[j, RESIDUAL], 1 - 1 / (1 + variance * overlap[j, POWER])
         for k in range(count):
-            left -= overlap[j, FIRST_TERM + k] * (chain.mean[k] + chain.noise[k])
-        slope = kept * left + math.sqrt(kept) * normal(chain)
+            residual_score -= overlap[j, FIRST_TERM + k] * (chain.mean[k] + chain.noise[k])
+        slope = kept * residual_score + math.sqrt(kept) * normal(chain)
         for k in range(count):
             chain.moment[k] -= overlap[j, FIRST_TERM + k] * slope
         change, axis = np.float32(overlap[j, SLOPE] - slope), basis[j]
@@ -235,7 +248,7 @@ def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles
 
 @inner
 def _draw_sizes(chain: Chain) -> None:
-    """Each term's size given its coefficient, and then the size that they share."""
+    """A Metropolis step on each term's prior scale given its coefficient, then a Gibbs step on their mean."""
     prior, total = chain.prior, 0.0
     for k in range(chain.count):
         coefficient = chain.mean[k] + chain.noise[k]
@@ -264,9 +277,9 @@ def advance(
     sweeps: int,
     steps: int,
 ) -> None:
-    """Fill `kept` with draws that are `sweeps` apart. A sweep is `steps` on terms, and one on the rest."""
+    """Fill `kept` with a draw every `sweeps` sweeps. A sweep is `steps` on the terms and one on the rest."""
     for k in range(chain.count):
-        _measure(chain, columns, k, x, binary)
+        _fill_column(chain, columns, k, x, binary)
     _solve(chain)
     for draw in range(len(kept.counts)):
         for _ in range(sweeps):

@@ -1,4 +1,4 @@
-"""Draws of the effect as a function of the features. They hold no patient's row."""
+"""Posterior draws of the effect as a function of the features. They hold no patient-level data."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from fddstat.posterior.terms import TERM, Singles, add_terms, by_feature
 BLOCK_ROWS = 256
 # Enough that a 95% interval's ends are within about a tenth of a standard deviation.
 DRAWS = 800
-# The fewest draws beyond a quantile that is read from them.
+# The fewest draws that must lie beyond a quantile for it to be read from them.
 TAIL_DRAWS = 4
 
 
@@ -26,7 +26,7 @@ def normal_draws(seed: int | Sequence[int], count: int = DRAWS) -> Floats:
 
 
 def rescaled(draws: Floats, mean: Floats, deviation: Floats) -> Floats:
-    """Draws, along the last axis, with this mean and deviation."""
+    """Shift and scale the draws, along the last axis, to this mean and standard deviation."""
     centred = draws - draws.mean(axis=-1, keepdims=True)
     spread = np.sqrt(np.einsum("...s,...s->...", centred, centred) / draws.shape[-1])
     centred *= (deviation / (spread + 1e-300))[..., None]
@@ -34,10 +34,10 @@ def rescaled(draws: Floats, mean: Floats, deviation: Floats) -> Floats:
 
 
 def summarised(draws: Floats, level: float) -> Floats:
-    """From draws along the last axis: the mean, the deviation, and the ends of the central interval.
+    """The mean, standard deviation and equal-tailed interval of the draws along the last axis.
 
-    Beyond what the draws can show, a tail goes on as a normal one. A narrow interval of skewed draws is
-    stretched to hold their mean.
+    A quantile too extreme for the number of draws is extrapolated as in a normal tail. A narrow interval of
+    skewed draws is widened to hold their mean.
     """
     count, mean, tail = draws.shape[-1], draws.mean(axis=-1), (1 - level) / 2
     shown = max(tail, TAIL_DRAWS / count)
@@ -54,7 +54,9 @@ def summarised(draws: Floats, level: float) -> Floats:
 
 @dataclass(frozen=True)
 class Draws:
-    """In each draw, the effect is its `level`, its `slopes` on the wide features, and its terms.
+    """In each draw, the effect is an intercept (`level`), plus `slopes` on the features, plus terms.
+
+    The features are "wide": the plain ones and then the derived ones, as from `widen`.
 
     Attributes
     ----------
@@ -80,7 +82,7 @@ class Draws:
         return len(self.level)
 
     def at(self, wide: Floats) -> Floats:
-        """A row for each patient, and a column for each draw."""
+        """The effect, with a row for each patient and a column for each draw."""
         values = self.summed(wide, self.draw, len(self)) + self.level[:, None]
         sloped = np.flatnonzero(self.slopes.any(axis=1))
         values[sloped] += self.slopes[sloped].astype(float) @ wide.T
@@ -91,7 +93,7 @@ class Draws:
         return total / len(self) + self.level.mean() + wide @ self.slopes.mean(axis=0, dtype=float)
 
     def summed(self, wide: Floats, row: Ints, rows: int) -> Singles:
-        """The terms, each added to its `row`, with a column for each patient."""
+        """Sum the terms times their coefficients, each into its `row`, with a column for each patient."""
         if wide.shape[1] != len(self.binary):
             raise ValueError("These draws are of other features.")
         x = by_feature(wide)
@@ -107,7 +109,7 @@ class Draws:
         )
 
     def take(self, chosen: Ints) -> Draws:
-        """Distinct draws, in the order given."""
+        """The `chosen` draws, which must be distinct, in the order given."""
         place = np.full(len(self), -1)
         place[chosen] = np.arange(len(chosen))
         kept = place[self.draw] >= 0

@@ -15,16 +15,17 @@ from fddstat.posterior.parts import slopes
 TREE_LANDMARKS = 64
 
 
-def learn_embedding(posterior: Posterior, x: Floats, size: Floats, options: LearnerOptions) -> Metric:
-    """On a sample of the patients, who stand for the `size` of all."""
+def learn_embedding(posterior: Posterior, x: Floats, events: Floats, options: LearnerOptions) -> Metric:
+    """Learn the embedding on a sample of patients, whose `events` are scaled up to the whole cohort."""
     geometry = options.geometry
     drawn = draw_landmarks(len(x), geometry, np.random.default_rng(options.random_state))
-    wide, held = widen(x[drawn.sample], posterior.structure), size[drawn.sample] * len(x) / len(drawn.sample)
+    wide = widen(x[drawn.sample], posterior.structure)
+    scaled = events[drawn.sample] * len(x) / len(drawn.sample)
     drawn = Landmarks(np.arange(len(drawn.landmarks)), np.arange(len(wide)))
     squares = slopes(posterior, wide) ** 2
     start = squares.mean(axis=0) if geometry.rounds else None
     weights, changes = learn_weights(
-        wide, lambda rows: squares[rows].mean(axis=0), held, drawn, geometry, start, TREE_LANDMARKS
+        wide, lambda rows: squares[rows].mean(axis=0), scaled, drawn, geometry, start, TREE_LANDMARKS
     )
     return Metric(
         embed(wide, drawn, weights, geometry, first=not geometry.rounds), changes, posterior.structure

@@ -11,7 +11,7 @@ from fddstat._utils.parallel import SERIAL, Workers
 
 @dataclass(frozen=True)
 class Estimates:
-    """`flagged` marks an estimate that rests on a penalty, as an arm has no events among her neighbours."""
+    """`flagged` marks an estimate that rests on a penalty: an arm has no events in the neighbourhood."""
 
     value: Floats
     std_error: Floats

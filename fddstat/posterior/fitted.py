@@ -1,4 +1,4 @@
-"""The posterior of patients' effects. It holds no patient's row or outcome."""
+"""The posterior of patients' effects. It holds no patient's covariates or outcome."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Posterior(EffectModel):
 
     Attributes
     ----------
-    error : the Monte Carlo error of patients' estimates, as a share of their posterior deviation.
+    error : the Monte Carlo error of patients' estimates, over their posterior standard deviation.
     occasions : the number of effects that a patient has, in order, such as one for each period.
     """
 
@@ -34,7 +34,7 @@ class Posterior(EffectModel):
         return max(BLOCK_ROWS // self.occasions, 1)
 
     def at(self, x: Floats) -> Floats:
-        """By patient, occasion and draw. Give at most about `block_rows` patients."""
+        """Draws of the effect, by patient, occasion and draw. Pass at most about `block_rows` patients."""
         wide = with_occasions(widen(x, self.structure), self.occasions)
         return self.draws.at(wide).reshape(len(x), self.occasions, len(self.draws))
 

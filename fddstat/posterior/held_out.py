@@ -1,7 +1,8 @@
-"""Each training patient's effect, with her independent unit left out.
+"""Leave-one-out posteriors of the training patients' effects, leaving out whole independent units.
 
-The draws are weighted by one over her unit's likelihood. Where that would lean on too few, as for a large
-cluster with a term of its own, the posterior is sampled again without it.
+They come from importance sampling: the draws are weighted by one over the unit's likelihood. Where a few
+draws would dominate, as for a large cluster with a term of its own, the posterior is sampled again without
+the unit.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ from fddstat._utils.parallel import Workers, blocks
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.quadratic import Quadratic
 
-# A unit's weights are trusted while its log likelihood varies less than this over the draws, and while it
-# holds less than this share of the information on its own effects. Lower refits sooner.
+# A unit's importance weights are trusted while the variance of its log likelihood over the draws, and its
+# leverage (its share of the information on its own effects), are below these. Lower refits sooner.
 MOST_VARIANCE, MOST_LEVERAGE = 1.0, 0.6
 
 
@@ -30,7 +31,7 @@ def held_out(
     folds: int,
     workers: Workers,
 ) -> Floats:
-    """The mean and the deviation, by patient and occasion.
+    """The leave-one-out posterior mean and standard deviation, by patient and occasion.
 
     `refit` leaves out the patients that it is given, who hold at most about one part in `folds` of the
     information.
@@ -39,11 +40,11 @@ def held_out(
     order = np.argsort(unit, kind="stable")
     starts = np.searchsorted(unit[order], unit[order][:: posterior.block_rows])
     batches = [order[start:stop] for start, stop in pairwise([*np.unique(starts), len(x)])]
-    pull, information = (each.reshape(len(x), -1) for each in (quadratic.pull, quadratic.information))
-    found, (variance, leverage) = np.empty((2, *pull.shape)), np.zeros((2, unit.max() + 1))
+    linear, information = (each.reshape(len(x), -1) for each in (quadratic.linear, quadratic.information))
+    found, (variance, leverage) = np.empty((2, *linear.shape)), np.zeros((2, unit.max() + 1))
 
     def powers(rows: Ints) -> tuple[Floats, Floats, Floats]:
-        """The mean, the draws less that, and their squares."""
+        """The posterior mean, the centred draws, and their squares."""
         draws = posterior.at(x[rows])
         mean = draws.mean(axis=2)
         draws -= mean[:, :, None]
@@ -55,27 +56,27 @@ def held_out(
         own = np.unique(unit[batch])
         weights = np.zeros((len(own), len(posterior.draws)))
         for rows in parts:
-            (mean, gaps, squares), (units, first) = powers(rows), np.unique(unit[rows], return_index=True)
+            (mean, centred, squares), (units, first) = powers(rows), np.unique(unit[rows], return_index=True)
             leverage[units] += np.add.reduceat((information[rows] * squares.mean(axis=2)).sum(axis=1), first)
-            misfit = np.einsum("ij,ijs->is", information[rows] / 2, squares)
-            misfit += np.einsum("ij,ijs->is", information[rows] * mean - pull[rows], gaps)
+            neg_log_lik = np.einsum("ij,ijs->is", information[rows] / 2, squares)
+            neg_log_lik += np.einsum("ij,ijs->is", information[rows] * mean - linear[rows], centred)
             weights[units[0] - own[0] : units[-1] - own[0] + 1] += (
-                misfit if len(units) == len(rows) else np.add.reduceat(misfit, first)
+                neg_log_lik if len(units) == len(rows) else np.add.reduceat(neg_log_lik, first)
             )
         variance[own] = weights.var(axis=1)
         weights -= weights.max(axis=1, keepdims=True)
         np.exp(weights, out=weights)
         weights /= weights.sum(axis=1, keepdims=True)
         for rows in parts:
-            mean, gaps, squares = (mean, gaps, squares) if len(parts) == 1 else powers(rows)
+            mean, centred, squares = (mean, centred, squares) if len(parts) == 1 else powers(rows)
             by_draw = weights[unit[rows] - own[0]]
-            shift, square = (np.einsum("ijs,is->ij", each, by_draw) for each in (gaps, squares))
+            shift, square = (np.einsum("ijs,is->ij", each, by_draw) for each in (centred, squares))
             found[:, rows] = mean + shift, np.sqrt(np.maximum(square - shift * shift, 0))
 
     list(workers.over_blocks(reweigh, len(batches), 1, "Held out"))
-    doubted = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE)
-    size = np.bincount(unit, information.sum(axis=1)) * doubted
-    fold = np.where(doubted, (np.cumsum(size) - size / 2) * folds // information.sum(), -1)[unit]
+    unreliable = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE)
+    to_refit = np.bincount(unit, information.sum(axis=1)) * unreliable
+    fold = np.where(unreliable, (np.cumsum(to_refit) - to_refit / 2) * folds // information.sum(), -1)[unit]
     for number in np.unique(fold[fold >= 0]):
         without, patients = refit(fold == number), np.flatnonzero(fold == number)
         for some in blocks(len(patients), without.block_rows):

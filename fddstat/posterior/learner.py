@@ -23,15 +23,15 @@ from fddstat.posterior.sampling import CHAINS, FULL, QUICK, Effort, Sample, samp
 
 Result = TypeVar("Result")
 
-# Past this many patients, one in `PART` of them is sampled first.
+# Past this many patients, the chains start from the posterior of one patient in `PART`.
 LARGE_COHORT, PART = 8000, 6
 
 
 @dataclass(frozen=True)
 class Learner:
-    """The estimand has a row for each patient, or for each of a patient's occasions in turn.
+    """Samples the posterior. The estimand has a row for each patient, or for each of her occasions in turn.
 
-    Unless it may `personalise`, everyone has one effect. The chains begin at the terms in `start`, if any.
+    With `personalise` false, everyone has the same effect. The chains begin at the terms in `start`, if any.
     """
 
     features: Features
@@ -53,7 +53,7 @@ class Learner:
 
     @property
     def held_out(self) -> Floats:
-        """Each training patient's mean and deviation without her unit, with a column for each occasion."""
+        """The leave-one-out posterior mean and standard deviation, by training patient and occasion."""
         return self._keep("held out", self._held_out)
 
     def _keep(self, name: str, compute: Callable[[], Result]) -> Result:
@@ -88,7 +88,7 @@ class Learner:
             return replace(self, estimand=estimand, effort=QUICK).posterior
 
         found, unit = self._keep("sample", self._sample).quadratic, self.estimand.unit
-        quadratic = Quadratic(found.pull / unit, found.information / unit**2)
+        quadratic = Quadratic(found.linear / unit, found.information / unit**2)
         cluster = None if cluster is None else cluster[::occasions]
         return held_out(self.posterior, x, quadratic, cluster, refit, self.options.folds, self.workers)
 
@@ -99,7 +99,7 @@ class Learner:
         return self._sample_of(seen, self.start)
 
     def _sample_of(self, seen: Flags, start: Draws | None) -> Sample:
-        """In a large cohort a chain cannot leave the first fair shape that it finds, so a part goes first."""
+        """A large cohort starts from a subsample, or its chains would stick in the first mode found."""
         patients = np.flatnonzero(seen.any(axis=1))
         if start is None and len(patients) > LARGE_COHORT:
             part = np.isin(np.arange(len(seen)), patients[::PART])
@@ -111,6 +111,8 @@ class Learner:
 
 @dataclass(frozen=True)
 class _Without(Estimand):
+    """An estimand in which the `left_out` rows have no score and no information."""
+
     whole: Estimand
     left_out: Flags
 

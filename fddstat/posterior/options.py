@@ -31,7 +31,7 @@ class Features:
 
     @property
     def chances(self) -> Floats:
-        """Each wide feature's share of the prior. A folder of covariates counts as one."""
+        """Each wide feature's prior probability of being picked. A folder of covariates counts as one."""
         crowding = (
             np.ones(len(self.source)) if self.structure is None else self.structure.crowding(self.source)
         )
@@ -42,7 +42,7 @@ class Features:
 class Denoised:
     """Centred columns of about unit variance, a row for each patient.
 
-    `members` has the covariates of each column of `folder_means`, which rises with most of them.
+    `members` has the covariates behind each column of `folder_means`, which rises with most of them.
     """
 
     coordinates: Floats
@@ -60,7 +60,7 @@ def denoised(features: Features) -> Denoised:
 
 @dataclass(frozen=True)
 class LearnerOptions:
-    """`readings` names the kinds of term. A refit that holds out large units drops one part in `folds`."""
+    """`readings` names the kinds of term. A refit without influential units drops one part in `folds`."""
 
     geometry: Geometry
     readings: tuple[str, ...] = DEFAULT_READINGS

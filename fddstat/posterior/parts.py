@@ -1,4 +1,4 @@
-"""The posterior mean taken apart: by covariate, along each feature, and by kind of term."""
+"""Decompositions of the posterior mean: Shapley values, slopes, and shares by kind of term."""
 
 from __future__ import annotations
 
@@ -14,34 +14,37 @@ from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.prior import CUT, MOST_FEATURES, READINGS, SHAPES
 from fddstat.posterior.terms import COUNT, FEATURES, SHAPE, WEIGHTS
 
-# Half the span over which a slope is taken, in standard deviations, so that a sharp edge has one too.
-SLOPE_REACH = 0.5
-# Draws behind the slopes, which only weigh the features.
+# Half the width of a central difference, in standard deviations: wide, so that a step has a slope too.
+SLOPE_HALF_WIDTH = 0.5
+# Draws used for the slopes: few, since the slopes serve only as weights on the features.
 SLOPE_DRAWS = 100
 
 
 def _features(draws: Draws) -> tuple[Ints, Flags]:
-    """By term, factor and place: the feature, and whether that place is used."""
+    """By term, factor and slot: the feature's index, and whether that slot is in use."""
     terms = draws.terms
     return terms[:, :, FEATURES:WEIGHTS].astype(np.intp), np.arange(MOST_FEATURES) < terms[:, :, COUNT, None]
 
 
 def _pairs(draws: Draws, group: Ints) -> tuple[Ints, Ints]:
-    """Each term with each group that it has a feature of."""
+    """The distinct (term, group) pairs in which the term uses a feature of the group."""
     features, used = _features(draws)
     count = group.max() + 1
     return np.divmod(np.unique(np.nonzero(used)[0] * count + group[features[used]]), count)
 
 
 def _differences(draws: Draws, term: Ints, first: Ints, second: Ints, column: Ints, binary: Flags) -> Draws:
-    """Terms that read the features `first`, less the same that read `second`, as a draw for each `column`."""
+    """Each term on the features `first` minus the same term on `second`, divided by the number of draws.
+
+    The result's `draw` holds `column`, so that `summed` gives a posterior mean for each column.
+    """
     terms, sizes = np.tile(draws.terms[term], (2, 1, 1)), draws.sizes[term] / np.float32(len(draws))
     terms[:, :, FEATURES:WEIGHTS] = np.concatenate([first, second])
     return replace(draws, terms=terms, sizes=np.append(sizes, -sizes), draw=np.tile(column, 2), binary=binary)
 
 
 def slopes(posterior: Posterior, wide: Floats) -> Floats:
-    """The slope of the mean along each wide feature, a row for each patient."""
+    """The gradient of the posterior mean in the wide features, by central differences: a row per patient."""
     draws, width = posterior.draws.take(evenly(len(posterior.draws), SLOPE_DRAWS)), wide.shape[1]
     term, feature = _pairs(draws, np.arange(width))
     features = _features(draws)[0][term]
@@ -51,8 +54,8 @@ def slopes(posterior: Posterior, wide: Floats) -> Floats:
     )
 
     def block(x: Floats) -> Floats:
-        up = np.where(draws.binary, wide.max(axis=0), x + SLOPE_REACH)
-        down = np.where(draws.binary, wide.min(axis=0), x - SLOPE_REACH)
+        up = np.where(draws.binary, wide.max(axis=0), x + SLOPE_HALF_WIDTH)
+        down = np.where(draws.binary, wide.min(axis=0), x - SLOPE_HALF_WIDTH)
         return parts.summed(np.hstack([x, up, down]), parts.draw, width).T / np.maximum(up - down, 1)
 
     found = np.concatenate([block(wide[rows]) for rows in blocks(len(wide), BLOCK_ROWS)])
@@ -62,10 +65,11 @@ def slopes(posterior: Posterior, wide: Floats) -> Floats:
 def contributions(
     posterior: Posterior, x: Floats, group: Ints, others: Floats, seed: int, workers: Workers
 ) -> Floats:
-    """Shapley values: what each `group` of plain features adds to a patient's effect, over that of `others`.
+    """Shapley values of each `group` of plain features, with `others` as the background patients.
 
-    Each draw starts from one of the others, and gives her this patient's features, a group at a time in an
-    order of its own. A derived feature's part is shared out among the groups that it follows.
+    They are estimated by permutation sampling. Each draw starts from one background patient, and swaps in
+    this patient's features a group at a time, in a random order of its own. A derived feature's value is
+    divided among the groups that it is built from.
     """
     draws, structure, rng = posterior.draws, posterior.structure, np.random.default_rng(seed)
     others, groups = widen(others, structure), group.max() + 1
@@ -75,7 +79,7 @@ def contributions(
     features, draw = _features(draws)[0][term], draws.draw[term, None, None]
     turn = rng.random((len(draws), wide_group.max() + 1))
     later = turn[draw, wide_group[features]] - turn[draw, column[:, None, None]]
-    # The others' values that are needed follow a patient's own, as further features.
+    # The background values that are needed are appended to a patient's own, as extra features.
     needed, place = np.unique(draw % len(others) * width + features, return_inverse=True)
     theirs, values = width + place.reshape(features.shape), others.ravel()[needed]
     after, before = np.where(later <= 0, features, theirs), np.where(later < 0, features, theirs)
@@ -100,7 +104,7 @@ def contributions(
 
 
 def reading_shares(posterior: Posterior, x: Floats, readings: tuple[str, ...]) -> dict[str, float]:
-    """Each reading's share of the differences between these patients' means.
+    """Each reading's share of the variance of the posterior mean over these patients.
 
     A term that mixes features is "oblique". Any other goes by the shape of its first factor.
     """

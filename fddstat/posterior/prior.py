@@ -14,10 +14,10 @@ from fddstat._utils.arrays import Floats
 
 SHAPES = BELL, LINE, CUT, RISE, SWING, HINGE = range(6)
 MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 40, 3, 6
-# Where a patient has several effects in order, the chance that a feature is the place in that order.
+# Where a patient has an effect for each period, the prior probability that a feature picked is the period.
 OCCASION_CHANCE = 0.4
-# The share of the features' chance that goes to those which predict the outcome in both arms together, and
-# the Wald statistic from which one is more likely than not to do so. A greater share finds a prognostic
+# The share of the features' prior probability reserved for those that are prognostic with the arms pooled,
+# and the Wald statistic at which a feature has even odds of being so. A greater share finds a prognostic
 # modifier sooner, and any other later.
 PROGNOSTIC_SHARE, PROGNOSTIC_FROM = 0.5, 4.0
 
@@ -31,14 +31,15 @@ def term_counts(none: float, decay: float, most: int = MOST_TERMS) -> Floats:
     return np.append(none, (1 - none) * some / some.sum())
 
 
-def feature_chances(alike: Floats, prognostic: Floats | None) -> Floats:
-    """From the chances before any outcome is seen, and each feature's Wald statistic in the prognosis.
+def feature_chances(base: Floats, prognostic: Floats | None) -> Floats:
+    """Each feature's prior probability, from outcome-free weights and its prognostic Wald statistic.
 
-    What moves the outcome in one arm moves it in both together. That evidence is independent of the
-    difference between the arms (Dai and others, Biometrika 2012), so nothing is counted twice.
+    A feature that affects the outcome in one arm also affects it with the arms pooled. The pooled statistic
+    is independent of the interaction with treatment (Dai and others, Biometrika 2012), so the data are not
+    used twice.
     """
-    led = alike if prognostic is None else alike * expit((prognostic - PROGNOSTIC_FROM) / 2)
-    return (1 - PROGNOSTIC_SHARE) * chances(*alike) + PROGNOSTIC_SHARE * chances(*led)
+    screened = base if prognostic is None else base * expit((prognostic - PROGNOSTIC_FROM) / 2)
+    return (1 - PROGNOSTIC_SHARE) * chances(*base) + PROGNOSTIC_SHARE * chances(*screened)
 
 
 class Prior(NamedTuple):
@@ -51,14 +52,14 @@ class Prior(NamedTuple):
         of features in a factor, from 1.
     shapes : the chance of each shape. The bell is the paper's kernel.
     place_spread, steepness, steepness_spread : a place is normal about 0, and a steepness log-normal.
-    concentration : of the Polya urn that deals the features. Less favours those already in use.
-    variety : the like for the urns that deal the shapes, and the numbers of factors and of features.
-    size, size_spread, own_spread : a term's standard deviation over patients is log-normal about a size that
-        all share, which is log-normal about `size`.
-    least_spread : added in quadrature to a term's own spread before it is scaled, so that a term on a handful
-        of patients is not expected to be huge.
-    variances : what all the slopes of one kind may add to the variance of the effect.
-    plain, derived : the chance of each of those, for each kind of feature.
+    concentration : of the Polya urn from which features are drawn. Less favours those already in use.
+    variety : the same for the urns of the shapes, and of the numbers of factors and of features.
+    size, size_spread, own_spread : a term's standard deviation over patients is log-normal, with
+        `own_spread`, about a shared scale. That scale is log-normal, with `size_spread`, about `size`.
+    least_spread : added in quadrature to the standard deviation of a term's column before it is scaled, so
+        that a term on a handful of patients is not expected to be huge.
+    variances : the possible variances that all the slopes of one kind add to the effect.
+    plain, derived : the probability of each of those, for each kind of feature.
     """
 
     terms: Floats = term_counts(none=0.1, decay=1.15)

@@ -1,4 +1,4 @@
-"""From features and a quadratic to what the chains work on."""
+"""Turns the features and a quadratic log likelihood into the weighted regression that the chains sample."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from fddstat.posterior.quadratic import Quadratic
 from fddstat.posterior.state import Problem
 from fddstat.posterior.terms import Singles
 
-# The share of proposals whose feature is led by its score. The rest follow the prior, so that a feature which
-# matters only beside another is still tried.
+# The share of proposals that pick a feature by its score statistic. The rest follow the prior, so that a
+# feature which matters only in an interaction is still tried.
 GUIDED_SHARE = 0.5
 _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
 class Posed:
-    """A `Problem`, and the way back from it.
+    """A `Problem`, and what is needed to turn its draws back into effects.
 
     Attributes
     ----------
@@ -39,10 +39,10 @@ class Posed:
 
 
 def pose(profiles: Profiles, quadratic: Quadratic, sign: float | None = None) -> Posed:
-    information, pull = profiles.totals(quadratic.information), profiles.totals(quadratic.pull)
+    information, linear = profiles.totals(quadratic.information), profiles.totals(quadratic.linear)
     total, root, x = information.sum(), np.sqrt(information), profiles.x
-    level = pull.sum() / total
-    response = (pull - level * information) / np.maximum(root, 1e-30)
+    level = linear.sum() / total
+    response = (linear - level * information) / np.maximum(root, 1e-30)
     sign = sign or (-1.0 if response[np.abs(response).round(6).argmax()] < 0 else 1.0)
     centre = np.array([row @ information for row in x]) / total
     kinds = profiles.plain, profiles.derived
@@ -67,8 +67,10 @@ def pose(profiles: Profiles, quadratic: Quadratic, sign: float | None = None) ->
 
 
 def _axes(x: Singles, centre: Floats, root: Floats) -> tuple[Floats, Floats]:
-    """The features' principal axes: the information on each, when all the slopes add a unit of variance; and
-    the combination of features that has a unit of information along it.
+    """The information-weighted principal axes of the features.
+
+    Returns the information on each axis, scaled as if the slopes together added unit variance to the effect;
+    and each axis as a combination of features, scaled to unit information.
     """
     parts = ((x[:, rows] - centre[:, None]) * root[rows] for rows in blocks(len(root)))
     if len(x) > len(root):
@@ -85,11 +87,11 @@ def _axes(x: Singles, centre: Floats, root: Floats) -> tuple[Floats, Floats]:
 
 
 def guide(profiles: Profiles, problem: Problem) -> Floats:
-    """Each feature's chance in proposals: more where the response has a slope or a bend along it."""
+    """Each feature's proposal probability: higher where the response has a linear or V-shaped trend in it."""
     root, squares = problem.root.astype(float), np.zeros(len(problem.x))
     for rows in blocks(len(problem.x), max(2**20 // len(root), 1)):
         for values in (problem.x[rows], np.abs(problem.x[rows]) * ~problem.binary[rows, None]):
             centred = (values - (values @ root**2 / (root @ root))[:, None]) * root
             squares[rows] += (centred @ problem.response) ** 2 / ((centred**2).sum(axis=1) + 1)
-    led = softmax(np.log(profiles.chance) + np.minimum(squares / 2, 2 + np.log(len(squares))))
-    return (1 - GUIDED_SHARE) * profiles.chance + GUIDED_SHARE * led
+    guided = softmax(np.log(profiles.chance) + np.minimum(squares / 2, 2 + np.log(len(squares))))
+    return (1 - GUIDED_SHARE) * profiles.chance + GUIDED_SHARE * guided

@@ -1,4 +1,4 @@
-"""The distinct rows of the features. Patients who share one are pooled, which loses nothing."""
+"""Covariate patterns: the distinct rows of the features. Pooling patients who share one loses nothing."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from fddstat.posterior.terms import LANES, Singles
 
 
 def with_occasions(wide: Floats, count: int) -> Floats:
-    """With several occasions, a row for each of a patient's, whose place in order is one more feature."""
+    """Repeat each patient's row for `count` occasions, with the standardised occasion as one more feature."""
     if count == 1:
         return wide
     place = np.arange(count) - (count - 1) / 2
@@ -25,13 +25,13 @@ def with_occasions(wide: Floats, count: int) -> Floats:
 
 @dataclass(frozen=True)
 class Profiles:
-    """In an order that the features alone decide.
+    """The covariate patterns, in an order that depends on the features alone.
 
     Attributes
     ----------
     x : a row for each wide feature, and a column for each of `count` profiles, padded.
     of_row : the profile of each of the estimand's rows, or `count` for one that was not `seen`.
-    plain, derived : the features of each kind of slope.
+    plain, derived : the rows of `x` that hold each kind of feature.
     chance : each feature's prior chance.
     """
 
@@ -45,7 +45,7 @@ class Profiles:
 
     @classmethod
     def of(cls, features: Features, seen: Flags | None = None) -> Profiles:
-        """`seen` has a row for each patient and a column for each occasion: whether she tells of it."""
+        """`seen` says, by patient and occasion, whether she contributes any information."""
         x, chance = features.x, features.chances
         seen = np.ones((len(x), 1), dtype=bool) if seen is None else seen
         kinds, occasions = (slice(0, x.shape[1]), slice(x.shape[1], len(chance))), seen.shape[1]
@@ -69,6 +69,6 @@ class Profiles:
         return np.pad(np.bincount(self.of_row, values, self.count)[: self.count], (0, -self.count % LANES))
 
     def mean(self, draws: Draws) -> Floats:
-        """For each of the estimand's rows."""
+        """The posterior mean effect for each of the estimand's rows, or 0 for one that was not `seen`."""
         means = [draws.mean(self.x[:, rows].T) for rows in blocks(self.count, BLOCK_ROWS)]
         return np.concatenate([*means, [0.0]])[self.of_row]

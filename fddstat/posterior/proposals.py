@@ -1,4 +1,4 @@
-"""Proposed changes to a term, and the prior odds that go with them."""
+"""Reversible-jump proposals for a term, and their parts of the Metropolis-Hastings ratio."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from fddstat.posterior.prior import MOST_FACTORS, MOST_FEATURES
 from fddstat.posterior.state import CHANCE, GUIDE, USES, Chain
 from fddstat.posterior.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS
 
-# How often a change is of each kind, cumulated: the rest are nudges. Each "in" is as likely as its "out".
-# Like all that is set here, they alter speed and never the posterior.
+# Cumulative probabilities of the moves; the rest are random-walk steps. Each "in" is as likely as its "out".
+# Like every constant here, they affect mixing and never the posterior.
 _FACTOR_IN, _FACTOR_OUT, _FEATURE_IN, _FEATURE_OUT, _SWAP, _RESHAPE = 0.12, 0.24, 0.39, 0.54, 0.62, 0.79
-# The smallest nudge, at this much information or less. With more it shrinks as a standard error does.
+# The smallest step size, up to this much information. With more it shrinks as a standard error does.
 _FINEST, _USUAL_INFORMATION = 0.165, 200.0
-# A proposed feature is one in use elsewhere this often, if there are any.
+# The probability of proposing a feature that is already in use, if there are any.
 _REUSE = 0.4
-# A feature joins a factor with a weight of this deviation, against the prior's 1, so as to change it less.
+# The standard deviation proposed for a new feature's weight: below the prior's 1, to change its factor less.
 _JOINING = 0.6
 _EXCESS = (_JOINING**-2 - 1) / 2
 _WIDTH = TERM[1]
@@ -42,7 +42,7 @@ def normal(chain: Chain) -> float:
 
 @inner
 def choose(chances: Floats, left: float) -> int:
-    """The place at which the running total of `chances` passes `left`."""
+    """The index at which the cumulative sum of `chances` reaches `left`."""
     k = 0
     while left > chances[k] and k < len(chances) - 1:
         left -= chances[k]
@@ -51,8 +51,11 @@ def choose(chances: Floats, left: float) -> int:
 
 
 @inner
-def _dealt(uses: Floats, k: int, chance: float, concentration: float, change: float) -> float:
-    """A Polya urn's chance of k, over its chance when empty. The last of the `uses` is their total."""
+def _urn_ratio(uses: Floats, k: int, chance: float, concentration: float, change: float) -> float:
+    """A Polya urn's predictive probability of k, over its base probability `chance`.
+
+    Adds `change` to k's count in `uses`, whose last entry is the total.
+    """
     less = (1 - change) / 2
     ratio = (concentration + (uses[k] - less) / chance) / (concentration + uses[-1] - less)
     uses[k] += change
@@ -64,8 +67,9 @@ def _dealt(uses: Floats, k: int, chance: float, concentration: float, change: fl
 def tally(chain: Chain, urn: Floats, k: int, change: float) -> float:
     """Put term k in the urns, or with a `change` of -1 take it out.
 
-    Returns its prior chance given the other terms, over that of its being proposed afresh. Two terms that
-    share a piece share its part of this ratio, so the same ratio serves for a change of one piece.
+    Returns its prior probability given the other terms, over the probability of proposing it at a birth,
+    leaving out the features' part of that, which `offered` gives. A piece that two terms share cancels, so
+    the same ratio serves for a move that changes one piece.
     """
     prior, odds, last = chain.prior, 1.0, -1
     for f in range(MOST_FACTORS):
@@ -73,18 +77,18 @@ def tally(chain: Chain, urn: Floats, k: int, change: float) -> float:
         if count == 0:
             break
         last += 1
-        odds *= _dealt(chain.forms[0, :], shape, prior.shapes[shape], prior.variety, change)
-        odds *= _dealt(chain.forms[1, :], count - 1, prior.features[count - 1], prior.variety, change)
+        odds *= _urn_ratio(chain.forms[0, :], shape, prior.shapes[shape], prior.variety, change)
+        odds *= _urn_ratio(chain.forms[1, :], count - 1, prior.features[count - 1], prior.variety, change)
         for j in range(count):
             feature = int(chain.terms[k, f, FEATURES + j])
             chance = urn[CHANCE, feature]
-            odds *= chance * _dealt(urn[USES], feature, chance, prior.concentration, change)
-    return odds * _dealt(chain.forms[2, :], last, prior.factors[last], prior.variety, change)
+            odds *= chance * _urn_ratio(urn[USES], feature, chance, prior.concentration, change)
+    return odds * _urn_ratio(chain.forms[2, :], last, prior.factors[last], prior.variety, change)
 
 
 @inner
 def offered(chain: Chain, urn: Floats, k: int) -> float:
-    """The chance that `_deal` gives term k's features. They must be out of the urn."""
+    """The probability that `_pick_feature` gives term k's features. They must be out of the urn."""
     chance, total = 1.0, urn[USES, -1]
     for f in range(MOST_FACTORS):
         for j in range(int(chain.terms[k, f, COUNT])):
@@ -95,22 +99,22 @@ def offered(chain: Chain, urn: Floats, k: int) -> float:
 
 
 @inner
-def _deal(chain: Chain, urn: Floats) -> int:
+def _pick_feature(chain: Chain, urn: Floats) -> int:
     reused = uniform(chain) < _REUSE and urn[USES, -1] > 0
     return choose(urn[USES if reused else GUIDE, :-1], uniform(chain) * (urn[USES, -1] if reused else 1.0))
 
 
 @inner
-def _nudged(chain: Chain, value: float, spread: float, step: float) -> float:
-    """A step that leaves a centred normal prior as it is (preconditioned Crank-Nicolson). 1 is a new draw."""
+def _pcn(chain: Chain, value: float, spread: float, step: float) -> float:
+    """A preconditioned Crank-Nicolson step, which preserves a centred normal prior. 1 is a fresh draw."""
     return math.sqrt(1 - step * step) * value + step * spread * normal(chain)
 
 
 @inner
 def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
-    """Draw the term in the waiting slot `afresh`, or change one piece of it.
+    """Draw a new term in the spare slot (`afresh`), or change one piece of the term that is there.
 
-    Returns the odds that `tally` and `offered` leave out. Zero refuses it.
+    Returns the part of the Metropolis-Hastings ratio that `tally` and `offered` leave out. Zero rejects.
     """
     prior, term, last = chain.prior, chain.terms[chain.count, :], -1
     for f in range(MOST_FACTORS):
@@ -119,7 +123,7 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
     kind, f = uniform(chain), int(uniform(chain) * (last + 1))
     count = int(term[f, COUNT])
     j = int(uniform(chain) * count)
-    # The factors from `first` to `end` then take a step in their place and steepness.
+    # Every move ends with a step in the place and steepness of the factors from `first` to `end`.
     odds, first, end, step = 1.0, 0, 0, 1.0
     if afresh or kind < _FACTOR_IN:
         first, end = last + 1, choose(prior.factors[:], uniform(chain)) + 1 if afresh else last + 2
@@ -131,7 +135,7 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
             term[f, COUNT], term[f, STEEPNESS] = count, 1
             term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
             for j in range(count):
-                term[f, FEATURES + j], term[f, WEIGHTS + j] = _deal(chain, urn), normal(chain)
+                term[f, FEATURES + j], term[f, WEIGHTS + j] = _pick_feature(chain, urn), normal(chain)
     elif kind < _FACTOR_OUT:
         if last == 0:
             return 0.0
@@ -145,7 +149,7 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
         weight = _JOINING * normal(chain)
         term[f, COUNT], term[f, FEATURES + count], term[f, WEIGHTS + count] = (
             count + 1,
-            _deal(chain, urn),
+            _pick_feature(chain, urn),
             weight,
         )
         odds = (
@@ -161,7 +165,7 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
         term[f, COUNT] = count
         term[f, FEATURES + j], term[f, WEIGHTS + j] = term[f, FEATURES + count], term[f, WEIGHTS + count]
     elif kind < _SWAP:
-        term[f, FEATURES + j] = _deal(chain, urn)
+        term[f, FEATURES + j] = _pick_feature(chain, urn)
         term[f, WEIGHTS + j] *= -1 if uniform(chain) < 0.5 else 1
     elif kind < _RESHAPE:
         term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
@@ -175,11 +179,11 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
         more = chain.information / _USUAL_INFORMATION
         step = math.exp(math.log(_FINEST / math.sqrt(more if more > 1 else 1.0)) * uniform(chain))
         if count > 1 and uniform(chain) < 0.6:
-            term[f, WEIGHTS + j] = _nudged(chain, np.float64(term[f, WEIGHTS + j]), 1.0, step)
+            term[f, WEIGHTS + j] = _pcn(chain, np.float64(term[f, WEIGHTS + j]), 1.0, step)
         else:
             first, end = f, f + 1
     for f in range(first, end):
-        term[f, PLACE] = _nudged(chain, np.float64(term[f, PLACE]), prior.place_spread, step * step)
-        steeper = _nudged(chain, math.log(term[f, STEEPNESS] / prior.steepness), prior.steepness_spread, step)
+        term[f, PLACE] = _pcn(chain, np.float64(term[f, PLACE]), prior.place_spread, step * step)
+        steeper = _pcn(chain, math.log(term[f, STEEPNESS] / prior.steepness), prior.steepness_spread, step)
         term[f, STEEPNESS] = prior.steepness * math.exp(steeper)
     return odds

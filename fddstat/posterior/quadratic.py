@@ -9,21 +9,21 @@ import numpy as np
 from fddstat._utils.arrays import Floats
 from fddstat.causal.estimands.interface import Estimand
 
-# The share of a patient's curvature that is her squared score, which has the same mean as her information.
-# With none, an event that the model thought impossible would pull on the effect without limit.
+# The weight of the squared score (empirical information) beside the Fisher information, which is its mean.
+# With none, an event that the model thought impossible would have unbounded influence on the effect.
 EMPIRICAL_SHARE = 0.15
 
 
 @dataclass(frozen=True)
 class Quadratic:
-    """The log likelihood is the sum of `pull * effect - information * effect ** 2 / 2`."""
+    """The log likelihood is the sum of `linear * effect - information * effect ** 2 / 2`."""
 
-    pull: Floats
+    linear: Floats
     information: Floats
 
     @classmethod
     def around(cls, estimand: Estimand, effect: Floats | float) -> Quadratic:
-        """Tempered where the scores of independent units vary more than their information says."""
+        """The expansion about `effect`, divided by any overdispersion of the independent units' scores."""
         score, information = estimand.scores(effect)
         total = information.sum() + 1e-12
         curvature = (1 - EMPIRICAL_SHARE) * _shares(information) + EMPIRICAL_SHARE * _shares(score * score)

@@ -23,24 +23,24 @@ CHAINS = 4
 SWEEP = 25
 # Patients at whom the chains are compared.
 PROBES = 256
-# The most that the quadratic's centre moves at once, for any patient: longer overshoots.
+# The most that the point of expansion moves in one stage, for any patient: longer overshoots.
 LONGEST_MOVE = 1.5
-# Past this many profiles, the most rounds shrink in proportion, down to one, so that a huge cohort finishes.
+# Past this many profiles the cap on rounds falls in proportion, down to one, so that a huge cohort finishes.
 FULL_EFFORT_PROFILES = 10_000
-# Steps times profiles between looks at the keyboard: about a fifth of a second for each chain.
-_BREATH = 10**8
+# Steps times profiles between chances to interrupt: about a fifth of a second for each chain.
+_WORK_PER_CALL = 10**8
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How long each chain runs. None of this changes the posterior, only how closely it is found.
+    """How long each chain runs. None of this changes the posterior, only the Monte Carlo error.
 
     Attributes
     ----------
-    burn_in : the steps of each stage, after which the quadratic is taken afresh about the chains' mean.
-    draws : those kept from each chain. A round has as many sweeps.
-    tolerance : the Monte Carlo error at which to stop, as a share of the posterior deviation.
-    rounds, worst : the most rounds, and the error after them beyond which the user is told.
+    burn_in : the steps of each stage, after which the likelihood is expanded again about the chains' mean.
+    draws : the number kept from each chain, and the number of sweeps in a round.
+    tolerance : the Monte Carlo error at which to stop, over the posterior standard deviation.
+    rounds, worst : the most rounds, and the final error above which the user is warned.
     """
 
     burn_in: tuple[int, ...] = (500, 1000, 1000)
@@ -59,7 +59,7 @@ QUICK = Effort((500, 500), 60, 0.2, 4, np.inf)
 
 @dataclass(frozen=True)
 class Sample:
-    """`error` is the Monte Carlo error of patients' estimates, over their posterior deviation."""
+    """`error` is the Monte Carlo error of patients' estimates, over their posterior standard deviation."""
 
     draws: Draws
     quadratic: Quadratic
@@ -68,13 +68,13 @@ class Sample:
 
 class _Chains:
     def __init__(self, profiles: Profiles, posed: Posed, prior: Prior, seed: int, workers: Workers) -> None:
-        self.posed, self.workers, led = posed, workers, guide(profiles, posed.problem)
+        self.posed, self.workers, guided = posed, workers, guide(profiles, posed.problem)
         seeds = np.random.default_rng(seed).integers(0, 2**63, CHAINS)
-        self.states = [State(posed.problem, prior, profiles.chance, led, each) for each in seeds]
+        self.states = [State(posed.problem, prior, profiles.chance, guided, each) for each in seeds]
         self.sweep = max(SWEEP, min(len(posed.problem.power) // 2, 4 * SWEEP))
 
     def start_from(self, draws: Draws) -> None:
-        """Each from the last draw of one of their chains."""
+        """Start each chain from the last draw of the corresponding chain in `draws`."""
         for number, state in enumerate(self.states, 1):
             state.start_from(draws.terms[draws.draw == number * len(draws) // CHAINS - 1])
 
@@ -87,7 +87,7 @@ class _Chains:
         """`count` more draws from each chain, `sweeps` apart."""
         problem = self.posed.problem
         kept = [Kept.empty(problem, count) for _ in self.states]
-        for rows in blocks(count, max(_BREATH // (sweeps * self.sweep * len(problem.root)), 1)):
+        for rows in blocks(count, max(_WORK_PER_CALL // (sweeps * self.sweep * len(problem.root)), 1)):
 
             def one(chains: slice, rows: slice = rows) -> None:
                 own, part = self.states[chains.start], Kept(*(each[rows] for each in kept[chains.start]))
@@ -109,7 +109,10 @@ def _as_draws(kept: Kept, posed: Posed) -> Draws:
 
 
 def monte_carlo_error(values: Floats, level_variance: float) -> float:
-    """From draws by chain, patient and turn: how far the halves of the chains disagree."""
+    """The Monte Carlo error over the posterior standard deviation, from the means of split chains.
+
+    `values` is indexed by chain, patient and draw.
+    """
     halves = np.concatenate([half.mean(axis=2) for half in np.array_split(values, 2, axis=2)])
     variance = values.var(axis=(0, 2)).mean() + level_variance
     return float(np.sqrt(halves.var(axis=0, ddof=1).mean() / len(halves) / variance))
@@ -139,11 +142,9 @@ def sample(
             chains.move_to(pose(profiles, quadratic, chains.posed.sign))
             progress(1)
 
-        told = np.sort(profiles.of_row[profiles.of_row < profiles.count])
-        probes, level_variance = (
-            profiles.x[:, told[evenly(len(told), PROBES)]].T,
-            1 / quadratic.information.sum(),
-        )
+        observed = np.sort(profiles.of_row[profiles.of_row < profiles.count])
+        probes = profiles.x[:, observed[evenly(len(observed), PROBES)]].T
+        level_variance = 1 / quadratic.information.sum()
         batches: list[list[Draws]] = []
         error, rounds = np.inf, 0
         while error > effort.tolerance and rounds < most:
@@ -151,12 +152,12 @@ def sample(
             batches.append(chains.run(more * effort.draws, 1))
             rounds += more
             progress(more)
-            # The first fifth of a long run is more burn-in: it was long because the chains were slow.
+            # Discard the first fifth of a long run as more burn-in, since its chains mixed slowly.
             first = (rounds - 1) * effort.draws // 5
             chosen = first + evenly(rounds * effort.draws - first, effort.draws)
             by_chain = [Draws.joined(each).take(chosen) for each in zip(*batches, strict=True)]
             error = monte_carlo_error(np.array([each.at(probes) for each in by_chain]), level_variance)
-    # The level is independent of the rest, so it needs no quadratic: the estimand's own scores fix it.
+    # The intercept is independent of the rest, so it solves the exact score equation, not the quadratic.
     draws = Draws.joined(by_chain)
     shift, variance = estimand.constant_effect(profiles.mean(draws.take(evenly(len(draws), 101))))
     level = draws.level + shift + chains.posed.sign * np.sqrt(variance) * normal_draws(seed, len(draws))

@@ -14,9 +14,9 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
 from fddstat.posterior.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
 
-# A proposed term waits in the slot after the last.
+# The spare slot after the last term holds a proposed one.
 _SLOTS = MOST_TERMS + 1
-# With the columns, rounded up since they are taken in threes.
+# Room for an inner product with each column, rounded up since they are taken in threes.
 _PRODUCTS = _SLOTS + 4
 _PRIOR = [(name, float, np.shape(value)) for name, value in Prior()._asdict().items()]
 _CHAIN = np.dtype(
@@ -25,21 +25,21 @@ _CHAIN = np.dtype(
         ("seed", np.uint64),
         ("count", np.intp),
         ("shared_size", float),
-        # For each kind of slope: its rows of the basis, its variance's prior, and that variance's place.
+        # For each kind of slope: its rows of the basis, the prior of its variance, and that variance's index.
         ("ends", np.intp, 3),
         ("kinds", float, (2, len(Prior().variances))),
         ("variance", np.intp, 2),
         # How often each shape, number of features and number of factors is in use; the last is the total.
         ("forms", float, (3, MOST_FEATURES + 1)),
         ("information", float),
-        # For each term: the log of its prior size, its mean, its squared scale, and its prior precision.
+        # For each term: its log prior scale, its column's mean and floored variance, and its prior precision.
         *((name, float, _SLOTS) for name in ("log_size", "centre", "spread", "precision")),
-        # The centred columns' products with each other and with the residual.
+        # The centred columns' inner products with each other (X'X) and with the residual (X'y).
         ("gram", float, (_SLOTS, _SLOTS)),
         ("moment", float, _SLOTS),
-        # The coefficients' normal posterior, a draw about its mean, and scratch.
+        # The coefficients' posterior, a centred draw from it, and one term's regression on the others.
         ("covariance", float, (_SLOTS, _SLOTS)),
-        *((name, float, _SLOTS) for name in ("mean", "noise", "lean")),
+        *((name, float, _SLOTS) for name in ("mean", "noise", "regression")),
         ("products", float, _PRODUCTS),
         ("terms", np.float32, (_SLOTS, *TERM)),
         ("scratch", np.float32, CHUNK),
@@ -47,18 +47,20 @@ _CHAIN = np.dtype(
     align=True,
 )
 Chain: TypeAlias = Any
-# An urn has these rows, and a column for each feature: its prior chance, its chance in proposals, and its
-# uses in a chain's terms. One more column has the total of the uses.
+# An urn has these rows, and a column for each feature: its prior probability, its proposal probability, and
+# its count in a chain's terms. One more column has the total count.
 CHANCE, GUIDE, USES = range(3)
-# The first rows of a chain's columns: the root of the information, and the response less the slopes.
+# The first rows of `columns`: the square root of the information, and the response less the slopes' part.
 ROOT, RESIDUAL, FIRST_TERM = range(3)
-# A chain's overlaps have a row for each of the basis: its products with the columns, and last its coefficient
-# and the information on it for a unit of prior variance.
+# `overlap` has a row for each basis vector: its inner products with the columns, and last its coefficient and
+# the information on it for a unit of prior variance.
 SLOPE, POWER = -2, -1
 
 
 class Problem(NamedTuple):
-    """`response` is `root` times the effect, plus standard normal noise. The level is taken out of it.
+    """A linear model: `response` is `root` times the centred effect, plus standard normal noise.
+
+    `root` is the square root of the information.
 
     Attributes
     ----------
@@ -77,7 +79,7 @@ class Problem(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """A row for each draw. `level` is what the terms' means add to the effect, which is to be taken off."""
+    """A row for each draw. `level` is the mean of the sum of the terms, to be taken off the intercept."""
 
     counts: Ints
     terms: Singles
@@ -119,11 +121,9 @@ class State:
             uses[:] = np.append(np.bincount(dealt.astype(np.intp), minlength=len(uses) - 1), len(dealt))
 
     def move_to(self, problem: Problem) -> None:
-        """Keep the terms, under another quadratic. The slopes start again from zero."""
+        """Keep the terms under a new expansion of the likelihood. The slopes start again from zero."""
         self.columns[ROOT], self.columns[RESIDUAL] = problem.root, problem.response
-        self.chain["information"], self.chain["ends"] = (
-            np.square(problem.root, dtype=float).sum(),
-            problem.ends,
-        )
+        self.chain["information"] = np.square(problem.root, dtype=float).sum()
+        self.chain["ends"] = problem.ends
         self.overlap = np.zeros((len(problem.power), _PRODUCTS + 2))
         self.overlap[:, POWER] = problem.power

@@ -17,7 +17,7 @@ WEIGHTS = FEATURES + MOST_FEATURES
 TERM = (MOST_FACTORS, WEIGHTS + MOST_FEATURES)
 # Patients are padded to a multiple of this, so that each goes through the same vector instructions.
 LANES = 64
-# Patients taken at once: few enough for the processor's nearest cache.
+# Patients taken at once: few enough for the processor's L1 cache.
 CHUNK = 2048
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -92,7 +92,7 @@ def evaluate(
 def add_terms(
     terms: Singles, sizes: Singles, row: Ints, x: Singles, binary: Flags, out: Singles, scratch: Singles
 ) -> None:
-    """Add each term, times its size, to its own `row` of `out`, which has a column for each patient."""
+    """Add each term, times its coefficient, to its `row` of `out`, which has a column for each patient."""
     values = scratch[0]
     for k in range(len(terms)):
         size, total = sizes[k], out[row[k]]
