@@ -1,4 +1,4 @@
-"""Where a local estimator goes when risk still varies in its neighbourhood: Theorems 2 and 3.
+"""The large-sample limit of a local estimator under unmodelled variation in risk: Theorems 2 and 3.
 
 The log hazard is `alpha * arm + Y`, with Y normal. Time is counted in the control arm's cumulative hazard
 at Y = 0, so that the baseline is the unit exponential. docs/bias.md derives every formula.
@@ -34,7 +34,7 @@ class Trials:
     ----------
     variance : of Y.
     hazard : the time at which the trial ends; for the estimator "odds", a control's odds at Y = 0.
-    share : of the patients who are treated.
+    share : the proportion of the patients who are treated.
     follow_up : increasing fractions of `hazard`, at which equal shares of the patients are censored.
     """
 
@@ -120,7 +120,7 @@ def _elasticity(alpha: Floats, trials: Trials) -> Floats:
 
 
 def _log_rate(alpha: Floats, trials: Trials) -> Floats:
-    """Events over exposure. A patient's mean exposure is her chance of an event over her hazard."""
+    """The log of events over exposure. Mean exposure is a patient's chance of an event over her hazard."""
     risks = trials.risks
     chances = -np.expm1(-_ends(alpha, trials)[:, :, None] * risks[:, None]).mean(axis=1)
     return alpha + np.log((chances @ _MASSES) / ((chances / risks) @ _MASSES))

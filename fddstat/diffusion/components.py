@@ -7,23 +7,23 @@ from scipy.linalg import eigh
 
 from fddstat._utils.arrays import Floats
 
-# The first eigenvalue must pass the largest that noise gives by this much. Less finds fainter structure, and
-# spends time on chains of neighbouring correlations that no few components describe.
+# The first eigenvalue must exceed the Marchenko-Pastur edge by this much. Less finds fainter structure, and
+# wastes time on serial correlation, which no few components describe.
 FIRST_EXCESS = 1.5
-# The same for the later ones, in units of the noise that is left.
+# The same for the later ones, in units of the residual variance.
 LATER_EXCESS = 0.4
 # More describe a richer panel, and dilute the distances between patients.
 MOST_COMPONENTS = 24
-# Copies of a column leave no noise at all, and rounding must not then pass for structure.
+# A floor on the residual variance: duplicate columns leave none, and rounding must not pass for structure.
 LEAST_NOISE = 0.1
 # Any rotation spans the same space, so this one need not be exact, and the count is fixed.
 VARIMAX_STEPS = 40
 
 
 def leading_components(standard: Floats) -> Floats:
-    """Orthonormal axes, a column each, for columns of unit variance. There may be none.
+    """The principal axes above the noise, a column each, for columns of unit variance. There may be none.
 
-    The noise edge is Marchenko and Pastur's, for the variance that the earlier components leave.
+    The threshold is the Marchenko-Pastur edge, scaled by the variance that the components so far leave.
     """
     patients, count = standard.shape
     gram = (standard.T @ standard if count <= patients else standard @ standard.T) / patients

@@ -8,24 +8,24 @@ from scipy.special import chdtri
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.diffusion.tree import folders
 
-# Below the root, each level joins covariates whose profiles agree this well on average, as a cosine.
+# Below the root, each level joins covariates whose profiles have this mean absolute cosine similarity.
 AGREEMENTS = (0.35, 0.7, 0.9)
-# The level whose folders are weighed as one. A coarser one averages more noise away, and mixes pathways.
+# The level whose folders each count as one covariate. Coarser averages more noise away, and mixes pathways.
 WORKING_LEVEL = 2
 # A smaller folder's mean is little better than its members. Larger misses small pathways.
 LEAST_MEMBERS = 4
-# More folders describe more of a panel, and each is one more rival for the evidence.
+# More folders describe more of a panel, and each is one more candidate to compete for the evidence.
 MOST_FOLDERS = 32
-# The chance that a covariate of pure noise is taken to share something with the others.
+# The significance level for a covariate's communality: the variance that the components explain.
 STRAY_CHANCE = 1e-3
-# In a large study any trace is significant, so a covariate must also share this much of its variance.
+# In a large study any trace is significant, so the communality must also reach this.
 LEAST_SHARED = 0.02
-# Linkage costs the square of this. The covariates that share least beyond it stay leaves.
+# Linkage costs the square of this. Beyond it, the covariates of lowest communality stay leaves.
 MOST_LINKED = 4000
 
 
 def sharing_covariates(loadings: Floats, patients: int) -> Ints:
-    """Those that the components explain more of than chance would. `loadings` are correlations with them."""
+    """The covariates whose communality exceeds chance. `loadings` are correlations with the components."""
     shared = (loadings**2).sum(axis=1)
     least = max(chdtri(loadings.shape[1], STRAY_CHANCE) / patients, LEAST_SHARED)
     strongest = np.argsort(-shared.round(9), kind="stable")[:MOST_LINKED]
@@ -55,13 +55,13 @@ def covariate_tree(profiles: Floats, linked: Ints) -> Ints:
 
 
 def working_folders(tree: Ints) -> list[Ints]:
-    """The covariates of each folder that is weighed as one, the largest first."""
+    """The covariates of each folder that counts as one, the largest folder first."""
     found = [members for members in folders(tree[WORKING_LEVEL]) if len(members) >= LEAST_MEMBERS]
     return sorted(found, key=lambda members: (-len(members), members[0]))[:MOST_FOLDERS]
 
 
 def folder_weights(loadings: Floats, members: list[Ints]) -> Floats:
-    """A column for each folder: its members' signed weights, by how closely each follows the folder."""
+    """A column for each folder: its members' signed loadings on the folder's first principal component."""
     weights = np.zeros((len(loadings), len(members)))
     for column, folder in zip(weights.T, members, strict=True):
         own = loadings[folder]

@@ -15,8 +15,8 @@ from fddstat.outcomes.likelihoods import two_arm as likelihoods
 from fddstat.outcomes.likelihoods.families import Cloglog, Logit, Normal, Poisson
 from fddstat.outcomes.likelihoods.risk_sets import entry_codes, tie_codes
 
-# A normal prior of standard deviation 2 around the overall effect. It is worth one event, and keeps
-# the estimate finite when an arm has none.
+# A ridge penalty: a normal prior of standard deviation 2 around the overall effect. It is worth one event,
+# and keeps the estimate finite when an arm has none.
 PENALTY = 0.25
 # In log hazard ratio: far below any local fit's error, and a step or two sooner than full precision.
 TOLERANCE = 1e-4
@@ -30,7 +30,7 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class TimeVaryingOffset:
-    """What each patient's log hazard gains in each period.
+    """An offset to each patient's log hazard in each period.
 
     A period ends at each of `edges`, which it includes.
     """
@@ -60,7 +60,7 @@ class LocalModel:
     unit: float = 1.0
 
     def fit(self, groups: Groups, centre: float, *, robust: bool = False) -> tuple[Floats, Floats]:
-        """Each group's estimate and its variance, which with `robust` allows for weights and clusters."""
+        """Each group's estimate and its variance: with `robust`, a sandwich for weights and clusters."""
         cluster = self.cluster if robust else self.cluster[:0]
         alpha, information, spread, converged = likelihoods.maximise_each(
             self.table,

@@ -118,7 +118,7 @@ def diffusion_map(walk: Walk, sample: Floats, geometry: Geometry) -> DiffusionMa
     piece = np.zeros(len(links), dtype=np.int32)
     if not (links[mass.argmax()] > LEAST_LINK).all():
         piece = connected_components(links > LEAST_LINK, directed=False)[1]
-    # Removed by hand: in a disconnected graph the constant is one of several top eigenvectors.
+    # Deflate the constant eigenvector: in a disconnected graph it is only one of several at the top.
     links -= np.outer(root, root / mass.sum())
     values, vectors = _leading_eigenpairs(links, geometry.dimensions)
     functions = vectors * (np.sqrt(mass.sum()) / root)[:, None]

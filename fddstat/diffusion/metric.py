@@ -149,7 +149,7 @@ def learn_metric(
     x, start = widen(x, structure), None
     weigh = set_function_weigher(grade(x), function, information, geometry.bins)
     if structure is not None:
-        # The coordinates count as one too, the slowest most, as in a diffusion distance.
+        # The diffusion coordinates together count as one, shared by squared eigenvalue as in a distance.
         crowding, slowness = structure.crowding(source), structure.diffusion.eigenvalues**2
         crowding[-len(slowness) :] = slowness.sum() / slowness
         weigh = coupled_weigher(weigh, structure.plain, crowding)

@@ -15,7 +15,7 @@ from fddstat.diffusion.groups import Groups
 from fddstat.diffusion.metric import Metric
 from fddstat.diffusion.options import Geometry
 
-# The default size, over the root of the total information: larger is steadier, and blurs more.
+# The default size, over the square root of the total information: larger has less variance and more bias.
 SIZE_GROWTH = 4
 # Past this a neighbourhood stops growing with the data, so that the cost stays linear.
 LARGEST_DEFAULT_SIZE = 400.0

@@ -23,7 +23,7 @@ from fddstat.diffusion.tree import top_down
 LEAST_COVARIATES, LEAST_PATIENTS = 12, 40
 # Patients from whom it is learnt: more find fainter components, at a cost of up to their square.
 MOST_PATIENTS = 3000
-# More landmarks and a shorter reach resolve smaller subtypes, and follow noise too.
+# More landmarks and a smaller bandwidth (`reach`) resolve smaller subtypes, and follow noise too.
 LANDMARKS = 240
 MAP = Geometry(reach=0.05, dimensions=10)
 # Coordinates whose eigenvalue is below this share of the first describe noise within subtypes.
@@ -34,9 +34,9 @@ WIDEST_COORDINATE = 4.0
 DEPTH, LEAST_FOLDER = 6, 15
 # A folder's mean stands in for a component from this correlation on. Lower loses what sets them apart.
 FOLDER_MATCH = 0.92
-# Beside the coordinate that follows the features best, what is credited to no feature in particular.
+# The weight spread over all features, relative to the diffusion coordinate that is most linear in them.
 UNALIGNED_SHARE = 0.1
-# Turns of refining each tree by the other. Each costs a diffusion map, and little moves after the first.
+# Rounds of refining each tree by the other. Each costs a diffusion map, and little moves after the first.
 TURNS = 2
 
 
@@ -78,7 +78,7 @@ class Structure:
         return tuple(np.flatnonzero(self.folder == k) for k in range(self.means.shape[1]))
 
     def crowding(self, source: Ints) -> Floats:
-        """For each wide feature, the size of its folder, which is weighed as one. A leaf's is 1."""
+        """For each wide feature, the size of its folder, which counts as one covariate. A leaf's is 1."""
         folder = self.folder[source]
         return np.append(
             np.where(folder < 0, 1, np.bincount(self.folder + 1)[folder + 1]), np.ones(self.derived)
@@ -93,7 +93,7 @@ class Structure:
 
     def share_out(self, weights: Floats) -> Floats:
         """Weights on the wide features as weights on the plain ones, with the same total in each row."""
-        # A coordinate's goes to the features that it rises with, and to all as far as it follows none.
+        # A coordinate's weight goes to the features that predict it linearly, and a little to all features.
         points, values = self.diffusion.walk.landmarks, self.diffusion.projection
         along = (self.scores @ np.linalg.lstsq(points, values, rcond=None)[0]) ** 2
         anywhere = (self.scores**2).sum(axis=1, keepdims=True)
@@ -118,9 +118,10 @@ def wide_source(source: Ints, structure: Structure | None) -> Ints:
 
 @dataclass(frozen=True)
 class Panel:
-    """A sample of patients, with each covariate's first feature standardised, and its components.
+    """A sample of patients, with each covariate's first feature standardised, and its principal axes.
 
-    The other features of a factor, and the indicators of gaps, are correlated by construction.
+    A categorical covariate's other features, and missingness indicators, are correlated by construction, and
+    so are left out.
     """
 
     rows: Ints
@@ -136,7 +137,7 @@ class Panel:
         features = np.unique(source, return_index=True)[1]
         if len(features) < LEAST_COVARIATES or len(x) < LEAST_PATIENTS:
             return None
-        # An order that the covariates alone decide. The cohort's own follows the outcomes.
+        # Sort by the covariates alone, since the cohort's own order depends on the outcomes.
         order = np.argsort(x @ np.random.default_rng(0).standard_normal(x.shape[1]), kind="stable")
         rows = order[evenly(len(x), MOST_PATIENTS)]
         sample = x[rows]
@@ -148,7 +149,7 @@ class Panel:
         return cls(rows, features, centre, spread, standard, axes) if axes.size else None
 
     def structure(self, patient_tree: Ints | None = None) -> Structure:
-        """The covariates' tree given the tree on these patients, and the diffusion map given that."""
+        """Build the covariates' tree given the patients' tree, and then the diffusion map given that."""
         scores = self.standard @ self.axes
         spread = scores.std(axis=0)
         profiles = loadings = self.axes * spread
@@ -161,7 +162,7 @@ class Panel:
         folder = np.full(len(loadings), -1)
         for number, covariates in enumerate(members):
             folder[covariates] = number
-        # Half of a squared distance is the components', and half the folders', where each counts as one.
+        # Components and folders each give half of a squared distance, with the folders weighted equally.
         by_folder = self.axes.T @ means / np.sqrt(max(len(members), 1))
         stretch = np.linalg.cholesky(np.eye(len(spread)) / (spread @ spread) + by_folder @ by_folder.T)
         return Structure(
@@ -176,7 +177,7 @@ class Panel:
         )
 
     def _factors(self, means: Floats) -> Floats:
-        """A folder's mean is less noisy than a component, which spreads over every covariate."""
+        """Varimax components, each replaced by a matching folder's mean, if any, which is less noisy."""
         factors = self.axes @ varimax(self.axes)
         factors /= (self.standard @ factors).std(axis=0)
         agreement = np.abs((self.standard @ means).T @ (self.standard @ factors)) / len(self.standard)

@@ -16,7 +16,7 @@ from fddstat.diffusion.options import Geometry
 MOST_BALLS, BALL_SHARE = 128, 0.01
 # Steps of two-means. A folder's border need not be exact, so the count is fixed.
 LLOYD_STEPS = 4
-# Places that differ by less are equal but for rounding.
+# Projections that differ by less are equal but for rounding.
 TIE = 1e-9
 
 

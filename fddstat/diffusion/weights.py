@@ -68,8 +68,8 @@ def set_function_weigher(grades: Ints, function: GroupFunction, information: Flo
 def coupled_weigher(weigh: Weigher, plain: int, crowding: Floats) -> Weigher:
     """Weights for `plain` features and then derived ones, in which a folder's members count as one.
 
-    A plain feature keeps only what noise would not give the luckiest of them. Most are noise, and the largest
-    of m exponential variables is about log2(m) times their median.
+    A plain feature keeps only its excess over the largest weight expected by chance. Most are noise, and the
+    largest of m exponential variables is about log2(m) times their median.
     """
 
     def coupled(rows: Ints) -> Floats:
