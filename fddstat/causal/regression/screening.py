@@ -19,10 +19,10 @@ MOST_LINEAR_TERMS = 300
 MOST_CURVED_TERMS = 60
 # Curves are sought among this many features. The products to screen grow as its square.
 MOST_CURVED_FEATURES = 200
-# A curve's squared z is credited with a share of its covariates' own, past a threshold and up to a cap. More
-# credit finds interactions of strong covariates sooner, and those of weak ones later.
+# A curve's squared z gets a bonus: a share of its covariates' own, past a threshold and up to a cap. A larger
+# bonus finds interactions of strong covariates sooner, and those of weak ones later.
 CREDIT_FROM, CREDIT_CAP, CREDIT_SHARE = 3, 12, 0.25
-# The credit of a curve in derived features. More keeps them in against the luckiest of many plain ones.
+# The bonus for a curve in derived features. More keeps them in against chance winners among many plain ones.
 DERIVED_CREDIT = 6
 # No score, and a trace of information, so that a constant column divides safely.
 LEAST_EVIDENCE = np.array([[0], [1e-6]])
@@ -49,8 +49,8 @@ def screen(
 ) -> Screened:
     """The next set of terms: linear terms alone at first, and then curves too.
 
-    `strength` is the squared z of each `current` term, and `score` is what those terms leave. No term
-    uses a `barred` feature.
+    `strength` is the squared z of each `current` term, and `score` is the residual score after those terms.
+    No term uses a `barred` feature.
     """
     linear = maker.linear()
     evidence = np.array([score @ x, np.einsum("i,ij,ij->j", information, x, x)]) + LEAST_EVIDENCE

@@ -1,9 +1,9 @@
 """Empirical-Bayes priors for the coefficients of a smooth regression.
 
-A coefficient's prior variance is a product of factors: one for its kind of term, one for each
-covariate in it, and one of its own. So a covariate that matters anywhere loosens all its terms, and
-a product is expected only of two covariates that both matter. The shared factors maximise the
-evidence. A term's own factor is averaged over a heavy-tailed prior, which lets a few terms stand out.
+A coefficient's prior variance is a product of factors: one for its kind of term, one for each covariate in
+it, and one of its own. So a covariate that matters anywhere has all its terms shrunk less, and an interaction
+is expected only of two covariates that both matter. The shared factors maximise the marginal likelihood. A
+term's own factor is averaged over a heavy-tailed prior, which lets a few terms stand out.
 """
 
 from __future__ import annotations
@@ -25,24 +25,24 @@ DERIVED_VARIANCE = np.array([100.0, 1e-2, 3e-4, 1e-4, 3e-4])
 # Beside derived features, the plain ones share the prior variance of this many: what is spread over them
 # is in the derived ones already. More finds a lone marker sooner, and fits the noise of all the others.
 PLAIN_BUDGET = 10
-# How firmly a shared factor is held near one, in degrees of freedom. A covariate's is multiplied by the
-# log of the number of covariates, since among more of them a larger stroke of luck is expected.
-KIND_FIRMNESS, COVARIATE_FIRMNESS = 0.4, 0.3
-# The heavy tail: more weight on the large factors frees a lone strong term, and lets a lucky one through.
+# The strength of the hyperprior that holds a shared factor near one, in degrees of freedom. A covariate's is
+# multiplied by the log of the number of covariates, since the largest chance association grows with that.
+KIND_DF, COVARIATE_DF = 0.4, 0.3
+# The heavy tail: more weight on the large factors shrinks a lone strong term less, and a spurious one too.
 OWN_FACTORS = np.array([1.0, 10.0, 100.0, 1000.0])
 OWN_CHANCES = np.array([1.0, 0.15, 0.03, 0.006])
 # Bounds on a shared factor and on a variance, so that neither runs away on separated data.
 WIDEST_FACTOR, WIDEST_VARIANCE = 1e4, 25.0
-# A new term starts this many times looser than usual, so that the first step can see it.
+# A new term starts with this many times the usual prior variance, so that the first step can detect it.
 FIRST_FACTOR = 5
-# Correlated terms and factors move at once, so each goes only part of the way.
+# Correlated terms and factors are updated at once, so each update is damped.
 DAMPING = 0.65
 # More rounds settle the factors within a step, at a cost in time.
 FACTOR_ROUNDS = 4
 
 
 class ShrinkagePrior:
-    """The factors for the terms of several parts.
+    """The prior variances of the terms in all parts of a regression, as products of factors.
 
     `rejected` holds each part's terms that screening left out. They count as evidence on the shared
     factors: without them, selection would bias the factors upwards. Features from `plain` on are derived, and
@@ -69,9 +69,9 @@ class ShrinkagePrior:
         self._slots = np.hstack(slots)
         self._usual = usual[self._slots[0] % (kinds + covariates)]
         counts = [covariates - derived, derived]
-        firmness = [KIND_FIRMNESS, *COVARIATE_FIRMNESS * np.log(np.maximum(counts, 5))]
-        self._firmness = np.tile(np.repeat(firmness, [kinds, *counts]), len(parts))
-        self._factors: Floats = np.ones(len(self._firmness)) if earlier is None else earlier._factors
+        prior_df = [KIND_DF, *COVARIATE_DF * np.log(np.maximum(counts, 5))]
+        self._prior_df = np.tile(np.repeat(prior_df, [kinds, *counts]), len(parts))
+        self._factors: Floats = np.ones(len(self._prior_df)) if earlier is None else earlier._factors
         self._rejected = np.hstack([part.evidence for part in screened])
         self._keys: Ints = np.concatenate([terms.key * len(parts) + part for part, terms in enumerate(parts)])
         self._variance: Floats = FIRST_FACTOR * self._usual[: len(self._keys)]
@@ -86,17 +86,17 @@ class ShrinkagePrior:
         for _ in range(rounds):
             coefficients, root = posterior(gram, moment, self._variance)
             spread = np.einsum("ij,ij->j", root, root)
-            # What the data say of each term once its own prior is set aside.
+            # Each term's score and information with its own prior divided out (the cavity distribution).
             alone = np.array([coefficients / spread, np.maximum(1 / spread - 1 / self._variance, 1e-6)])
             score, information = np.hstack([alone, self._rejected])
-            fresh = _update(score, information, self._usual, self._slots, self._firmness, self._factors)
+            fresh = _update(score, information, self._usual, self._slots, self._prior_df, self._factors)
             self._variance = self._variance ** (1 - DAMPING) * fresh[: len(gram)] ** DAMPING
         return posterior(gram, moment, self._variance)
 
 
 @compiled
 def _update(
-    score: Floats, information: Floats, usual: Floats, slots: Ints, firmness: Floats, factors: Floats
+    score: Floats, information: Floats, usual: Floats, slots: Ints, prior_df: Floats, factors: Floats
 ) -> Floats:
     """MacKay's updates of `factors`, in place, treating the terms as independent.
 
@@ -126,8 +126,8 @@ def _update(
         if done == FACTOR_ROUNDS:
             break
         for f in range(1, len(factors)):
-            pull = 2 * firmness[f] / (1 + factors[f])
-            factors[f] *= ((seen[f] + pull) / (used[f] + pull * factors[f])) ** DAMPING
+            hyperprior = 2 * prior_df[f] / (1 + factors[f])
+            factors[f] *= ((seen[f] + hyperprior) / (used[f] + hyperprior * factors[f])) ** DAMPING
             factors[f] = min(max(factors[f], 1 / WIDEST_FACTOR), WIDEST_FACTOR)
     return result
 

@@ -1,4 +1,4 @@
-"""Columns that only the first part of a regression sees, among them sites with a random effect each."""
+"""Adjustment columns, which enter only the first part of a regression, and random effects for sites."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from fddstat.causal.regression.shrinkage import ShrinkagePrior, posterior
 from fddstat.causal.regression.terms import SITE, Terms
 from fddstat.diffusion.structure import Structure, widen
 
-# The variance of the sites' effects starts loose, and is drawn to a small one as if by one more site.
+# The between-site variance starts wide, and is shrunk towards a small value as if by one more site.
 FIRST_VARIANCE, USUAL_VARIANCE = 0.25, 0.01
-# The prior variance of the part of a site's effect that follows its trend: as good as none.
+# The prior variance of the part of a site's effect that follows its trend: in effect a flat prior.
 TREND_VARIANCE = 4.0
 
 
@@ -27,22 +27,22 @@ class Layout:
     sites: int
 
     def widen(self, x: Floats, structure: Structure | None) -> Floats:
-        """With the derived features before the codes. Covariates alone stand for an average patient."""
+        """Insert derived features before the site codes. Absent adjustment columns take average values."""
         own, plain = self.covariates, self.covariates + self.features
         if x.shape[1] == own:
             x = np.hstack([x, np.zeros((len(x), self.features)), np.full((len(x), self.sites), -1.0)])
         return np.hstack([x[:, :plain], widen(x[:, :own], structure)[:, own:], x[:, plain:]])
 
     def is_further(self, count: int) -> Flags:
-        """For each of `count` wide features."""
+        """Which of `count` wide features serve only for adjustment."""
         return (np.arange(count) >= self.covariates) & (np.arange(count) < self.covariates + self.features)
 
 
 class SiteEffects:
-    """A normal effect for each code in the last `count` columns, whose variance maximises the evidence.
+    """A random intercept for each code in the last `count` columns, with an empirical-Bayes variance.
 
-    Effects that follow `trend`, which has a value for each of `terms`, are not shrunk. With the sites' own
-    leanings to treat as the trend, shrinkage leaves no confounding behind (Mundlak, Econometrica 1978).
+    The component along `trend`, which has a value for each of `terms`, is not shrunk. With the sites' log
+    odds of treatment as the trend, shrinkage leaves no confounding behind (Mundlak, Econometrica 1978).
     """
 
     def __init__(self, x: Floats, count: int, trend: Floats | None) -> None:
@@ -66,22 +66,22 @@ class SiteEffects:
     def learn(
         self, prior: ShrinkagePrior, gram: Floats, moment: Floats, sites: Flags, rounds: int
     ) -> tuple[Floats, Floats]:
-        """As `Prior.learn`, where the rows in `sites` are these terms'."""
+        """As `ShrinkagePrior.learn`, where `sites` marks the rows of these terms."""
         shrunk, variance = np.eye(len(self._kind)) - self._along, self._variance[self._kind]
         precision = gram[np.ix_(sites, sites)] + shrunk / variance
         loose = TREND_VARIANCE * np.bincount(self._kind)[self._kind]
         alone, own_root = posterior(precision, moment[sites], loose)
         shared = gram[np.ix_(sites, ~sites)]
         taken = own_root @ shared
-        reach = own_root.T @ taken
+        regression = own_root.T @ taken
         coefficients, root = np.empty(len(gram)), np.zeros(gram.shape)
         coefficients[~sites], rest = prior.learn(
             gram[np.ix_(~sites, ~sites)] - taken.T @ taken, moment[~sites] - shared.T @ alone, rounds=rounds
         )
-        coefficients[sites] = alone - reach @ coefficients[~sites]
+        coefficients[sites] = alone - regression @ coefficients[~sites]
         root[np.ix_(~sites, ~sites)], root[np.ix_(sites, sites)] = rest, own_root
-        root[np.ix_(~sites, sites)] = -rest @ reach.T
-        used = shrunk.diagonal() - ((root[:, sites] @ shrunk) ** 2).sum(axis=0) / variance
-        seen = np.bincount(self._kind, (shrunk @ coefficients[sites]) ** 2)
-        self._variance = (seen + USUAL_VARIANCE) / (np.bincount(self._kind, used) + 1)
+        root[np.ix_(~sites, sites)] = -rest @ regression.T
+        df = shrunk.diagonal() - ((root[:, sites] @ shrunk) ** 2).sum(axis=0) / variance
+        squares = np.bincount(self._kind, (shrunk @ coefficients[sites]) ** 2)
+        self._variance = (squares + USUAL_VARIANCE) / (np.bincount(self._kind, df) + 1)
         return coefficients, root

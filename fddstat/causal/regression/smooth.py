@@ -50,7 +50,7 @@ class Smooth:
         return self.terms.columns((self.layout.widen if self.layout else widen)(x, self.structure))
 
     def covariates(self, x: Floats) -> Floats:
-        """Without the columns that only adjust."""
+        """`x` without the columns that serve only for adjustment."""
         return x if self.layout is None else x[:, : self.layout.covariates]
 
     @property
@@ -65,7 +65,7 @@ class Smooth:
         return np.concatenate([np.einsum("ij,ij->j", self.covariance @ part, part) for part in columns])
 
     def wald_statistics(self, plain: int) -> Floats:
-        """Of all the terms in each of the covariates' `plain` features, and then in each derived one."""
+        """The joint Wald statistic of each feature's terms: the `plain` features, then the derived ones."""
         terms, derived = self.terms, self.structure.derived if self.structure else 0
         further = self.layout.features if self.layout else 0
         found, varies = np.zeros(plain + further + derived), ~np.isin(terms.kind, (CONSTANT, SITE))
@@ -132,7 +132,7 @@ class SmoothRegression:
         ]
 
     def held_out(self) -> Floats:
-        """Each part at each patient, as if her unit had been left out: one Newton step from the full fit."""
+        """Each part's leave-one-unit-out predictions, by one Newton step from the full fit."""
         found = np.empty((len(self._parts), len(self._x)))
 
         def block(among: slice) -> None:

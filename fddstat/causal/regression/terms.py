@@ -11,7 +11,7 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.compiled import compiled
 
 CONSTANT, LINEAR, HINGE, PRODUCT, SIGMOID, SITE = range(6)
-# Where curves may bend or rise. More knots follow finer shapes, and compete for the same places.
+# Knots for hinges and sigmoids. More follow finer shapes, and compete for the same budget of terms.
 HINGE_QUANTILES = (0.25, 0.5, 0.75)
 SIGMOID_QUANTILES = (0.12, 0.3, 0.5, 0.7, 0.88)
 # In standard deviations: narrower fits a threshold better, and a gradual rise worse.
@@ -24,9 +24,9 @@ SHAPE_SAMPLE = 2000
 class Terms:
     """Column k is `raw - centre[k] - slope[k] * u`, where u is `x[first[k]]`.
 
-    By `kind`, raw is 1, u, `abs(u - knot)`, `u * x[second]`, or a sigmoid from -1 to 1 at the knot, of that
-    `width`; or it says whether u is the code of a site, the knot. `key` tells a term from every other on the
-    same table.
+    By `kind`, raw is 1, u, `abs(u - knot)`, `u * x[second]`, a sigmoid from -1 to 1 of that `width` at the
+    knot, or the indicator that u is the site whose code is `knot`. `key` identifies a term among those of one
+    table.
     """
 
     key: Ints
@@ -104,7 +104,7 @@ def _fill(
 
 
 class TermMaker:
-    """Makes centred terms for one table. Hinges and squares lose their straight part.
+    """Makes centred terms for one table. Hinges and squares have their linear part projected out.
 
     Features from `plain` on are derived.
     """
@@ -124,7 +124,7 @@ class TermMaker:
         return replace(self._terms(LINEAR, np.arange(len(self._mean))), centre=self._mean)
 
     def shapes(self, features: Ints) -> Terms:
-        """Each curve in one of these features."""
+        """The squares, hinges and sigmoids of these features."""
         if (key := features.tobytes()) not in self._shapes:
             self._shapes[key] = self._make_shapes(features[self._can_bend[features]])
         return self._shapes[key]

@@ -1,4 +1,4 @@
-"""Independent units in a regression: how much each counts, and the fit without it."""
+"""Independent units in a regression: their design effects, and one-step leave-one-out fits."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 
-# Caps the one-step correction for leaving a unit out, which is unreliable where it decides its own fit.
+# Caps the leverage in the one-step leave-one-out correction, which is unreliable near 1.
 MOST_LEVERAGE = 0.9
 
 Rows = slice | Ints
@@ -20,11 +20,11 @@ class Units:
         return block
 
     def design_effect(self, score: Floats) -> Floats:
-        """For each patient, how much the likeness of scores inflates the variance of her cluster's total."""
+        """For each patient, the factor by which correlated scores inflate her cluster total's variance."""
         return np.ones(len(score))
 
     def damped(self, values: Floats, rows: Rows, design_effect: Floats) -> Floats:
-        """With each cluster's mean scaled down, so that it counts for no more than it tells."""
+        """Divide each cluster's mean by the root of its design effect, as in generalised least squares."""
         return values
 
     def totals(self, values: Floats, rows: Rows) -> Floats:
@@ -32,7 +32,7 @@ class Units:
         return values
 
     def steps(self, design: Floats, score: Floats, information: Floats, rows: Rows) -> Floats:
-        """For each patient, how far her unit has moved coefficients whose covariance is the identity."""
+        """For each patient, her unit's dfbeta, in coordinates where the coefficients' covariance is I."""
         leverage = information * np.einsum("ij,ij->j", design, design)
         return design * (score / (1 - np.minimum(leverage, MOST_LEVERAGE)))
 
@@ -40,7 +40,7 @@ class Units:
 class Clusters(Units):
     """Units of several patients. Each `cluster` lies within a unit, and has an exchangeable correlation.
 
-    The likelihood is conditional on the totals of those that are `absorbed`, so their means tell nothing.
+    The likelihood is conditional on the totals of `absorbed` clusters, so their means carry no information.
     """
 
     def __init__(self, unit: Ints, cluster: Ints | None = None, absorbed: Flags | None = None) -> None:
@@ -60,7 +60,7 @@ class Clusters(Units):
         return np.where(self._absorbed, np.inf, 1 + others * np.clip(correlation, 0, 1))
 
     def damped(self, values: Floats, rows: Rows, design_effect: Floats) -> Floats:
-        # Plain means: ones weighted by information would follow the outcomes, and bias the fit.
+        # Unweighted means: weighting by information would depend on the outcomes, and bias the fit.
         share = (1 - design_effect[rows] ** -0.5) / self._sizes[self._cluster[rows]]
         return values - share * _totals(values, self._cluster[rows])
 
