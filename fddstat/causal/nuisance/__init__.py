@@ -1,1 +1,1 @@
-"""What must be taken out before an effect can be read: one model each of treatment, outcome and censoring."""
+"""Nuisance models: one each for treatment (the propensity score), the outcome and censoring."""

@@ -1,4 +1,4 @@
-"""The chance that a patient who is free of the event is under observation."""
+"""The probability of being under observation, for inverse probability of censoring weights (IPCW)."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ CHECKPOINTS = 4
 
 @dataclass(frozen=True)
 class Censoring:
-    """Proportional hazards of being censored. Group g has baseline 2g in control, and 2g + 1 if treated."""
+    """A Cox model for censoring. Group g has baseline 2g in control, and 2g + 1 if treated."""
 
     baseline: Baseline
     held_out: Risks
     group: Ints
 
     def followed(self, rows: slice, arm: int, times: Floats) -> Floats:
-        """The chance of not being censored by each time, a row for each, were the patients in this arm."""
+        """The probability of being uncensored at each time (rows) for each patient, were she in this arm."""
         present, group = np.unique(2 * self.group[rows] + arm, return_inverse=True)
         rate = np.exp(self.held_out.take(rows).predictor(arm)[:, 0])
         return np.exp(-self.baseline.at(present, times[:, None])[:, group] * rate)
@@ -50,11 +50,12 @@ def fit_censoring(regressor: Regressor, outcome: Survival, propensity: Propensit
 
 @dataclass(frozen=True)
 class Presence:
-    """For delayed entry. In arm w, the log odds of being at risk in interval j are near
-    `log_odds[w, checkpoint[j]]`.
+    """The probability of being under observation, for delayed entry (left truncation).
 
-    `scale[w, j]` then makes those at risk stand for all who would be free of the event, as in Kaplan-Meier's
-    curve.
+    In arm w, the log odds of being at risk in interval j are about `log_odds[w, checkpoint[j]]`.
+
+    `scale[w, j]` then normalises the inverse probability weights, so that those at risk represent all who
+    would be event-free, as in the Kaplan-Meier estimator.
     """
 
     log_odds: Floats
@@ -80,15 +81,13 @@ def fit_presence(regressor: Regressor, outcome: Survival, propensity: Propensity
         levels = likelihood.at(fitted.predictor(cohort.treated)).levels
         log_odds[:, k] = [fitted.predictor(arm)[:, 0] + levels[group] for arm in (0, 1)]
     unscaled = Presence(log_odds, checkpoint, np.ones((2, len(middles))))
-    (weighed, wanted), weights = np.zeros((2, 2, len(middles))), weights * cohort.compared
+    (weighted, expected), weights = np.zeros((2, 2, len(middles))), weights * cohort.compared
     for rows in blocks(len(cohort)):
         at_risk = (entry[rows] < middles[:, None]) & (time[rows] > grid.ends[:-1, None])
         risks = [model.held_out.take(rows) for model in grid.models]
         for arm, chance in enumerate((1 - propensity.chance[rows], propensity.chance[rows])):
             curves = PredictedCurves.of(grid, risks, group[rows], arm)
-            stands_for = at_risk / np.maximum(unscaled.followed(rows, arm, curves), 1e-3)
-            weighed[arm] += stands_for @ (
-                weights[rows] * (cohort.treated[rows] == arm) / np.maximum(chance, 1e-2)
-            )
-            wanted[arm] += curves.reached[:-1] @ weights[rows]
-    return replace(unscaled, scale=np.where(weighed > 0, weighed / (wanted + 1e-300), 1.0))
+            ipcw = at_risk / np.maximum(unscaled.followed(rows, arm, curves), 1e-3)
+            weighted[arm] += ipcw @ (weights[rows] * (cohort.treated[rows] == arm) / np.maximum(chance, 1e-2))
+            expected[arm] += curves.reached[:-1] @ weights[rows]
+    return replace(unscaled, scale=np.where(weighted > 0, weighted / (expected + 1e-300), 1.0))

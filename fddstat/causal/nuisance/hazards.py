@@ -1,4 +1,4 @@
-"""A hazard model whose prognosis and effect may change in time. It is proportional until the data object."""
+"""A Cox model whose coefficients vary in time only where the data reject proportional hazards."""
 
 from __future__ import annotations
 
@@ -26,19 +26,19 @@ from fddstat.outcomes.likelihoods.newton import maximise
 from fddstat.outcomes.likelihoods.partial import Baseline
 from fddstat.outcomes.survival import Survival
 
-# The treatment's own change in time is fitted from this posterior chance on, as the shrinkage makes it cheap.
+# A time-varying treatment effect is fitted from this posterior probability on: shrinkage keeps it cheap.
 LEAST_DRIFT_CHANCE = 0.35
-# Where an arm is no longer followed, this keeps its share of the events off zero.
+# A floor on the chance of being uncensored, so that an arm no longer followed keeps a share of the events.
 LEAST_FOLLOWED = 0.01
-# A cumulative hazard that nobody outlives, whatever her risk.
+# A cumulative hazard so large that survival is zero at any relative risk.
 CERTAIN = 1e9
 
 
 @dataclass(frozen=True)
 class Continuation:
-    """Past its `end`, a group's baseline rises as one for the `whole` cohort does, times the group's `ratio`.
+    """Extrapolates a group's baseline hazard past its `end`, as the `whole` cohort's times its `ratio`.
 
-    In a group that is `spent`, all had an event by then, and the last was of this cause.
+    A group is `spent` if nobody in it was left event-free, and its last event was of this cause.
     """
 
     whole: Baseline
@@ -54,7 +54,7 @@ class Continuation:
 
 @dataclass(frozen=True)
 class HazardModel(OutcomeModel):
-    """The model of one cause.
+    """The cause-specific hazard model of one cause.
 
     Attributes
     ----------
@@ -84,7 +84,7 @@ class HazardModel(OutcomeModel):
         return Risks(propensity, risks.prognosis + prognosis, risks.effect + effect)
 
     def increments(self, log_hazard: Floats, group: Ints, ends: Floats) -> Floats:
-        """The hazard between successive `ends`, a row for each. They include the edges that they span."""
+        """The cumulative hazard between successive `ends` (rows), which must include the edges they span."""
         present, place = np.unique(group, return_inverse=True)
         baseline = np.diff(self.baseline.at(present, ends[:, None]), axis=0)
         if self.design.strata.any():
@@ -93,7 +93,7 @@ class HazardModel(OutcomeModel):
 
     def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
         if entry is None and self.outcome.entry is not None:
-            # A new patient has no entry time, and nobody's estimate should turn on her own.
+            # Use the median entry: a new patient has none, and no estimate should depend on her own.
             entry = np.full(len(group), np.median(self.outcome.entry))
         ends = np.array([-np.inf, *self.edges, np.inf])
         start = np.zeros((1, 1)) if entry is None else np.maximum(entry, 0)[:, None]
@@ -119,7 +119,7 @@ class HazardModel(OutcomeModel):
         return level + self.drift.variance(x, False, mixtures - 1 / mixtures.shape[1])
 
     def _baseline_variance(self, ends: Floats) -> Floats:
-        """Of each group's log cumulative baseline hazard."""
+        """The variance of each group's log cumulative baseline hazard, at each of `ends` but the first."""
         died, group, width = self.outcome.event > 0, self.design.strata, len(ends) + 1
         slot = group[died] * width + np.searchsorted(ends, self.outcome.time[died])
         total, squares = (
@@ -160,7 +160,7 @@ class HazardModel(OutcomeModel):
 
 
 def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity, ties: str) -> HazardModel:
-    """A proportional model, which is fitted again beside any terms that are found to change."""
+    """Fit proportional hazards, search for time-varying terms, and refit beside any that are found."""
     cohort, design, edges = regressor.cohort, regressor.cohort.design.pooled(), period_edges(outcome)
     likelihood, by_period = (outcome.likelihood(design, ties, each) for each in (None, edges))
     regression = regressor.fit(likelihood.at, propensity.chance)
@@ -184,14 +184,4 @@ def fit_hazards(regressor: Regressor, outcome: Survival, propensity: Propensity,
             held_out, drift = Risks(propensity.usual, *parts), fitter.fitted()
     baseline = by_period.at(held_out.predictor(cohort.treated)).baseline()
     prognosis, effect = regression.smooths()
-    return HazardModel(
-        edges,
-        prognosis,
-        effect,
-        held_out,
-        drift,
-        baseline,
-        outcome,
-        design,
-        cohort.treated,
-    )
+    return HazardModel(edges, prognosis, effect, held_out, drift, baseline, outcome, design, cohort.treated)

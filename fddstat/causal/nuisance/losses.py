@@ -1,4 +1,4 @@
-"""What patients can expect to lose within a window, under the hazard models, interval by interval."""
+"""Expected loss (risk, or restricted mean time lost) in a window under the hazard models, by interval."""
 
 from __future__ import annotations
 
@@ -62,14 +62,14 @@ class Grid:
 
 @dataclass(frozen=True)
 class PredictedCurves:
-    """Some patients under one arm. Arrays have a row for each interval or end, and a column for each patient.
+    """Predicted curves under one arm, with a row for each interval or end and a column for each patient.
 
     Attributes
     ----------
-    hazards : for each cause.
-    reached : the chance of being free of every event at each end.
-    ending, counting : given that, the chance of any event in the interval, and of one that counts.
-    ahead : given that, the loss to be expected from there on. Its first row is the whole.
+    hazards : each cause's cumulative hazard within the interval.
+    reached : event-free survival at each end.
+    ending, counting : given that, the probability of any event in the interval, and of the window's cause.
+    remaining : given that, the expected loss from there on. Its first row is the whole window's.
     """
 
     grid: Grid
@@ -77,7 +77,7 @@ class PredictedCurves:
     reached: Floats
     ending: Floats
     counting: Floats
-    ahead: Floats
+    remaining: Floats
 
     @classmethod
     def of(cls, grid: Grid, risks: Sequence[Risks], group: Ints, arm: int) -> PredictedCurves:
@@ -87,21 +87,24 @@ class PredictedCurves:
         counting = ending = -np.expm1(-total)
         if len(hazards) > 1 and cause != ALL_CAUSES:
             counting = ending * hazards[cause - 1] / (total + 1e-300) if cause <= len(hazards) else 0 * ending
-        reached, ahead = np.ones((len(grid.ends), len(group))), np.zeros((len(grid.ends), len(group)))
+        shape = len(grid.ends), len(group)
+        reached, remaining = np.ones(shape), np.zeros(shape)
         np.cumprod(1 - ending, axis=0, out=reached[1:])
         for j in reversed(range(len(grid.loss))):
-            ahead[j] = counting[j] * grid.loss[j] + (1 - ending[j]) * ahead[j + 1]
-        return cls(grid, hazards, reached, ending, counting, ahead)
+            remaining[j] = counting[j] * grid.loss[j] + (1 - ending[j]) * remaining[j + 1]
+        return cls(grid, hazards, reached, ending, counting, remaining)
 
     def residual_variance(self) -> Floats:
-        """Of the change in the expected loss over each interval, for a patient who reaches it."""
-        before, after = self.ahead[:-1], self.ahead[1:]
+        """The variance of the martingale increment of the expected loss in each interval, if at risk."""
+        before, after = self.remaining[:-1], self.remaining[1:]
         squares = self.counting * self.grid.loss[:, None] ** 2 + (1 - self.ending) * after**2
         return np.maximum(squares - before**2, 0)
 
     def slopes(self, cause: int) -> Floats:
-        """How the whole expected loss moves with a cause's log hazard in each interval."""
+        """The derivative of the window's expected loss in a cause's log hazard in each interval."""
         counts = self.grid.window.cause in (cause, ALL_CAUSES)
         return (
-            self.reached[1:] * self.hazards[cause - 1] * (counts * self.grid.loss[:, None] - self.ahead[1:])
+            self.reached[1:]
+            * self.hazards[cause - 1]
+            * (counts * self.grid.loss[:, None] - self.remaining[1:])
         )

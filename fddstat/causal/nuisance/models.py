@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Patients:
-    """`x` is as a cohort's `context`. Training patients have their `rows` too, and are held out."""
+    """`x` is laid out as `Cohort.context`. Training patients have `rows`, and get held-out predictions."""
 
     x: Floats
     group: Ints
@@ -37,7 +37,7 @@ class Patients:
 
 @dataclass(frozen=True)
 class Nuisance(ABC):
-    """`known` keeps what has been fitted, and may be shared with one that has other `workers`."""
+    """`known` caches the fitted models, and may be shared with a copy that has other `workers`."""
 
     cohort: Cohort
     estimator: str
@@ -55,8 +55,8 @@ class Nuisance(ABC):
 
     @property
     def regressor(self) -> Regressor:
-        leanings = self.propensity.smooth.site_effects if self.cohort.design.propensity is None else None
-        return Regressor(self.cohort, self.structure, self.workers, leanings)
+        site_log_odds = self.propensity.smooth.site_effects if self.cohort.design.propensity is None else None
+        return Regressor(self.cohort, self.structure, self.workers, site_log_odds)
 
     @property
     def propensity(self) -> Propensity:
@@ -72,11 +72,11 @@ class Nuisance(ABC):
         return self.keep(("model", cause), lambda: self._fit(cause))
 
     def known_of(self, cause: int) -> dict[Hashable, Any]:
-        """What is `known` of the same patients with this cause as their event."""
+        """The cached models that carry over to the same patients with this cause as their event."""
         return {"structure": self.structure, "propensity": self.propensity, ("model", 1): self.model(cause)}
 
     def chance(self, patients: Patients) -> Floats:
-        """The chance of treatment of patients like these."""
+        """The propensity score given covariates and group of strata, held out for training patients."""
         if patients.rows is None:
             return self.propensity.predict(patients.x, patients.group)
         return self.propensity.usual[patients.rows]
@@ -87,7 +87,7 @@ class Nuisance(ABC):
         return self.model(cause).held_out.take(patients.rows)
 
     def exposure(self, cause: int = 1) -> Floats:
-        """For each training patient and period, the baseline of her own stratum that she lived through."""
+        """The cumulative baseline hazard of her own stratum while at risk, by training patient and period."""
         cohort, model = self.cohort, self.model(cause)
         likelihood = cohort.outcome.of_cause(cause).likelihood(cohort.design, self.ties, model.edges)
         return likelihood.at(model.held_out.predictor(cohort.treated)).exposure
@@ -99,8 +99,9 @@ class Nuisance(ABC):
     def losses(
         self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
     ) -> tuple[Floats, list[Floats]]:
-        """From each cause's risks: the loss to be expected in one arm, and for each cause its slope in the
-        predictor, by patient and period.
+        """The expected loss in one arm, and its derivative in each cause's predictor.
+
+        `risks` has an entry for each cause. The derivatives are by patient and period.
         """
 
     @abstractmethod

@@ -14,12 +14,12 @@ from fddstat.causal.regression.smooth import Smooth
 
 @dataclass(frozen=True)
 class OutcomeModel(ABC):
-    """Its baseline is that of a group of strata, so it is an average over the small ones.
+    """The baseline belongs to a group of strata, so small strata share an average one.
 
     Attributes
     ----------
     edges : the ends of all periods but the last.
-    prognosis, effect : the parts of `Risks` that are constant in time. This effect is a rough one.
+    prognosis, effect : the parts of `Risks` that are constant in time. This effect is only a pilot estimate.
     held_out : each training patient's risks, from a fit without her unit.
     """
 
@@ -44,23 +44,25 @@ class OutcomeModel(ABC):
 
     @abstractmethod
     def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
-        """For each arm, patient and period: what she is expected to tell in that arm, such as her chance of
-        an event being seen then. `entry` is when each came under observation, if not at the usual time.
+        """Expected Fisher information by arm, patient and period, such as the chance of an observed event.
+
+        `entry` is when each patient came under observation, if not at the usual time.
         """
 
     @abstractmethod
     def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
-        """With that of the baseline, from the first of `ends` to each later one: a column for each."""
+        """The variance of prognosis plus log baseline, from `ends[0]` to each later end (columns)."""
 
     def by_arm(self, risks: Risks, group: Ints, chance: Floats, entry: Floats | None = None) -> Floats:
-        """As `information`, times the chance of that arm. The treated arm's share is the centre."""
+        """`information` times the arm's probability. Treatment is centred at the treated arm's share."""
         return np.array([1 - chance, chance])[:, :, None] * (self.information(risks, group, entry) + 1e-12)
 
     def with_effect(self, risks: Risks, group: Ints, effect: Floats) -> tuple[Risks, Floats]:
-        """The risks with this effect in each period and the same expected events; and the treated share of
-        those, about which the arms turn.
+        """Put this effect in each period, keeping the expected number of events.
+
+        Returns the new risks, and the treated share of those events, at which the treatment is centred.
         """
-        told = self.by_arm(risks, group, risks.propensity)
-        centre, change = told[1] / told.sum(axis=0), effect - risks.effect
+        information = self.by_arm(risks, group, risks.propensity)
+        centre, change = information[1] / information.sum(axis=0), effect - risks.effect
         prognosis = risks.prognosis - (centre - risks.propensity[:, None]) * change
         return replace(risks, prognosis=prognosis, effect=risks.effect + change), centre

@@ -1,4 +1,4 @@
-"""The chance of treatment."""
+"""The propensity score: the probability of treatment."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.likelihoods.newton import maximise
 
-# Keeps an estimated chance off 0 and 1. Higher would bias the contrast of patients who are nearly always
-# treated.
+# Truncates an estimated propensity away from 0 and 1. Higher would bias the contrast of patients who are
+# nearly always treated.
 LEAST_PROPENSITY = 1e-3
 
 
@@ -28,9 +28,9 @@ class Propensity:
     ----------
     smooth, levels : the log odds of treatment are their sum, with a level for each group of strata, and
         then one for an unknown stratum.
-    usual : what they give each training patient, held out.
-    chance : her own, given all that the design knows: a known propensity, and how many of her stratum are
-        treated. It is 0 or 1 where that has one arm. Arms are compared by this one.
+    usual : the propensity that those give each training patient, held out.
+    chance : her propensity given the design too: any known propensity, and the number treated in her stratum.
+        It is 0 or 1 in a stratum with one arm. Comparisons of the arms use this one.
     """
 
     smooth: Smooth
@@ -45,7 +45,7 @@ class Propensity:
 def fit_propensity(regressor: Regressor) -> Propensity:
     cohort, design = regressor.cohort, regressor.cohort.design
     weights, known = effective_weights(design.weights), _known(cohort)
-    # A known propensity is smoothed only to reach new patients.
+    # A known propensity is regressed on the covariates only so as to predict it for new patients.
     likelihood = GlmLikelihood(
         LOGIT, cohort.treated if known is None else known, weights, design.group, design.group
     )
@@ -69,8 +69,9 @@ def fit_propensity(regressor: Regressor) -> Propensity:
 def _known(cohort: Cohort) -> Floats | None:
     """The known propensity, in the population that the weights describe.
 
-    Sampling weights leave it as it is. Those made from it, such as inverse-probability or overlap weights,
-    have evened the arms already. Both are lines in its log odds, so the weighted arms choose the line.
+    Sampling weights leave it as it is. Weights made from it, such as inverse-probability or overlap weights,
+    have balanced the arms already. Either way the result is linear in its log odds, so a weighted logistic
+    regression of the arm on those finds it.
     """
     given, weights = cohort.design.propensity, effective_weights(cohort.design.weights)
     if given is None or np.ptp(weights) == 0:

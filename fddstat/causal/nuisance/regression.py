@@ -19,9 +19,9 @@ from fddstat.outcomes.likelihoods.interface import Profile
 
 @dataclass(frozen=True)
 class Risks:
-    """Under arm w, a patient's predictor is `prognosis + (w - propensity) * effect`, beside her baseline.
+    """Under arm w, the linear predictor is `prognosis + (w - propensity) * effect`, plus the baseline.
 
-    Those two have a column for each period. `propensity` is that of patients like her.
+    `prognosis` and `effect` have a column for each period. `propensity` is as `Propensity.usual`.
     """
 
     propensity: Floats
@@ -45,12 +45,12 @@ class Risks:
 
 @dataclass(frozen=True)
 class Regressor:
-    """A cohort's features, with their geometry. `leanings` are its sites' log odds of treatment."""
+    """A cohort's features, with their geometry. `site_log_odds` are the sites' effects on treatment."""
 
     cohort: Cohort
     structure: Structure | None
     workers: Workers
-    leanings: Floats | None = None
+    site_log_odds: Floats | None = None
 
     def units(self, *, within_sets: bool = False) -> Units:
         """`within_sets` is for a likelihood that is conditional on each matched set's total."""
@@ -62,7 +62,7 @@ class Regressor:
     def fit(
         self, at: Callable[[Floats], Profile], chance: Floats | None = None, *, within_sets: bool = False
     ) -> SmoothRegression:
-        """A function of the features; and with a `chance` of treatment, another for the centred treatment."""
+        """Fit a function of the features; with a propensity `chance`, also one times centred treatment."""
         cohort = self.cohort
 
         def terms(predictor: Floats) -> tuple[Floats, Floats]:
@@ -82,5 +82,5 @@ class Regressor:
             structure=self.structure,
             units=self.units(within_sets=within_sets),
             layout=layout,
-            trend=self.leanings,
+            trend=self.site_log_odds,
         )

@@ -1,4 +1,4 @@
-"""Terms of the log hazard whose coefficients change in time, added one by one while the data ask for them."""
+"""Time-varying coefficients of the log hazard, chosen by forward selection on their posterior odds."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ from fddstat.outcomes.survival import Survival
 
 # More periods follow a steeper change, with fewer events behind each coefficient.
 MOST_PERIODS, EVENTS_PER_PERIOD = 8, 30
-# More follow more covariates, and slow every step of the fit.
+# More terms let more covariates vary in time, and slow every step of the fit.
 MOST_TERMS = 10
-# The prior odds of a change, shared among the candidates of a shape. Higher mends slighter departures from
+# The prior odds of a change, shared among the candidates of a shape. Higher corrects slighter departures from
 # proportional hazards, and adds needless terms to more of the studies that have none.
 ODDS = {"constant": 0.5, "summary": 0.15, "linear": 0.15, "square": 0.03, "step": 0.1}
 # Thresholds are sought at this many places, in the features whose linear terms or squares change most.
@@ -60,8 +60,8 @@ def period_edges(outcome: Survival) -> Floats:
 class TimeVaryingInputs:
     """The features, and then the proportional model's prognosis and effect, standardised.
 
-    Those are from the full fit: leaving a patient out moves her prediction by her residual, which tells her
-    time.
+    Those two come from the full fit: a leave-one-out prediction moves with the patient's own residual, and so
+    leaks her event time.
     """
 
     parts: tuple[tuple[Smooth, float, float], ...]
@@ -100,9 +100,7 @@ class TimeVaryingTerm:
 
 @dataclass(frozen=True)
 class TimeVaryingFit:
-    """`coefficients` has a row for each term and a column for each period; `covariance` is of it,
-    flattened.
-    """
+    """`coefficients` is indexed by term and period, and `covariance` by the same, flattened."""
 
     inputs: TimeVaryingInputs
     terms: tuple[TimeVaryingTerm, ...]
@@ -115,7 +113,7 @@ class TimeVaryingFit:
         return np.column_stack([term.values(inputs) * (term.of_effect == of_effect) for term in self.terms])
 
     def variance(self, x: Floats, of_effect: bool, mixtures: Floats) -> Floats:
-        """Of one part, averaged over the periods with each row of `mixtures` as the weights."""
+        """The variance of the prognosis or the effect, averaged over periods by each row of `mixtures`."""
         count, periods = self.coefficients.shape
         blocks = self.covariance.reshape(count, periods, count, periods)
         mixed = np.einsum("rk,akbl,rl->rab", mixtures, blocks, mixtures)
@@ -124,9 +122,7 @@ class TimeVaryingFit:
 
 
 class TimeVaryingFitter:
-    """Fits the changing terms beside a log hazard that is constant in time, with the baseline profiled
-    out.
-    """
+    """Fits the time-varying terms given a time-constant log hazard, with the baseline profiled out."""
 
     def __init__(
         self,
@@ -144,7 +140,7 @@ class TimeVaryingFitter:
         self._covariance = np.empty((0, 0))
 
     def search(self, predictor: Floats) -> float:
-        """Add terms. Returns the posterior chance that the effect changes in time."""
+        """Add terms by forward selection. Returns the posterior probability of a time-varying effect."""
         score = self._likelihood.at(predictor).score.sum(axis=1)
         self._design_effect = float(self._units.design_effect(score).mean())
         self._evaluate(predictor)
@@ -153,7 +149,7 @@ class TimeVaryingFitter:
             found = self._candidates(False) + self._candidates(True)
             log_odds, kinds = np.array([odds for odds, _ in found]), np.array([t.of_effect for _, t in found])
             totals = [float(np.logaddexp.reduce(log_odds[kinds == kind])) for kind in (False, True)]
-            # Evidence for the effect counts once the prognosis no longer explains more.
+            # Evidence for a changing effect counts only once a changing prognosis is no better explanation.
             if totals[0] < max(totals[1], 0):
                 of_effect = max(of_effect, totals[1])
             if max(totals) < 0:
@@ -169,11 +165,12 @@ class TimeVaryingFitter:
         self.settle(predictor, SETTLING_STEPS)
 
     def following(self, predictor: Floats) -> PartialProfile:
-        """The likelihood of the constant part, once the changing terms have followed it."""
+        """The likelihood of the time-constant part, after updating the time-varying terms to suit it."""
         self.settle(predictor, 2)
         return self._profile
 
     def settle(self, predictor: Floats, steps: int) -> None:
+        """Take Newton steps on the time-varying coefficients, updating their prior variances at each."""
         count, periods = self._coefficients.shape
         self._evaluate(predictor)
         for _ in range(steps):
@@ -195,14 +192,14 @@ class TimeVaryingFitter:
         return TimeVaryingFit(self._read, tuple(self.terms), self._coefficients, self._covariance)
 
     def held_out(self) -> tuple[Floats, Floats]:
-        """What the terms add to a patient's prognosis and effect, one Newton step from without her unit."""
+        """The terms' part of each patient's prognosis and effect, leaving out her unit by one Newton step."""
         count, periods = self._coefficients.shape
         means = (self._expected.T @ self._design) / (self._expected.sum(axis=0)[:, None] + 1e-300)
         parts, of_effect = np.empty((2, *self._expected.shape)), np.array([t.of_effect for t in self.terms])
         for rows in map(self._units.rows, blocks(len(self._design))):
-            pull = (self._design[rows, :, None] - means.T) * self._residual[rows, None, :]
-            pull = self._units.totals(pull.reshape(-1, count * periods).T, rows).T
-            own = self._coefficients - (pull @ self._covariance).reshape(-1, count, periods)
+            score = (self._design[rows, :, None] - means.T) * self._residual[rows, None, :]
+            score = self._units.totals(score.reshape(-1, count * periods).T, rows).T
+            own = self._coefficients - (score @ self._covariance).reshape(-1, count, periods)
             values = np.column_stack([term.values(self._inputs[rows]) for term in self.terms])
             for kind in (0, 1):
                 parts[kind, rows] = np.einsum("ia,iak->ik", values * (of_effect == kind), own)
@@ -211,7 +208,7 @@ class TimeVaryingFitter:
     def _evaluate(self, predictor: Floats) -> None:
         log_hazard = predictor + self._design @ self._coefficients
         self._profile = self._likelihood.at(np.clip(log_hazard, -WIDEST_PREDICTOR, WIDEST_PREDICTOR))
-        # A cluster's patients are alike, so each is less evidence.
+        # Patients in a cluster are correlated, so each carries less information.
         self._residual = self._profile.score / self._design_effect
         self._expected = self._profile.information / self._design_effect
 
@@ -255,8 +252,8 @@ class TimeVaryingFitter:
         whole = tables.sum(axis=0, keepdims=True)
         if of_effect:
             found += finalists("constant", evidence(whole, whole[:, 2 * periods :]), columns, none, 1)
-        promise = np.maximum(drift_prior.misfit(*linear), drift_prior.misfit(*square))[:count]
-        for column in np.argsort(-promise.round(9), kind="stable")[:STEP_FEATURES]:
+        statistic = np.maximum(drift_prior.misfit(*linear), drift_prior.misfit(*square))[:count]
+        for column in np.argsort(-statistic.round(9), kind="stable")[:STEP_FEATURES]:
             knots, below = _sums_below(inputs[:, column], tables)
             if len(knots) > 1:
                 steps = evidence(whole - 2 * below, whole[:, 2 * periods :])

@@ -1,4 +1,4 @@
-"""The prior for a coefficient that changes from period to period, and the evidence that it does."""
+"""The prior for a coefficient that varies by period, and the Bayes factor that it does."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from scipy.special import softmax
 
 from fddstat._utils.arrays import Floats
 
-# Prior standard deviations of the change, with their chances. The largest lets a factor take a baseline of
-# its own shape; weight on the smallest finds slight changes, and says less for proportional hazards.
+# Prior standard deviations of the change, with their probabilities. The largest is like stratifying on a
+# factor; weight on the smallest finds slight changes, and gives weaker evidence for proportional hazards.
 SPREADS = np.array([0.15, 0.3, 0.6, 1.2, 2.5])
 SPREAD_CHANCES = np.array([0.3, 0.3, 0.2, 0.12, 0.08])
 # How the change divides into a steady trend, a random walk and noise. More trend is more powerful against
@@ -43,7 +43,7 @@ def _priors(periods: int) -> Floats:
 
 
 def _log_factors(score: Floats, information: Floats) -> Floats:
-    """Bayes factors against a constant coefficient: a row for each term, and a column for each spread."""
+    """Log Bayes factors against a constant coefficient, plus log prior probabilities, by term and spread."""
     periods, root = score.shape[1], np.sqrt(information + 1e-9)
     z, marginal = score / root, np.zeros((len(score), len(SPREADS) + 1, periods + 1, periods + 1))
     marginal[..., :-1, :-1] = np.eye(periods) + _priors(periods) * (
@@ -68,11 +68,11 @@ def posterior_spread(score: Floats, information: Floats) -> Floats:
 
 
 def misfit(score: Floats, information: Floats) -> Floats:
-    """Cheaper, for screening: the squared z of a trend, with a little of the chi-square of any change."""
+    """A cheap screening statistic: a weighted mean of the chi-squares for a trend and for any change."""
     information = information + 1e-9
     total = information.sum(axis=1, keepdims=True)
-    left = score - information * score.sum(axis=1, keepdims=True) / total
+    residual = score - information * score.sum(axis=1, keepdims=True) / total
     place = np.arange(score.shape[1])
     place = place - information @ place[:, None] / total
-    trend = (left * place).sum(axis=1) ** 2 / (information * place**2).sum(axis=1)
-    return (1 - WALK) * trend + WALK * (left**2 / information).sum(axis=1)
+    trend = (residual * place).sum(axis=1) ** 2 / (information * place**2).sum(axis=1)
+    return (1 - WALK) * trend + WALK * (residual**2 / information).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The nuisance models of a time to an event, and its scores (Cui and others, arXiv:2001.09887)."""
+"""Nuisance models and doubly robust (AIPW) scores for survival (Cui and others, arXiv:2001.09887)."""
 
 from __future__ import annotations
 
@@ -40,8 +40,9 @@ class TimedNuisance(Nuisance):
     def losses(
         self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
     ) -> tuple[Floats, list[Floats]]:
-        curves = PredictedCurves.of(self.grid(window), risks, group, arm)
-        return curves.ahead[0], [curves.slopes(cause).T @ curves.grid.periods(cause) for cause in self.causes]
+        grid = self.grid(window)
+        curves = PredictedCurves.of(grid, risks, group, arm)
+        return curves.remaining[0], [curves.slopes(cause).T @ grid.periods(cause) for cause in self.causes]
 
     def _fit(self, cause: int) -> HazardModel:
         outcome = replace(self.outcome, event=self.outcome.events_of(cause))
@@ -68,11 +69,11 @@ class TimedNuisance(Nuisance):
                 else:
                     followed = censoring.followed(rows, arm, np.nextafter(grid.middles, -np.inf))
                     if before is not None:
-                        # Those who reach the start stand for all, so an earlier event is a way to be lost.
+                        # The window is conditional on reaching its start, so an earlier event censors too.
                         followed *= PredictedCurves.of(before, risks, group, arm).reached[-1]
                 weight = 1 / np.maximum(followed, LEAST_CHANCE)
                 residuals = _martingale_residuals(seen, curves, event_times) * (own == arm)
-                found[arm] = curves.ahead[0]
+                found[arm] = curves.remaining[0]
                 found[2 + arm] = (curves.reached[:-1] * curves.residual_variance() * weight).sum(axis=0)
                 found[4] += (residuals * weight).sum(axis=0)
                 found[5] += ((followed < LEAST_CHANCE) & (residuals != 0)).any(axis=0)
@@ -83,7 +84,7 @@ class TimedNuisance(Nuisance):
 
 
 def _martingale_residuals(seen: Survival, curves: PredictedCurves, event_times: Floats) -> Floats:
-    """How each patient's expected loss changed in each interval, while she was under observation.
+    """The martingale increments of each patient's expected loss, by interval, while under observation.
 
     With no censoring these sum to her loss less its prediction. Part of an interval counts by its share of
     the interval's events, so that tied times need no rule of their own.
@@ -97,7 +98,7 @@ def _martingale_residuals(seen: Survival, curves: PredictedCurves, event_times: 
             times >= ends[1:], 1.0, np.clip(so_far / np.maximum(np.diff(passed, axis=0), 1), 0, 1)
         )
 
-    before, change = curves.ahead[:-1], np.diff(curves.ahead, axis=0)
+    before, change = curves.remaining[:-1], np.diff(curves.remaining, axis=0)
     lost = seen.events_of(window.cause) * (window.horizon - time if window.in_time else 1.0)
     residuals = np.where((seen.ended > 0) & (time <= ends[1:]), lost - before, share(time) * change)
     if seen.entry is not None:

@@ -21,14 +21,14 @@ from fddstat.outcomes.scales import Window
 
 @dataclass(frozen=True)
 class MeanModel(OutcomeModel):
-    """`levels` and their variances have one for each group of strata."""
+    """`levels` and `level_variance` hold the intercept of each group of strata, and its variance."""
 
     family: Family
     levels: Floats
     level_variance: Floats
 
     def mean(self, risks: Risks, group: Ints, arm: int) -> tuple[Floats, Floats]:
-        """With its slope in the predictor."""
+        """The mean in this arm, and its derivative in the linear predictor."""
         return self.family.mean(risks.predictor(arm)[:, 0] + self.levels[group])
 
     def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
@@ -80,7 +80,7 @@ class UntimedNuisance(Nuisance):
         )
 
     def _usual_exposure(self) -> Floats:
-        """What each patient's would be in each arm: a count's model of censoring."""
+        """Each patient's expected exposure in each arm: for a count, the counterpart of a censoring model."""
         cohort, exposure, group = self.cohort, self.outcome.exposure, self.cohort.design.group
         if np.ptp(exposure) == 0:
             return np.tile(exposure, (2, 1))
