@@ -1,4 +1,4 @@
-"""An effect for each patient in each period, from which her curves and her gains follow."""
+"""An effect for each patient in each period, from which her curves and absolute effects follow."""
 
 from __future__ import annotations
 
@@ -12,16 +12,17 @@ from fddstat.causal.estimands.ratio import WIDEST_EFFECT, Periods
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.outcomes.likelihoods.interface import Likelihood
 
-# Where the model of the outcome saw no change in the effect, periods are joined into this many spans. More
-# could place a faint change better, and cost time in proportion.
+# Where the outcome model found no change in the effect, periods are merged into this many spans. More could
+# place a faint change better, and cost time in proportion.
 STEADY_SPANS = 3
 
 
 @dataclass(frozen=True)
 class PeriodEstimand(Estimand):
-    """It has a row for each of a patient's spans in turn. `span` is that of each period.
+    """There is a row for each of a patient's spans in turn. `span` maps each period to its span.
 
-    Small strata share a baseline here, since a ratio within matched sets is no ratio of the arms' curves.
+    Small strata share a baseline here: a ratio conditional on matched sets does not describe the arms'
+    curves.
     """
 
     likelihood: Likelihood
@@ -36,13 +37,8 @@ class PeriodEstimand(Estimand):
         count = len(periods.edges) + 1
         spans = count if nuisance.model(cause).effect_drifts else min(count, STEADY_SPANS)
         likelihood = outcome.likelihood(design.pooled(), nuisance.ties, periods.edges)
-        return cls(
-            likelihood,
-            periods,
-            (2 * np.arange(count) + 1) * spans // (2 * count),
-            outcome.effective_events,
-            design.unit,
-        )
+        span = (2 * np.arange(count) + 1) * spans // (2 * count)
+        return cls(likelihood, periods, span, outcome.effective_events, design.unit)
 
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
         contrast, joined = self.periods.contrast, np.eye(self._count)[self.span]

@@ -1,4 +1,4 @@
-"""All that the learner knows of an outcome."""
+"""The estimand: all that the posterior's sampler knows of an outcome."""
 
 from __future__ import annotations
 
@@ -19,16 +19,16 @@ class Estimand(ABC):
 
     @abstractmethod
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
-        """Each patient's score and information for her effect, at the given effect."""
+        """Each patient's score and Fisher information for her effect, evaluated at `effect`."""
 
     @property
     @abstractmethod
     def effective_events(self) -> Floats:
-        """How much each patient counts towards a neighbourhood."""
+        """Each patient's effective number of events, by which neighbourhoods are sized."""
 
     @property
     def unit(self) -> float:
-        """What an effect of one stands for: about as easily seen as a log hazard ratio of one."""
+        """The size of a unit effect, chosen to be about as easy to detect as a log hazard ratio of one."""
         return 1.0
 
     @property
@@ -37,8 +37,9 @@ class Estimand(ABC):
         return None
 
     def constant_effect(self, around: Floats | float = 0.0) -> tuple[float, float]:
-        """The constant at which the scores sum to zero, beside `around`, and its variance, robust to
-        clusters.
+        """The constant, added to `around`, that solves the penalised score equation; and its variance.
+
+        That is a cluster-robust sandwich variance. Without clusters, it is at least the model-based one.
         """
 
         def derivatives(level: Floats) -> tuple[Floats, Floats]:

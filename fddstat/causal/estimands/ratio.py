@@ -1,8 +1,8 @@
-"""An effect on the outcome's own scale, with confounding and prognosis taken out.
+"""An effect on the outcome model's own scale, adjusted for confounding and prognosis.
 
-The predictor is `offset + contrast * effect(x)`, where the contrast is the treatment less its
-probability among patients with an event. A small error in the offset or in that probability then
-moves the effect only to second order (Gao and Hastie, arXiv:2103.04277).
+The predictor is `offset + contrast * effect(x)`, where the contrast is the treatment less its probability
+among patients with an event. The score is then Neyman-orthogonal: a small error in the offset or in that
+probability moves the effect only to second order (Gao and Hastie, arXiv:2103.04277).
 """
 
 from __future__ import annotations
@@ -27,10 +27,10 @@ from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, TOLERANCE, maxim
 
 # A guard against overflow: no study can tell a ratio of 3,000 from a larger one.
 WIDEST_EFFECT = 8.0
-# With fewer degrees of freedom a sandwich is often too small, so the model's own variance is its floor.
+# With fewer degrees of freedom the sandwich variance is often too small, so the model-based one is its floor.
 STEADY_DEGREES_OF_FREEDOM = 30
-# With this Bayes factor for it, the test's shared effect may change in time. Lower guards more surely against
-# taking a late effect for one in patients at low risk, and costs a little power where the modifier is
+# From this Bayes factor on, the common effect under the test's null may vary by period. Lower guards better
+# against mistaking a late effect for one in low-risk patients, and costs a little power where the modifier is
 # prognostic.
 CHANGING_EFFECT = 3.0
 
@@ -49,9 +49,9 @@ class Periods:
 
 @dataclass(frozen=True)
 class RatioEstimand(Comparison):
-    """`expected` is each patient's cumulative hazard with no effect: from the baseline, `offset` and `drift`.
+    """`expected` is each patient's cumulative hazard with no effect, from the baseline, `offset` and `drift`.
 
-    Only the whole cohort's has `periods`, for the test.
+    `periods` serves the test of heterogeneity and the effects by period. A subset of the cohort has none.
     """
 
     cohort: Cohort
@@ -68,8 +68,11 @@ class RatioEstimand(Comparison):
         cohort = replace(nuisance.cohort, outcome=nuisance.cohort.outcome.of_cause(cause))
         model, entry = nuisance.model(cause), None if cohort.survival is None else cohort.survival.entry
         risks, treated = model.held_out, cohort.treated
-        told = model.by_arm(risks, cohort.design.group, nuisance.propensity.chance, entry)
-        by_period, centre = told[1] / told.sum(axis=0), told[1].sum(axis=1) / told.sum(axis=(0, 2))
+        information = model.by_arm(risks, cohort.design.group, nuisance.propensity.chance, entry)
+        by_period, centre = (
+            information[1] / information.sum(axis=0),
+            information[1].sum(axis=1) / information.sum(axis=(0, 2)),
+        )
         periods = Periods(model.edges, treated[:, None] - by_period, risks.predictor(by_period))
         predictor = risks.predictor(centre)
         expected = (nuisance.exposure(cause) * np.exp(predictor)).sum(axis=1)
@@ -105,7 +108,7 @@ class RatioEstimand(Comparison):
         return RatioEstimand(self.cohort.take(rows), self.estimator, self.ties, *arrays, drift)
 
     def for_population(self, population: str, chance: Floats) -> RatioEstimand:
-        # The centred treatment weighs patients by their overlap already.
+        # Centring the treatment already gives overlap weights.
         if population == "overlap":
             return self
         weights = self.design.weights / np.maximum(1 - chance, LEAST_CHANCE)
@@ -119,11 +122,11 @@ class RatioEstimand(Comparison):
         )
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
-        """Where the data alone give no finite estimate, a normal prior with standard deviation 2 does."""
+        """Where the maximum likelihood estimate is infinite, use a normal prior of standard deviation 2."""
         count, asked = len(terms), self.unit * (np.eye(len(terms)) if asked is None else asked)
         if not self.effective_events.any():
             return [Coefficient(0.0, float(np.sqrt(row @ row / PENALTY)), 1.0) for row in asked]
-        # A term's own coefficient takes up any prognosis along it that the offset missed.
+        # Each term's main effect absorbs any prognosis along it that the offset missed.
         columns = np.vstack([terms * self.contrast, terms[np.ptp(terms, axis=1) > 0]])
         ridge = np.where(np.arange(len(columns)) < count, TRACE**2, PENALTY)
 
@@ -146,24 +149,16 @@ class RatioEstimand(Comparison):
         sets = None if self.design.cluster is None else replace(self.design, cluster=None).unit
         for row in asked:
             term = (row @ inverse @ columns)[:, None]
-            influence, expected = (
-                profile.influence(term).sum(axis=1),
-                weights * profile.spread(term).sum(axis=1),
-            )
+            influence = profile.influence(term).sum(axis=1)
+            expected = weights * profile.spread(term).sum(axis=1)
             each = summed_influence(float(row @ point[:count]), influence, expected, self.cluster)
-            degrees_of_freedom, variance = (
-                max(min(each.degrees_of_freedom, self.effective_events.sum() - 1), 1.0),
-                each.std_error**2,
-            )
+            df = max(min(each.degrees_of_freedom, self.effective_events.sum() - 1), 1.0)
+            variance = each.std_error**2
             if sets is not None:
                 variance = max(variance, summed_influence(0, influence, expected, sets).std_error ** 2)
-            if degrees_of_freedom < STEADY_DEGREES_OF_FREEDOM or penalised:
+            if df < STEADY_DEGREES_OF_FREEDOM or penalised:
                 variance = max(variance, float(row @ inverse[:, :count] @ row))
-            found.append(
-                replace(
-                    each, std_error=float(np.sqrt(variance)), degrees_of_freedom=float(degrees_of_freedom)
-                )
-            )
+            found.append(replace(each, std_error=float(np.sqrt(variance)), degrees_of_freedom=float(df)))
         return found
 
     def retained(self, terms: Floats) -> float:
@@ -196,7 +191,7 @@ class RatioEstimand(Comparison):
         )
 
     def _terms(self, profile: Profile, contrast: Floats) -> tuple[Floats, Floats]:
-        """Only a small stratum's baseline absorbs any of a centred contrast's information."""
+        """Score and information. Profiling out the baseline costs a centred contrast only in small strata."""
         small = self.design.has_small_strata
         return contrast * profile.score, profile.spread(
             contrast
