@@ -101,7 +101,7 @@ def rows_in_whole(whole: Study, pair: Study) -> Ints:
 def weighted_to_whole(
     whole: Study, pairs: Sequence[Study], settings: Settings, workers: Workers
 ) -> list[Study]:
-    """Each pair's patients weighted by their chance of being in it, so that all speak of one population."""
+    """Weight each pair's patients by their inverse probability of being in it, to target one population."""
     cohort = whole.cohort
     is_alike = not (cohort.context.any() or cohort.design.group.any())
     if whole.roles.randomised or len(pairs) == 1 or is_alike:
@@ -147,7 +147,7 @@ def _large_enough(pair: Study) -> Study:
 
 
 def _notes_once(contrasts: Sequence[Contrast], pairs: dict[str, Study]) -> list[Note]:
-    """A note that not every pair has names its arm."""
+    """The notes of all pairs, without repeats. One that not every pair has is prefixed with its arm."""
     seen = Counter(note for pair in pairs.values() for note in set(pair.notes))
     notes = [
         note

@@ -31,6 +31,6 @@ def case_control(study: Study) -> tuple[float, str] | None:
 
 
 def sampling_cautions(study: Study) -> list[str]:
-    """For a result on an absolute scale."""
+    """The warning for a result on an absolute scale, if the sample looks like a case-control one."""
     found = None if "case_control" in study.roles.dismiss else case_control(study)
     return [or_dismiss(found[1], "case_control")] if found is not None and found[0] < LEVEL else []

@@ -43,7 +43,7 @@ class Fit:
     Attributes
     ----------
     effect : gives the estimates of new patients.
-    metric : the one embedding that users see.
+    metric : the embedding that users see.
     fold, held_out : each training patient's fold under the plain method, and her estimate without her unit.
     estimand, rule : the adjustment and the neighbourhoods behind the multiscale terms, as they were fitted.
     is_constant : whether there were too few events to look for differences between patients.
@@ -169,7 +169,7 @@ class ModelState:
 
 
 def once(fit: Fit, key: Hashable, compute: Callable[[], Result]) -> Result:
-    """A copy of what is `kept`, which the caller may change or hand to a user."""
+    """A deep copy of the result of `kept`, which the caller may change or hand to a user."""
     return copy.deepcopy(kept(fit, key, compute))
 
 

@@ -1,4 +1,4 @@
-"""Dealing patients into folds."""
+"""Assigning patients to folds for cross-fitting."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from fddstat._utils.arrays import Floats, Ints
 
 
 def assign_folds(
-    size: Floats, arm: Floats, cluster: Ints | None, count: int, rng: np.random.Generator
+    events: Floats, arm: Floats, cluster: Ints | None, count: int, rng: np.random.Generator
 ) -> Ints:
-    """Each patient's fold, with `size` and the arms spread evenly. A cluster stays within one fold.
+    """Each patient's fold, stratified by arm and `events`. A cluster stays within one fold.
 
     With fewer clusters than `count`, there are only as many folds as clusters.
     """
-    unit = np.arange(len(size)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
-    sizes = np.bincount(unit, size)
+    unit = np.arange(len(events)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
+    totals = np.bincount(unit, events)
     # Relative to the first patient, so that swapping the arms' names keeps the folds.
     side = np.bincount(unit, arm == arm[0]) > np.bincount(unit) / 2
-    order = np.lexsort((rng.random(len(sizes)), np.ceil(np.log2(sizes + 1)), side))
-    fold = np.empty(len(sizes), dtype=np.int16)
-    fold[order] = np.arange(len(sizes)) % count
+    order = np.lexsort((rng.random(len(totals)), np.ceil(np.log2(totals + 1)), side))
+    fold = np.empty(len(totals), dtype=np.int16)
+    fold[order] = np.arange(len(totals)) % count
     return fold[unit]
 
 

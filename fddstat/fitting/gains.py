@@ -30,10 +30,10 @@ def loss_draws(
     ratios: ByBlock | None = None,
     effort: Effort = FULL,
 ) -> ByBlock:
-    """For a block of the patients, a row of draws for each; for a ratio, of its log.
+    """A function from a block of patients to a row of draws of each one's effect; of its log, for a ratio.
 
-    Their mean is the contrast of her curves. They vary with her effect and her prognosis.
-    With too few events in the window, everyone has the doubly robust average.
+    Their mean is the contrast of her predicted curves, and they carry the uncertainty in both her effect and
+    her prognosis. With too few events in the window, everyone has the doubly robust (AIPW) average.
     """
     cohort, window = nuisance.cohort, target.window
     assert window is not None
@@ -48,7 +48,7 @@ def loss_draws(
         if target.scale.is_ratio:
             losses, draws = (np.log(np.maximum(each, _NO_RISK)) for each in (losses, draws))
         gaps = draws[1] - draws[0]
-        # Each draw gives way by its size, so that none changes sign.
+        # Shift the mean to the plug-in contrast, moving each draw in proportion to its size to keep its sign.
         sizes = np.abs(gaps) + 1e-300
         return gaps + sizes * ((losses[1] - losses[0] - gaps.mean(axis=1)) / sizes.mean(axis=1))[:, None]
 
@@ -56,7 +56,7 @@ def loss_draws(
 
 
 def _arm_draws(predictor: HazardPredictor, window: Window) -> Callable[[slice], tuple[Floats, Floats]]:
-    """For a block of the patients: the loss by arm and patient, at the posterior mean; and its draws."""
+    """A function from a block of patients to each arm's loss at the posterior mean, and draws of it."""
     nuisance, span = predictor.nuisance, np.array([window.opening, window.horizon])
 
     def block(rows: slice) -> tuple[Floats, Floats]:
@@ -71,16 +71,17 @@ def _arm_draws(predictor: HazardPredictor, window: Window) -> Callable[[slice], 
                 changes[arm] += (each.on_spans(arm, slope[:, None]) @ each.deviations)[:, 0]
                 changes[arm] += slope.sum(axis=1, keepdims=True) * error * predictor.noise(cause, 1)
         model = nuisance.model()
-        family, size = (model.family, 1.0) if isinstance(model, MeanModel) else (CLOGLOG, window.most)
-        return losses, size * _moved(losses[:, :, None] / size, changes / size, family)
+        family, bound = (model.family, 1.0) if isinstance(model, MeanModel) else (CLOGLOG, window.most)
+        return losses, bound * _shifted_on_link(losses[:, :, None] / bound, changes / bound, family)
 
     return block
 
 
-def _moved(loss: Floats, change: Floats, family: Family) -> Floats:
-    """The loss after a change that is known to first order, as if it came of shifting one predictor.
+def _shifted_on_link(loss: Floats, change: Floats, family: Family) -> Floats:
+    """Apply a first-order `change` to the loss on the link scale, by the delta method.
 
-    That is exact without times, and for a risk under proportional hazards. It keeps a loss within its bounds.
+    That is exact for an outcome without times, and for a risk under proportional hazards. It keeps a loss
+    within its bounds.
     """
     predictor = family.link(loss)
     shift = np.clip(change / family.mean(predictor)[1], -WIDEST_EFFECT, WIDEST_EFFECT)

@@ -14,7 +14,7 @@ from fddstat.outcomes.scales import Target
 
 
 class LocalFits(NamedTuple):
-    """`fewest` is the size of the arm that tells least."""
+    """`fewest` is the effective number of events in the arm that has fewer."""
 
     patients: Floats
     events: Floats
@@ -24,7 +24,7 @@ class LocalFits(NamedTuple):
 
 
 def neighbourhoods(query: Query, rows: slice) -> Groups:
-    """A training patient's leaves out her own independent unit."""
+    """Each patient's neighbourhood. A training patient's leaves out her own independent unit."""
     fit, count = query.fit, len(query.x[rows])
     if fit.is_constant:
         return Groups.of([np.arange(len(fit.cohort))] * count)

@@ -21,8 +21,8 @@ from fddstat.posterior.estimates import EffectModel, Estimates
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.
 LEAST_BIN_EVENTS = 2
-# The change in an estimate over this many times its neighbourhood stands in for its bias. More sees
-# more of the bias, and counts differences that are real.
+# An estimate's bias is gauged by its change in a neighbourhood this many times larger. More catches more of
+# the bias, and mistakes real differences for it.
 WIDENING = 2.0
 
 

@@ -1,4 +1,4 @@
-"""The posteriors of a cohort: of each patient's one effect, and of its course over the periods."""
+"""A cohort's posteriors: of each patient's time-constant effect, and of her effect in each period."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ LEAST_EVENTS = 40
 LEAST_ARM_EVENTS = 10
 
 
-def can_personalise(cohort: Cohort, size: Floats | None = None) -> bool:
-    """`size` counts the events, if not all of them do."""
-    by_arm = cohort.by_arm(cohort.effective_events if size is None else size)
+def can_personalise(cohort: Cohort, events: Floats | None = None) -> bool:
+    """Whether there are enough events to estimate heterogeneity. `events` defaults to all of the cohort's."""
+    by_arm = cohort.by_arm(cohort.effective_events if events is None else events)
     return cohort.has_covariates and sum(by_arm) >= LEAST_EVENTS and min(by_arm) >= LEAST_ARM_EVENTS
 
 
@@ -33,11 +33,10 @@ def features_of(nuisance: Nuisance) -> Features:
 
 
 def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1) -> Learner:
-    """Of the effect on the model's own scale."""
+    """The learner of the effect on the model's own scale."""
     estimand, unit = ratio(nuisance, cause), nuisance.cohort.design.unit
-    personalise = can_personalise(nuisance.cohort, estimand.effective_events) and (
-        unit is None or bool(unit.any())
-    )
+    events = estimand.effective_events
+    personalise = can_personalise(nuisance.cohort, events) and (unit is None or bool(unit.any()))
     prognostic = nuisance.model(cause).prognosis.wald_statistics(len(nuisance.cohort.source))
     features = replace(features_of(nuisance), prognostic=prognostic)
     return Learner(features, estimand, settings.learner, personalise, effort, nuisance.workers)
@@ -45,13 +44,13 @@ def learner_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, ca
 
 @dataclass(frozen=True)
 class TimeVaryingEffect:
-    """One cause's effect in each of its periods, between the arms' curves. Those of one `span` share it."""
+    """One cause's effect on the arms' curves in each period. Periods in the same `span` share an effect."""
 
     learner: Learner
     span: Ints
 
     def draws(self, patients: Patients) -> Floats:
-        """By patient, span and draw. Training patients' are moved to their held-out mean and deviation."""
+        """By patient, span and draw. A training patient's are rescaled to her leave-one-out mean and SD."""
         draws = self.learner.posterior.at(patients.x[:, : self.learner.features.x.shape[1]])
         return draws if patients.rows is None else rescaled(draws, *self.learner.held_out[:, patients.rows])
 
@@ -59,16 +58,14 @@ class TimeVaryingEffect:
 def time_varying_effect(
     nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1, own: Learner | None = None
 ) -> TimeVaryingEffect:
-    """With one period and no small strata it is the `own` effect, which need not be sampled again.
+    """The effect by period, cached. With one period and no small strata, the `own` learner is reused.
 
-    Otherwise its chains start from the fit's own draws, where those are `known`.
+    Otherwise new chains start from the fit's draws, if those are in `nuisance.known`.
     """
 
     def make() -> TimeVaryingEffect:
-        periods, learner = (
-            ratio(nuisance, cause).periods,
-            own or learner_of(nuisance, settings, effort, cause),
-        )
+        periods = ratio(nuisance, cause).periods
+        learner = own or learner_of(nuisance, settings, effort, cause)
         assert periods is not None
         if len(periods.edges) or nuisance.cohort.design.has_small_strata:
             estimand = PeriodEstimand.of(nuisance, periods, cause)
@@ -79,4 +76,4 @@ def time_varying_effect(
             )
         return TimeVaryingEffect(learner, np.zeros(1, dtype=np.intp))
 
-    return nuisance.keep(("course", cause), make)
+    return nuisance.keep(("time-varying effect", cause), make)

@@ -1,4 +1,4 @@
-"""Patients as the models of the outcome see them, with the posterior's effects put in."""
+"""The outcome models' predictions for patients, with the posterior's effects plugged in."""
 
 from __future__ import annotations
 
@@ -25,20 +25,20 @@ ByBlock = Callable[[slice], Floats]
 
 
 def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> ByBlock:
-    """On the model's own scale, with the means and deviations `found`. With no posterior they are normal."""
+    """Draws on the model's own scale, with the means and errors in `found`; normal without a posterior."""
     if not isinstance(effect, Posterior):
         return lambda rows: found.value[rows, None] + found.std_error[rows, None] * normal_draws(seed)
-    # This moves only those who are held out, or whose stratum is unknown.
+    # Rescaling changes only patients who are held out, or whose stratum is unknown.
     return lambda rows: rescaled(effect.at(x[rows])[:, 0], found.value[rows], found.std_error[rows])
 
 
 @dataclass(frozen=True)
 class PredictedHazard:
-    """One cause, by patient and period.
+    """One cause's predicted hazard, by patient and period.
 
     Attributes
     ----------
-    risks : at the effect's mean.
+    risks : at the posterior mean of the effect.
     centre : a change in the effect moves arm w's predictor by `w - centre` times as much.
     deviations, spans : the effect's draws less its mean, in each span of periods; and a row for each period,
         with a one in its span's column.
@@ -50,14 +50,16 @@ class PredictedHazard:
     spans: Floats
 
     def on_spans(self, arm: int, slopes: Floats) -> Floats:
-        """From slopes in an arm's predictor, by patient, measure and period, to those in `deviations`."""
+        """Turn derivatives in an arm's predictor (by patient, measure, period) into ones in `deviations`."""
         return slopes * (arm - self.centre)[:, None] @ self.spans
 
 
 @dataclass(frozen=True)
 class HazardPredictor:
-    """Each cause's effect is from its entry in `varying_effects`. One with none has its entry in `ratios`
-    at all times, or else the effect of its own regression.
+    """Predicts each cause's hazard, with draws of its effect.
+
+    The effect is the cause's entry in `varying_effects`; failing that its entry in `ratios`, constant in
+    time; failing that the outcome model's own estimate.
     """
 
     nuisance: Nuisance
@@ -77,16 +79,13 @@ class HazardPredictor:
     ) -> HazardPredictor:
         """With `ratios`, the event's hazards are proportional."""
         if ratios is not None:
-            # A ratio within matched sets is no ratio of the arms' curves.
+            # A ratio conditional on matched sets does not describe the arms' curves.
             usable = {1: ratios} if np.mean(nuisance.cohort.design.in_set) < 0.5 else {}
             return cls(nuisance, patients, {}, usable, settings.random_state)
-        seen = (
-            code
-            for code in nuisance.causes
-            if nuisance.cohort.outcome.effective_events_for(Target(cause=code)).any()
-        )
+        events_for = nuisance.cohort.outcome.effective_events_for
+        seen = (code for code in nuisance.causes if events_for(Target(cause=code)).any())
         varying_effects = {code: time_varying_effect(nuisance, settings, effort, code) for code in seen}
-        # Sampled now, and not by each thread that reads a block.
+        # Sample now, or each thread that reads a block would run the chains.
         for varying in varying_effects.values():
             varying.draws(patients.take(slice(1)))
         return cls(nuisance, patients, varying_effects, {}, settings.random_state)
@@ -94,15 +93,13 @@ class HazardPredictor:
     @property
     def count(self) -> int:
         """The number of draws."""
-        return min(
-            (len(varying.learner.posterior.draws) for varying in self.varying_effects.values()), default=DRAWS
-        )
+        return min((len(one.learner.posterior.draws) for one in self.varying_effects.values()), default=DRAWS)
 
     def noise(self, *stream: int) -> Floats:
         return self.nuisance.cohort.outcome.polarity * normal_draws([self.seed, *stream], self.count)
 
     def at(self, rows: slice) -> list[PredictedHazard]:
-        """One for each cause."""
+        """The predicted hazard of each cause, for these patients."""
         some, found = self.patients.take(rows), []
         for cause in self.nuisance.causes:
             model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)

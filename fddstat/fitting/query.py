@@ -66,7 +66,11 @@ class Query:
         return value
 
     def possible_strata(self) -> Iterator[tuple[Ints, Floats, Iterator[Floats]]]:
-        """For new patients who lack the same strata: their rows, and chances for their possible features."""
+        """The strata that new patients could be in, where theirs is missing.
+
+        For each set of patients who lack the same columns, yields their rows, the probabilities of the
+        possible strata, and their features in each.
+        """
         cohort = self.fit.cohort
         read = {} if self.table is None else self.study.encoder.read_strata(self.table)
         lacking = np.isnan(np.reshape(list(read.values()), (len(read), len(self.x)))).T
@@ -89,7 +93,7 @@ class Query:
         return self.fit.nuisance(self.workers)
 
     def comparison(self, target: Target) -> Comparison:
-        """Of the training patients."""
+        """The comparison of the arms among the training patients."""
         return comparison(self.nuisance, target)
 
     @cached_property
@@ -102,7 +106,7 @@ class Query:
 
     @property
     def in_unseen_stratum(self) -> Flags:
-        """Whose stratum is given, but is none that the training patients had."""
+        """Which patients have a stratum that no training patient had."""
         given = self.table is not None and all(
             has_column(self.table, name) for name in self.study.roles.strata
         )
@@ -110,7 +114,7 @@ class Query:
 
     @cached_property
     def patients(self) -> Patients:
-        """For the absolute scales, which refuse an unknown stratum and need any columns to adjust for."""
+        """The patients as the absolute scales need them: with a known stratum, and any adjustment columns."""
         if (self.group < 0).any():
             new_strata(self.study, self.table)
         if self.table is None:
@@ -121,7 +125,10 @@ class Query:
 
     @cached_property
     def propensity(self) -> Floats:
-        """A training patient's own chance of treatment if she has one, or else that of patients like her."""
+        """The propensity score given covariates and group of strata.
+
+        For a training patient whose stratum has both arms, it is given the whole design.
+        """
         found = self.nuisance.propensity
         if self.table is None:
             return np.where(self.fit.cohort.compared, found.chance, found.usual)
@@ -132,9 +139,7 @@ class Query:
         return self if fit is self.fit else replace(self, fit=fit)
 
     def in_cohort_order(self, values: Any, name: str) -> pd.Series:
-        """A user's value for each training patient: a Series on the input's index, or an array in its
-        order.
-        """
+        """Align a user's values to the cohort: a Series on the input's index, or an array in its order."""
         study = self.study
         given = values if isinstance(values, pd.Series) else None
         if given is not None and not given.index.equals(study.index):

@@ -1,4 +1,4 @@
-"""Estimates from refits that never saw the patient, in any of their parts."""
+"""Out-of-sample estimates, from refits in which no step saw the patient."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4
 LEAST_CLUSTERS = 2 * SEQUENTIAL_FOLDS
-# Enough that the last refit, on three folds, can nearly always tell patients apart.
+# Enough events that the last refit, on three folds, can nearly always estimate heterogeneity.
 TEST_EVENTS, TEST_ARM_EVENTS = LEAST_EVENTS * 3 // 2, LEAST_ARM_EVENTS * 3 // 2
-# A refit learns from a sample once it would have more than both of these.
+# A refit uses a subsample once it would have more than both of these.
 MOST_PATIENTS = 20_000
 MOST_EVENTS = 4_000
 # Estimates that differ by less are the same but for rounding.
@@ -63,14 +63,15 @@ class Forecasts:
 def sequential_forecasts(fit: Fit, workers: Workers, window: Window | None = None) -> Forecasts:
     """Each fold's estimates from a refit on the earlier folds alone. The first fold only trains.
 
-    Under a null hypothesis the folds' scores are then uncorrelated, as those of ordinary
-    cross-validation are not, and can be added up in one test. With a `window` they are of the loss in it.
+    Under a null hypothesis the folds' scores are then uncorrelated, unlike those of ordinary
+    cross-validation, and can be added up in one test. With a `window`, the estimates are effects on the loss
+    within it.
     """
     return once(fit, ("forecasts", window), lambda: _sequential(fit.cohort, fit.settings, window, workers))
 
 
 def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
-    """Refuses a cohort too small to both learn from and test on."""
+    """The folds of the sequential test. Refuses a cohort too small to both learn from and test on."""
     check_cluster_count(cohort)
     in_control, in_treated = cohort.by_arm(cohort.effective_events)
     if in_control + in_treated < TEST_EVENTS or min(in_control, in_treated) < TEST_ARM_EVENTS:
@@ -100,7 +101,7 @@ def check_cluster_count(cohort: Cohort) -> None:
 
 
 def blind_folds(cohort: Cohort, count: int, rng: np.random.Generator) -> Ints:
-    """Folds that ignore the outcomes. Spreading each arm's events evenly would make them agree by design."""
+    """Folds that ignore the outcomes. Stratifying on each arm's events would make them agree by design."""
     return assign_folds(np.zeros(len(cohort)), cohort.treated, cohort.design.unit, count, rng)
 
 
@@ -133,7 +134,7 @@ def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: t
 
 
 def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
-    """For patients of another cohort, from its `context`."""
+    """The effect on the loss in `window` for patients of another cohort, whose `context` is `x`."""
     plain = fit.effect if fit.settings.method == "plain" else None
     return _loss(fit.nuisance(workers), fit.settings, window, x, strata, plain, FULL)
 

@@ -1,4 +1,4 @@
-"""From a user's scale, horizon, cause and start to a checked `Target`, and what she should know about it."""
+"""From a user's scale, horizon, cause and start to a checked `Target`, and the warnings that go with it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ FEW_CAUSE_EVENTS = 10
 def resolve_target(
     query: Query, scale: str | None = None, horizon: Any = None, cause: Any = None, start: Any = None
 ) -> Target:
-    """By default on the model's own scale."""
+    """The checked target, by default on the model's own scale."""
     horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
     cohort, code = query.fit.cohort, cause_code(query.study.causes, cause)
     chosen = cohort.outcome.scale(scale)
@@ -44,17 +44,16 @@ def resolve_target(
 
 
 def mean_cautions(query: Query, target: Target) -> list[str]:
-    """What a reader of any result about the training patients together must be told."""
+    """The warnings that go with any average over the training patients."""
     found, window, study = cause_cautions(query, target), target.window, query.study
     if window is None:
         return found
-    if not study.cohort.outcome.effective_events_for(target).any():
+    events = study.cohort.outcome.effective_events_for(target)
+    if not events.any():
         found.append(
             f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
         )
-    elif target.scale.is_ratio and not min(
-        study.cohort.by_arm(study.cohort.outcome.effective_events_for(target))
-    ):
+    elif target.scale.is_ratio and not min(study.cohort.by_arm(events)):
         found.append(
             "An arm has no events, so half of one keeps the risk ratio finite. Report the difference."
         )
@@ -104,7 +103,7 @@ def warn(cautions: Iterable[str]) -> None:
 
 
 def bounding_cautions(query: Query, window: Window, tolerated: float = 0.0) -> list[str]:
-    """Chances that were bounded for more than the `tolerated` share of the patients."""
+    """Warn of inverse probability weights that were truncated for more than the `tolerated` share."""
     scores = query.nuisance.scores(window)
     kinds = {
         "The chance of one of the arms": scores.rare_arm,
