@@ -1,4 +1,4 @@
-"""A yes or a no, compared by odds or by risks."""
+"""A binary outcome, compared by odds or by risks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from fddstat.outcomes.scales import LOG_OR, OR, RISK_DIFFERENCE, RR
 
 @dataclass(frozen=True)
 class Binary(Untimed):
-    """The `rarer` value sets the information, so that it does not matter which is called the event."""
+    """Effective events count the `rarer` value, so that it does not matter which is called the event."""
 
     name = "binary"
     family = LOGIT
@@ -23,7 +23,7 @@ class Binary(Untimed):
 
     @classmethod
     def of(cls, value: Floats, treated: Floats, better: str) -> Binary:
-        """Where the two are as common, that of fewer controls counts as the rarer."""
+        """If both values are equally common, the one with fewer controls counts as the rarer."""
         excess = (2 * value - 1).sum() or (2 * value - 1) @ (1 - treated)
         return cls(value, float(excess <= 0), better=better)
 

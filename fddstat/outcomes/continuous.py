@@ -1,4 +1,4 @@
-"""A measurement, compared by its means."""
+"""A continuous outcome, compared by its means."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target
 
 @dataclass(frozen=True)
 class Continuous(Untimed):
-    """It is modelled in standard deviations about its mean, so that its unit and its origin are moot."""
+    """The outcome is standardised for modelling, so that its unit and origin do not matter."""
 
     name = "continuous"
     scales = (MEAN_DIFFERENCE,)
@@ -41,7 +41,7 @@ class Continuous(Untimed):
 
     @property
     def polarity(self) -> int:
-        """That of its skew."""
+        """The sign of the skewness."""
         return -1 if np.round((self.family.link(np.sort(self.value)) ** 3).mean(), 9) < 0 else 1
 
     @property

@@ -31,7 +31,7 @@ class Count(Untimed):
 
     @property
     def effective_events(self) -> Floats:
-        """A patient's further events tell less, as counts are seldom Poisson."""
+        """At most one for each patient: counts are often overdispersed, so further events add less."""
         return np.minimum(self.value, 1)
 
     @property

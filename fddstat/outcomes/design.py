@@ -9,10 +9,10 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 
-# A stratum of at most this many patients, or clusters, is a matched set. Those who alone set a baseline have
-# correlated residuals, so they count as one.
+# A stratum of at most this many patients, or clusters, is a matched set. So few sharing a baseline have
+# correlated residuals, so the set is one independent unit.
 LARGEST_MATCHED_SET = 12
-# Sets count as one only if that leaves this many: a sandwich on fewer is mostly noise.
+# Sets become units only if that leaves this many units: a sandwich variance on fewer is mostly noise.
 LEAST_UNITS = 10
 # A smaller stratum has too few events for a curve of its own, so it shares one with the other small ones.
 LEAST_STRATUM = 40
@@ -47,7 +47,7 @@ class Design:
 
     @cached_property
     def in_set(self) -> Flags:
-        """Whose stratum is a matched set. One that shares a cluster with another stratum is none."""
+        """Which patients are in a matched set. A stratum that shares a cluster with another is not one."""
         own = np.arange(len(self.strata)) if self.cluster is None else self.cluster
         count, width = self.strata.max(initial=0) + 1, own.max(initial=0) + 1
         if count == 1:
@@ -69,20 +69,20 @@ class Design:
 
     @cached_property
     def groups(self) -> Ints:
-        """For each stratum, the code of its curve or level. The small ones share the first."""
+        """For each stratum, the code of its baseline hazard or intercept. Small strata share the first."""
         sizes = np.bincount(self.strata)
         codes = np.where(sizes < LEAST_STRATUM, -1, np.arange(len(sizes)))
-        # A code that nobody has, as in a part of a cohort, goes with the first group that somebody has.
+        # An empty stratum, as in a subset of a cohort, joins the first group that has patients.
         codes[sizes == 0] = codes[sizes > 0].min()
         return np.unique(codes, return_inverse=True)[1]
 
     @cached_property
     def group(self) -> Ints:
-        """Each patient's."""
+        """Each patient's group of strata."""
         return self.groups[self.strata]
 
     def groups_of(self, strata: Ints) -> Ints:
-        """For patients of another cohort. A stratum that this one lacks takes the commonest group."""
+        """The groups of another cohort's patients. A stratum that this one lacks takes the commonest."""
         known = np.isin(strata, self.strata)
         return np.where(known, self.groups[strata * known], np.bincount(self.group).argmax())
 
@@ -91,5 +91,5 @@ class Design:
         return bool(np.count_nonzero(np.bincount(self.strata)) > self.groups.max() + 1)
 
     def pooled(self) -> Design:
-        """With the groups as its strata."""
+        """The design with its groups as strata, which pools small ones. Matched sets become clusters."""
         return replace(self, strata=self.group, cluster=self.unit if self.cluster is None else self.cluster)

@@ -20,9 +20,9 @@ from fddstat.outcomes.scales import Scale, Target, Usual, Window, scale_named
 
 @dataclass(frozen=True)
 class Nouns:
-    """What a reader calls the outcome, its `average` in an arm, and one of what is `counted`, if any.
+    """The words for the outcome, its `average` in an arm, and the thing that is `counted`, if any.
 
-    `informative` is what `Outcome.effective_events` counts, for one and for several.
+    `informative` is what `Outcome.effective_events` counts, in the singular and the plural.
     """
 
     outcome: str
@@ -37,7 +37,7 @@ class Outcome(ABC):
 
     Attributes
     ----------
-    name : of its kind, as `family=` has it.
+    name : the kind of outcome, as given to `family=`.
     scales : those that it can be reported on: its own, then any ratio of that, then its usual absolute one.
     most : the greatest value that a patient's loss can take.
     is_collapsible : whether patients who share an effect have that same effect when pooled.
@@ -53,7 +53,7 @@ class Outcome(ABC):
     better: str = field(default="lower", kw_only=True)
 
     def scale(self, name: str | None = None) -> Scale:
-        """By default its own."""
+        """The scale of this name, by default the model's own, with its direction of benefit set."""
         scale = self.scales[0] if name is None else scale_named(name)
         if scale not in self.scales and isinstance(name, Usual):
             like = (
@@ -67,12 +67,12 @@ class Outcome(ABC):
         return self.facing(scale)
 
     def facing(self, scale: Scale) -> Scale:
-        """With its `benefit` the way that is taken as good."""
+        """The scale with its sign of `benefit` set by whether higher or lower is `better`."""
         return replace(scale, benefit=scale.sign * (1 if self.better == "higher" else -1))
 
     @property
     def valued(self) -> Scale:
-        """The scale on which a rule of treatment is valued, unless another is asked for."""
+        """The default scale for the value of a treatment rule."""
         return self.facing(next(scale for scale in self.scales if scale.absolute))
 
     @property
@@ -82,31 +82,31 @@ class Outcome(ABC):
 
     @property
     def polarity(self) -> int:
-        """A sign that turns with the outcome's coding, by which random draws mirror exactly."""
+        """A sign that flips when the outcome's coding is reversed, so that random draws mirror exactly."""
         return 1
 
     @property
     def is_dispersed(self) -> bool:
-        """Whether its variance is free of its mean, so that only the patients' own scores can tell it."""
+        """Whether there is a dispersion parameter, which must be estimated from the patients' scores."""
         return False
 
     @property
     @abstractmethod
     def effective_events(self) -> Floats:
-        """How much each patient tells of an effect, counted in events."""
+        """Each patient's information about an effect, as an equivalent number of events."""
 
     @property
     @abstractmethod
     def keys(self) -> tuple[Floats | Ints, ...]:
-        """The arrays that tell patients' outcomes apart, as they are sorted."""
+        """The arrays by which patients' outcomes are sorted and told apart."""
 
     @abstractmethod
     def likelihood(self, design: Design, ties: str, edges: Floats | None = None) -> Likelihood:
-        """For a predictor with a column for each period between `edges`."""
+        """The likelihood of a linear predictor that has a column for each period between `edges`."""
 
     @abstractmethod
     def crude_loss(self, window: Window) -> float:
-        """The mean loss of these patients, with no model."""
+        """The unadjusted mean loss of these patients."""
 
     def effective_events_for(self, target: Target) -> Floats:
         """As `effective_events`, counting only the target's cause and window."""
@@ -117,7 +117,7 @@ class Outcome(ABC):
         return self.effective_events_for(target)
 
     def of_cause(self, cause: int) -> Self:
-        """With this cause as the event, and any others as censoring."""
+        """The outcome with this cause as the event, and any others as censoring."""
         return self
 
     def take(self, rows: Ints | Flags | slice) -> Self:
@@ -133,7 +133,7 @@ class Outcome(ABC):
 
 @dataclass(frozen=True)
 class Untimed(Outcome):
-    """One `value` for each patient. Her loss is that value, over any exposure."""
+    """An outcome with one `value` for each patient. Her loss is that value divided by any exposure."""
 
     family: ClassVar[Family]
 

@@ -20,7 +20,7 @@ class Scale:
     absolute : whether it compares the arms' standardised means, within a window.
     is_log, is_ratio : whether it is the log of a ratio, or the ratio itself, which is worked out as its log.
     sign : -1 where it falls as the outcome rises, as survival does with events.
-    benefit : the sign of an effect, or of its log, that helps. `Outcome.scale` turns it if higher is better.
+    benefit : the sign of an effect, or of its log, that helps. `Outcome.scale` flips it if higher is better.
     """
 
     name: str
@@ -52,7 +52,7 @@ SCALES_BY_NAME = {
 
 
 class Usual(str):
-    """A call's default scale for a time to an event. Another family takes its like."""
+    """A call's default scale, named as for survival. Other outcomes substitute their analogous scale."""
 
     __slots__ = ()
 
@@ -67,15 +67,15 @@ def scale_named(name: str) -> Scale:
 
 @dataclass(frozen=True)
 class Window:
-    """What is lost between `start` and `horizon`, by patients who are free of every event at `start`.
+    """The loss between `start` and `horizon`, among patients who are event-free at `start`.
 
     Attributes
     ----------
     horizon : infinite where there are no times.
     start : None for the very beginning, which includes events at time zero.
-    in_time : whether the loss is the time left after an event, or just the event.
+    in_time : whether the loss is restricted mean time lost, or else the risk of the event.
     cause : the code of the cause that counts, or `ALL_CAUSES`.
-    bound : the greatest possible loss, if it is not in time.
+    bound : the greatest possible loss, unless `in_time`.
     """
 
     horizon: float
@@ -108,7 +108,7 @@ class Target:
 
     @property
     def sign(self) -> int:
-        """Turns a loss into an effect on this scale."""
+        """The sign that turns a loss into an effect on this scale."""
         return self.scale.sign
 
     @property
@@ -118,7 +118,7 @@ class Target:
 
     @property
     def about(self) -> dict[str, Any]:
-        """What a result says of itself: its scale, and its times where it has any."""
+        """The labels of a result: its scale, and its horizon and start where it has any."""
         window = self.window if self.window and self.window.horizon < math.inf else None
         return {
             "scale": self.scale.name,
@@ -128,10 +128,10 @@ class Target:
 
     @property
     def harm(self) -> int:
-        """The sign of a loss that harms."""
+        """The sign of a harmful effect on the loss."""
         return -self.scale.benefit * self.scale.sign
 
     @property
     def personal(self) -> Target:
-        """For one patient. Her difference in means is the model's own effect, and needs no window."""
+        """The target for one patient: her difference in means is the model's own effect, with no window."""
         return replace(self, window=None) if self.scale == MEAN_DIFFERENCE else self

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.outcomes.likelihoods.newton import maximise
 
-# A trace of information, which keeps the level of a stratum with no events finite.
+# A tiny ridge penalty, which keeps the intercept of a stratum with no events finite.
 TRACE = 1e-6
 
 
@@ -21,7 +21,7 @@ class Family(ABC):
 
     @abstractmethod
     def mean(self, predictor: Floats) -> tuple[Floats, Floats]:
-        """The expected value, and its slope."""
+        """The expected value, and its derivative in the predictor."""
 
     def expected(self, predictor: Floats) -> Floats:
         """The expected value alone, for many draws."""
@@ -35,13 +35,13 @@ class Family(ABC):
     def variance(self, mean: Floats) -> Floats: ...
 
     def terms(self, value: Floats, predictor: Floats) -> tuple[Floats, Floats]:
-        """Each patient's score and expected information."""
+        """Each patient's score and Fisher information."""
         mean, slope = self.mean(predictor)
         gain = slope / self.variance(mean)
         return gain * (value - mean), gain * slope
 
     def levels(self, value: Floats, predictor: Floats, weights: Floats, strata: Ints) -> Floats:
-        """For each stratum, the best constant to add to the predictor."""
+        """The maximum likelihood intercept of each stratum, with the predictor as an offset."""
         total = np.bincount(strata, weights) + 1e-300
         crude = self.link(np.bincount(strata, weights * value) / total)
         crude -= np.bincount(strata, weights * predictor) / total
@@ -56,7 +56,7 @@ class Family(ABC):
     def within(
         self, value: Floats, predictor: Floats, weights: Floats, strata: Ints
     ) -> tuple[Floats, Floats]:
-        """As `terms`, given each stratum's total, for strata too small to estimate a level from."""
+        """As `terms`, but conditional on each stratum's total, for strata too small for an intercept."""
         return self.terms(value, predictor + self.levels(value, predictor, weights, strata)[strata])
 
 
@@ -69,8 +69,8 @@ class Bernoulli(Family):
     ) -> tuple[Floats, Floats]:
         mean, slope = self.mean(predictor)
         gain, chance = slope / self.variance(mean), given_totals(value, logit(mean), weights, strata)
-        score, information = gain * (value - chance), gain**2 * _stretch(strata) * self.variance(chance)
-        # Where the gain varies within a stratum, its total score would pass for evidence on its level.
+        score, information = gain * (value - chance), gain**2 * _bessel_factor(strata) * self.variance(chance)
+        # With a non-canonical link a stratum's scores need not sum to zero, so project out its intercept.
         excess = np.bincount(strata, weights * score) / (np.bincount(strata, weights * information) + 1e-300)
         return score - information * excess[strata], information
 
@@ -146,13 +146,13 @@ def given_totals(value: Floats, log_odds: Floats, weights: Floats, strata: Ints)
 
     It is conditional logistic regression's: exactly in pairs, and otherwise to first order in the log odds.
     """
-    stretched = _stretch(strata) * log_odds
-    chance = expit(stretched + LOGIT.levels(value, stretched, weights, strata)[strata])
+    corrected = _bessel_factor(strata) * log_odds
+    chance = expit(corrected + LOGIT.levels(value, corrected, weights, strata)[strata])
     ones = np.bincount(strata, value)
     return np.where(((ones == 0) | (ones == np.bincount(strata)))[strata], value, chance)
 
 
-def _stretch(strata: Ints) -> Floats:
-    """A level fitted to few patients hides a share of their differences, which this restores."""
+def _bessel_factor(strata: Ints) -> Floats:
+    """The factor n / (n - 1), which restores the variance lost by fitting an intercept to n patients."""
     sizes = np.bincount(strata)
     return (sizes / np.maximum(sizes - 1, 1))[strata]

@@ -1,4 +1,4 @@
-"""The likelihood of one value for each patient, with a level for each stratum."""
+"""The likelihood of a generalised linear model, with an intercept ("level") for each stratum."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ LEAST_DISPERSION = 1e-3
 
 @dataclass(frozen=True)
 class GlmLikelihood:
-    """Strata that share a `group` are too small for levels of their own, so they are taken given their
-    totals. A `value` that is a rate counts for more by its `exposure`.
+    """Strata that share a `group` are too small for their own intercepts, so their totals are conditioned on.
+
+    A `value` that is a rate is weighted by its `exposure`.
     """
 
     family: Family
@@ -37,8 +38,8 @@ class GlmLikelihood:
                 self.value[small], whole[small], weights[small], self.strata[small]
             )
         if self.family.is_dispersed:
-            seen = self.weights @ (self.exposure * score) ** 2 / (weights @ information + 1e-300)
-            weights = weights / max(float(seen), LEAST_DISPERSION)
+            dispersion = self.weights @ (self.exposure * score) ** 2 / (weights @ information + 1e-300)
+            weights = weights / max(float(dispersion), LEAST_DISPERSION)
         weights, exposure = weights[:, None], (self.exposure * np.exp(levels)[self.group])[:, None]
         return GlmProfile(
             weights * score[:, None], weights * information[:, None], exposure, levels, self.strata
@@ -47,7 +48,7 @@ class GlmLikelihood:
 
 @dataclass
 class GlmProfile:
-    """A `Profile`. `levels` has one for each group."""
+    """A `Profile`. `levels` has the intercept of each group."""
 
     score: Floats
     information: Floats

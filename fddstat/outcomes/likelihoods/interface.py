@@ -1,4 +1,4 @@
-"""What every likelihood tells of a linear predictor."""
+"""The interface of a likelihood: its score and information at a linear predictor."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from fddstat._utils.arrays import Floats
 
 
 class Profile(Protocol):
-    """A likelihood at one predictor, with each stratum's baseline at its best.
+    """A likelihood at one linear predictor, with each stratum's baseline profiled out.
 
-    Arrays and terms have a row for each patient and a column for each period. One column stands for all.
+    Arrays and terms have a row for each patient and a column for each period. A single column is broadcast.
 
     Attributes
     ----------
     score, information : weighted, for each patient's own predictor, as if the baseline were known.
-    exposure : what the baseline multiplies her rate by.
+    exposure : the baseline's multiplier of her rate, such as her cumulative baseline hazard.
     """
 
     score: Floats
@@ -23,14 +23,15 @@ class Profile(Protocol):
     exposure: Floats
 
     def spread(self, term: Floats) -> Floats:
-        """Each patient's part of the information on a term, less what the baseline absorbs."""
+        """Each patient's part of the efficient information on a term, with the baseline profiled out."""
 
     def influence(self, term: Floats) -> Floats:
-        """Each patient's part of a term's score, allowing for her pull on the baseline."""
+        """Each patient's score residual for a term, which allows for her influence on the baseline."""
 
     def absorbed(self, terms: Floats) -> Floats:
-        """For terms constant in time, a row for each: rows whose products the baseline takes from the
-        information.
+        """A matrix A such that profiling out the baseline takes `A @ A.T` from the terms' information.
+
+        A and `terms` have a row for each term, which must be constant in time.
         """
 
 

@@ -12,7 +12,7 @@ from fddstat._utils.notes import warn_unconverged
 # On a log scale: longer reaches a far maximum sooner, and overshoots a near one.
 LONGEST_STEP = 2.0
 MOST_STEPS, TOLERANCE = 60, 1e-8
-# Less information than this, in events, means that a likelihood has no maximum.
+# Less information than this, in events, means that the maximum likelihood estimate is infinite.
 NO_INFORMATION = 1e-3
 
 
@@ -22,7 +22,7 @@ def maximise(
     what: str | None,
     tolerance: float = TOLERANCE,
 ) -> Floats:
-    """Where the score is zero. `what` names the result, in the warning if there is no such place.
+    """Solve the score equation. `what` names the result in a warning of non-convergence, or is None for none.
 
     `derivatives` gives the score and the information: a matrix, or a vector for separate problems.
     """
@@ -38,7 +38,7 @@ def maximise(
             length, turned = np.abs(step).max(keepdims=True), step @ last < 0
         if length.max(initial=0) < tolerance:
             return point + step
-        # Steps can overshoot back and forth, so each reversal halves the longest.
+        # Steps can overshoot back and forth, so each reversal halves the cap on their length.
         longest = np.where(turned & (length > longest / 2), longest / 2, longest)
         last = step * longest / np.maximum(length, longest)
         point = point + last

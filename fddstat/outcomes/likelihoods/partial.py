@@ -13,7 +13,7 @@ from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 
 @dataclass(frozen=True)
 class Baseline:
-    """Step functions, one after another in order of stratum, with a step at each event time."""
+    """Cumulative baseline hazards: step functions that jump at event times, stored in order of stratum."""
 
     strata: Ints
     time: Floats
@@ -35,7 +35,8 @@ class Baseline:
 class PartialLikelihood:
     """`edges` cut time into periods, each closed at its end.
 
-    Each event is a jump of the baseline. Under Efron's rule, those tied with it are partly gone by then.
+    Each event is a jump of the baseline. Under Efron's approximation, a share `gone` of the events tied with
+    it has left the risk set by then.
     """
 
     def __init__(self, sets: RiskSets, weights: Floats, ties: str, edges: Floats | None = None) -> None:
@@ -69,11 +70,14 @@ class PartialLikelihood:
 
 
 class PartialProfile:
-    """A `Profile`. `exposure` is the baseline hazard that each patient lived through."""
+    """A `Profile` whose `score` holds the weighted martingale residuals.
+
+    `exposure` is the cumulative baseline hazard over each patient's time at risk.
+    """
 
     def __init__(self, likelihood: PartialLikelihood, risk: Floats) -> None:
         self._of, self._risk = likelihood, risk
-        # Under delayed entry a sum is a difference, which rounding can take below its own event's part.
+        # Under delayed entry a risk-set sum is a difference, which can round below the event's own term.
         own = risk[likelihood.sets.died, likelihood.period[likelihood.step]]
         self._total = np.maximum(likelihood.among_at_risk(risk), (1 - likelihood.gone) * own)
         self._jumps = likelihood.share / self._total

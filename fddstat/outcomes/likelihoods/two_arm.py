@@ -40,7 +40,7 @@ def _hazards(patients: Floats, alpha: float) -> Floats:
 
 @compiled
 def _entry_places(patients: Floats) -> Ints:
-    """For each patient, the first patient at whose time she is at risk."""
+    """For each patient, the index of the first patient at whose time she is at risk."""
     places = np.empty(patients.shape[1] if len(patients) > ENTRY else 0, np.int64)
     for i in range(len(places)):
         low, high = 0, i
@@ -58,12 +58,12 @@ def _entry_places(patients: Floats) -> Ints:
 def _partial(
     patients: Floats, places: Ints, alpha: float, efron: bool, residual: Floats
 ) -> tuple[float, float]:
-    """Score and information. A `residual` that is not empty gets each patient's share of the score."""
+    """Cox's partial score and information. A `residual` that is not empty receives the score residuals."""
     event, z, weight, tie = patients[EVENT], patients[CONTRAST], patients[WEIGHT], patients[TIE]
     hazard, count = _hazards(patients, alpha), len(event)
     # At the first patient of each time: the hazard's jump and jump * mean, for all and for those who die.
     jumps = np.zeros((len(residual), 5))
-    # What the risk set loses on going back past each patient, as others have yet to enter.
+    # The sums to remove from the risk set on going back past each patient, for those who have yet to enter.
     waiting = np.zeros((len(places), 3))
     score = information = s0 = s1 = s2 = 0.0
     i = count - 1
@@ -118,7 +118,7 @@ def _partial(
 def _moments(
     patients: Floats, alpha: float, level: float, link: int, free: bool, residual: Floats
 ) -> tuple[float, float, float, float]:
-    """Score and information for alpha. With a `free` level, also that level's step and mean contrast."""
+    """Score and information for alpha; with a `free` intercept, its Newton step and the mean contrast."""
     z, hazard = patients[CONTRAST], _hazards(patients, alpha)
     scale = np.exp(level)
     r0 = r1 = s0 = s1 = s2 = 0.0
@@ -159,8 +159,9 @@ def maximise(
     tolerance: float,
     residual: Floats,
 ) -> tuple[float, float, bool]:
-    """Under the penalty `penalty / 2 * (alpha - centre) ** 2`: the estimate, its information, and
-    convergence.
+    """Maximise under the ridge penalty `penalty / 2 * (alpha - centre) ** 2`.
+
+    Returns the estimate, its information, and whether it converged.
     """
     places = _entry_places(patients)
     alpha, level, longest, last, information = centre, 0.0, LONGEST_STEP, 0.0, 0.0
@@ -185,13 +186,13 @@ def maximise(
         level += min(max(shift - mean * last, -LONGEST_STEP), LONGEST_STEP)
         if abs(step) < tolerance and abs(shift) < tolerance:
             return alpha, max(information, 0.0), True
-    # A free level has no maximum in a set without events, where alpha still has one.
+    # A free intercept has no maximum in a set without events, where alpha still has one.
     return alpha, max(information, 0.0), abs(last) < tolerance
 
 
 @compiled
 def episodes(table: Floats, members: Ints, drift: Floats, period: Ints) -> tuple[Floats, Ints]:
-    """The table of some patients, turned for `maximise`, and the member that each column belongs to.
+    """Split follow-up into episodes: the transposed table for `maximise`, and each column's member.
 
     `drift` multiplies a patient's risk in each period, and `period` is the one in which she leaves. She then
     has a column for each period that she reaches, and the periods act as further strata.
@@ -239,8 +240,8 @@ def maximise_each(
 ) -> Floats:
     """For each set of rows: the estimate, its information, the variance of its score, and 1 if it converged.
 
-    `table` has a row per patient. With an empty `cluster` the variance is the model's; otherwise it is
-    summed by cluster, in the zeros of `totals`.
+    `table` has a row per patient. With an empty `cluster` the variance is model-based; otherwise it is the
+    sum of the clusters' squared score residuals, for a sandwich. `totals` is scratch, and must be zeros.
     """
     result = np.empty((len(starts) - 1, 4))
     for k in range(len(result)):
