@@ -65,6 +65,7 @@ def hazards_change(query: Query) -> bool:
 
 
 def _overlap(query: Query) -> Check:
+    """Positivity: the share of patients whose propensity score is extreme."""
     fit = query.fit
     extreme = extreme_propensity(fit, query.propensity)
     share = float(np.average(extreme, weights=fit.cohort.design.weights))
@@ -112,12 +113,12 @@ def _balance(query: Query) -> Check:
             f"{arg.method('adjusted')}."
         )
         return Check("balance", raw.widest, True, message)
-    left = weighted_balance(query.fit)
-    if left.uneven:
-        message = f"{fact} Adjustment leaves {_described(query, left)}, which may confound the estimates."
+    weighted = weighted_balance(query.fit)
+    if weighted.uneven:
+        message = f"{fact} Adjustment leaves {_described(query, weighted)}, which may confound the estimates."
     else:
-        message = f"{fact} Adjustment evens them out, to {left.widest:.2f} at most."
-    return Check("balance", left.widest, left.uneven, message)
+        message = f"{fact} Adjustment evens them out, to {weighted.widest:.2f} at most."
+    return Check("balance", weighted.widest, weighted.uneven, message)
 
 
 def _proportional(query: Query) -> Check:
@@ -162,6 +163,7 @@ def _proportional_prognosis(query: Query, found: Change) -> Check:
 
 
 def _hidden_confounding(query: Query) -> Check:
+    """The E-value of the average effect, and of its confidence limit nearest to no effect."""
     outcome = query.fit.cohort.outcome
     # Only a hazard ratio needs converting by the share of events.
     scale, share, factor = outcome.scale(), 0.0, 1.0
@@ -175,7 +177,7 @@ def _hidden_confounding(query: Query) -> Check:
         factor = LOG_RATIO_PER_DEVIATION / outcome.unit
     test = estimand.average().test(0.95)
     value, limit = e_value(factor * test.estimate, share), factor * min(abs(test.lower), abs(test.upper))
-    reach = (
+    of_interval = (
         f", and {e_value(limit, share):.2f} to bring its 95% interval to no effect"
         if test.p_value < 0.05
         else ". Its 95% interval includes no effect even without one"
@@ -183,7 +185,7 @@ def _hidden_confounding(query: Query) -> Check:
     message = (
         f"If treatment was not randomised, a hidden confounder would need a risk ratio of {value:.2f} with "
         f"both treatment and {outcome.nouns.outcome} to explain away the average {scale.title} (its "
-        f"E-value){reach}."
+        f"E-value){of_interval}."
     )
     return Check("e_value", value, False, message)
 
@@ -197,15 +199,16 @@ def _equal_follow_up() -> Check:
 
 
 def _events(query: Query) -> Check:
+    """Whether each arm has enough events. Under unequal weights, the count is Kish's effective size."""
     cohort, arms = query.fit.cohort, query.study.arms
     control, treated = cohort.by_arm(cohort.effective_events)
     fewest: float = min(treated, control)
     unit = cohort.outcome.nouns.informative
     fact = f"{counted(treated, *unit)} in arm {listed(arms[1:])} and {control:,} in arm {listed(arms[:1])}"
     if np.ptp(cohort.design.weights) > 0:
-        told = cohort.design.weights * cohort.effective_events
+        events = cohort.design.weights * cohort.effective_events
         counts = [
-            float(told @ arm) ** 2 / (float(told**2 @ arm) or 1.0)
+            float(events @ arm) ** 2 / (float(events**2 @ arm) or 1.0)
             for arm in (cohort.treated, 1 - cohort.treated)
         ]
         fewest = min(counts)

@@ -1,4 +1,4 @@
-"""How far the arms differ in their covariates, as they are and after weighting by the propensity."""
+"""Covariate balance: standardised mean differences between the arms, before and after weighting."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from fddstat.causal.nuisance.models import Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.fit import Fit
 
-# A gap counts when it is both this many standard deviations and beyond chance at this level.
+# An imbalance needs a standardised difference this large, which is significant at this family-wise level.
 LARGE_GAP = 0.1
-FALSE_ALARMS = 0.01
+FAMILY_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Gaps between the arms, in standard deviations.
+    """Standardised mean differences between the arms, in the whole cohort's standard deviations.
 
     Attributes
     ----------
@@ -37,19 +37,15 @@ class Balance:
 
 
 def raw_balance(fit: Fit) -> Balance:
-    """Within strata, whose baseline hazards absorb any difference between them."""
+    """Unadjusted balance, within strata, since their baseline hazards absorb any difference between them."""
     cohort = fit.cohort
-    totals = np.maximum(np.bincount(cohort.design.strata, cohort.design.weights), 1e-300)
-    return _balance(
-        fit,
-        (np.bincount(cohort.design.strata, cohort.design.weights * cohort.treated) / totals)[
-            cohort.design.strata
-        ],
-    )
+    strata, weights = cohort.design.strata, cohort.design.weights
+    totals = np.maximum(np.bincount(strata, weights), 1e-300)
+    return _balance(fit, (np.bincount(strata, weights * cohort.treated) / totals)[strata])
 
 
 def weighted_balance(fit: Fit) -> Balance:
-    """Under overlap weights, which are how the adjusted method compares the arms."""
+    """Balance under overlap weights, which are how the adjusted method compares the arms."""
     return _balance(fit, fit.nuisance().propensity.chance)
 
 
@@ -62,19 +58,20 @@ def _balance(fit: Fit, propensity: Floats) -> Balance:
     spreads = np.array([_gap(cohort, propensity, np.abs(column)) for column in cohort.x.T])
     risk = _gap(cohort, propensity, score)
     kinds = {"mean": means, "spread": spreads, "risk": np.array([risk])}
-    uneven = [kind for kind, found in kinds.items() if _counts(found, FALSE_ALARMS / len(kinds)).any()]
+    uneven = [kind for kind, found in kinds.items() if _uneven(found, FAMILY_LEVEL / len(kinds)).any()]
     kind = uneven[0] if uneven else "mean"
     feature = int(np.abs(kinds[kind][:, 0]).argmax())
     return Balance(means[:, 0], bool(uneven), kind, feature, float(abs(kinds[kind][feature, 0])))
 
 
-def _counts(found: Floats, level: float) -> Flags:
+def _uneven(found: Floats, level: float) -> Flags:
+    """Which standardised differences are both large and significant, after Bonferroni's correction."""
     gaps, z = found.T
     return (np.abs(gaps) > LARGE_GAP) & (np.abs(z) > -ndtri(level / (2 * len(z))))
 
 
 def _gap(cohort: Cohort, propensity: Floats, values: Floats) -> tuple[float, float]:
-    """The standardised difference, and the same in units of its error."""
+    """The standardised mean difference under overlap weights, and its z statistic, robust to clusters."""
     centred = values - np.average(values, weights=cohort.design.weights)
     spread = np.sqrt(np.average(centred**2, weights=cohort.design.weights))
     if spread < 1e-9:

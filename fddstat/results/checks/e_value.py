@@ -1,6 +1,4 @@
-"""How strong a hidden confounder would have to be (VanderWeele and Ding, Annals of Internal Medicine,
-2017).
-"""
+"""The E-value for unmeasured confounding (VanderWeele and Ding, Annals of Internal Medicine, 2017)."""
 
 from __future__ import annotations
 
@@ -13,9 +11,7 @@ LOG_RATIO_PER_DEVIATION = 0.91
 
 
 def e_value(log_hazard_ratio: float, event_share: float) -> float:
-    """The least risk ratio, with both treatment and outcome, by which a confounder could explain the
-    effect away.
-    """
+    """The least risk ratio, with both treatment and outcome, that a confounder needs to explain an effect."""
     ratio = math.exp(min(abs(log_hazard_ratio), 30))
     if event_share > RARE_OUTCOME:
         ratio = (1 - 0.5 ** math.sqrt(ratio)) / (1 - 0.5 ** math.sqrt(1 / ratio))

@@ -1,4 +1,4 @@
-"""Theorems 2 and 3 applied to each patient's neighbourhood."""
+"""The non-collapsibility bias of each patient's local hazard or odds ratio: the paper's Theorems 2 and 3."""
 
 from __future__ import annotations
 
@@ -30,8 +30,12 @@ DRAWS = 12
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What each patient's neighbourhood is like. `score` is its mean prognostic log hazard."""
+class LocalPrognosis:
+    """The prognosis in each patient's neighbourhood.
+
+    `variance` and `imbalance` are the variance of the prognostic score that is not adjusted for, and its
+    difference between the arms. `score` is the mean prognostic log hazard, and `share` the share treated.
+    """
 
     variance: Floats
     imbalance: Floats
@@ -40,7 +44,7 @@ class Surroundings:
 
 
 def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
-    """Of the local fit's `estimate`. Under the adjusted method that is not the patient's own."""
+    """The bias of the local fit's `estimate`, which under the adjusted method is not the patient's own."""
     fit, outcome = query.fit, query.fit.cohort.outcome
     if outcome.is_collapsible:
         raise InputError(
@@ -81,8 +85,8 @@ def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
     )
 
 
-def _plain(query: Query) -> Surroundings:
-    """All of the prognosis counts, in the neighbourhood that the estimate comes from."""
+def _plain(query: Query) -> LocalPrognosis:
+    """The plain method adjusts for nothing, so all the prognostic variance in a neighbourhood counts."""
     fit = query.fit
     table = _table(fit, fit.cohort.design.weights)
     average = table.mean(axis=0)
@@ -92,18 +96,18 @@ def _plain(query: Query) -> Surroundings:
         return np.column_stack(_describe(members @ table, average))
 
     fitted, missed, gap, _, score, share = fit.index.apply(totals, query.x, fit.extent, query.workers).T
-    return Surroundings(np.maximum(fitted - missed, 0), gap, score, share)
+    return LocalPrognosis(np.maximum(fitted - missed, 0), gap, score, share)
 
 
-def _adjusted(query: Query) -> Surroundings:
-    """Only what the offset missed counts, with the arms weighted as the method compares them."""
+def _adjusted(query: Query) -> LocalPrognosis:
+    """Only the prognosis that the fitted offset missed counts, under the method's overlap weights."""
     fit, cohort = query.fit, query.fit.cohort
     region = region_of(fit, cohort.x)
     table = _table(fit, cohort.design.weights * np.abs(cohort.treated - query.nuisance.propensity.chance))
     totals = gather_regions(fit, region[cohort.effective_events > 0]).totals(region, table)
     found = np.array(_describe(totals, table.mean(axis=0)))
     _, missed, _, missed_gap, score, _ = found[:, region if query.table is None else region_of(fit, query.x)]
-    return Surroundings(missed, missed_gap, score, query.propensity)
+    return LocalPrognosis(missed, missed_gap, score, query.propensity)
 
 
 def _table(fit: Fit, weights: Floats) -> Floats:
@@ -114,7 +118,7 @@ def _table(fit: Fit, weights: Floats) -> Floats:
     # The symmetric root does not depend on the signs that LAPACK gives the vectors.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     errors = np.random.default_rng(fit.settings.random_state).standard_normal((DRAWS, len(root))) @ root
-    # The spread of risk is read between the arms, where the fit knows it best.
+    # The prognostic score is taken at the average treatment, where the fit estimates it best.
     risks, share = model.held_out, float(np.average(cohort.treated, weights=cohort.design.weights))
     score = risks.predictor(share).mean(axis=1)
     control = risks.predictor(0.0).mean(axis=1)
@@ -130,12 +134,16 @@ def _table(fit: Fit, weights: Floats) -> Floats:
 
 
 def _describe(totals: Floats, average: Floats) -> tuple[Floats, ...]:
-    """The variance, fitted and missed; likewise the gap between arms; the level; the share treated."""
-    # A trace of everyone, so that an empty arm or neighbourhood gets the cohort's values.
+    """Summaries of each neighbourhood, from its sums of the columns of `_table`.
+
+    In order: the variance of the fitted prognostic score, and of its error; the difference between the arms
+    in that score, and in its error; the mean predictor under control; the share treated.
+    """
+    # A tiny weight on everyone, so that an empty arm or neighbourhood gets the cohort's values.
     totals = totals + 1e-9 * average
     treated, control, rest = np.split(totals, [DRAWS + 2, 2 * (DRAWS + 2)], axis=1)
-    size = treated[:, :1] + control[:, :1]
-    means, rest = (treated + control)[:, 1:] / size, rest / size
+    weight = treated[:, :1] + control[:, :1]
+    means, rest = (treated + control)[:, 1:] / weight, rest / weight
     gaps = treated[:, 1:] / treated[:, :1] - control[:, 1:] / control[:, :1]
     return (
         np.maximum(rest[:, 0] - means[:, 0] ** 2, 0),
@@ -143,7 +151,7 @@ def _describe(totals: Floats, average: Floats) -> tuple[Floats, ...]:
         gaps[:, 0],
         np.sqrt((gaps[:, 1:] ** 2).mean(axis=1)),
         rest[:, 2],
-        treated[:, 0] / size[:, 0],
+        treated[:, 0] / weight[:, 0],
     )
 
 

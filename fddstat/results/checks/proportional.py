@@ -1,4 +1,4 @@
-"""Score tests of whether the treatment's effect changes with time, for everyone or by covariate.
+"""Tests of proportional hazards: score tests on Schoenfeld residuals, for everyone or by covariate.
 
 Each adds `contrast * modifier(x) * g(t)` to the fitted log hazard, where g is the share of the events
 that have happened by t. The same term without g is projected out, so that an effect which is merely
@@ -22,19 +22,19 @@ from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 JOINT_FEATURES = 10
-# How the chance of a false alarm is shared among the tests.
+# Each test's share of the family-wise error, in a weighted Bonferroni correction.
 SHARES = {"average": 0.4, "estimate": 0.2, "covariate": 0.25, "joint": 0.15}
 
 
 @dataclass(frozen=True)
 class Change:
-    """The strongest sign of a changing effect, with a p-value that allows for all the tests.
+    """The strongest evidence of a time-varying effect, with a p-value adjusted for all the tests.
 
     Attributes
     ----------
     kind : a key of `SHARES`.
     change : the log hazard ratio in the later half of the events less that in the earlier half, to first
-        order. But for "average", it is for one standard deviation of the modifier.
+        order. Except for "average", it is per standard deviation of the modifier.
     feature : for "covariate", which one.
     """
 
@@ -46,7 +46,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Score:
-    """The score of one time-varying term, as a sum over independent units, and its information."""
+    """The score of one time-varying term, with a part for each independent unit, and its information."""
 
     parts: Floats
     information: float
@@ -63,7 +63,7 @@ class Score:
 
 
 class TimeScores:
-    """Scores at a given log hazard. Tied events are put in random order, which Efron's rule averages."""
+    """Score tests at a fitted log hazard. Ties are put in random order, which Efron's rule averages."""
 
     def __init__(
         self,
@@ -94,11 +94,12 @@ class TimeScores:
         self._risk = weights * np.exp(np.clip(log_hazard, -8, 8))
         self._at_risk = np.maximum(sets.among_at_risk(self._risk), sets.among_dying(self._risk))
         times, when = np.sort(outcome.time[outcome.event > 0]), sets.among_dying(outcome.time[who])
-        clock = sum(np.searchsorted(times, when, side) for side in _SIDES) / (2 * len(times)) - 0.5
-        self._jumps = [clock**power * sets.among_dying(weights) for power in range(3)]
+        g = sum(np.searchsorted(times, when, side) for side in _SIDES) / (2 * len(times)) - 0.5
+        self._jumps = [g**power * sets.among_dying(weights) for power in range(3)]
         self._exposures = [sets.while_at_risk(jumps / self._at_risk) for jumps in self._jumps]
 
     def score(self, term: Floats) -> Score:
+        """The efficient score of `term * g(t)`, with the time-constant `term` projected out."""
         z = term[self._owner]
         sets, step = self._sets, self._sets.past[self._sets.died] - 1
         mean = sets.among_at_risk(self._risk * z) / self._at_risk
@@ -119,7 +120,7 @@ class TimeScores:
 
 
 def drift(fit: Fit) -> Change | None:
-    """None where the events are at too few times to tell."""
+    """Test that the treatment's hazard ratio is constant in time. None if there are too few event times."""
     nuisance = fit.nuisance()
     cohort, estimand = fit.cohort, ratio(nuisance)
     contrast, rough = estimand.contrast, nuisance.model().held_out.effect.mean(axis=1)
@@ -159,6 +160,7 @@ def _leading_features(fit: Fit) -> Ints:
 
 
 def _joint_p_value(scores: list[Score]) -> float:
+    """The chi-square test of several scores together, with their sandwich covariance."""
     parts = np.array([score.parts for score in scores])
     values, vectors = np.linalg.eigh(parts @ parts.T)
     kept = values > max(1e-8 * values.max(), 0)
@@ -167,7 +169,7 @@ def _joint_p_value(scores: list[Score]) -> float:
 
 
 def prognosis_change(fit: Fit) -> Change | None:
-    """The feature whose own effect changes most with time, under the proportional model, after Bonferroni."""
+    """The feature whose prognostic effect is furthest from proportional, with Bonferroni's correction."""
     cohort = fit.cohort
     log_hazard = fit.nuisance().model().held_out.predictor(cohort.treated).mean(axis=1)
     scores = TimeScores(cohort, log_hazard, np.random.default_rng(0))

@@ -1,4 +1,7 @@
-"""Coarse neighbourhoods that cost one pass: each patient takes that of her nearest landmark."""
+"""Coarse neighbourhoods that cost one pass: each patient takes that of her nearest landmark.
+
+A landmark is here a training patient who anchors the diffusion map. Its region holds those nearest to it.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ class Regions:
 
 
 def region_of(fit: Fit, x: Floats) -> Ints:
-    """The nearest of the first landmarks, which are a random draw of the training patients."""
+    """Each patient's region: the nearest of the first landmarks, which are a random draw of the cohort."""
     walk = fit.metric.diffusion.walk
     landmarks, weights = walk.landmarks[:MOST_REGIONS], walk.weights[:MOST_REGIONS]
     # Ties go to the first landmark, not to rounding, which varies with the size of the batch.
@@ -41,7 +44,7 @@ def region_of(fit: Fit, x: Floats) -> Ints:
 
 
 def gather_regions(fit: Fit, event_regions: Ints) -> Regions:
-    """Around each landmark, the nearest regions that hold a neighbourhood's events.
+    """Around each landmark, the nearest regions that together hold as many events as a neighbourhood.
 
     Distance is in the landmark's own weights. Diffusion distance would not do: it levels off, so that a
     patient in a sparse tail can seem nearest to the crowded centre.
@@ -50,7 +53,7 @@ def gather_regions(fit: Fit, event_regions: Ints) -> Regions:
     points = walk.landmarks[:MOST_REGIONS]
     distance = landmark_distances(points, points, walk.weights[:MOST_REGIONS]).T
     order, landmarks = np.argsort(distance, axis=1), np.arange(len(points))
-    size = len(event_regions) if fit.is_constant else min(fit.extent.size, len(event_regions))
-    last = (np.bincount(event_regions, minlength=len(landmarks))[order].cumsum(axis=1) >= size).argmax(axis=1)
+    events = len(event_regions) if fit.is_constant else min(fit.extent.size, len(event_regions))
+    last = (np.bincount(event_regions, minlength=len(points))[order].cumsum(axis=1) >= events).argmax(axis=1)
     edge = np.full(len(landmarks), np.inf) if fit.is_constant else distance[landmarks, order[landmarks, last]]
     return Regions(distance <= edge[:, None] + 1e-9)

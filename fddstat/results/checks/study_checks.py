@@ -1,4 +1,4 @@
-"""Suspicions that the study itself is mistaken. Each is a concern when its p-value is below its level."""
+"""Checks for errors in the data or the design, such as immortal time: each a test at its own level."""
 
 from __future__ import annotations
 
@@ -27,13 +27,13 @@ IMMORTAL_LEVEL = 0.02
 # Whole numbers may be sites if they have this many values, each in this many rows on average.
 LEAST_SITES, LEAST_SITE_ROWS = 3, 5
 
-# A check's sign, and the words for when it fires. None where it cannot apply.
+# A check's test result, and a function that words its warning. None where the check does not apply.
 Finding = tuple[Sign, Callable[..., str]] | None
 
 
 @dataclass(frozen=True)
 class Check:
-    """The message may hold terms, which are spelt where it leaves the package."""
+    """One diagnostic's result. `message` may hold marked keywords, so pass it through `spell` for a user."""
 
     check: str
     statistic: float
@@ -46,7 +46,10 @@ def study_checks(query: Query) -> list[Check]:
 
 
 def warn_of_study(query: Query) -> None:
-    """Case-control sets leave the ratio right, so their warning waits for an absolute scale."""
+    """Warn of each check that fires, except case-control sampling.
+
+    That leaves the ratio valid, so its warning waits until an absolute scale is asked for.
+    """
     fired = (check for check in study_checks(query) if check.concern and check.check != "case_control")
     issue_warnings(Note("suspect", "", check.message, warning=True) for check in fired)
 
@@ -77,7 +80,7 @@ def _propensity(query: Query) -> Finding:
     if roles.propensity is None or design.propensity is None:
         return None
     unit = np.arange(len(cohort)) if design.cluster is None else design.cluster
-    # Weights may undo the allocation, or restore it. Either reading will do.
+    # The propensity may describe the sample or the weighted population, so a fit to either will do.
     found = (
         signs.misfit_propensity(design.propensity, cohort.treated, weights, unit)
         for weights in (np.ones(len(cohort)), design.weights)
@@ -117,6 +120,7 @@ def _filled_times(query: Query) -> Finding:
 
 
 def _later_covariates(query: Query) -> Finding:
+    """Look for a covariate that was measured after baseline, and so leaks the outcome."""
     study = query.study
     if (follow := _follow_up(study)) is None or study.cohort.survival is None:
         return None
@@ -154,6 +158,7 @@ def _later_covariates(query: Query) -> Finding:
 
 
 def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> Iterator[Sign]:
+    """Tests that a column depends on follow-up: it is bounded by the time, or a group has no early exits."""
     seen = column.notna().to_numpy()
     if not seen.all():
         yield about(signs.quiet_start(follow, seen, 0.2, of_later=None), who="a value")
@@ -172,8 +177,8 @@ def _signs_of_later(column: pd.Series, follow: FollowUp, observed: Floats) -> It
         groups = {"high values": high} if np.nanmin(values) >= 0 else {}
         if column.nunique() == 2:
             groups = {"the higher value": high, "the lower value": seen & ~high}
-    # A strong prognostic factor also spares some patients early on, so the null grants it much.
-    # It grants most to a marker's level, which may be a disease with a course of its own.
+    # A strong prognostic factor also spares some patients early on, so the null hazard ratio is low.
+    # It is lowest for a category, which may be a disease with a natural history of its own.
     for who, group in groups.items():
         yield about(
             signs.quiet_start(follow, group, 0.1 if who == "high values" else 0.05, of_later=0.5), who=who
@@ -232,6 +237,7 @@ def _time_units(query: Query) -> Finding:
 
 
 def _sites(query: Query) -> Finding:
+    """Look for confounding by a site that was given only as a number or as a cluster."""
     study = query.study
     if study.roles.randomised or not (sites := dict(_possible_sites(study))):
         return None

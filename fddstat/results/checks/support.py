@@ -1,4 +1,7 @@
-"""Whether the data can speak for a patient. Her flag never depends on who else is asked about."""
+"""Whether the data support a patient's estimate, by positivity, nearby events and extrapolation.
+
+Her flag never depends on who else is asked about.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ class _Coverage:
 
 
 def supported(query: Query) -> Flags:
-    """Which patients no reason counts against, in the order of `patients.x`."""
+    """True for each patient to whom none of `REASONS` applies, in the order of `query.x`."""
     return ~np.any(list(reasons(query).values()), axis=0)
 
 
@@ -66,7 +69,7 @@ def _reasons(query: Query) -> dict[str, Flags]:
 
 
 def propensity_limits(fit: Fit) -> tuple[float, float]:
-    """Usually 0.05 and 0.95. A rare arm moves its limit, or a lopsided trial would support nobody."""
+    """The limits of positivity: 0.05 and 0.95, but wider for a rare arm, or none would be supported."""
     share = float(np.average(fit.cohort.treated, weights=fit.cohort.design.weights))
     return min(EXTREME_PROPENSITY, share / 4), 1 - min(EXTREME_PROPENSITY, (1 - share) / 4)
 
@@ -82,8 +85,8 @@ def _coverage(fit: Fit) -> _Coverage:
 
 
 def _few_events(fit: Fit) -> Flags:
-    died = fit.cohort.effective_events > 0
-    region, treated = region_of(fit, fit.cohort.x[died]), fit.cohort.treated[died]
+    is_event = fit.cohort.effective_events > 0
+    region, treated = region_of(fit, fit.cohort.x[is_event]), fit.cohort.treated[is_event]
     events = gather_regions(fit, region).totals(region, np.column_stack([treated, 1 - treated]))
     return events.min(axis=1) < LEAST_NEARBY_EVENTS
 
@@ -94,10 +97,9 @@ def _cut_off(fit: Fit) -> Flags:
     pieces = int(diffusion.piece.max()) + 1
     if pieces == 1 or fit.is_constant:
         return np.zeros(len(diffusion.piece), dtype=bool)
-    died = cohort.effective_events > 0
-    slot = 2 * diffusion.piece[diffusion.walk.nearest(fit.metric.widen(cohort.x[died]))] + cohort.treated[
-        died
-    ].astype(np.intp)
+    is_event = cohort.effective_events > 0
+    piece = diffusion.piece[diffusion.walk.nearest(fit.metric.widen(cohort.x[is_event]))]
+    slot = 2 * piece + cohort.treated[is_event].astype(np.intp)
     events = np.bincount(slot, minlength=2 * pieces).reshape(pieces, 2)
     return (events.min(axis=1) < LEAST_NEARBY_EVENTS)[diffusion.piece]
 
