@@ -1,4 +1,4 @@
-"""The functions of the covariates along which the test looks for a change in the effect.
+"""Candidate effect modifiers: the functions of the covariates that the test of heterogeneity tries.
 
 None is chosen by the effect's scores, so their joint null distribution holds as drawn.
 """
@@ -22,7 +22,7 @@ MOST_CURVED, MOST_MULTIPLIED, MOST_CORNERS = 40, 25, 750
 CUT_QUANTILES = np.arange(1, 8) / 8
 # A band lies between two quantiles. The middle third is a kind of its own, since forest plots show it.
 BANDS = {(1 / 3, 2 / 3): MIDDLE, (1 / 6, 1 / 2): BAND, (1 / 2, 5 / 6): BAND, (1 / 6, 5 / 6): BAND}
-# A corner's sides, from the finest choice to the coarsest, which leaves room for more features.
+# A corner is the product of two thresholds. The coarser cuts leave room for more features.
 CORNER_QUANTILES = ((1 / 3, 2 / 3), (1 / 2,))
 # In standard deviations, so that a few extreme patients do not carry a square or a product.
 WIDEST_FACTOR = 2.5
@@ -76,7 +76,7 @@ class Candidates:
 
 @dataclass(frozen=True)
 class Skewed:
-    """Covariates in their own units, where that is far from their `features`, which are nearer to ranks.
+    """Covariates in their own units, where those differ much from their rank-like `features`.
 
     They are what a Cox model with interactions tests.
     """
@@ -141,7 +141,7 @@ def has_middle(x: Floats) -> Flags:
 
 
 def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) -> Candidates:
-    """`relevance` ranks the features for the budgets. It must not depend on the effect's scores."""
+    """Build the candidates. `relevance` ranks features for the budgets. It must not use effect scores."""
     ordered = _sorted_sample(x)
     ranked = np.argsort(-relevance.round(9), kind="stable")
     bends = has_middle(x)

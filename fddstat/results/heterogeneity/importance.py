@@ -1,4 +1,4 @@
-"""Which covariates the estimates depend on, found by giving patients another's value of each in turn."""
+"""Permutation importance: how far the estimates move when patients get another's value of a covariate."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _VALUES_AT_ONCE = 4_000_000
 
 @dataclass(frozen=True)
 class _Probes:
-    """Patients' features, and half the squared change in each one's estimate, a column for each covariate."""
+    """Sampled patients' features, and half the squared change in each one's estimate, by covariate."""
 
     x: Floats
     variance: Floats
@@ -36,7 +36,7 @@ class _Probes:
 def importance(query: Query, *, grouped: bool = False) -> pd.DataFrame:
     """The standard deviation of the estimate that each covariate accounts for, with the rest fixed.
 
-    With `grouped`, the members of a folder are swapped together, and share a row.
+    With `grouped`, the members of a folder (a group of correlated covariates) are swapped as one, in one row.
     """
     if not isinstance(grouped, bool | np.bool_):
         raise InputError(f"grouped must be True or False, not {grouped!r}.")
@@ -67,7 +67,7 @@ def folder_name(members: Sequence[str]) -> str:
 
 
 def local_importance(query: Query) -> pd.DataFrame:
-    """The same, among the training patients nearest to each patient in the embedding."""
+    """Each covariate's importance among the training patients nearest to each patient in the embedding."""
     fit = query.fit
     probes = _training_probes(fit, query.workers)
     local = np.zeros((len(query.x), probes.variance.shape[1]))
@@ -87,7 +87,7 @@ def local_importance(query: Query) -> pd.DataFrame:
 
 
 def _by_name(query: Query, values: Floats) -> dict[str, Floats]:
-    """Covariates that were left out of the fit get zeros."""
+    """The columns of `values` by covariate. Covariates that were left out of the fit get zeros."""
     encoder = query.study.encoder
     kept = dict(zip(encoder.names, values.T, strict=True))
     return {name: kept.get(name, np.zeros(len(values))) for name in (*encoder.given, *encoder.names)}
@@ -116,7 +116,7 @@ def _draw(weights: Floats, rng: np.random.Generator) -> Ints:
 
 
 def _probe(fit: Fit, x: Floats, workers: Workers, folders: tuple[Ints, ...]) -> _Probes:
-    """A folder's variance is in the column of its first member."""
+    """Swap each covariate in turn among patients. A folder's variance is in its first member's column."""
     cohort = fit.cohort
     donors = typical_patients(fit)
     head = np.arange(cohort.source.max() + 1)
@@ -135,7 +135,10 @@ def _probe(fit: Fit, x: Floats, workers: Workers, folders: tuple[Ints, ...]) -> 
 
 
 def _changes(fit: Fit, x: Floats, donors: Floats, owner: Ints, covariates: Ints, workers: Workers) -> Floats:
-    """All the features of one `owner` are swapped together, so a factor keeps a valid level."""
+    """Half the squared change in each patient's estimate when she takes her donor's value of a covariate.
+
+    All the features of one `owner` are swapped together, so a factor keeps a valid level.
+    """
     before, changes = fit.effect.predict(x, workers), []
     for part in blocks(len(covariates), max(_VALUES_AT_ONCE // x.size, 1)):
         swapped = np.where((owner == covariates[part, None])[:, None], donors, x)

@@ -1,4 +1,4 @@
-"""The test of one effect for all, on one cohort's covariates."""
+"""The global test of effect heterogeneity: a cohort's candidate modifiers, and their score test."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ from fddstat.results.heterogeneity.score_test import (
     statistics,
 )
 
-# The size at which the verdict says that patients differ, and the power at which a gap counts as detectable.
+# The significance level of the verdict that patients differ, and the power for the detectable difference.
 SIZE, POWER = 0.05, 0.8
 # Kinds of candidate beside those of `Candidates`. The first two are from the outcome-free geometry.
 FOLDER, COORDINATE, WAVE = -1, -2, -3
@@ -47,8 +47,11 @@ GAP_FEATURES = 20
 
 @dataclass(frozen=True)
 class Scan:
-    """`kind` is that of each of the `candidates`, then of the means of the `folders`, then of the
-    diffusion coordinates, then of the `waves`. `gap_error` is that of the gap between two equal groups.
+    """The test of heterogeneity, with the statistics of every candidate modifier.
+
+    `kind` is that of each of the `candidates`, then of the means of the `folders` of correlated covariates,
+    then of the diffusion coordinates, then of the `waves`. `gap_error` is the standard error of the
+    difference in effect between two equal groups.
     """
 
     null: NullScores
@@ -66,16 +69,14 @@ class Scan:
 
     @property
     def detectable(self) -> float:
-        """The gap between two equal groups, told apart by one of the covariates, that the test would
-        usually find.
-        """
+        """The minimum detectable difference in effect, at `POWER`, between equal groups of one covariate."""
         if not self.test.largest:
             return np.inf
         return float((self.test.threshold(SIZE) + ndtri(POWER)) * self.gap_error)
 
 
 def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: Floats) -> Scan:
-    """`prognosis` is each patient's predicted risk, which ranks the features where not all can be crossed."""
+    """Run the test. `prognosis`, the predicted risks, ranks features where not all can be crossed."""
     x, geometry, relevance = features.x, denoised(features), _relevance(features.x, prognosis)
     candidates = make_candidates(x, features.source, relevance, skewed.features)
     waves = make_waves(x, relevance, MOST_WAVED * (comparison.effective_events.sum() >= WAVE_EVENTS))
@@ -95,8 +96,10 @@ def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: 
 
 
 def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Statistics) -> float:
-    """Clusters and matched sets tell more along some features than others, so it is taken along those that
-    make two groups, if any do.
+    """The standard error of the difference in effect between two equal groups.
+
+    The design effect of clusters and matched sets varies by feature, so it is taken on the binary features,
+    if there are any.
     """
     usable = found.usable[: x.shape[1]]
     two_valued = usable & ~has_middle(x)
@@ -109,9 +112,10 @@ def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Stati
 
 
 def _families(kind: Ints) -> list[CandidateSet]:
-    """Most weight goes to one covariate acting alone, which is the commonest case in real trials.
+    """The families of candidates, each with its weight in the family-wise error.
 
-    Where the covariates have a geometry of their own, it takes half.
+    Most goes to one covariate acting alone, which is the commonest case in real trials. Where the covariates
+    are correlated enough to have folders and diffusion coordinates, those take half.
     """
     curved = (kind == SQUARE) | (kind == PRODUCT)
     return [
@@ -132,4 +136,5 @@ def _families(kind: Ints) -> list[CandidateSet]:
 
 
 def _relevance(x: Floats, prognosis: Floats) -> Floats:
+    """Each feature's absolute correlation with the prognosis, up to a common factor."""
     return np.abs((prognosis - prognosis.mean()) @ x) / np.sqrt(np.einsum("ij,ij->j", x, x) + 1e-300)

@@ -1,7 +1,8 @@
-"""The score test of one effect for all, against many candidates at once, on every patient.
+"""The score test of a constant effect against many candidate modifiers at once, on every patient.
 
-Each family of candidates gives a p-value. The least of these, each over its weight, is the statistic, and
-multiplier draws of all the candidates together give its null distribution.
+Each family of candidates gives a p-value. The statistic is the least of these, each divided by its weight (a
+weighted min-p test). A multiplier bootstrap of all the candidates together gives its null distribution, and
+so controls the family-wise error.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from fddstat.causal.estimands.comparison import NullScores
 
 # More draws make the p-value more exact: these put it within a tenth of itself at 0.05.
 DRAWS = 2000
-# Below the share of the draws that this many make, the p-value is extrapolated.
+# With fewer null draws than this beyond the statistic, the p-value is extrapolated.
 TAIL_DRAWS = 20
 # More independent units than this are summed at random into this many, which keeps their correlations.
 SKETCH_ROWS = 1024
@@ -29,9 +30,9 @@ LEAST_PATIENTS = 4
 
 @dataclass(frozen=True)
 class CandidateSet:
-    """Tested by its largest z, or by its sum of squares.
+    """A family of candidates, tested by its largest absolute z or, if `summed`, by its sum of squared z.
 
-    What one family's `weight` gains, the others' power loses.
+    `weight` is its share of the family-wise error: more gives it power, at the others' expense.
     """
 
     members: Flags
@@ -41,8 +42,7 @@ class CandidateSet:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Each candidate's z, and its draws under the null hypothesis. `loadings' @ loadings` is their
-    correlation.
+    """Each candidate's z statistic and its null draws. `loadings.T @ loadings` is their correlation.
 
     Attributes
     ----------
@@ -58,19 +58,14 @@ class Statistics:
 
 
 def statistics(columns: Callable[[Ints], Floats], null: NullScores) -> Statistics:
-    """`columns(rows)` has a row for each candidate."""
+    """Each candidate's score statistic, with multiplier draws. `columns(rows)` has a row per candidate."""
     count, clustered = len(null.score), null.unit is not None
     unit = np.arange(count) if null.unit is None else null.unit
     order = np.argsort(unit, kind="stable")
     parts = [order[rows] for rows in blocks(count, SKETCH_ROWS)]
     kept = [columns(rows) for rows in parts] if len(parts) <= 2 else None
-    mean = (
-        np.sum(
-            [(kept[k] if kept else columns(rows)) @ null.information[rows] for k, rows in enumerate(parts)],
-            axis=0,
-        )
-        / null.information.sum()
-    )
+    sums = [(kept[k] if kept else columns(rows)) @ null.information[rows] for k, rows in enumerate(parts)]
+    mean = np.sum(sums, axis=0) / null.information.sum()
     total, variance, fourth = np.zeros((3, len(mean)))
     sketch = np.zeros((len(mean), min(unit.max() + 1, SKETCH_ROWS)))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], unit.max() + 1)
@@ -98,29 +93,28 @@ def statistics(columns: Callable[[Ints], Floats], null: NullScores) -> Statistic
     )
     z = usable * total / np.sqrt(variance + 1e-300)
     loadings = (sketch * (usable / np.sqrt(np.einsum("ij,ij->i", sketch, sketch) + 1e-300))[:, None]).T
-    # A cluster's total is taken as given, and only its sign as random, which holds with few clusters too.
+    # Flipping the signs of clusters' totals (Rademacher multipliers) holds with few clusters too.
     noise = _noise()[:, : len(loadings)]
-    draws = (np.sign(noise) if clustered and unit.max() < SKETCH_ROWS else noise) @ loadings.astype(
-        np.float32
-    )
+    multipliers = np.sign(noise) if clustered and unit.max() < SKETCH_ROWS else noise
+    draws = multipliers @ loadings.astype(np.float32)
     return Statistics(z, draws, loadings, usable, variance)
 
 
 @cache
 def _noise() -> Floats:
-    """A fixed stream: it is a quadrature rule, and no part of the user's seed."""
+    """The normal multipliers. They serve as a quadrature rule, so they do not follow the user's seed."""
     return np.random.default_rng(0).standard_normal((DRAWS, SKETCH_ROWS), np.float32)
 
 
 class LargestZ:
-    """The p-value of the largest absolute z among some candidates, as that of so many independent ones."""
+    """Bonferroni's correction of the largest absolute z, by the effective number of independent tests."""
 
     def __init__(self, draws: Floats) -> None:
         self.null, self._count = np.abs(draws).max(axis=1).astype(float), draws.shape[1]
         self._effective = float(np.clip(0.05 / (2 * ndtr(-np.quantile(self.null, 0.95))), 1, self._count))
 
     def p_value(self, z: Floats) -> Floats:
-        """It may pass 1. Far in the tail, correlated candidates count as independent ones again."""
+        """The corrected p-value, which may exceed 1. Far in the tail, every candidate counts as a test."""
         alone = 2 * ndtr(-np.abs(z))
         depth = np.clip(np.log10(0.05 / (self._effective * alone + 1e-300)) / 6, 0, 1)
         return alone * self._effective * (self._count / self._effective) ** depth
@@ -130,22 +124,21 @@ class LargestZ:
 
 
 def _summed(found: Statistics, members: Flags) -> tuple[float, Floats]:
-    """P-values of the sum of squares, observed and drawn, by the chi-square with its first three
-    cumulants.
-    """
+    """P-values of the sum of squared z, observed and drawn, by a chi-square that matches three cumulants."""
     part = found.loadings[:, members].astype(np.float32)
     gram = part.T @ part if part.shape[1] < len(part) else part @ part.T
     first, second, third = float(np.trace(gram)), float((gram**2).sum()), float((gram @ gram * gram).sum())
     sums = np.append((found.draws[:, members] ** 2).sum(axis=1), (found.z[members] ** 2).sum())
-    degrees_of_freedom = second**3 / third**2
-    p_values = chdtrc(degrees_of_freedom, np.maximum(degrees_of_freedom + (sums - first) * second / third, 0))
+    df = second**3 / third**2
+    p_values = chdtrc(df, np.maximum(df + (sums - first) * second / third, 0))
     return float(p_values[-1]), p_values[:-1]
 
 
 def calibrated(statistic: Floats | float, null: Floats) -> Floats:
-    """The share of the draws at most this small.
+    """The bootstrap p-value of a min-p `statistic`: the share of the `null` draws at most that small.
 
-    `statistic` is itself about a p-value, and is followed past them.
+    The statistic is itself about a p-value, so in the far tail the result is extrapolated in proportion to
+    it.
     """
     ordered = np.sort(null)
     share = (np.searchsorted(ordered, statistic, side="right") + 1) / (len(null) + 1)
@@ -155,8 +148,9 @@ def calibrated(statistic: Floats | float, null: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ScoreTest:
-    """`null` holds the statistic's draws, and `largest` the rule of each family that is tested by its
-    largest z.
+    """The weighted min-p statistic and its `null` draws.
+
+    `largest` pairs each family that is tested by its largest z with that family's correction.
     """
 
     statistic: float
@@ -175,13 +169,13 @@ class ScoreTest:
         return found
 
     def threshold(self, size: float) -> float:
-        """The z at which a candidate of the first family rejects."""
+        """The critical z at which a candidate of the first family rejects, in a test of this size."""
         family, rule = self.largest[0]
         return rule.threshold(float(np.quantile(self.null, size)) * family.weight)
 
 
 def score_test(found: Statistics, families: Sequence[CandidateSet]) -> ScoreTest:
-    """The weights of families with no usable member go to the rest."""
+    """Combine the families into one test. The weight of one with no usable member goes to the rest."""
     present = [replace(each, members=each.members & found.usable) for each in families]
     present = [each for each in present if each.members.any()]
     total = sum(each.weight for each in present)
