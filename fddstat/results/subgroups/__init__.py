@@ -1,1 +1,1 @@
-"""Who differs: modifiers, subgroups, and pockets with their rules."""
+"""Effect modifiers and subgroups: named in advance, by baseline risk, or found by a search (pockets)."""

@@ -1,4 +1,4 @@
-"""Which covariates the test's evidence points to, and how."""
+"""Effect modifiers: which covariates the test of heterogeneity points to, and in what shape."""
 
 from __future__ import annotations
 
@@ -23,22 +23,24 @@ from fddstat.results.heterogeneity.score_test import CandidateSet, Statistics, c
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
 LINEAR_SHARE = 0.75
-# Keeps the adjustment for a partner's many thresholds from resting on the noise in their correlations.
+# A ridge, since the adjustment for one covariate's many thresholds rests on noisy correlations.
 RIDGE = 0.01
-# The share of the strongest z, past the second number, that is taken off the others. More keeps risk factors
+# The other z are cut by this share of the strongest z's excess over `SPILL_FROM`. More keeps risk factors
 # from passing for modifiers in a huge study, and hides a faint modifier beside a strong one.
 SPILL, SPILL_FROM = 0.2, 4.0
-# With a smaller z beside the strongest modifier, a covariate may only be standing in for it.
+# With a smaller z once adjusted for the strongest modifier, a covariate may only be a proxy for it.
 OWN_EVIDENCE = 2.0
 _PLAIN = Words()
 
 
 @dataclass(frozen=True)
 class Modifier:
-    """`covariates` are positions among the encoder's names: one, or the members of a folder.
+    """The evidence that one covariate, or one folder of correlated covariates, modifies the effect.
 
-    `statistic` ranks it, the least first. `candidate` is behind its pattern, if it acts alone. A pattern
-    that `turns` sets a covariate's middle against its two sides.
+    `covariates` are positions among the encoder's names. `p_value` is adjusted for the whole search, and
+    `p_alone` is as if no other covariate were tried. `statistic` ranks it, the least first. `candidate` is
+    the one that `pattern` describes, if it acts alone. `turns` marks a pattern that is not monotone: it sets
+    a covariate's middle against its two sides.
     """
 
     name: str
@@ -52,8 +54,8 @@ class Modifier:
 
 
 @dataclass(frozen=True)
-class _Telling:
-    """How a pattern is put. `harm` is the sign of a score that harms."""
+class _Wording:
+    """How to word a pattern: the user's labels, and `harm`, the sign of a score that means harm."""
 
     words: Words
     harm: int
@@ -78,46 +80,44 @@ def modifiers(query: Query, target: Target) -> pd.DataFrame:
 
 
 def ranked_modifiers(query: Query, target: Target, words: Words = _PLAIN) -> list[Modifier]:
-    """The patterns are in these `words`."""
+    """The modifiers, the strongest first, with their patterns written in the labels of `words`."""
     found, key = scan_of(query, target), ("modifiers", target.key, words.labels)
     with single_threaded_blas():
-        return kept(query.fit, key, lambda: _rank(query, found, _Telling(words, target.harm)))
+        return kept(query.fit, key, lambda: _rank(query, found, _Wording(words, target.harm)))
 
 
-def _rank(query: Query, found: Scan, telling: _Telling) -> list[Modifier]:
+def _rank(query: Query, found: Scan, wording: _Wording) -> list[Modifier]:
     alone = found.test.weighted(found.statistics.z)
-    ranked = _with_wave(query, found, alone, _covariates(query, found, alone, telling), telling)
-    ranked += _folders(query, found, alone, telling)
+    ranked = _with_wave(query, found, alone, _covariates(query, found, alone, wording), wording)
+    ranked += _folders(query, found, alone, wording)
     ranked.sort(key=lambda each: each.statistic)
-    return _with_rivals(query, found, ranked, telling)
+    return _with_rivals(query, found, ranked, wording)
 
 
-def _covariates(query: Query, found: Scan, alone: Floats, telling: _Telling) -> list[Modifier]:
-    """`alone` is the statistic that each candidate would give by itself."""
+def _covariates(query: Query, found: Scan, alone: Floats, wording: _Wording) -> list[Modifier]:
+    """A `Modifier` for each covariate. `alone` is the statistic that each candidate would give by itself."""
     names, count = query.study.encoder.names, len(found.candidates)
     first, second = query.fit.cohort.source[found.candidates.features()]
     # Two rows: each candidate as evidence for its first covariate, and for its second.
     evidence = np.array(
         [
-            found.test.weighted(_discounted(found, _beyond_partners(found, partner, first == second)))[:count]
+            found.test.weighted(_discounted(found, _given_partners(found, partner, first == second)))[:count]
             for partner in (second, first)
         ]
     )
     ranked = []
     for j, name in enumerate(names):
         own = np.where([first == j, second == j], evidence, np.inf).min(axis=0)
-        best, single = (
-            int(own.argmin()),
-            np.flatnonzero((first == j) & (second == j) & found.statistics.usable[:count]),
-        )
+        best = int(own.argmin())
+        single = np.flatnonzero((first == j) & (second == j) & found.statistics.usable[:count])
         if not len(single):
             ranked.append(Modifier(name, (j,), 1.0, 1.0, "too few events vary in it to tell", np.inf))
             continue
         if first[best] == second[best] or own[best] >= 1:
             candidate = int(single[alone[single].argmin()])
-            pattern = _pattern(query, found, candidate, telling)
+            pattern = _pattern(query, found, candidate, wording)
         else:
-            candidate, pattern = None, telling.together(name, [names[first[best] + second[best] - j]])
+            candidate, pattern = None, wording.together(name, [names[first[best] + second[best] - j]])
         p_value = float(calibrated(own[best], found.test.null))
         p_alone = min(_p_alone(found, single), p_value)
         turns = candidate is not None and found.kind[candidate] in (SQUARE, MIDDLE, BAND)
@@ -126,26 +126,29 @@ def _covariates(query: Query, found: Scan, alone: Floats, telling: _Telling) -> 
 
 
 def _with_wave(
-    query: Query, found: Scan, alone: Floats, ranked: list[Modifier], telling: _Telling
+    query: Query, found: Scan, alone: Floats, ranked: list[Modifier], wording: _Wording
 ) -> list[Modifier]:
-    """A wave counts only if it beats all else, since a true modifier lends evidence to each that it is in."""
+    """Credit the covariates of a wave, a sinusoid in two or three features, if it is the best candidate.
+
+    A weaker one does not count, since a true modifier lends evidence to every wave that it is in.
+    """
     if found.kind[best := int(alone.argmin())] != WAVE:
         return ranked
     members = query.fit.cohort.source[found.waves.members(best - len(found.kind) + len(found.waves))].tolist()
     p_value = float(calibrated(alone[best], found.test.null))
     for j in members:
         each, others = ranked[j], [ranked[k].name for k in members if k != j]
-        pattern = telling.together(each.name, others)
+        pattern = wording.together(each.name, others)
         ranked[j] = Modifier(each.name, (j,), p_value, min(each.p_alone, p_value), pattern, alone[best])
     return ranked
 
 
-def _folders(query: Query, found: Scan, alone: Floats, telling: _Telling) -> list[Modifier]:
+def _folders(query: Query, found: Scan, alone: Floats, wording: _Wording) -> list[Modifier]:
     names, z, ranked = query.study.encoder.names, found.statistics.z, []
     for k, members in zip(np.flatnonzero(found.kind == FOLDER), found.folders, strict=True):
         name = folder_name([names[j] for j in members])
         pattern = (
-            f"benefit {'falls' if telling.harm * z[k] > 0 else 'rises'} with the mean of {len(members)} "
+            f"benefit {'falls' if wording.harm * z[k] > 0 else 'rises'} with the mean of {len(members)} "
             f"correlated covariates ({name})"
         )
         p_value = float(calibrated(alone[k], found.test.null))
@@ -154,8 +157,8 @@ def _folders(query: Query, found: Scan, alone: Floats, telling: _Telling) -> lis
     return ranked
 
 
-def _with_rivals(query: Query, found: Scan, ranked: list[Modifier], telling: _Telling) -> list[Modifier]:
-    """Says where the strongest modifier accounts for another's evidence."""
+def _with_rivals(query: Query, found: Scan, ranked: list[Modifier], wording: _Wording) -> list[Modifier]:
+    """Add to a pattern that its evidence may come from correlation with the strongest modifier."""
     if not ranked or (leader := ranked[0]).candidate is None:
         return ranked
     owners = query.fit.cohort.source[found.candidates.features()]
@@ -163,24 +166,28 @@ def _with_rivals(query: Query, found: Scan, ranked: list[Modifier], telling: _Te
     given = given if len(leader.covariates) == 1 else np.array([leader.candidate])
     for place, each in enumerate(ranked[1:], 1):
         if each.p_value < SIZE and each.candidate is not None:
-            left = _beyond(found, given, np.array([each.candidate]))
-            if abs(_discounted(found, left).item()) < OWN_EVIDENCE:
-                how = "perhaps only" if abs(left.item()) < OWN_EVIDENCE else "at least partly"
-                rival = telling.words.column(leader.name)
+            partial = _partial_z(found, given, np.array([each.candidate]))
+            if abs(_discounted(found, partial).item()) < OWN_EVIDENCE:
+                how = "perhaps only" if abs(partial.item()) < OWN_EVIDENCE else "at least partly"
+                rival = wording.words.column(leader.name)
                 pattern = f"{each.pattern}, {how} through its correlation with {rival}"
                 ranked[place] = replace(each, pattern=pattern)
     return ranked
 
 
 def _discounted(found: Scan, z: Floats) -> Floats:
-    """Scores are taken at one effect for all. Where that is far off, every risk factor gets some evidence."""
+    """Shrink all but the strongest z towards zero.
+
+    Scores are taken under a constant effect. Where that is far from true, every prognostic factor gets some
+    spurious evidence.
+    """
     strongest = np.abs(found.statistics.z).max()
     spill = SPILL * max(strongest - SPILL_FROM, 0)
     return np.where(np.abs(z) >= strongest, z, np.sign(z) * np.maximum(np.abs(z) - spill, 0))
 
 
-def _beyond_partners(found: Scan, partner: Ints, single: Flags) -> Floats:
-    """Each z, with that of a pair adjusted for all that its `partner` does alone.
+def _given_partners(found: Scan, partner: Ints, single: Flags) -> Floats:
+    """Each z, with that of a two-covariate candidate adjusted for the candidates of its `partner` alone.
 
     Otherwise one true modifier would lend its evidence to every covariate that it is crossed with. The
     adjustment only takes evidence away: the test has not allowed for any that it might add.
@@ -188,12 +195,12 @@ def _beyond_partners(found: Scan, partner: Ints, single: Flags) -> Floats:
     z = found.statistics.z.copy()
     for j in np.unique(partner[~single]):
         own, pairs = (np.flatnonzero((partner == j) & kind) for kind in (single, ~single))
-        z[pairs] = np.clip(_beyond(found, own, pairs), -abs(z[pairs]), abs(z[pairs]))
+        z[pairs] = np.clip(_partial_z(found, own, pairs), -abs(z[pairs]), abs(z[pairs]))
     return z
 
 
-def _beyond(found: Scan, given: Ints, asked: Ints) -> Floats:
-    """The z of some candidates, adjusted for others."""
+def _partial_z(found: Scan, given: Ints, asked: Ints) -> Floats:
+    """The partial z of the `asked` candidates, adjusted by ridge regression for the `given` ones."""
     z, loadings = found.statistics.z, found.statistics.loadings
     gram, cross = loadings[:, given].T @ loadings[:, given], loadings[:, given].T @ loadings[:, asked]
     slopes = np.linalg.solve(gram + RIDGE * np.eye(len(given)), cross)
@@ -202,7 +209,7 @@ def _beyond(found: Scan, given: Ints, asked: Ints) -> Floats:
 
 
 def _p_alone(found: Scan, single: Ints) -> float:
-    """As if this covariate were the only one tried."""
+    """A covariate's p-value, adjusted for its own candidates but not for the other covariates."""
     if len(single) == 1:
         return float(2 * ndtr(-abs(found.statistics.z[single[0]])))
     statistics, linear = found.statistics, found.kind[single] == LINEAR
@@ -218,11 +225,11 @@ def _p_alone(found: Scan, single: Ints) -> float:
     ).p_value
 
 
-def _pattern(query: Query, found: Scan, k: int, telling: _Telling) -> str:
-    cohort, candidates, rises = query.fit.cohort, found.candidates, telling.harm * found.statistics.z[k] < 0
+def _pattern(query: Query, found: Scan, k: int, wording: _Wording) -> str:
+    cohort, candidates, rises = query.fit.cohort, found.candidates, wording.harm * found.statistics.z[k] < 0
     feature = int(candidates.features()[0, k])
     column, values = query.study.covariates.iloc[:, cohort.source[feature]], cohort.x[:, feature]
-    name, more = telling.words.column(str(column.name)), "greater" if rises else "smaller"
+    name, more = wording.words.column(str(column.name)), "greater" if rises else "smaller"
     highest = column.iloc[int(values.argmax())]
     if candidates.kind[k] == SQUARE:
         return f"benefit is {more} at both extremes of {name} than between them"
@@ -237,7 +244,7 @@ def _pattern(query: Query, found: Scan, k: int, telling: _Telling) -> str:
         return f"benefit is {more} where {name} is missing"
     is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
     if is_unordered or column.nunique() <= 2:
-        return f"benefit is {more} where {name} is {telling.words.level(str(column.name), _value(highest))}"
+        return f"benefit is {more} where {name} is {wording.words.level(str(column.name), _value(highest))}"
     return f"benefit {'rises' if rises else 'falls'} with {name}"
 
 

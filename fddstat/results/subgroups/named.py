@@ -1,4 +1,4 @@
-"""The effect in groups that were named in advance."""
+"""Prespecified subgroups: their effects, tests of interaction and trend, and shrinkage estimates."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ from fddstat.results.subgroups.rules import Bins, bin_covariate
 MOST_GROUPS = 200
 # With fewer events a group's estimate is mostly its prior, and its error is not to be trusted.
 LEAST_GROUP_EVENTS = 5
-# The scale of the half-normal prior on the spread of the groups' log hazard ratios. Smaller shrinks more.
+# The scale of the half-normal prior on the between-group SD of log hazard ratios. Smaller shrinks more.
 USUAL_SPREAD = 0.25
 MISSING = "missing"
 
@@ -48,7 +48,7 @@ class Grouping:
 
     @classmethod
     def of(cls, name: str, codes: Ints, labels: Sequence[str], is_ordered: bool) -> Grouping:
-        """A code of -1 is missing, which is a group of its own."""
+        """Build a grouping from codes. A code of -1 is missing, which is a group of its own."""
         groups, label = pd.Categorical.from_codes(codes, pd.Index(labels)), MISSING
         while label in groups.categories:
             label = f"({label})"
@@ -79,13 +79,14 @@ def _groupings(query: Query, by: Any) -> list[Grouping]:
 
 
 def _has_a_label_for_each_patient(query: Query, by: Any) -> bool:
-    """Names of covariates never repeat, and labels do."""
+    """Whether `by` holds patients' labels, which repeat, and not names of covariates, which never do."""
     if not isinstance(by, list | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         return False
     return len(by) >= len(query.study.index) and len(set(map(str, by))) < len(by)
 
 
 def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
+    """Group by a covariate: at `cuts`, or else by its levels or at round numbers near its tertiles."""
     column = training_column(query, name)
     name, is_factor = str(column.name), isinstance(column.dtype, pd.CategoricalDtype)
     if cuts is None and (is_factor or column.nunique() <= MOST_VALUES):
@@ -162,8 +163,9 @@ def group_table(
     members: Sequence[Flags],
     least_events: int = LEAST_GROUP_EVENTS,
 ) -> tuple[pd.DataFrame, dict[int, Coefficient]]:
-    """A row for each group, with a `note` if it has no estimate, and the effects, as losses, of those that
-    have one.
+    """A row for each group, with a `note` if it has no estimate, and the others' effects by group number.
+
+    Those effects are differences in loss, which `target.sign` turns to the target's scale.
     """
     cohort = query.fit.cohort
     events, tally = cohort.outcome.effective_events_for(target) > 0, cohort.outcome.tally(target)
@@ -205,7 +207,7 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
 
 
 def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
-    """Groups are independent unless they share clusters or matched sets."""
+    """The covariance of the groups' estimates: diagonal, unless they share clusters or matched sets."""
     if (unit := query.fit.cohort.design.unit) is None:
         return np.diag([each.std_error**2 + 1e-300 for each in found])
     return covariance_of(found, unit, members)
@@ -218,7 +220,7 @@ def _contrast_test(query: Query, contrasts: Floats, estimates: Floats, covarianc
 
 
 def _slope(places: Ints, covariance: Floats) -> Floats:
-    """The contrast that is the weighted slope over the groups' places; none, with fewer than two."""
+    """The trend contrast: the precision-weighted slope on the groups' order. Empty with under two groups."""
     if len(places) < 2:
         return np.empty((0, len(places)))
     precision = covariance.diagonal().min() / covariance.diagonal()
@@ -226,17 +228,18 @@ def _slope(places: Ints, covariance: Floats) -> Floats:
 
 
 def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -> Floats:
-    """Rows of posterior means and their limits. The groups' effects are normal about a common one, with an
-    unknown spread.
+    """Shrinkage under a normal random-effects model: rows of posterior means, lower and upper limits.
+
+    The between-group standard deviation is integrated over a grid of its prior's quantiles.
     """
     spreads = unit * USUAL_SPREAD * ndtri(0.5 + (np.arange(100) + 0.5) / 200)
-    # A heavy tail, so that a gap which is large and sure is left alone.
+    # A heavy tail, so that a large and precise difference is hardly shrunk.
     spreads = np.append(spreads, spreads[-1] * np.array([2, 4, 8]))[:, None]
     precision = 1 / (variances + spreads**2)
     total = precision.sum(axis=1, keepdims=True)
     common = (precision * estimates).sum(axis=1, keepdims=True) / total
-    fit = (np.log(precision) - precision * (estimates - common) ** 2).sum(axis=1) - np.log(total[:, 0])
-    chances, kept = softmax(fit / 2), spreads**2 * precision
+    log_lik = (np.log(precision) - precision * (estimates - common) ** 2).sum(axis=1) - np.log(total[:, 0])
+    chances, kept = softmax(log_lik / 2), spreads**2 * precision
     means, errors = common + kept * (estimates - common), np.sqrt(kept * variances + (1 - kept) ** 2 / total)
     # Bisection for both quantiles of each group's mixture, which lie among those of its parts.
     tails = np.array([[1 - level], [1 + level]]) / 2

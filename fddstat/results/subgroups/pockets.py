@@ -1,5 +1,6 @@
-"""Groups who respond alike: sought only if the test finds differences, and corrected for having been
-chosen.
+"""Pockets: data-driven subgroups, sought only if the test finds heterogeneity.
+
+Their effects are corrected for the winner's curse, since the same patients chose and measured them.
 """
 
 from __future__ import annotations
@@ -24,16 +25,15 @@ from fddstat.results.subgroups.modifiers import ranked_modifiers
 from fddstat.results.subgroups.rule_tree import Evidence, find_rules
 from fddstat.results.subgroups.rules import bin_covariate, describe, members
 
-# Rules use the covariates with the most evidence, and begin with one of the first few. More of either cost
-# time.
+# Rules use this many of the strongest modifiers, and first split on one of the top few. More cost time.
 MOST_COVARIATES, SUSPECTS = 20, 3
-# The error of the correction for the search, as a share of it. More covers more surely, and says less.
-CORRECTION_DOUBT = 0.5
+# The standard error of the winner's curse correction, as a share of it. More gives safer, wider intervals.
+CORRECTION_ERROR = 0.5
 
 
 @dataclass(frozen=True)
 class Pocket:
-    """`clause` is the description for a sentence, in the user's words. `inside` marks its patients."""
+    """One subgroup. `clause` words it for a sentence, in the user's labels. `inside` marks its patients."""
 
     description: str
     clause: str
@@ -63,7 +63,7 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
             "p_value": p_value,
             "patients": patients,
             "events": events,
-            # Every patient is measured, and the choice is allowed for instead.
+            # No patient is held out: the estimates are corrected for selection instead.
             "held_out_patients": patients,
             "held_out_events": events,
             "supported_share": [float(trusted[pocket.inside].mean()) for pocket in found],
@@ -96,14 +96,12 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
-    null, events = (
-        found.null,
-        (cohort.effective_events * (1 - cohort.treated), cohort.effective_events * cohort.treated),
-    )
+    null = found.null
+    events = cohort.effective_events * (1 - cohort.treated), cohort.effective_events * cohort.treated
     unit = query.comparison(target).unit
     scores = null.score * unit, null.information * unit**2, null.variance * unit**2
     table = np.column_stack([*scores, *events, everyone])
-    # Where the evidence is spread over a folder of markers, no one of them may take the credit.
+    # Where the evidence is spread over a folder of correlated markers, no single one may start a rule.
     leads = ranked_modifiers(query, target)[0] is ranked[0] or ranked[0].p_value < SIZE
     suspects = range(min(SUSPECTS, len(bins)) if leads else 0)
     pockets = []
@@ -111,11 +109,11 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     is_proven = ranked[0].candidate is not None and ranked[0].p_value < SIZE
     evidence = Evidence(bins, codes, table, null.unit, len(ranked), banded)
     for rule, added in find_rules(evidence, suspects, is_proven):
-        inside, exaggeration = members(rule, bins, covariates), added * unit
+        inside, optimism = members(rule, bins, covariates), added * unit
         raw = group_effect(query, target, inside)
         effect = Coefficient(
-            raw.estimate - exaggeration,
-            float(np.hypot(raw.std_error, CORRECTION_DOUBT * exaggeration)),
+            raw.estimate - optimism,
+            float(np.hypot(raw.std_error, CORRECTION_ERROR * optimism)),
             raw.degrees_of_freedom,
         )
         clause = describe(rule, [each.in_words(query.study.words) for each in bins], as_clause=True)

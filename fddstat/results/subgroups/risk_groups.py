@@ -1,6 +1,4 @@
-"""The effect by risk without treatment, which is where one hazard ratio for all still gives different
-gains.
-"""
+"""The effect by baseline risk. Even under one hazard ratio for all, the absolute benefit varies with risk."""
 
 from __future__ import annotations
 
@@ -30,17 +28,18 @@ from fddstat.results.averages.average import check_clusters, check_not_outcome
 from fddstat.results.averages.projection import training_column
 from fddstat.results.subgroups.named import group_table
 
-# Each refit sees all but one of this many parts. More rank patients a little better, at a refit each.
+# Cross-fitting folds for the predicted risk. More rank patients a little better, at a refit each.
 FOLDS = 4
-# The scores move the hazards by at most this factor. Wider also follows them where they are wild.
+# Recalibration scales the hazards by at most this factor. Wider also follows unstable AIPW scores.
 WIDEST_FACTOR = 1.5
 
 
 def risk_targets(
     query: Query, scale: str | None, horizon: Any, cause: Any, start: Any
 ) -> tuple[Target, Target]:
-    """The effect, and the plain difference by whose risk patients are grouped. For a hazard ratio, that
-    takes the horizon, which is chosen unless given.
+    """The target of the effect, and that of the risk difference whose control risk groups the patients.
+
+    For a hazard ratio only the second takes the horizon, which has a default.
     """
     cohort = query.fit.cohort
     is_absolute = cohort.outcome.scale(scale).absolute
@@ -56,7 +55,10 @@ def risk_targets(
 def risk_groups(
     query: Query, target: Target, groups: int, level: float, by: Target | None = None, risk: Any = None
 ) -> pd.DataFrame:
-    """Group 1 has the least risk. `by` is from `risk_targets`, and `risk` a score from elsewhere."""
+    """The effect in quantile groups of risk without treatment. Group 1 has the least risk.
+
+    `by` is the second of `risk_targets`. `risk` is an external risk score, to use in place of the model's.
+    """
     check_whole("groups", groups, 1, 100)
     check_level(level)
     cohort = query.fit.cohort
@@ -66,14 +68,14 @@ def risk_groups(
     window = replace(window, in_time=False)
     if risk is not None:
         values = _given_risk(query, risk)
-        place = _places(values, weights)
+        rank = _midranks(values, weights)
     elif cohort.has_covariates:
-        values, place = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
+        values, rank = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
     else:
         raise InputError(
             f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
         )
-    codes = (place * groups).astype(np.intp)
+    codes = (rank * groups).astype(np.intp)
     members = [codes == code for code in np.unique(codes)]
     check_not_outcome(cohort, members[0], str(arg.risk))
     # Few events at low risk are the finding itself: there is little to gain.
@@ -82,7 +84,7 @@ def risk_groups(
     spared = group_table(query, plain, level, members, 1)[0]["estimate"] * plain.scale.benefit
     table.insert(2, "risk", [np.average(values[rows], weights=weights[rows]) for rows in members])
     table.insert(0, "group", np.arange(len(members)) + 1)
-    # Negative where treatment harms. Only an event that can happen once has one.
+    # The number needed to treat is negative for harm, and defined only for an event that happens once.
     needed = 1 / spared if window.most == 1 else np.nan
     table.insert(table.columns.get_loc("note"), "number_needed_to_treat", needed)
     table.attrs["horizon"] = None if cohort.survival is None else window.horizon
@@ -104,22 +106,22 @@ def _given_risk(query: Query, risk: Any) -> Floats:
     return np.asarray(values)
 
 
-def _places(risk: Floats, weights: Floats) -> Floats:
-    """The share of the patients who are at lower risk, with half of those at the same."""
+def _midranks(risk: Floats, weights: Floats) -> Floats:
+    """Weighted mid-ranks from 0 to 1: the share of patients at lower risk, plus half of those tied."""
     code = np.unique(risk, return_inverse=True)[1]
     totals = np.bincount(code, weights)
     return ((np.cumsum(totals) - totals / 2) / totals.sum())[code]
 
 
 def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
-    """Each patient's risk from refits without her fold, and the share of that fold at lower risk.
+    """Each patient's cross-fitted risk without treatment, and her mid-rank within her fold.
 
     Leaving out one patient at a time would not do: that moves her risk against her own outcome, and so sorts
     by it.
     """
     cohort = query.fit.cohort
     fold, refits = kept(query.fit, "risk refits", lambda: _refits(query, cohort))
-    risk, place = np.zeros((2, len(cohort)))
+    risk, rank = np.zeros((2, len(cohort)))
     for number, refit in enumerate(refits):
         own = np.flatnonzero(fold == number)
         patients = Patients(cohort.context[own], refit.cohort.design.groups_of(cohort.design.group[own]))
@@ -128,31 +130,28 @@ def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
             risks = [refit.risks(some, cause) for cause in refit.causes]
             risk[own[part]] = refit.losses(window, risks, some.group, 0)[0]
         rounded = (risk[own] / (np.abs(risk[own]).max() + 1e-300)).round(12)
-        place[own] = _places(rounded, cohort.design.weights[own])
+        rank[own] = _midranks(rounded, cohort.design.weights[own])
     weights = cohort.design.weights * cohort.compared
     if window.most == 1:
-        return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), place
-    return risk, place
+        return _calibrated(risk, weights, query.nuisance.scores(window).by_arm[0]), rank
+    return risk, rank
 
 
 def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
-    """With one factor on every hazard, so that the mean is that of the doubly robust scores."""
-    spared = np.clip(1 - risk, 1e-12, 1)
+    """Recalibrate the risks by one factor on every hazard, to the mean of the doubly robust (AIPW) scores."""
+    survival = np.clip(1 - risk, 1e-12, 1)
 
     def gap(factor: float) -> float:
-        return float(weights @ (1 - spared**factor - scores))
+        return float(weights @ (1 - survival**factor - scores))
 
     low, high = 1 / WIDEST_FACTOR, WIDEST_FACTOR
-    return 1 - spared ** (low if gap(low) >= 0 else high if gap(high) <= 0 else brentq(gap, low, high))
+    return 1 - survival ** (low if gap(low) >= 0 else high if gap(high) <= 0 else brentq(gap, low, high))
 
 
 def _refits(query: Query, cohort: Cohort) -> tuple[Ints, list[Nuisance]]:
     """Each patient's fold, and the models without each fold. They serve every horizon and cause."""
-    rng, settings, structure = (
-        np.random.default_rng(RISK_GROUPS),
-        query.fit.settings,
-        query.nuisance.structure,
-    )
+    rng = np.random.default_rng(RISK_GROUPS)
+    settings, structure = query.fit.settings, query.nuisance.structure
     fold, pooled = blind_folds(cohort, FOLDS, rng), replace(cohort, design=cohort.design.pooled())
 
     def refit(train: Ints) -> Nuisance:

@@ -1,7 +1,8 @@
-"""A small tree of rules that separates patients by their effect.
+"""A small interaction tree, whose leaves are subgroups that differ in their effect.
 
-It grows on the patients' scores, keeps only the splits that stand out after allowing for the search, and then
-moves each cut to where the scores put it, given the splits below. No seed has any part in it.
+It grows on the patients' scores for the effect, prunes the splits that are not significant after Bonferroni's
+correction for the search, and then chooses each cut again, given the splits below. The user's seed has no
+part in it.
 """
 
 from __future__ import annotations
@@ -23,20 +24,20 @@ FALSE_SPLIT = 0.04
 LEAST_SHARE = 0.02
 LEAST_ARM_EVENTS = 5
 # Where the test has found differences but credits no one covariate, the first split needs this chi-square.
-FIRST_PRICE = 6.6
-# In a very large cohort, a smaller gap, in the learner's unit, would be significant, and of no use.
+FIRST_PENALTY = 6.6
+# The least difference in effect, in the estimand's `unit`, worth a split. A huge cohort detects useless ones.
 LEAST_GAP = 0.15
 # The columns of `Evidence.table`.
 SCORE, INFORMATION, VARIANCE, CONTROL_EVENTS, TREATED_EVENTS, PATIENTS = range(6)
-# Draws of the search, from which the exaggeration of the chosen gap is found.
+# Bootstrap draws of the search, which estimate the winner's curse of a chosen split.
 SEARCH_DRAWS = 300
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`codes` has each patient's bin, a row for each covariate. Each `unit` is independent, if they are
-    given.
+    """What the tree grows on: the binned covariates, and a row of `table` for each patient.
 
+    `codes` has each patient's bin, a row for each covariate. `unit` codes any clusters or matched sets.
     `rivals` is the number of covariates from which these were chosen. Those that are `banded` may also be
     split into a middle and its two sides.
     """
@@ -58,7 +59,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class _Split:
-    """`goes_left` is by bin. A child of None is a leaf."""
+    """A node of the tree. `goes_left` has a flag for each bin. A child of None is a leaf."""
 
     covariate: int
     goes_left: Flags
@@ -73,10 +74,10 @@ class _Split:
 def find_rules(
     evidence: Evidence, suspects: Sequence[int], is_proven: bool = False
 ) -> list[tuple[Rule, float]]:
-    """Rules that each patient meets exactly one of, and how far the choice of each has moved its effect.
+    """Rules that partition the patients, each with the optimism (winner's curse) of its estimated effect.
 
-    The first split is on one of `suspects`, which are the covariates that the test points to, the likeliest
-    first. If the test `is_proven` by that one alone, a split on it has been paid for.
+    The first split is on one of `suspects`, the covariates that the test points to, the likeliest first.
+    `is_proven` says that the first of them is significant by itself, so a split on it carries no penalty.
     """
     rows, best, most = np.arange(len(evidence.table)), None, 0.0
     for rank, covariate in enumerate(suspects):
@@ -85,16 +86,16 @@ def find_rules(
             tree: _Split | None = replace(
                 root, left=_grow(evidence, low, DEPTH - 1), right=_grow(evidence, high, DEPTH - 1)
             )
-            price = _price(evidence, covariate) if rank else 0.0 if is_proven else FIRST_PRICE
-            tree = _refine(evidence, _prune(evidence, tree, rows, price)[0], rows)
-            tree, worth = _prune(evidence, tree, rows, price)
+            penalty = _penalty(evidence, covariate) if rank else 0.0 if is_proven else FIRST_PENALTY
+            tree = _refine(evidence, _prune(evidence, tree, rows, penalty)[0], rows)
+            tree, worth = _prune(evidence, tree, rows, penalty)
             if worth > most:
                 best, most = tree, worth
-    return list(zip(_rules(best, {}), _exaggerations(evidence, best, rows), strict=True))
+    return list(zip(_rules(best, {}), _optimism(evidence, best, rows), strict=True))
 
 
 def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[_Split]:
-    """The best cut, and the most even one, which may pay only through the splits below it."""
+    """Two first splits to try: the best cut, and the most even one, which may gain only by later splits."""
     ways, left, right = _divisions(evidence, covariate, rows)
     if not len(ways):
         return []
@@ -111,8 +112,8 @@ def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, F
     return ways[allowed], left[allowed], right[allowed]
 
 
-def _exaggerations(evidence: Evidence, split: _Split | None, rows: Ints) -> list[float]:
-    """For each leaf, the sum over the splits above it of its part of what the search added to their gaps."""
+def _optimism(evidence: Evidence, split: _Split | None, rows: Ints) -> list[float]:
+    """Each leaf's optimism: the sum of its shares of the selection bias in the splits above it."""
     if split is None:
         return [0.0]
     low, high = split.divide(evidence, rows)
@@ -121,34 +122,30 @@ def _exaggerations(evidence: Evidence, split: _Split | None, rows: Ints) -> list
     share = evidence.table[low, INFORMATION].sum() / evidence.table[rows, INFORMATION].sum()
     sides = (split.left, low, added * (1 - share)), (split.right, high, -added * share)
     return [
-        float(shift + below)
-        for child, part, shift in sides
-        for below in _exaggerations(evidence, child, part)
+        float(shift + below) for child, part, shift in sides for below in _optimism(evidence, child, part)
     ]
 
 
 def _selection_bias(evidence: Evidence, rows: Ints) -> float:
-    """By how many standard errors the best split is expected to beat its own truth.
+    """The winner's curse: by how many standard errors the best split is expected to overstate its gap.
 
-    It is a bootstrap of the search: noise is added to each bin's score, and the winner's share of it is
-    averaged.
+    It is a parametric bootstrap of the search: noise is added to each bin's score, and the noise in the
+    winning split's z is averaged.
     """
     rng, draws = np.random.default_rng(0), np.arange(SEARCH_DRAWS)
     best, bias = np.full(SEARCH_DRAWS, -np.inf), np.zeros(SEARCH_DRAWS)
     for j, bins in enumerate(evidence.bins):
-        totals, ways = (
-            evidence.totals(rows, evidence.codes[j, rows], bins.count),
-            _divisions(evidence, j, rows)[0],
-        )
+        totals = evidence.totals(rows, evidence.codes[j, rows], bins.count)
+        ways = _divisions(evidence, j, rows)[0]
         if len(ways):
             sides = ways - (ways @ totals[:, INFORMATION] / totals[:, INFORMATION].sum())[:, None]
             sides /= np.sqrt(sides**2 @ totals[:, VARIANCE])[:, None]
-            # In opposite pairs, so that the result is the same when every effect is negated.
+            # Antithetic pairs, so that the result is the same when every effect is negated.
             half = rng.standard_normal((bins.count, SEARCH_DRAWS // 2))
             noise = sides @ (np.sqrt(totals[:, VARIANCE, None]) * np.hstack([half, -half]))
             z = (sides @ totals[:, SCORE])[:, None] + noise
             winner = np.abs(z).argmax(axis=0)
-            merit = z[winner, draws] ** 2 - _price(evidence, j)
+            merit = z[winner, draws] ** 2 - _penalty(evidence, j)
             bias = np.where(merit > best, (np.sign(z) * noise)[winner, draws], bias)
             best = np.maximum(best, merit)
     return max(float(bias.mean()), 0.0)
@@ -179,7 +176,7 @@ def _grow(evidence: Evidence, rows: Ints, depth: int) -> _Split | None:
     best, most = None, -np.inf
     for j in range(len(evidence.bins) if depth else 0):
         ways, left, right = _divisions(evidence, j, rows)
-        merit = _fit(left) + _fit(right) - _price(evidence, j)
+        merit = _fit(left) + _fit(right) - _penalty(evidence, j)
         if merit.max(initial=-np.inf) > most:
             best, most = _Split(j, ways[merit.argmax()]), merit.max()
     if best is None:
@@ -188,7 +185,7 @@ def _grow(evidence: Evidence, rows: Ints, depth: int) -> _Split | None:
     return replace(best, left=_grow(evidence, low, depth - 1), right=_grow(evidence, high, depth - 1))
 
 
-def _price(evidence: Evidence, covariate: int) -> float:
+def _penalty(evidence: Evidence, covariate: int) -> float:
     """The chi-square that a split must reach, by Bonferroni over covariates and their cuts."""
     bins = evidence.bins[covariate]
     values = max(bins.count - 1 + bins.has_missing, 2)
@@ -203,24 +200,22 @@ def _price(evidence: Evidence, covariate: int) -> float:
 
 
 def _prune(
-    evidence: Evidence, split: _Split | None, rows: Ints, price: float | None = None
+    evidence: Evidence, split: _Split | None, rows: Ints, penalty: float | None = None
 ) -> tuple[_Split | None, float]:
-    """The best subtree, and its evidence less its price. Strong children can pay for a weak parent."""
+    """The best subtree, and its chi-square less its penalties. Strong children can keep a weak parent."""
     if split is None:
         return None, 0.0
     low, high = split.divide(evidence, rows)
-    (left, on_left), (right, on_right) = (
-        _prune(evidence, split.left, low),
-        _prune(evidence, split.right, high),
-    )
+    left, on_left = _prune(evidence, split.left, low)
+    right, on_right = _prune(evidence, split.right, high)
     gap, statistic = _compare(evidence, low, high)
-    price = _price(evidence, split.covariate) if price is None else price
-    worth = on_left + on_right + statistic * (abs(gap) >= LEAST_GAP) - price
+    penalty = _penalty(evidence, split.covariate) if penalty is None else penalty
+    worth = on_left + on_right + statistic * (abs(gap) >= LEAST_GAP) - penalty
     return (replace(split, left=left, right=right), worth) if worth > 0 else (None, 0.0)
 
 
 def _compare(evidence: Evidence, low: Ints, high: Ints) -> tuple[float, float]:
-    """The gap between two groups' effects, and its score test, robust to weights and clusters."""
+    """The difference in two groups' effects, and its score chi-square, robust to weights and clusters."""
     rows = np.concatenate([low, high])
     score, information = evidence.table[rows, SCORE], evidence.table[rows, INFORMATION] + 1e-12
     side = (np.arange(len(rows)) < len(low)).astype(float)
@@ -234,7 +229,7 @@ def _compare(evidence: Evidence, low: Ints, high: Ints) -> tuple[float, float]:
 
 
 def _refine(evidence: Evidence, split: _Split | None, rows: Ints) -> _Split | None:
-    """A cut chosen before its children is blurred by them. Choose it again, given the children."""
+    """Choose each cut again, given its children, whose effects blurred the first choice."""
     if split is None:
         return None
     bins, codes = evidence.bins[split.covariate], evidence.codes[split.covariate, rows]

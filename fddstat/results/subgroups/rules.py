@@ -44,7 +44,7 @@ class Bins:
         return replace(self, name=words.column(self.name), labels=labels)
 
     def describe(self, allowed: Flags, as_clause: bool = False) -> str:
-        """A clause always has its verb: "age is above 50"."""
+        """The `allowed` bins in words. With `as_clause` there is always a verb: "age is above 50"."""
         present, missing = np.flatnonzero(allowed[:-1]), self.has_missing and allowed[-1]
         if not len(present):
             return f"{self.name} is missing"
@@ -72,7 +72,7 @@ class Bins:
 
 
 def bin_covariate(column: pd.Series) -> Bins:
-    """Cuts are round numbers, so that a rule's wording is the rule itself."""
+    """Bin a covariate by level, value or quantile. Cuts are round numbers, so a printed rule is exact."""
     name, has_missing = str(column.name), bool(column.isna().any())
     if isinstance(column.dtype, pd.CategoricalDtype):
         return Bins(name, None, tuple(column.cat.categories), bool(column.cat.ordered), has_missing)
