@@ -1,1 +1,1 @@
-"""What is said of each patient."""
+"""Results for individual patients: effects, survival curves, posterior draws and neighbours."""

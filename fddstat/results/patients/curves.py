@@ -45,7 +45,7 @@ def survival_curves(
     cause: Any = None,
     start: Any = None,
 ) -> pd.DataFrame:
-    """A row for each patient and time.
+    """Predicted survival under each arm, with pointwise intervals: a row for each patient and time.
 
     Under competing causes, a curve is one minus the cumulative incidence.
     """
@@ -59,10 +59,8 @@ def survival_curves(
             f"Curves for {count:,} patients at {len(grid):,} times would take more than {MOST_ROWS:,} rows. "
             f"Give at most {MOST_ROWS // count:,} values in {arg.times}, or fewer patients."
         )
-    window, drifts = (
-        Window(float(survival.time.max()), opening, cause=code),
-        not uses_transform(query, proportional),
-    )
+    window = Window(float(survival.time.max()), opening, cause=code)
+    drifts = not uses_transform(query, proportional)
     with single_threaded_blas():
         log_hazard, error = _modelled(query, window, grid, drifts)
     margin = float(-ndtri((1 - level) / 2)) * error
@@ -86,12 +84,12 @@ def survival_curves(
 
 
 def curves_end(query: Query, survival: Survival) -> float:
-    """The last time for which all these patients' strata are known."""
+    """The last time at which the baseline hazards of all these patients' strata are estimable."""
     return float(known_until(query.fit.cohort)[query.patients.group].min(initial=survival.time.max()))
 
 
 def _modelled(query: Query, window: Window, times: Floats, drifts: bool) -> tuple[Floats, Floats]:
-    """By arm, patient and time: the log of minus the log of the curve, and its standard error.
+    """The curves as log(-log S), and their delta-method standard errors, by arm, patient and time.
 
     The `window` is all of follow-up, so that a curve does not depend on the times at which it is read.
     """
@@ -111,17 +109,16 @@ def _modelled(query: Query, window: Window, times: Floats, drifts: bool) -> tupl
         covariances = [each.deviations @ each.deviations.swapaxes(1, 2) / predictor.count for each in hazards]
         found = np.empty((2, 2, len(some), len(times)))
         for arm in (0, 1):
-            ahead = PredictedCurves.of(grid, [each.risks for each in hazards], some.group, arm)
-            incidence = _up_to(ahead.reached[:-1] * ahead.counting, place)
+            curves = PredictedCurves.of(grid, [each.risks for each in hazards], some.group, arm)
+            incidence = _up_to(curves.reached[:-1] * curves.counting, place)
             found[0, arm] = np.log(-np.log1p(-np.minimum(incidence, 1 - 1e-16)) + 1e-300)
             total, variance = 1e-100, 0.0
             for k, level in zip(causes, levels, strict=True):
                 # By patient, time and period.
-                hazard = _up_to(ahead.hazards[k][:, :, None] * grid.periods(k + 1)[:, None], place)
+                hazard = _up_to(curves.hazards[k][:, :, None] * grid.periods(k + 1)[:, None], place)
                 by_effect = hazards[k].on_spans(arm, hazard)
-                variance += hazard.sum(axis=2) ** 2 * level + (by_effect @ covariances[k] * by_effect).sum(
-                    axis=2
-                )
+                of_effect = (by_effect @ covariances[k] * by_effect).sum(axis=2)
+                variance += hazard.sum(axis=2) ** 2 * level + of_effect
                 total += hazard.sum(axis=2)
             found[1, arm] = np.sqrt(variance) / total
         return found

@@ -1,4 +1,4 @@
-"""What the posterior says of each patient: her draws, her chance of benefit, and what explains her effect."""
+"""Each patient's posterior draws, her probability of benefit, and the Shapley values of her effect."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ MOST_PATIENTS = 500_000_000 // DRAWS
 
 
 def posterior_of(query: Query, asked: str) -> Posterior:
+    """The fit's posterior. If it has none, refuse in the name of the method that was `asked` for."""
     effect = query.fit.effect
     if isinstance(effect, Posterior):
         return effect
@@ -52,7 +53,7 @@ def draws(query: Query, target: Target) -> pd.DataFrame:
 
 
 def chance_of_benefit(query: Query, target: Target, margin: float | None) -> pd.Series:
-    """`margin` is an effect on the target's scale, as `effects` reports it."""
+    """The posterior probability of a benefit beyond `margin`, an effect as `effects` reports it."""
     posterior_of(query, "chance_of_benefit")
     none = 1.0 if target.scale.is_ratio else 0.0
     if margin is not None:
@@ -72,6 +73,7 @@ def _on_scale(query: Query, target: Target, summary: Callable[[Floats], Floats])
 
 
 def explain(query: Query) -> pd.DataFrame:
+    """Each covariate's Shapley value for each patient. With `average`, a row sums to her estimate."""
     posterior, fit, encoder = posterior_of(query, "explain"), query.fit, query.study.encoder
     head, names = np.arange(len(encoder.names)), list(encoder.names)
     for folder in () if posterior.structure is None else posterior.structure.members:
@@ -81,7 +83,7 @@ def explain(query: Query) -> pd.DataFrame:
     with single_threaded_blas():
         parts = contributions(posterior, query.x, group[fit.cohort.source], others, seed, query.workers)
     average = float(posterior.predict(others).mean())
-    # Holding her out, or not knowing her stratum, moves her estimate: each part gives way by its size.
+    # Holding her out, or an unknown stratum, shifts her estimate: the parts share that by absolute size.
     sizes = np.abs(parts) + 1e-300
     parts += (query.predicted - average - parts.sum(axis=1))[:, None] * (sizes / sizes.sum(axis=1)[:, None])
     columns, members = {"average": np.full(len(parts), average)}, {}
@@ -96,6 +98,6 @@ def explain(query: Query) -> pd.DataFrame:
 
 
 def flagged(query: Query, frame: pd.DataFrame) -> pd.DataFrame:
-    """The flag is kept out of the columns, so that a row can be summed."""
+    """List the unsupported rows in `attrs`, and not in a column, so that a row can be summed."""
     frame.attrs["unsupported"] = tuple(np.flatnonzero(~query.in_input_order(supported(query))).tolist())
     return frame

@@ -52,13 +52,14 @@ def effects(query: Query, target: Target, level: float, proportional: bool = Fal
 
 
 def ratio_draws(query: Query) -> ByBlock:
+    """Draws of each patient's effect on the model's own scale, such as the log hazard ratio."""
     return own_draws(query.fit.effect, query.x, query.estimates, query.fit.settings.random_state)
 
 
 def over_draws(
     query: Query, target: Target, summary: Callable[[Floats], Floats], transform: bool = False
 ) -> Floats:
-    """A summary of each patient's row of draws, in the cohort's order. A ratio's are of its log."""
+    """Apply `summary` to each patient's row of draws, in the cohort's order. Ratios are drawn as logs."""
     if target.personal.window is None:
         draws = ratio_draws(query.for_cause(target.cause))
     else:
@@ -75,7 +76,7 @@ def over_draws(
 
 
 def effect_cautions(query: Query, target: Target, proportional: bool) -> list[str]:
-    """What a reader of `effects` must be told."""
+    """The warnings that go with `effects`."""
     found, window = cause_cautions(query, target), target.personal.window
     if window is None:
         return found
@@ -84,14 +85,14 @@ def effect_cautions(query: Query, target: Target, proportional: bool) -> list[st
     )
     if uses_transform(query, proportional):
         return found + ([] if proportional else transform_cautions(query))
-    if not can_personalise(query.fit.cohort, size := query.comparison(target).effective_events):
-        events = int(size.sum())
+    if not can_personalise(query.fit.cohort, events := query.comparison(target).effective_events):
+        total = int(events.sum())
         found.append(
-            f"Too few events to tell patients apart: there are {events:,} by the horizon, and that needs "
+            f"Too few events to tell patients apart: there are {total:,} by the horizon, and that needs "
             f"{LEAST_EVENTS}, with {LEAST_ARM_EVENTS} in each arm. Every patient gets the average effect."
         )
         return found + bounding_cautions(query, window)
-    # A few patients with bounded chances hardly move the others' effects, and are marked as unsupported.
+    # A few patients with truncated probabilities hardly move the others' effects, and are marked unsupported.
     return found + bounding_cautions(query, window, MOST_WITHOUT_OVERLAP)
 
 
@@ -104,14 +105,14 @@ def curve_cautions(query: Query, proportional: bool, until: float = 0.0) -> list
 
 
 def uses_transform(query: Query, proportional: bool) -> bool:
-    """Whether the absolute scales take a patient's one ratio to hold at all times."""
+    """Whether absolute effects are derived from a patient's hazard ratio, assuming proportional hazards."""
     if not isinstance(proportional, bool | np.bool_):
         raise InputError(f"{arg.proportional} is True or False, not {proportional!r}.")
     return bool(proportional) or query.fit.settings.method == "plain"
 
 
 def transform_cautions(query: Query) -> list[str]:
-    """For the plain method, whose absolute scales are always the transform."""
+    """A warning if proportional hazards fail, which the plain method's absolute scales always assume."""
     if query.fit.cohort.survival is None or not hazards_change(replace(query, table=None)):
         return []
     return [
@@ -126,7 +127,7 @@ def with_interval(value: Floats, error: Floats, z: float) -> Floats:
 
 
 def as_ratios(columns: Floats) -> Floats:
-    """From rows as in `COLUMNS`, on the log scale."""
+    """Exponentiate rows ordered as `COLUMNS`. The standard error is by the delta method."""
     ratios = np.exp(np.minimum(columns, _WIDEST_LOG))
     ratios[1] = ratios[0] * columns[1]
     return ratios

@@ -1,4 +1,4 @@
-"""An estimate taken apart: by scale, and by kind of term."""
+"""Each patient's estimate, decomposed by size of neighbourhood, and refitted with each kind of term."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ def multiscale(query: Query) -> pd.DataFrame:
 
 
 def readings(query: Query) -> pd.DataFrame:
+    """Each patient's estimate under each kind of term alone (a reading), with their shares in `attrs`."""
     fit, names = query.fit, query.fit.settings.readings
     if fit.settings.method == "plain":
         raise InputError(

@@ -1,4 +1,4 @@
-"""The paper's own answer for each patient, beside its bias."""
+"""The paper's local estimate from each patient's nearest neighbours, with its bias."""
 
 from __future__ import annotations
 

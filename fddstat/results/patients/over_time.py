@@ -25,9 +25,10 @@ from fddstat.results.patients.effects import COLUMNS
 
 
 def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.DataFrame:
-    """For the cohort, each period's own Cox estimate.
+    """The log hazard ratio in each period of follow-up.
 
-    For new patients, the posterior's, which is shrunken.
+    For the cohort it is each period's own Cox estimate. For new patients it is the posterior's, which is
+    shrunken.
     """
     cohort = query.fit.cohort
     survival = survival_of(cohort, "Effects over time")
@@ -52,17 +53,15 @@ def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.Dat
 
 
 def _within(estimand: RatioEstimand, start: float, stop: float) -> RatioEstimand:
-    """Those still at risk after `start`, with only their events up to `stop`."""
+    """The estimand for one period: patients followed past `start`, with only their events up to `stop`."""
     survival = survival_of(estimand.cohort, "Effects over time")
     within = replace(survival, event=survival.event * (survival.time <= stop))
     return replace(estimand, cohort=replace(estimand.cohort, outcome=within)).take(survival.time > start)
 
 
 def _by_patient(query: Query, cause: int, periods: dict[str, Floats], level: float) -> pd.DataFrame:
-    count, varying = (
-        len(periods["start"]),
-        time_varying_effect(query.nuisance, query.fit.settings, cause=cause),
-    )
+    count = len(periods["start"])
+    varying = time_varying_effect(query.nuisance, query.fit.settings, cause=cause)
     posterior = varying.learner.posterior
     with single_threaded_blas():
         parts = query.workers.over_blocks(

@@ -18,7 +18,7 @@ MOST_PATIENTS, MOST_COVARIATES = 800, 400
 
 @dataclass(frozen=True)
 class TwoTrees:
-    """Training patients and covariates, each in the order of its tree, so that a folder is one run.
+    """Training patients and covariates, each in the order of its tree, so that a folder (node) is one run.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class TwoTrees:
 
 
 def patient_tree(fit: Fit) -> Ints:
-    """Each training patient's folder, at each level from the root."""
+    """Each training patient's folder (node) in the partition tree, at each level from the root."""
 
     def grow() -> Ints:
         with single_threaded_blas():
@@ -52,7 +52,7 @@ def patient_tree(fit: Fit) -> Ints:
 
 
 def two_trees(query: Query) -> TwoTrees | None:
-    """None where the covariates are too few, or too little correlated, to have a tree."""
+    """The trees' layout. None where the covariates are too few, or too little correlated, to have a tree."""
     fit = query.fit
     x, source, structure = fit.features.x, fit.features.source, fit.features.structure
     if structure is None:
