@@ -24,15 +24,18 @@ from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.averages.projection import MOST_VALUES, training_column
 from fddstat.results.patients.effects import COLUMNS
 
-# Quantiles of the marker, by the least events that each set needs. More knots follow finer shapes, and noise.
+# The knots' quantiles, keyed by the fewest events that they need. More knots follow finer shapes, and noise.
 KNOTS = {150: (0.05, 0.35, 0.65, 0.95), 60: (0.1, 0.5, 0.9), 20: (0.1, 0.9)}
-# The curve leaves out this share of the patients at each end, who count as being at that end.
+# The marker is winsorised by this share of the patients at each end, and the curve stops there.
 TAIL = 0.02
 POINTS = 50
 
 
 def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> pd.DataFrame:
-    """`lower` and `upper` hold the whole curve at once. Patients with no value are left out."""
+    """The effect on a grid of the marker's values. Patients with no value are left out.
+
+    `lower` and `upper` are a simultaneous confidence band, which covers the whole curve at once.
+    """
     check_level(level)
     cohort, marker = query.fit.cohort, marker_of(query, covariate)
     name, seen = str(marker.name), marker.notna().to_numpy() & cohort.compared
@@ -66,7 +69,7 @@ def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> 
 
 
 def marker_of(query: Query, covariate: Any) -> pd.Series:
-    """In the cohort's order: a covariate, or a user's number for each training patient."""
+    """The marker in the cohort's order, from a covariate's name or a Series over the training patients."""
     if isinstance(covariate, pd.Series):
         name = "marker" if covariate.name is None else covariate.name
         column = query.in_cohort_order(covariate, listed([str(name)])).rename(name)
@@ -99,35 +102,39 @@ def _with_constant(terms: Floats) -> Floats:
 
 
 def _flatness_test(null: NullScores, shapes: Floats, seen: Floats) -> float:
-    """A score test, which holds its level with fewer events than Wald's does."""
+    """The p-value of a score test that the curve is flat. It holds its size with fewer events than Wald's."""
     weights = null.information * seen
     shapes = (shapes - (shapes @ weights / weights.sum())[:, None]) * seen
     if null.unit is None:
-        spread = (shapes * null.variance) @ shapes.T
+        covariance = (shapes * null.variance) @ shapes.T
     else:
         totals = np.array([np.bincount(null.unit, shape * null.score) for shape in shapes])
-        spread = totals @ totals.T
+        covariance = totals @ totals.T
     score = shapes @ null.score
-    return float(chdtrc(len(score), score @ np.linalg.pinv(spread, hermitian=True) @ score))
+    return float(chdtrc(len(score), score @ np.linalg.pinv(covariance, hermitian=True) @ score))
 
 
 def _band(
     found: list[Coefficient], covariance: Floats, basis: Floats, target: Target, level: float
 ) -> pd.DataFrame:
-    """By Hotelling's tube formula, from the length of the path that the standardised error takes."""
-    estimates, degrees_of_freedom = np.array([[each.estimate, each.degrees_of_freedom] for each in found]).T
+    """The curve with its pointwise intervals, and a simultaneous band by Hotelling's tube formula.
+
+    The critical value follows from the length of the path that the standardised error takes on the unit
+    sphere.
+    """
+    estimates, dfs = np.array([[each.estimate, each.degrees_of_freedom] for each in found]).T
     errors = np.sqrt(np.einsum("ki,kl,li->i", basis, covariance, basis))
     steps = np.einsum("ki,kl,li->i", basis[:, 1:], covariance, basis[:, :-1]) / (errors[1:] * errors[:-1])
-    length, least = np.arccos(steps.clip(-1, 1)).sum(), float(degrees_of_freedom.min())
+    length, df = np.arccos(steps.clip(-1, 1)).sum(), float(dfs.min())
 
-    def excess(reach: float) -> float:
-        return length / np.pi * (1 + reach**2 / least) ** (-least / 2) + 2 * stdtr(least, -reach) - 1 + level
+    def excess(critical: float) -> float:
+        return length / np.pi * (1 + critical**2 / df) ** (-df / 2) + 2 * stdtr(df, -critical) - 1 + level
 
-    each_level = 1 - 2 * float(stdtr(least, -brentq(excess, 0, 1e18)))
+    band_level = 1 - 2 * float(stdtr(df, -brentq(excess, 0, 1e18)))
     rows = []
     for estimate, error in zip(estimates @ basis, errors, strict=True):
-        band, alone = (
-            on_scale(Coefficient(estimate, error, least), target, at) for at in (each_level, level)
+        band, pointwise = (
+            on_scale(Coefficient(estimate, error, df), target, at) for at in (band_level, level)
         )
-        rows.append([*(getattr(band, name) for name in COLUMNS), alone.lower, alone.upper])
+        rows.append([*(getattr(band, name) for name in COLUMNS), pointwise.lower, pointwise.upper])
     return pd.DataFrame(rows, columns=[*COLUMNS, "pointwise_lower", "pointwise_upper"])

@@ -1,4 +1,4 @@
-"""The best linear summary of the effect (Semenova and Chernozhukov, arXiv:1702.06240)."""
+"""The best linear projection of the effect on covariates (Semenova and Chernozhukov, arXiv:1702.06240)."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from fddstat.outcomes.scales import Target
 from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.patients.effects import COLUMNS
 
-# A number with at most this many values is a set of levels.
+# A numeric covariate with at most this many values is grouped by value, and has no curve.
 MOST_VALUES = 6
 
 
@@ -46,7 +46,10 @@ def projection(query: Query, covariates: Any, target: Target, level: float) -> p
 
 
 def _terms(query: Query, covariates: Any) -> pd.DataFrame:
-    """Numbers in their own units, with gaps at the mean and marked. Factors against their first level."""
+    """The design matrix: an intercept, numbers in their own units, and factors against their first level.
+
+    A covariate with missing values gets an indicator of them, and a missing number is imputed by the mean.
+    """
     names = (
         [covariates]
         if isinstance(covariates, str) or not isinstance(covariates, Iterable)
