@@ -1,4 +1,4 @@
-"""Observed against predicted effects, in groups of the estimate."""
+"""Calibration: observed against predicted effects, in quantile groups of the prediction."""
 
 from __future__ import annotations
 
@@ -15,15 +15,12 @@ _COLUMNS = ["group", "patients", "events", "predicted", "observed", "std_error",
 
 
 def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, level: float) -> pd.DataFrame:
-    """Group 1 has the most predicted benefit. `tested` holds just the forecasts' patients."""
-    count, weights = (
-        int(np.clip(tested.effective_events.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS)),
-        tested.shares,
-    )
-    sign = target.sign
+    """A row for each group, the most predicted benefit first. `tested` holds just the forecasts' patients."""
+    count = int(np.clip(tested.effective_events.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS))
+    weights, sign = tested.shares, target.sign
     group = np.empty(len(forecasts.rows), dtype=np.intp)
     grain = NO_SPREAD * np.abs(forecasts.estimate).max() + 1e-300
-    # Within each batch: a later model's level has seen the outcomes of an earlier batch.
+    # Ranked within each batch, since a later model's average effect has seen an earlier batch's outcomes.
     for batch in forecasts.batches():
         rank = pd.Series(np.round(target.harm * forecasts.estimate[batch] / grain)).rank().to_numpy()
         group[batch] = (rank - 0.5) / len(rank) * count

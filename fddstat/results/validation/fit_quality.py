@@ -10,7 +10,7 @@ from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.query import Query
 from fddstat.outcomes.likelihoods.interface import effective_weights
 
-# Gauss's rule, which is exact to rounding for a score this smooth.
+# Gauss-Legendre nodes to integrate the score into a log likelihood: exact to rounding, as it is so smooth.
 _NODES = 6
 
 

@@ -17,9 +17,9 @@ LEAST_ADVISED_EVENTS = 10
 
 
 def advise(forecasts: Forecasts, threshold: float) -> Floats:
-    """1 to treat, -1 not to, and 0 within `threshold` standard deviations of no effect.
+    """The recommendation: 1 to treat, -1 not to, and 0 within `threshold` standard deviations of no effect.
 
-    The forecasts are of harm.
+    A positive forecast must mean harm. The standard deviation is that of the forecasts in one batch.
     """
     advice = -np.sign(forecasts.estimate)
     for batch in forecasts.batches():
@@ -29,7 +29,7 @@ def advise(forecasts: Forecasts, threshold: float) -> Floats:
 
 
 def agreement(cohort: Cohort, advice: Floats) -> Floats:
-    """Each patient's value in `GROUPS`."""
+    """Each patient's code in `GROUPS`: 1 if she got the recommended arm, -1 if not, and 0 with no advice."""
     return advice * (2 * cohort.treated - 1)
 
 
@@ -40,18 +40,18 @@ def can_compare(cohort: Cohort, advice: Floats) -> bool:
 
 
 def advice_effect(comparison: Comparison, advice: Floats) -> Coefficient:
-    """The loss in the recommended arm against the other, among patients who have advice."""
+    """The effect on the loss of getting the recommended arm and not the other, among patients with advice."""
     return comparison.take(advice != 0).regress(advice[None, advice != 0])[0]
 
 
 def events_in(cohort: Cohort) -> int:
-    """As a reader would count them. A measurement has none."""
+    """The number of observed events, as opposed to effective ones. A continuous outcome has none."""
     tally = cohort.outcome.tally(Target())
     return 0 if tally is None else int(tally.sum())
 
 
 def group_table(cohort: Cohort, advice: Floats) -> pd.DataFrame:
-    """An outcome without times has each group's crude `mean` too."""
+    """The counts in each of `GROUPS`, and for an outcome without times the crude `mean`."""
     followed, rows = agreement(cohort, advice), []
     for name, value in GROUPS.items():
         own = cohort.take(followed == value)

@@ -1,4 +1,4 @@
-"""What a treatment rule is worth, from doubly robust outcomes under each arm."""
+"""The value of a treatment rule: its mean outcome, from doubly robust (AIPW) scores under each arm."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from fddstat.outcomes.design import Design
 def value_tables(
     design: Design, outcomes: Floats, treat: Flags, level: float, good: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The value of the rule and of its two rivals, and the rule's gain over each.
+    """The values of the rule, of treating all and of treating none, and the rule's gain over those two.
 
-    `outcomes` has a row for each arm, and `good` is the sign of a change for the better, as a gain is.
+    `outcomes` has a row of scores for each arm. `good` is 1 if a higher outcome is better, and otherwise -1.
     """
     rules = {"model": treat, "treat all": np.ones_like(treat), "treat none": np.zeros_like(treat)}
     under = {name: np.where(rule, outcomes[1], outcomes[0]) for name, rule in rules.items()}
