@@ -66,7 +66,7 @@ class TextColumn:
         return list(map(str.strip, self.joined.split(JOINT)))
 
     def place(self, cell: str) -> str:
-        """A cell, as `_plain_digits` leaves it, and its line."""
+        """For a message: a cell, as `_plain_digits` leaves it, quoted with its line number."""
         cells = _plain_digits(JOINT.join(["", *self.cells(), ""])).split(JOINT)[1:]
         return f"{cell!r} (line {self.lines[cells.index(cell)]})"
 
@@ -184,9 +184,10 @@ def _parse(column: TextColumn, absent: Collection[str], decimal: str | None) -> 
 
 
 def _unknown_among_numbers(distinct: Collection[str]) -> set[str]:
-    """The words such as [Not Available] in a measurement, whose marks only the whole file can explain.
+    """The words for unknown, such as [Not Available], in a column that is otherwise numbers.
 
-    A few plain codes keep such words, which may be a status or a level.
+    They must go now, as the numbers' decimal mark may depend on the whole file. A column of a few plain codes
+    keeps them, since there they may be a status or a level.
     """
     unknown, numbers = set(), []
     for cell in distinct:
@@ -237,7 +238,7 @@ def _numbers(text: str, mark: str, present: Flags) -> Any:
 
 
 def _settle(undecided: _Undecided, seen: set[str], separator: str | None) -> str:
-    """The decimal mark of a column that does not show its own, from the rest of the file."""
+    """The decimal mark of a column that either mark would fit, decided from the rest of the file."""
     column, example, absent = undecided.column, undecided.example, undecided.absent
     # A comma-separated file may quote a list such as "1,2", which says nothing of its numbers.
     if seen == {"."} or (seen == {","} and separator not in (",", None)):

@@ -78,7 +78,7 @@ def _count_lines(text: IO[str]) -> int:
 
 
 def _count_prose_comments(lines: Sequence[str], separator: str | None) -> int:
-    """The comments at the top that are no rows. However many, and whatever their quotes, they say nothing."""
+    """The number of leading comment lines that are prose, and not rows. They are skipped without parsing."""
     comments = list(takewhile(lambda line: line.startswith("#") or not line.strip(), lines))
     rest = lines[len(comments) :][:HEAD_RECORDS]
     if not comments or len(rest) < 2:
@@ -150,7 +150,7 @@ def _records(lines: Iterable[str], separator: str, line: int, *, check_quotes: b
 
 
 def _check_quotes(cells: Sequence[str], separator: str, start: int, end: int) -> None:
-    """Refuse a value of several lines that has the separators of as many rows: stray quotes hide rows so."""
+    """Refuse a quoted value that spans lines and has whole rows' separators: a stray quote swallowed them."""
     for cell in cells:
         breaks = len(re.findall(r"[\r\n]+", cell))
         # A quote left at the end was meant to close a value of a later row.

@@ -95,7 +95,7 @@ def _undecodable_line(stream: IO[bytes], encoding: str) -> int | None:
 
 
 def check_western_words(columns: Mapping[str, Sequence[str]]) -> None:
-    """Judge the words of each column, which were read as Windows-1252 for want of better."""
+    """Refuse or warn if the columns' text, read as Windows-1252 by default, looks like another encoding."""
 
     def find(pattern: re.Pattern[bytes]) -> str | None:
         for name, words in columns.items():

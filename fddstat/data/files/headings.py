@@ -40,7 +40,7 @@ class Body:
         return sum(cell.strip() in counts for cell, counts in zip(row, self.counts, strict=False))
 
     def is_headed_by(self, row: Row, names: Row) -> bool:
-        """Whether a row with no numbers says more of the columns than of a patient."""
+        """Whether a row with no numbers looks like a further row of the header, and not like a patient."""
         new = self._new_words(row)
         restated = {
             place for place in new if place < len(names) and _letters(row[place]) == _letters(names[place])
@@ -66,7 +66,7 @@ def is_comment(row: Row) -> bool:
 
 
 def is_patient(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row is like the rows below it, more than it heads their numbers."""
+    """Whether a row looks like the data below it, and not like a header over their numbers."""
     body = Body([other for other in below if other != row])
     numbers = sum(looks_numeric(cell.strip()) for cell in row)
     if not (headed := len(body.numbers_headed(row))):

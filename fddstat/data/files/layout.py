@@ -113,7 +113,7 @@ def _rows_below(head: Sequence[Record], position: int) -> list[list[str]]:
 
 
 def _before_patients(head: Sequence[Record], start: int) -> int:
-    """A header with blank names passes for a title, so go back to it from a row that is a patient."""
+    """The header's position, moved back if `start` is a patient: a header with blanks passes for a title."""
     for position in range(start, -1, -1):
         cells = head[position][1]
         if _is_blank(cells) or is_patient(cells, _rows_below(head, position)):
@@ -125,7 +125,7 @@ def _before_patients(head: Sequence[Record], start: int) -> int:
 
 
 def _past_comments(head: Sequence[Record], start: int) -> int:
-    """Comments as wide as the table pass for its header. A header may start with # too, above a patient."""
+    """The header's position, moved past comments as wide as the table. A true header may start with # too."""
     rest = (p for p in range(start, len(head)) if not (is_comment(head[p][1]) or _is_blank(head[p][1])))
     position = next(rest, start)
     if position == start:

@@ -60,7 +60,7 @@ def _deferred(parser: Any, state: Any) -> tuple[Any, list[Any]]:
 
 
 def _as_r_writes(number: float | None, penalty: int) -> bytes | None:
-    """With 15 digits, and an exponent where that is shorter by more than `penalty`, R's scipen."""
+    """A number as R writes it: 15 digits, with an exponent if that is shorter by over `penalty` (scipen)."""
     if number is None or np.isnan(number):
         return None
     if isinstance(number, int) or np.isinf(number):
@@ -148,7 +148,7 @@ def r_column(name: str, values: Any, attributes: dict[str, Any]) -> pd.Series:
 
 
 def _without_declared(column: pd.Series, attributes: dict[str, Any]) -> pd.Series:
-    """With the values missing that SPSS declared so."""
+    """The column with SPSS's user-defined missing values made missing."""
     column = column.mask(column.isin(attributes.get("na_values", ())))
     return column.mask(column.between(*attributes["na_range"])) if "na_range" in attributes else column
 

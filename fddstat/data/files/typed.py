@@ -47,7 +47,7 @@ def without(values: pd.Series, absent: Sequence[Any]) -> pd.Series:
 
 
 def without_missing(column: TypedColumn, missing: Sequence[str]) -> TypedColumn:
-    """A missing value may be named by its label or, unless that is also a label, by its code."""
+    """The column with `missing` values blanked. Each is a label or, unless it is also a label, a code."""
     words = ["", *(word for word in missing if word not in column.labels.values())]
     absent = [*words, *(numeric_codes(words) if missing else ())]
     absent += [code for code, label in column.labels.items() if label in missing]
@@ -66,7 +66,7 @@ def usable_labels(labels: Mapping[Any, str], values: pd.Series) -> Labels:
 
 
 def with_labels(column: TypedColumn) -> TypedColumn:
-    """Codes that stand for categories as a factor of all their labels. Flags and measures keep numbers."""
+    """A column of labelled categories as a factor of all its labels. Flags and measurements stay numbers."""
     counts = Counter(column.labels.values())
     labels = {code: text if counts[text] == 1 else f"{text} ({code})" for code, text in column.labels.items()}
     if not labels:
@@ -100,7 +100,11 @@ def _categories(labels: Labels) -> list[Any]:
 
 
 def _names_categories(labels: Labels) -> bool:
-    """Not so for 0 and 1, which say more than labels do, a measure's codes for unknown, or a scale's ends."""
+    """Whether value labels name the categories of a factor.
+
+    They do not if they label only 0 and 1, which say more as codes, a measurement's codes for unknown, or the
+    ends of a scale.
+    """
     if any(isinstance(code, str) for code in labels):
         return True
     codes = _categories(labels)
@@ -120,7 +124,7 @@ def _is_scale(labels: Labels, unlabelled: list[Any]) -> bool:
 
 
 def _warn_if_reversed(column: TypedColumn) -> None:
-    """Said here as well as by `fit`, since pandas drops a frame's labels in a merge."""
+    """Warn of labels that reverse the usual 0 and 1. `fit` does too, but pandas drops labels in a merge."""
     if contradicts_codes(column.labels) and column.values.dropna().isin([0, 1, *column.labels]).all():
         meanings = " and ".join(
             f"{code} = {text!r}" for code, text in column.labels.items() if code in (0, 1)

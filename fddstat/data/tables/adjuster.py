@@ -32,7 +32,7 @@ _SITE_NAME = re.compile(r"site|cent(re|er)|hosp|clinic|practice|inst|region|coun
 
 @dataclass(frozen=True)
 class Adjuster:
-    """`encoder` makes the features. `sites` has the name and the levels of each column of sites.
+    """Encodes `adjust=`. `encoder` makes the features, and `sites` has each site column's name and levels.
 
     Numbers that may be the codes of sites are in both, and the data decide which reading counts.
     """
@@ -77,7 +77,7 @@ class Adjuster:
 
 
 def doubt_clustered_sites(adjuster: Adjuster | None, cohort: Cohort, cluster_name: str | None) -> list[Note]:
-    """A cluster is held out whole, so nothing is learnt of a site that lies within one."""
+    """Warn of sites nested in clusters: a cluster is held out whole, so their effects cannot be learnt."""
     if adjuster is None or cohort.adjustment is None or cohort.design.cluster is None:
         return []
     notes = []

@@ -48,9 +48,10 @@ _CODE_AND_WORDS = re.compile(r"(\d+)\s*[:=]\s*(\D.*)")
 
 @dataclass(frozen=True)
 class _Values:
-    """A column with no gaps. `rows` point into the distinct `cells`, which have `codes` and `words`.
+    """An event or treatment column with no missing values. `rows` index its distinct `cells`.
 
-    Those two differ from the cells only under value labels, or in text such as "1:DECEASED".
+    Each cell has an entry in `codes` and in `words`. Those differ from the cell only under value labels, or
+    in text such as "1:DECEASED".
     """
 
     name: str
@@ -101,7 +102,7 @@ class Statuses:
 
 
 def _read_values(column: pd.Series, role: str, labels: ValueLabels | None) -> _Values:
-    """The spellings of one value are merged under the first of them."""
+    """Read a column, merging the spellings of one value under the first of them."""
     read = read_labels(column, missing_words=True)
     refuse_missing(column, role, read.codes < 0)
     truths = truth_values(read.labels)

@@ -1,4 +1,4 @@
-"""Checked arrays: all that the arithmetic knows of the user's table, in an order that ignores the rows'."""
+"""The checked arrays that all the statistics use, sorted so that the input's row order cannot matter."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ class Cohort:
 
     @property
     def survival(self) -> Survival | None:
-        """The outcome, for code that is about times."""
+        """The outcome if it is a time to event, and otherwise None."""
         return self.outcome if isinstance(self.outcome, Survival) else None
 
     @cached_property
@@ -74,7 +74,7 @@ class Cohort:
 
     @cached_property
     def compared(self) -> Flags:
-        """Whose stratum has both arms."""
+        """True for each patient whose stratum has both arms."""
         strata = self.design.strata
         treated = np.bincount(strata, self.treated)
         return ((treated > 0) & (treated < np.bincount(strata)))[strata]

@@ -106,7 +106,7 @@ def number_in(label: str) -> float | None:
 
 
 def meaning_of(label: str) -> str:
-    """What is left of a label once spelling is set aside: "1.0", "TRUE" and "yes" all mean "1"."""
+    """A label's canonical form, for comparing spellings: "1.0", "TRUE" and "yes" all give "1"."""
     word = plain_spelling(label).casefold()
     if word in TRUTH_WORDS:
         return "1" if TRUTH_WORDS[word] else "0"

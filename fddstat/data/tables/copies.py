@@ -1,4 +1,4 @@
-"""Rows that are one patient several times over, as in an export, a bootstrap or stacked imputations."""
+"""Duplicate rows of one patient, as from an export, a bootstrap or stacked imputations."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from fddstat.data.tables.designs import can_be_clusters
 _FALSE_ALARM = 1e-6
 # By chance, this many groups all have sizes with a common factor once in a billion tables.
 _LEAST_GROUPS = 30
-# Like patients fare alike, so they tie more often than a null of independence says: more so in a wide tie.
+# Similar patients tie more often than independence predicts: by this factor, and more in a widely shared tie.
 _ALLOWANCE, _WIDE_ALLOWANCE, _WIDE_SHARE = 3.0, 10.0, 0.05
 
 
@@ -84,7 +84,7 @@ def _patients(cohort: Cohort, outcome: Ints, pattern: Ints, covariates: Sequence
         if not _beyond_chance(cohort, outcome, pattern, same):
             return None
         stack, size = same, round(float(copies[cohort.effective_events > 0].mean()))
-    # Where strangers would match too, as at the end of follow-up, alike rows are several patients.
+    # Where different patients would match too, as at the end of follow-up, equal rows are several patients.
     tied, alike = np.bincount(outcome)[outcome], np.bincount(pattern)[pattern]
     crowded = (tied - copies) * (alike - copies) > 0.5 * np.maximum(count - tied, 1)
     crowded |= copies > 10 * size
@@ -111,7 +111,10 @@ def _stacks(groups: Ints, covariates: Sequence[Floats]) -> tuple[int, Ints]:
 
 
 def _beyond_chance(cohort: Cohort, outcome: Ints, pattern: Ints, same: Ints) -> bool:
-    """Whether too many events have a twin. Censoring is no evidence: a study can end for all at once."""
+    """Whether more events have a duplicate row than chance allows.
+
+    Censored rows are no evidence, since a study can end for all at once.
+    """
     events = np.flatnonzero(cohort.effective_events)
     tied, copies = np.bincount(outcome)[outcome[events]], np.bincount(same)[same[events]]
     twins = int(np.count_nonzero(copies > 1))

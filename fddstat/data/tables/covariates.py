@@ -123,7 +123,10 @@ def _why_an_identifier(distinct: int, rows: int) -> str | None:
 
 
 def _from_quantities(column: pd.Series, notes: list[Note]) -> Covariate | None:
-    """Two values are as good as levels, and a categorical of a few is meant as a factor."""
+    """The column as numbers, if its text is numbers with one unit; otherwise None.
+
+    Two values are as good as levels, and a categorical with few values is meant as a factor.
+    """
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if declared and column.cat.ordered:
         return None

@@ -59,7 +59,7 @@ def allocation(design: Design, treated: Floats) -> Floats:
 
 
 def doubt_uneven_allocation(design: Design, name: str) -> list[Note]:
-    """A trial whose known chances differ within strata is confounded, unless they are allowed for."""
+    """Warn if a trial's known propensities differ within strata, which confounds an unadjusted analysis."""
     if pd.Series(design.propensity).groupby(design.strata).nunique().max() == 1:
         return []
     message = (
@@ -127,5 +127,5 @@ def read_cluster(column: pd.Series, notes: list[Note]) -> Ints:
 
 
 def can_be_clusters(codes: Ints, treated: Floats) -> bool:
-    """Whether groups that the user did not give as clusters are enough for every result to use as such."""
+    """Whether inferred groups can serve as clusters: there are enough, and each arm has more than one."""
     return bool(codes.max() + 1 >= _FEW_CLUSTERS and all(np.ptp(codes[treated == arm]) for arm in (0, 1)))

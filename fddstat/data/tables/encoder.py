@@ -43,7 +43,7 @@ class Encoder:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of all the codings."""
+        """The name of each coded column, strata included."""
         return tuple(coding.name for coding in self.codings)
 
     @property
@@ -98,7 +98,7 @@ class Encoder:
         yield from self.read_strata(frame).values()
 
     def read_strata(self, frame: pd.DataFrame) -> dict[int, Floats]:
-        """By the place of its coding, each patient's level of a column of strata; NaN where it is unknown."""
+        """Each patient's level in each column of strata, keyed by its coding's position. NaN is unknown."""
         found = {}
         for place, coding in enumerate(self.codings[len(self.required) :], len(self.required)):
             found[place] = np.full(len(frame), np.nan)

@@ -78,7 +78,7 @@ def _two_values(
             f"The outcome column {name!r} has {len(values):,} values, {listed(values)}, and a binary one has "
             f"two. Recode it, or use {arg.family('continuous')} or {arg.family('count')}."
         )
-    # What it notes is about censoring, of which there is none here.
+    # The notes of `read_statuses` are mostly about censoring, of which there is none here.
     found: list[Note] = []
     try:
         value = read_statuses(column, roles.event_value, None, found, labels, doubt_unknowns=False).cause

@@ -1,9 +1,8 @@
-"""From one cleaned covariate to its features. Statistics come from sorted values, so row order is moot."""
+"""Encoding one cleaned covariate as features. Statistics use sorted values, so row order does not matter."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ _STRONG_SKEW = 1.5
 _KNOTS = 257
 _INDICATOR_ROWS = 10
 _INDICATOR_SHARE = 0.01
-# From this share of the patients on, a stratum may have its own effect. Lower adds rivals to the covariates.
+# A stratum with this share of the patients may modify the effect. Lower adds candidates to the search.
 _STRATUM_SHARE = 0.02
 
 
@@ -39,7 +38,6 @@ class Curve:
     median: float
     missing_share: float | None
     usual: tuple[float, float]
-    kind: Literal["curve"] = "curve"
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -71,7 +69,6 @@ class Indicators:
     name: str
     levels: tuple[str, ...]
     shares: Floats
-    kind: Literal["indicators"] = "indicators"
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -111,7 +108,7 @@ class Strata:
 
 
 def learn_strata(column: Covariate, unit: Ints | None) -> Strata:
-    """A level that is one independent `unit` cannot be told from that unit's luck."""
+    """Encode strata as modifiers. A level that is one `unit` is left out, being confounded with its noise."""
     codes, rows = column.values.astype(np.intp), len(column.values)
     counts = np.bincount(codes)
     units = counts if unit is None else pd.Series(unit).groupby(codes).nunique().to_numpy()
@@ -181,7 +178,7 @@ def _shape(covariate: Covariate, seen: Floats, notes: list[Note]) -> tuple[Float
 
 
 def _fences(seen: Floats) -> tuple[float, float]:
-    """Limits beyond which a value is wild. At least two distinct values lie within them."""
+    """Limits beyond which a value is winsorised as an outlier. At least two distinct values lie inside."""
     low, high = _inner_range(seen)
     if low == high:
         # Nearly every patient has one value, so the scale must come from the rest.

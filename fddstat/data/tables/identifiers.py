@@ -1,4 +1,4 @@
-"""The column that says whose each row is, and what it means when it repeats."""
+"""The patient identifier, and what it means when it repeats."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def doubt_repeats(name: str, treatment: str, patients: Ints, cohort: Cohort, oth
     rows, count = len(patients), int(patients.max()) + 1
     differ = group_codes([patients, *cohort.outcome.keys], rows).max() + 1 > count
     one_in_each_arm = group_codes([patients, cohort.treated], rows).max() + 1 == rows
-    apart = treatment if one_in_each_arm else _telling_column(others, patients)
+    apart = treatment if one_in_each_arm else _distinguishing_column(others, patients)
     sentences = [
         f"The identifier {name!r} repeats, with {'different outcomes' if differ else 'the same outcome'}: "
         f"{counted(rows, 'row')} have {counted(count, 'distinct value')}."
@@ -72,7 +72,7 @@ def doubt_repeats(name: str, treatment: str, patients: Ints, cohort: Cohort, oth
     return Note("suspect", name, " ".join(sentences), warning=True)
 
 
-def _telling_column(others: pd.DataFrame, patients: Ints) -> str | None:
+def _distinguishing_column(others: pd.DataFrame, patients: Ints) -> str | None:
     """Of the columns that differ on nearly all of a patient's rows, the one with the fewest values."""
     repeated = np.flatnonzero(np.bincount(patients)[patients] > 1)
     rows = repeated[np.argsort(patients[repeated], kind="stable")][:_SAMPLE]

@@ -1,4 +1,4 @@
-"""Start and stop rows: joining a patient's, and noticing them where they were not declared."""
+"""Counting-process (start, stop) rows: joining each patient's, and detecting them if undeclared."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class Histories:
-    """Rows that are several for some patients. `identifier` is the column, and `patients` its codes."""
+    """A table with several rows for some patients. `identifier` is the column, and `patients` its codes."""
 
     identifier: pd.Series
     patients: Ints

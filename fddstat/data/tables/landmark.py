@@ -1,4 +1,4 @@
-"""A landmark: only the patients who are still at risk then, with their time counted from it."""
+"""Landmark analysis: only the patients still at risk at the landmark, with their time counted from it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from fddstat._utils.wording import counted, listed
 def past_landmark(
     landmark: float, name: str, time: Floats, treated: Floats, arms: tuple[str, str], notes: list[Note]
 ) -> Flags:
-    """Who is followed past it. One who leaves at the landmark itself, but for rounding, is not."""
+    """True for each patient followed past the landmark. An exit at it, to within rounding, is not past it."""
     kept = (time > landmark) & ~np.isclose(time, landmark, rtol=1e-9, atol=0)
     counts = []
     for arm in (1, 0):

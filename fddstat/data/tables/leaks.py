@@ -1,4 +1,4 @@
-"""Covariates that all but restate an outcome or the treatment."""
+"""Leakage: covariates that all but restate an outcome or the treatment."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _FLAG_CONCORDANCE = 0.99
 
 
 def find_leaks(covariates: list[Covariate], cohort: Cohort) -> list[Note]:
-    """A warning for each such covariate. The covariates are in the cohort's order."""
+    """A warning for each covariate that leaks. The covariates are in the cohort's order."""
     rows = np.linspace(0, len(cohort) - 1, min(len(cohort), _SAMPLE)).astype(np.intp)
     event, treated = cohort.effective_events[rows], cohort.treated[rows]
     # Age at entry tracks age at exit with no leak, so only the time under observation counts.
@@ -58,6 +58,7 @@ def _groups(values: Floats, is_factor: bool) -> Floats:
 
 
 def _tracks(ranks: Floats, time: Floats, rows: int) -> bool:
+    """Whether the correlation between a covariate's ranks and the time's is near 1 or -1."""
     if len(ranks) < min(rows, 2 * _ENOUGH) or np.ptp(ranks) == 0 or np.ptp(time) == 0:
         return False
     first, second = ranks - ranks.mean(), time - time.mean()
@@ -65,6 +66,7 @@ def _tracks(ranks: Floats, time: Floats, rows: int) -> bool:
 
 
 def _explains(groups: Floats, flag: Floats, share: float = _FLAG_VARIANCE_EXPLAINED) -> bool:
+    """Whether the groups explain about `share` or more of the flag's variance, by adjusted R-squared."""
     if min(flag.sum(), len(flag) - flag.sum()) < _ENOUGH:
         return False
     codes = groups.astype(np.intp)
@@ -75,6 +77,7 @@ def _explains(groups: Floats, flag: Floats, share: float = _FLAG_VARIANCE_EXPLAI
 
 
 def _separates(ranks: Floats, flag: Floats) -> bool:
+    """Whether the concordance (AUC) of the ranks for the flag is near 1 or 0."""
     ones = flag.sum()
     zeros = len(flag) - ones
     if min(ones, zeros) < _ENOUGH:

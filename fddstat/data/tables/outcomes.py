@@ -120,7 +120,7 @@ def _events(
     entry: Floats | None,
     notes: list[Note],
 ) -> tuple[Ints, Outcome, Statuses]:
-    """Which of the rows reach any landmark, and their events, with or without times."""
+    """The positions among `rows` of those followed past any landmark, their outcome, and the statuses."""
     roles, past = table.roles, np.arange(len(rows))
     statuses = _statuses(table, rows, notes)
     cause, time = statuses.cause, None
@@ -155,7 +155,7 @@ def _endpoint(
 
 
 def at_landmark(table: StudyTable) -> StudyTable:
-    """Start and stop rows, with what must not change within a patient as it was at the landmark."""
+    """The table with each patient's baseline columns, in (start, stop) rows, set to their landmark values."""
     roles = table.roles
     if roles.landmark is None or roles.entry is None or roles.id is None or not len(table.frame):
         return table

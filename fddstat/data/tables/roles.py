@@ -69,7 +69,7 @@ class Roles:
 
     @classmethod
     def of(cls, randomised: Any = None, randomized: Any = None, **keywords: Any) -> Roles:
-        """From the keywords of a fit, where `randomised` has two spellings."""
+        """Build the roles from the keywords of a fit, where `randomised` has two spellings."""
         given = {_flag("randomised", each) for each in (randomised, randomized) if each is not None}
         if len(given) > 1:
             raise InputError(
@@ -96,10 +96,8 @@ class Roles:
         given["event_value"] = _value("event_value", given["event_value"])
         for role in ("treated", "control"):
             given[role] = _arm(role, given[role])
-        given["randomised"], given["labels"] = (
-            _flag("randomised", given["randomised"]),
-            as_labels(self.labels),
-        )
+        given["randomised"] = _flag("randomised", given["randomised"])
+        given["labels"] = as_labels(self.labels)
         if self.time_unit is not None:
             given["time_unit"] = as_text(f"The unit in {arg.time_unit}", self.time_unit)
         if given["propensity"] is not None:
@@ -122,7 +120,7 @@ class Roles:
 
     @property
     def event_role(self) -> str:
-        """With a `family`, the column in `event` is what users give as the outcome."""
+        """What messages call the column in `event`: with a `family`, users give it as the outcome."""
         return "event" if self.family is None else "outcome"
 
     @property
@@ -153,7 +151,7 @@ def _arm(role: str, value: object) -> Arm | None:
 
 
 def _checked_endpoint(given: Mapping[str, Any]) -> str:
-    """Which way is good, once the keywords that describe the outcome are seen to agree."""
+    """Check that the keywords which describe the outcome agree, and return `better`."""
     family, better = given["family"], given["better"]
     if family is not None:
         check_choice("family", family, FAMILIES)

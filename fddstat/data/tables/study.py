@@ -1,4 +1,4 @@
-"""The door: a user's table is checked and encoded here, once."""
+"""Where data enter the package: a user's table is checked and encoded here, once."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ class Study:
 
     @property
     def time_unit(self) -> str | None:
-        """In its usual spelling, if it is a familiar one."""
+        """The unit of follow-up in its usual spelling, or None if it is not a familiar one."""
         return usual_spelling(self.words.time_unit)
 
     def as_time(self, value: Any, keyword: str) -> Any:
@@ -332,7 +332,7 @@ def _encoder(table: StudyTable, covariates: list[Covariate], notes: list[Note]) 
 
 
 def _read_adjust(table: StudyTable, rows: Ints, notes: list[Note]) -> tuple[Adjuster | None, list[Covariate]]:
-    """With the columns as it would read them."""
+    """The adjuster for `adjust=`, if any, and those columns in the order that it reads them."""
     columns = _read_columns(table, table.roles.adjust, rows, notes, may_be_sites=True)
     plain, sites = list(filter(has_features, columns)), list(filter(None, map(as_sites, columns)))
     adjuster = Adjuster(_encoder(table, plain, notes), tuple((each.name, each.levels) for each in sites))
@@ -363,7 +363,7 @@ def _read_covariates(table: StudyTable, rows: Ints, notes: list[Note]) -> list[C
 def _strata_as_modifiers(
     table: StudyTable, outcomes: Outcomes, covariates: list[Covariate]
 ) -> dict[int, Strata]:
-    """By their place in the roles, the codings of the strata columns that no covariate restates."""
+    """The codings of the strata columns that no covariate restates, keyed by position in `roles.strata`."""
     columns = [_stratum_column(table.roles, outcomes, place) for place in range(len(table.roles.strata))]
     codings = {
         place: learn_strata(column, outcomes.cohort.design.unit)

@@ -95,7 +95,7 @@ def _read_durations(column: pd.Series, role: str, notes: list[Note]) -> tuple[Fl
 
 
 def tie_times(time: Floats, entry: Floats) -> tuple[Floats, Floats]:
-    """Both with their near ties merged, also across the two."""
+    """The times of exit and of entry, with near ties merged within and between the two."""
     merged = merge_close_times(np.concatenate([time, entry]))
     return merged[: len(time)], merged[len(time) :]
 

@@ -100,7 +100,7 @@ def in_unit(column: pd.Series, unit: str) -> pd.Series:
 
 
 def usual_spelling(unit: str | None) -> str | None:
-    """As "years" for "Yr". None for a unit that is not familiar."""
+    """A unit's standard name, such as "years" for "Yr". None for a unit that is not familiar."""
     return _UNITS.get((unit or "").casefold())
 
 

@@ -1,4 +1,4 @@
-"""Codes for unknown: making gaps of those that were declared, and pointing out those that were not."""
+"""Missing-value codes, such as 999: blanking those that were declared, and warning of those that were not."""
 
 from __future__ import annotations
 
@@ -140,7 +140,7 @@ def _beyond(distinct: Floats, counts: Ints, side: int, pattern: re.Pattern[str])
 
 
 def _stands_apart(code: float, count: int, rest: Floats, side: int) -> bool:
-    """The fewer its rows, the wider the gap must be. The code lies above the rest, which is sorted."""
+    """Whether `code` lies far enough above the sorted `rest`. With fewer rows it needs a wider gap."""
     gap, span = code - rest[-1], rest[-1] - rest[0]
     # A long tail is sparse, so gaps there are wide anyway.
     steps = gap / np.diff(rest[-_NEIGHBOURS - 1 :]).max()
@@ -155,7 +155,7 @@ def _stands_apart(code: float, count: int, rest: Floats, side: int) -> bool:
 
 
 def _piles(distinct: Floats, counts: Ints) -> list[float]:
-    """Codes in a column whose real values reach them."""
+    """Codes such as 99 that may lie among the real values, but are far commoner than their neighbours."""
     found = []
     for code in _NINES if len(distinct) > _LEAST_ROWS else ():
         at = int(np.searchsorted(distinct, code))

@@ -47,7 +47,7 @@ def split_labels(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFram
 
 
 def holds_codes(column: pd.Series) -> bool:
-    """Whether the cells are numbers, which no label is, however it is spelt."""
+    """Whether the column is numeric, and so holds codes. Labels are text, even those that spell numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.categories.dtype.kind in "iuf"
     return column.dtype.kind in "iuf"
@@ -56,20 +56,20 @@ def holds_codes(column: pd.Series) -> bool:
 def codes_and_words(
     column: pd.Series, cells: Sequence[str], labels: ValueLabels
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The code and the label of each distinct cell. One that the labels pass over is both."""
+    """The code and the label of each distinct cell. A cell with no label serves as both."""
     code_of = {} if holds_codes(column) else {label: code for code, label in labels.items()}
     codes = tuple(code_of.get(cell, cell) for cell in cells)
     return codes, tuple(labels.get(code, code) for code in codes)
 
 
 def reversal_text(name: str, labels: ValueLabels) -> str:
-    """The evidence, as the start of a message."""
+    """The opening of a warning that a column's value labels reverse the usual 0 and 1."""
     pairs = " and ".join(f"{code} is {labels[code]!r}" for code in ("0", "1") if code in labels)
     return f"The value labels of {name!r} say that {pairs}, against the usual meaning of 0 and 1"
 
 
 def follow_yes_and_no(column: pd.Series, labels: ValueLabels, notes: list[Note]) -> pd.Series:
-    """A covariate whose 0 is labelled yes, as its labels, so that no result about it reads backwards."""
+    """Replace codes by labels in a covariate whose 0 means yes, so that no result reads backwards."""
     if not (is_reversed(labels, says_yes) and holds_codes(column)):
         return column
     cells = read_labels(column)

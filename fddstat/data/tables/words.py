@@ -31,7 +31,7 @@ _DESCRIBES_CODING = re.compile(r"cens|status|indicator|flag|[=?]", re.IGNORECASE
 
 @dataclass(frozen=True)
 class Words:
-    """Of two labels for one thing, the first holds."""
+    """Display labels for columns and levels, and the unit of time. Of two for one thing, the first holds."""
 
     labels: Labels = ()
     time_unit: str | None = None
@@ -52,7 +52,7 @@ class Words:
 
 
 def as_labels(given: Any) -> Labels:
-    """From `labels=`, whose values are a column's words, a mapping of its levels' words, or both."""
+    """Parse `labels=`, whose values are a column's label, a mapping of its levels' labels, or both."""
     if given is None:
         return ()
     if isinstance(given, tuple) and all(isinstance(each, tuple) and len(each) == 3 for each in given):
@@ -71,14 +71,14 @@ def as_labels(given: Any) -> Labels:
 
 
 def as_text(what: str, text: Any) -> str:
-    """On one line."""
+    """The text on one line. Anything but text that is not blank is refused, in the name of `what`."""
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"{what} must be text, not {text!r}.")
     return " ".join(text.split())
 
 
 def variable_labels(data: Any) -> dict[str, str]:
-    """Those that came with a frame, or with the frame that a Series was taken from."""
+    """The variable labels that came with a frame, or with the frame that a Series was taken from."""
     found = getattr(data, "attrs", {}).get(ATTRIBUTE)
     pairs = found.items() if isinstance(found, Mapping) else ()
     return {
@@ -115,7 +115,7 @@ def read_labels_of(
 
 
 def read_time_unit(name: str | None, given: str | None, own: str | None, labels: Labels) -> str | None:
-    """The user's, or else the one that the times state, or else the one in their column's label."""
+    """The unit of time: the one `given`, or else the times' `own`, or else that in their column's label."""
     if given and own and usual_spelling(given) not in (None, own):
         raise InputError(
             f"The times in {name!r} are in {own}, which contradicts {arg.time_unit(given)}. It only names "
@@ -126,7 +126,7 @@ def read_time_unit(name: str | None, given: str | None, own: str | None, labels:
 
 
 def _column_and_level(frame: pd.DataFrame, key: str) -> tuple[str, str | None]:
-    """A key such as "sex=1" is for a level."""
+    """Split a key such as "sex=1" into a column and a level. Any other key has no level."""
     splits = ((key[:at], label_of(key[at + 1 :])) for at, letter in enumerate(key) if letter == "=")
     return next((pair for pair in splits if has_column(frame, pair[0])), (key, None))
 
@@ -143,5 +143,5 @@ def _doubt_level(column: pd.Series, level: str, value_labels: Mapping[str, str])
 
 
 def _same_code(first: str, second: str) -> bool:
-    """As 1, 1.0 and TRUE are."""
+    """Whether two labels spell one number, as 1, 1.0 and TRUE do."""
     return meaning_of(first) == meaning_of(second) and number_in(meaning_of(first)) is not None
