@@ -1,4 +1,4 @@
-"""Format 1 as format 2.
+"""Migrate a model file from format 1 to format 2.
 
 Its objects had no names, and its constants were in the code: here are their values.
 """
@@ -22,7 +22,7 @@ _WIDEST_OFFSET = 15.0
 
 
 def from_format_1(tree: Node, store: ArrayStore) -> Node:
-    """A model, or the validation that R keeps beside one."""
+    """Migrate the tree of a model, or of the validation that R keeps beside one."""
     if "null_hypothesis" in tree:
         return _record(
             "validation", tree, **{name: _record("test", tree[name]) for name in ("effect", "slope")}

@@ -1,4 +1,4 @@
-"""Format 2 as format 3. Its nuisance models are dropped, to be fitted again from its patients."""
+"""Migrate format 2 to format 3. Its nuisance models are dropped, to be fitted again from its patients."""
 
 from __future__ import annotations
 

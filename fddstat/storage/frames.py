@@ -33,7 +33,7 @@ _CELLS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
 
 
 def encode_frame(frame: pd.DataFrame, store: ArrayStore) -> Node:
-    """A frame, column by column."""
+    """Encode a frame, column by column."""
     return {
         "index": encode_index(frame.index, store),
         "columns": encode_index(frame.columns, store),
@@ -53,7 +53,7 @@ def decode_frame(node: Node, store: ArrayStore) -> pd.DataFrame:
 
 
 def encode_index(index: pd.Index, store: ArrayStore) -> Node:
-    """An index of any kind, with its names."""
+    """Encode an index of any kind, with its names."""
     node: Node = {"names": [_encode_cell(name) for name in index.names]}
     if isinstance(index, pd.RangeIndex):
         return node | {"range": [index.start, index.stop, index.step]}

@@ -1,4 +1,4 @@
-"""A posterior's draws in a file, without the places that they leave unused."""
+"""Posterior draws packed for a file, without the padding that their arrays have in memory."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def pack(draws: Draws) -> dict[str, Any]:
 
 
 def unpack(**saved: Any) -> Draws:
-    """Compiled code trusts these arrays, so they must fit together."""
+    """The inverse of `pack`. It checks the indices, since compiled code reads them with no bounds check."""
     level, counts, binary, draw = (saved[name] for name in ("level", "counts", "binary", "draw"))
     ranges = (counts, MOST_FEATURES + 1), (saved["features"], len(binary)), (draw, len(level))
     if saved["sizes"].shape != draw.shape or not all(

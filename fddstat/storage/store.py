@@ -21,7 +21,7 @@ class ArrayStore:
         self._numbers: dict[tuple[object, ...], int] = {}
 
     def add(self, array: NDArray[Any]) -> int:
-        """The number of an array, which is added if it is new."""
+        """Add an array unless an equal one is held, and return its number."""
         if array.dtype.kind not in PLAIN_KINDS or isinstance(array, np.ma.MaskedArray):
             raise TypeError(f"An array of dtype {array.dtype} cannot be saved; use a tuple.")
         # The order in memory is kept too, since it decides how sums are rounded.

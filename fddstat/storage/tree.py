@@ -26,7 +26,7 @@ class MismatchError(ValueError):
 
 @dataclass(frozen=True)
 class Record:
-    """One version of one kind of thing in a file. It is fixed once released, while its class may change.
+    """The schema of one class in a file, at one version. It is fixed once released; the class may change.
 
     Attributes
     ----------
@@ -45,7 +45,7 @@ class Record:
 
 
 class Codec:
-    """Reads every one of its records, and writes each class as its newest."""
+    """Converts values to JSON and back. It reads every version of a record, and writes the newest."""
 
     def __init__(self, records: Iterable[Record]) -> None:
         self._readers = {(record.name, record.version): record for record in records}

@@ -1,4 +1,8 @@
-"""Each gives a departure from a constant effect: `x` has the wide features, and `near` those of its fold."""
+"""The base learners of formats 1 and 2. Each predicts a departure from a constant effect.
+
+In `predict`, `x` has the wide features (the encoded ones and any derived from them), and `near` has the
+subset that its fold's metric uses.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,7 @@ class Trend:
 class PooledFits:
     """The effect is `heights` times Epanechnikov kernels around `centres`, plus a linear term.
 
-    A point is her features in the metric, and then her outcome-free diffusion coordinates, at `columns` of
+    A point is a patient's `near` features, and then her outcome-free diffusion coordinates, at `columns` of
     the wide features. Each row of `weights` picks one of those two spaces, and sets a radius in it.
     """
 
@@ -44,7 +48,7 @@ class PooledFits:
 
 @dataclass(frozen=True)
 class LandmarkFits:
-    """The local fits of format 1, at the landmarks of `walk`, of what the trend left."""
+    """Format 1's local fits to the trend's residuals, stored at the landmarks of `walk`."""
 
     trend: Smooth
     walk: Walk
@@ -120,9 +124,9 @@ class LocalKernel:
 
 def matern(distance: Floats, scale: Floats | None, length: float) -> Floats:
     """Matern's kernel of order 3/2. As a mixture of Gaussian kernels, it obeys Theorem 1."""
-    reach = distance * (-1 / length)
-    kernel = np.exp(reach)
-    kernel *= np.subtract(1, reach, out=reach)
+    exponent = distance * (-1 / length)
+    kernel = np.exp(exponent)
+    kernel *= np.subtract(1, exponent, out=exponent)
     return kernel if scale is None else np.multiply(kernel, scale, out=kernel)
 
 

@@ -1,4 +1,4 @@
-"""The base learners of each fold, and their blend."""
+"""The ensemble of formats 1 and 2: each fold's base learners, and their weighted average."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class OneModifier:
     square: Floats
 
     def variance(self, x: Floats) -> Floats:
-        """Large for a patient in a small group whose effect the study could not settle."""
+        """The effect's posterior variance, which is large in a small group that the study left uncertain."""
         gap = x - self.centre
         return np.maximum(gap**2 @ self.square - (gap @ self.mean) ** 2, 0)
 
