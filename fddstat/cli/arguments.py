@@ -191,7 +191,7 @@ _READING = "reading the file (all found from the file by default)"
 
 
 def flag_of(keyword: str) -> str:
-    """For example "--event-value" for "event_value"."""
+    """A keyword's flag, such as "--event-value" for "event_value"."""
     return "--" + keyword.replace("_", "-")
 
 

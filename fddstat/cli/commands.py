@@ -140,7 +140,7 @@ def _check_fitting(options: Options) -> None:
 
 
 def _fit_keywords(table: pd.DataFrame, options: Options) -> Options:
-    """Makes the table's categorical columns so, too."""
+    """The keywords of `fddstat.fit`. It also converts the --categorical columns of `table`, in place."""
     for role in ("covariates", "exclude", "categorical", "strata", "adjust"):
         if role in options:
             options[role] = _split_at_commas(table, options[role])
@@ -161,7 +161,7 @@ def _fit_keywords(table: pd.DataFrame, options: Options) -> Options:
 
 
 def _labels(words: Sequence[str]) -> dict[str, str]:
-    """A second equals sign marks a level. Any more belong to the words."""
+    """Parse the words of --labels. A second equals sign marks a level, and any more belong to the label."""
     parts = [word.split("=", 2) for word in words]
     if bare := [each[0] for each in parts if len(each) < 2]:
         raise InputError(f"{arg.labels} takes COLUMN=WORDS or COLUMN=LEVEL=WORDS, not {listed(bare)}.")
@@ -194,7 +194,7 @@ def _read(options: Options) -> pd.DataFrame:
 
 
 def _read_new(options: Options) -> pd.DataFrame:
-    """A table for a saved model, with gaps for any codes that this file has beyond the model's own."""
+    """Read new patients for a saved model, blanking the codes in --missing, beyond the model's own."""
     table = _read(options)
     missing = _codes_by_column(table, options)
     return without_codes(table, missing, split_labels(table, list(missing))[1], [])
@@ -218,7 +218,7 @@ def _codes_by_column(table: pd.DataFrame, options: Options) -> dict[str, list[st
 
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:
-    """Rows counted from 1, as messages and results name them."""
+    """The table with its rows counted from 1, as messages and results name them."""
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
@@ -265,7 +265,7 @@ def _identified(results: pd.DataFrame, table: pd.DataFrame, options: Options) ->
 
 
 def _usable_window(model: LocalHazardRatio, options: Options) -> Options:
-    """Hazard ratios need no horizon, so one that the report cannot use costs nobody her results."""
+    """The horizon and start for the report. An unusable horizon is dropped, since hazard ratios need none."""
     from fddstat.reporting.findings import findings
 
     window = _pick(options, ["horizon", "start"])
@@ -298,7 +298,7 @@ def _draw_embedding(model: LocalHazardRatio, path: Path) -> None:
 
 
 def _deliver(summary: object, targets: Sequence[Path], writers: Sequence[Writer]) -> None:
-    """Files first, so that a reader who stops at the summary's first lines still gets them."""
+    """Write the files and then print the summary, so that a pipe which closes early loses no file."""
     text = str(summary)
     write_together(dict(zip(targets, writers, strict=True)))
     print(text, flush=True)

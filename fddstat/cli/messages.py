@@ -50,7 +50,7 @@ SHELL = _Shell()
 
 
 def _code_words(column: str, codes: list[Any]) -> list[str]:
-    """Only numbers can be joined by commas."""
+    """A column's codes as words of --missing. Only numbers can be joined by commas."""
     has_words = any(isinstance(code, str) for code in codes)
     return [f"{column}={code}" for code in (codes if has_words else [",".join(map(str, codes))])]
 

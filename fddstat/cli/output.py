@@ -37,7 +37,7 @@ def as_text(cell: Any) -> Any:
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[bytes]) -> None:
-    """UTF-8, whatever the locale, with every digit of each number."""
+    """Write a table in UTF-8, whatever the locale, with every digit of each number."""
     columns = [
         column if pd.api.types.is_numeric_dtype(column) else column.map(as_text, na_action="ignore")
         for _, column in table.items()
@@ -95,7 +95,7 @@ def _folders_for(targets: Iterable[Path]) -> Iterator[None]:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """For the moment in which a stop would leave old files beside new ones, ignore Ctrl-C and hold others."""
+    """Ignore Ctrl-C and defer SIGTERM and SIGHUP, while a stop would leave old files beside new ones."""
     held: list[int] = []
     handlers: dict[str, Any] = dict.fromkeys(("SIGTERM", "SIGHUP"), lambda number, _: held.append(number))
     try:

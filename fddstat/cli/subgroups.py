@@ -22,7 +22,7 @@ Named = tuple[str, list[float] | None]
 
 
 def read_subgroups(words: Sequence[str], table: pd.DataFrame) -> list[Named]:
-    """Refuses a name that is no column of `table`.
+    """Parse the words into columns and their cuts, refusing a name that is no column of `table`.
 
     >>> read_subgroups(["sex,site", "age=60,70"], pd.DataFrame(columns=["age", "sex", "site"]))
     [('sex', None), ('site', None), ('age', [60.0, 70.0])]
@@ -56,7 +56,7 @@ def model_columns(model: LocalHazardRatio | Arms) -> pd.DataFrame:
 def for_model(
     named: Sequence[Named], model: LocalHazardRatio | Arms, table: pd.DataFrame | None
 ) -> list[Any]:
-    """A column of the file that the model does not hold gives its values as the groups' labels."""
+    """The value of `subgroups=`. A column of the file that the model lacks is passed as patients' labels."""
     roles, held = model.study_.roles, model_columns(model)
     outcomes = pd.DataFrame(columns=[name for name in (roles.time, roles.event, roles.treatment) if name])
     by: list[Any] = []
