@@ -1,4 +1,4 @@
-"""Compiling a numerical function, once for each installation where that can be kept."""
+"""Decorators that compile with Numba, cached on disk where that is possible."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _UNUSABLE_CACHE = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class _OptionalCache(FunctionCache):
-    """Numba's own cache fails the call on a full disk, or on a file of its own that it cannot read."""
+    """A cache that ignores a full disk or an unreadable file, on which Numba's own fails the call."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(*_UNUSABLE_CACHE):
@@ -35,12 +35,12 @@ class _OptionalCache(FunctionCache):
 
 # No function is passed to another as a value, so the wrapper for that would only cost compilation.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# Sums may be reordered into vectors, and with no allocation no references need counting.
+# Sums may be reordered to vectorise them. With no allocation, reference counting can be turned off.
 _LEAN: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
 
 
 class _KernelCache(_OptionalCache):
-    """Numba looks for a change in the kernel's own file alone, and not in those of its parts."""
+    """A cache keyed also on the sibling modules that a kernel imports. Numba checks only its own file."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         own = Path(self._py_func.__code__.co_filename)
@@ -56,18 +56,18 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of a `kernel`, which Python must never call."""
+    """Compile a helper of a `kernel`. It has no Python wrapper, so Python must never call it."""
     options: dict[str, Any] = _OPTIONS | _LEAN | {"no_cpython_wrapper": True}
     return cast(Function, numba.njit(function, **options))
 
 
 def inlined(function: Function) -> Function:
-    """An `inner` part with one caller. Written into that, it is not optimised a second time."""
+    """Compile a helper with one caller by inlining it, so that it is not optimised a second time."""
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS, **_LEAN))
 
 
 def compiled(function: Function) -> Function:
-    """Machine code that frees Python's lock, and divides by zero as NumPy does."""
+    """Compile a function to release the GIL, and to divide by zero as NumPy does."""
     return _cached(function, _OptionalCache, {})
 
 
@@ -84,7 +84,7 @@ class _Announcer(event.Listener):
 
 
 def announcing() -> AbstractContextManager[object]:
-    """Within this, the first compilation says why it is slow. Loading from the cache says nothing."""
+    """A context in which the first compilation prints a notice. Loading from the cache prints nothing."""
     return event.install_listener("numba:compile", _Announcer())
 
 

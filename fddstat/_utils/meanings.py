@@ -1,4 +1,4 @@
-"""What the words in a table say: which arm, whether the event happened, yes or no, or that nobody knows."""
+"""Interpreting a table's labels: treated or control, event or censored, yes or no, or unknown."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def says_yes(label: str) -> int:
 
 
 def says_treated(label: str) -> int:
-    """Positive for a treated arm, negative for a control, and larger the plainer that is."""
+    """Positive for a label of a treated arm, negative for a control: 2 in size if exact, and 1 if implied."""
     words = plain_words(label)
     if outright := (words in TREATED_WORDS) - (words in CONTROL_WORDS - {"0"}) or says_yes(label):
         return 2 * outright
@@ -82,11 +82,11 @@ def says_event(label: str) -> int:
 
 
 def is_reversed(labels: Mapping[Any, str], says: Callable[[str], int]) -> bool:
-    """Whether the value label of 0 says more of something than that of 1 does."""
+    """Whether the value labels of 0 and 1 are the reverse of the usual coding, as scored by `says`."""
     zero, one = (labels.get(code, labels.get(str(code))) for code in (0, 1))
     if zero is None and one is None:
         return False
-    # Where 1 is the first of the codes 1, 2 and so on, it stands for nothing.
+    # Where 1 is merely the first of the codes 1, 2 and so on, it has no usual meaning.
     if zero is None and len(labels) > 1:
         return False
     first, second = (0 if label is None else says(str(label)) for label in (zero, one))

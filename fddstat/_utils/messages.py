@@ -97,12 +97,12 @@ _KINDS = ("keyword", "setting", "option", "constant", "method", "function", "phr
 
 
 def marked(text: object) -> str:
-    """A refusal or a note's message, to go inside a longer message with its terms intact."""
+    """A message with its marks put back, so that it can go inside a longer one with its terms intact."""
     return "".join(part if isinstance(part, str) else _mark(*part) for part in Message(text).parts)
 
 
 def spell(text: object) -> str:
-    """Plain text in the terms of whoever is calling. Whatever leaves the package passes through here."""
+    """Plain text, with terms spelt for the calling interface. Every message to a user passes here."""
     return _speaker.get().say(text)
 
 
@@ -131,12 +131,12 @@ def constant(value: Any) -> str:
 
 
 def phrase(words: str) -> str:
-    """Python's words for something that a speaker may list other words for."""
+    """Mark a phrase that R or the command line may replace with its own."""
     return _mark("phrase", words)
 
 
 def competing_advice(likely: list[str]) -> str:
-    """How to say which statuses compete. R can give the whole call."""
+    """Mark the advice on how to declare competing events, for which R can give the whole call."""
     return _mark("competing_advice", likely)
 
 

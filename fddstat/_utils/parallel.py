@@ -83,7 +83,7 @@ def _run_task(function: Callable[[Item], Result], item: Item, batch: str) -> Res
 def _on_joblib(
     n_jobs: int | None, function: Callable[[Item], Result], items: Sequence[Item], batch: str
 ) -> Iterator[Result]:
-    """Tasks on joblib's backend: as each ends, or all at once from one like multiprocessing."""
+    """Run tasks on joblib's backend. Results come in order, or all at once from one like multiprocessing."""
     backend, _ = get_active_backend(prefer="threads")
     streams = getattr(backend, "supports_return_generator", False)
     if not streams:
@@ -111,7 +111,7 @@ def _on_dask(
 
 @functools.cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Kept, since a new thread must first fault in its memory. A forked process gets its own."""
+    """A cached pool, since a new thread must first fault in its memory. A forked process gets its own."""
     return ThreadPoolExecutor(threads, thread_name_prefix="fddstat")
 
 
@@ -139,7 +139,7 @@ class Workers:
             yield bar.update
 
     def run(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
-        """Large, independent tasks: on threads, or on the backend of `joblib.parallel_config`."""
+        """Map `function` over large independent tasks, on threads or `joblib.parallel_config`'s backend."""
         batch = uuid.uuid4().hex
         client = None if self.n_jobs == 1 else getattr(get_active_backend()[0], "client", None)
         if client is None:
@@ -164,7 +164,7 @@ class Workers:
         size: int = BLOCK_ROWS,
         label: str | None = None,
     ) -> Iterator[Result]:
-        """Small tasks on shared arrays: always on this machine's threads, with results in order."""
+        """Map `function` over slices of shared arrays, always on local threads, with results in order."""
         # A pool's own thread must not wait on that pool.
         shared = (
             self.threads > 1 and count > size and not threading.current_thread().name.startswith("fddstat")

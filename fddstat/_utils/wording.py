@@ -17,7 +17,7 @@ _LEFT = 'style="text-align: left"'
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """For example "1 row" or "2,000 rows"."""
+    """A count with its noun, such as "1 row" or "2,000 rows"."""
     return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
 
 
@@ -56,18 +56,18 @@ def rounded_down(time: float, digits: int) -> float:
 
 
 def ratio_interval(estimate: float, lower: float, upper: float) -> str:
-    """From log hazard ratios, as "0.70 (0.59 to 0.82)"."""
+    """A log ratio and its limits, written as ratios: "0.70 (0.59 to 0.82)"."""
     return f"{ratio_text(estimate)} ({ratio_text(lower)} to {ratio_text(upper)})"
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
-    """With decimals that suit the interval's width, whatever the unit."""
+    """An estimate and its limits as text, with decimals that suit the interval's width."""
     decimals = max(1 - math.floor(math.log10(upper - lower)), 0) if upper > lower else 2
     return "{} ({} to {})".format(*(f"{value:z,.{decimals}f}" for value in (estimate, lower, upper)))
 
 
 def number(value: float) -> str:
-    """Three significant digits or every whole one."""
+    """A number to three significant digits, or with all its whole digits from 100 to ten million."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:z.3g}"
 
 
