@@ -29,7 +29,7 @@ from fddstat.results.arms import Trial, arms_heterogeneity, arms_test, average_e
 
 @dataclass(frozen=True)
 class ArmsFindings:
-    """`by_arm` has each fitted arm's findings, all at one horizon."""
+    """The findings of several arms against one control. `by_arm` has each fitted arm's, at one horizon."""
 
     trial: Trial
     by_arm: dict[str, Findings]
@@ -40,7 +40,7 @@ class ArmsFindings:
 
     @property
     def leads_adjusted(self) -> bool:
-        """A randomised trial leads with its unadjusted analysis."""
+        """Whether the adjusted analysis is the primary one. In a randomised trial, the unadjusted one is."""
         return not self.trial.state.study.roles.randomised
 
     @property
@@ -48,7 +48,7 @@ class ArmsFindings:
         return self.name(self.trial.state.study.arms[0])
 
     def name(self, label: str) -> str:
-        """A code means nothing without its column."""
+        """An arm's display name. A bare code gets its column's name too, as in "rx = 1"."""
         study = self.trial.state.study
         name = study.words.level(study.roles.treatment, label)
         is_code = number_in(meaning_of(name)) is not None
@@ -162,10 +162,8 @@ def _who(found: ArmsFindings) -> Iterator[str]:
         )
         return
     for label, p_value in test.by_arm.set_index("arm")["p_adjusted"].dropna().items():
-        name, allowing = (
-            listed([found.name(str(label))]),
-            f"{p_text(p_value)}, allowing for the number of arms",
-        )
+        name = listed([found.name(str(label))])
+        allowing = f"{p_text(p_value)}, allowing for the number of arms"
         if p_value < SIGNIFICANT:
             said = (point.text for point in who_gains(found.by_arm[str(label)]).points)
             yield spaced(f"The effect of {name} differs between patients ({allowing}). Taken alone:", *said)

@@ -16,7 +16,7 @@ from fddstat.reporting.plots.text import BrowserFigure
 
 # Narrow, so that the text is still legible when the picture is shrunk to a phone's width.
 WIDTH, HEIGHT = 4.6, 3.7
-# Of the parts that are kept as pixels.
+# The resolution of the rasterised parts.
 _DOTS_AN_INCH = 200
 _STYLE = {
     "svg.fonttype": "none",

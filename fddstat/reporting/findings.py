@@ -46,11 +46,11 @@ LEAST_NAMED = 5
 
 @dataclass(frozen=True)
 class Findings:
-    """About the training patients. A result that the data do not allow raises `InputError` when read.
+    """Lazy results for the training patients. One that the data do not allow raises `InputError` when read.
 
     Attributes
     ----------
-    horizon, start : None without times, and for the very beginning.
+    horizon, start : None without times. `start` is also None for the beginning of follow-up.
     horizon_from : who set the horizon.
     named : the subgroups that were named in advance, as `by` of `subgroups`, or None.
     """
@@ -64,7 +64,7 @@ class Findings:
 
     @property
     def causes(self) -> list[int]:
-        """The event; under competing risks, then each other cause, and all together."""
+        """The causes to report: the event and, under competing risks, each other cause and all together."""
         count = len(self.query.study.causes)
         return [*range(1, count + 1), ALL_CAUSES] if count else [1]
 
@@ -88,7 +88,7 @@ class Findings:
 
     @property
     def scales(self) -> list[Scale]:
-        """Those that are reported, the model's own first."""
+        """The scales that are reported, the model's own first."""
         third = [RMST] if self.horizon is not None else [RR] if self.own == LOG_OR else []
         return list(dict.fromkeys([self.own, self.absolute, *map(self.outcome.facing, third)]))
 
@@ -129,7 +129,7 @@ class Findings:
         return test
 
     def arm_means(self, scale: Scale, cause: int = 1) -> tuple[float, float]:
-        """The mean outcome or the time not lost, had everyone been a control, and had all been treated."""
+        """The doubly robust (AIPW) mean outcome, or time not lost, under control and under treatment."""
         window = self.target(scale, cause).window
         assert window is not None
         scored = difference(self.query.nuisance, window)
@@ -160,7 +160,7 @@ class Findings:
 
     @cached_property
     def test(self) -> HeterogeneityTest:
-        """Read only `p_value` and `detectable`: its slope costs several refits."""
+        """The test of heterogeneity. Read only `p_value` and `detectable`: its slope costs several refits."""
         return heterogeneity_test(self.query, self.target(self.own), LEVEL)
 
     @cached_property
@@ -171,17 +171,17 @@ class Findings:
 
     @property
     def differs(self) -> bool:
-        """Without this evidence, a ranking of patients or covariates is no finding."""
+        """Whether heterogeneity is significant. If not, a ranking of patients or covariates is no finding."""
         return self.is_tested and self.test.p_value < SIGNIFICANT
 
     @property
     def ranked(self) -> list[Modifier]:
-        """The strongest first, with their patterns in the user's words."""
+        """The candidate effect modifiers, the strongest first, with their patterns in the user's labels."""
         return ranked_modifiers(self.query, self.target(self.own), self.query.study.words)
 
     @cached_property
     def modifiers(self) -> list[Modifier]:
-        """Those with evidence of their own."""
+        """The modifiers that are significant after adjustment for multiplicity, if patients differ at all."""
         return [each for each in self.ranked if each.p_value < SIGNIFICANT] if self.differs else []
 
     @cached_property
@@ -202,12 +202,12 @@ class Findings:
 
     @property
     def markers(self) -> list[str]:
-        """Those of the subgroups named in advance that are cut from a continuous covariate."""
+        """The continuous covariates among the subgroups named in advance."""
         names = [] if self.named is None else self.forest["covariate"].unique()
         return [name for name in names if is_marker(self.query, name)]
 
     def subgroups(self, scale: Scale) -> pd.DataFrame:
-        """Those named in advance, or else those of the first covariates."""
+        """The table of the subgroups named in advance, or else of those of the first covariates."""
         query, target = self.query, self.target(scale)
         if self.named is not None:
             return subgroups(query, self.named, target, LEVEL)
@@ -217,7 +217,7 @@ class Findings:
         return table[table["patients"] >= LEAST_NAMED].reset_index(drop=True)
 
     def _explored(self) -> list[str]:
-        """In the user's order, with room kept for the modifiers."""
+        """The covariates of the exploratory forest plot, in the user's order. Modifiers get places first."""
         covariates = self.query.study.covariates
         leading = [each.covariates[0] for each in self.modifiers if len(each.covariates) == 1]
         usable = (
@@ -240,7 +240,7 @@ def findings(
     named: Any = None,
     validation: Validation | None = None,
 ) -> Findings:
-    """Refuses a horizon, start or subgroups that the user gave and that cannot be used."""
+    """Set up the findings, refusing a given horizon, start or subgroups that cannot be used."""
     cohort, study = query.fit.cohort, query.study
     horizon, start = study.as_time(horizon, "horizon"), study.as_time(start, "start")
     opening = default_start(cohort) if start is None else start
@@ -255,7 +255,7 @@ def findings(
 
 
 def _with_a_horizon(found: Findings, validation: Validation | None) -> Findings:
-    """One page has one horizon, so a validation's is kept where the training patients reach it."""
+    """Choose the report's one horizon: the validation's if the training data allow, or the default."""
     if validation is not None and validation.horizon is not None:
         shared = replace(found, horizon=validation.horizon, horizon_from="validation")
         if validation.start is not None and (found.start is None or found.start_was_chosen):

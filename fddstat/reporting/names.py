@@ -1,4 +1,4 @@
-"""What a reader calls the study's arms, outcome, columns and times, in her own words where she gave any."""
+"""Display names for the study's arms, outcome, columns and times, from any labels that the user gave."""
 
 from __future__ import annotations
 
@@ -10,17 +10,17 @@ from fddstat.outcomes.scales import ALL_CAUSES, Scale
 
 
 def shown_scale(outcome: Outcome) -> Scale:
-    """The model's own, as a reader sees it: a ratio, and not its log."""
+    """The model's own scale as it is displayed: a ratio, and not its log."""
     return outcome.facing(outcome.scales[outcome.scales[0].is_log])
 
 
 def quoted(study: Study, *names: str | None, most: int = 8) -> str:
-    """Columns, as a sentence names them."""
+    """The columns' labels, quoted and listed for a sentence."""
     return listed([study.words.column(name or "") for name in names], most)
 
 
 def arm_names(study: Study) -> tuple[str, str]:
-    """Control and treated. A code such as 1 or yes means nothing without its column."""
+    """The names of the control and treated arms. Codes such as 1 or yes get their column's name too."""
     column = study.roles.treatment
     control, treated = (study.words.level(column, arm) for arm in study.arms)
     if all(number_in(meaning_of(arm)) is not None for arm in (control, treated)):
@@ -29,13 +29,13 @@ def arm_names(study: Study) -> tuple[str, str]:
 
 
 def arms_text(study: Study) -> tuple[str, str]:
-    """Control and treated, quoted."""
+    """The names of the control and treated arms, quoted."""
     control, treated = arm_names(study)
     return listed([control]), listed([treated])
 
 
 def outcome_name(study: Study, cause: int = 1) -> str:
-    """As in "the risk of ..." or "the mean of ..."."""
+    """The outcome's name, to follow "the risk of" or "the mean of"."""
     roles, words = study.roles, study.words
     if study.causes:
         if cause == ALL_CAUSES:
@@ -52,7 +52,7 @@ def outcome_name(study: Study, cause: int = 1) -> str:
 
 
 def feature_names(study: Study) -> list[str]:
-    """Each begins with its covariate's name, which gives way to any label."""
+    """The features' names, with each covariate's label in place of its column name."""
     names = [
         study.encoder.names[source] for source in study.cohort.source[: len(study.encoder.feature_names)]
     ]
@@ -67,12 +67,12 @@ def number_text(time: float) -> str:
 
 
 def span_text(unit: str | None, length: str) -> str:
-    """For example "30 days", or just "30" where the unit is not known."""
+    """A length of time, such as "30 days", or just "30" where the unit is not known."""
     return length if unit is None else f"{length} {unit.removesuffix('s') if length == '1' else unit}"
 
 
 def moment(unit: str | None, time: float) -> str:
-    """As in "by ..." or "until ..."."""
+    """A point in time, to follow "by" or "until": "30 days", or "time 30"."""
     return ("time " if unit is None else "") + span_text(unit, number_text(time))
 
 
@@ -85,20 +85,20 @@ def period_text(unit: str | None, horizon: float, start: float | None) -> str:
 
 
 def good_way(study: Study) -> str:
-    """A sentence."""
+    """A sentence that says whether a higher or a lower outcome is better."""
     outcome = study.cohort.outcome
     return f"A {outcome.better} {outcome.nouns.average} of {outcome_name(study)} is taken as good."
 
 
 def sides(is_one_of_several: bool, better: str) -> tuple[str, str]:
-    """The good side of an effect, and the other. A change in one competing cause is not called a benefit."""
+    """Words for an effect's good and bad sides. A change in one competing cause is not called benefit."""
     if not is_one_of_several:
         return "benefit", "harm"
     return ("fewer events", "more events") if better == "lower" else ("more events", "fewer events")
 
 
 def clusters_text(study: Study) -> str:
-    """Repeated rows of a patient are clusters too, though the user named none."""
+    """A phrase for where the clusters come from: a column, or else each patient's repeated rows."""
     roles = study.roles
     if roles.cluster is not None:
         return f"clusters from {quoted(study, roles.cluster)}"

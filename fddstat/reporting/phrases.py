@@ -18,17 +18,17 @@ WELL_SUPPORTED = 0.8
 
 
 def joined(words: Sequence[str], link: str = "and") -> str:
-    """For example "a, b and c"."""
+    """The words as a list in prose, such as "a, b and c"."""
     return f" {link} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def spaced(*parts: str) -> str:
-    """Those that are not empty."""
+    """Join the parts that are not empty with spaces."""
     return " ".join(filter(None, parts))
 
 
 def sentence(text: str) -> str:
-    """With a capital, and the rest left as it is."""
+    """The text with a capital first letter, and the rest left as it is."""
     return text[:1].upper() + text[1:]
 
 
@@ -39,7 +39,7 @@ def period(found: Findings) -> str:
 
 
 def percent(share: float) -> str:
-    """With a second decimal where one would round a few to none."""
+    """A percentage to one decimal, or to two where it is under 0.1%."""
     return f"{share:.{2 if 0 < share < 0.001 else 1}%}"
 
 
@@ -73,7 +73,7 @@ def effect_text(scale: Scale, estimate: float, lower: float, upper: float) -> st
 
 
 def level_text(found: Findings, value: float) -> str:
-    """An expected outcome: a risk, a rate or a mean."""
+    """An expected outcome as text: a risk, a rate or a mean."""
     if found.outcome.most == 1:
         return percent(value)
     unit = found.outcome.unit
@@ -81,11 +81,11 @@ def level_text(found: Findings, value: float) -> str:
 
 
 def size_text(cohort: Cohort, rows: Flags | slice = slice(None)) -> str:
-    """The patients, and their events where the outcome has any."""
+    """A count of the patients, and of their events where the outcome has any."""
     patients, events = counted(len(cohort.treated[rows]), "patient"), cohort.outcome.tally(Target())
     return patients if events is None else f"{patients}, {counted(int(events[rows].sum()), 'event')}"
 
 
 def support_remark(share: float) -> str:
-    """For a group of patients, of whom `share` are supported."""
+    """A sentence on the `share` of a group that is supported, or nothing if that share is high."""
     return f" The data support {share_text(share)} of them." if share < WELL_SUPPORTED else ""

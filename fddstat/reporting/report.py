@@ -35,13 +35,13 @@ def write_report(
     start: Any,
     subgroups: Any,
 ) -> None:
-    """`query` is about the training patients. An earlier file stays whole unless this succeeds."""
+    """Write the report on `query`'s training patients. An earlier file stays whole unless this succeeds."""
     if validation is not None and tuple(checked_validation(validation).arms) != query.study.arms:
         raise InputError(
             f"The validation is of another model: its arms are {listed(validation.arms)}, and this model's "
             f"are {listed(query.study.arms)}. Call {call.validate} on this model."
         )
-    # Anything else may be a table of new patients, and must not be taken as leave to list the training ones.
+    # Anything else may be a table of new patients, and is no permission to list the training ones.
     if not isinstance(list_patients, bool | np.bool_):
         raise InputError(
             f"{arg.patients} is {constant(True)} or {constant(False)}, not {type(list_patients).__name__}."

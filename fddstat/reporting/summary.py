@@ -62,7 +62,7 @@ def overview(found: Findings) -> str:
 
 
 def bullet(text: str) -> str:
-    """Wrapped between sentences where they fit, so that a phrase can be searched for."""
+    """A bullet point, wrapped between sentences where they fit, so that a phrase can be searched for."""
     lines: list[str] = []
     for part in spell(text).replace(". ", ".\0").split("\0"):
         if lines and len(lines[-1]) + len(part) < WIDTH - 2:

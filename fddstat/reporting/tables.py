@@ -31,7 +31,7 @@ def table(found: Findings, name: str) -> pd.DataFrame:
 
 
 def _on(found: Findings, scale: Scale, frame: pd.DataFrame) -> pd.DataFrame:
-    """Says what the frame's estimates measure."""
+    """The frame with columns that say what its estimates measure: the scale, any window, and the level."""
     window = {"horizon": found.horizon, "start": found.start}
     times = {name: time if scale.absolute else np.nan for name, time in window.items() if time is not None}
     return frame.assign(scale=scale.name, **times, level=LEVEL)

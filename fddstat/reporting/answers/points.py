@@ -32,7 +32,7 @@ class Answer:
 
     @classmethod
     def of(cls, question: str, points: Sequence[Point], details: Sequence[Point] = ()) -> Answer:
-        """`points` has the weightiest first. Those with no text are dropped."""
+        """Split `points`, the most important first, into the answer and the rest, dropping empty ones."""
         said, more = ([point for point in each if point.text] for each in (points, details))
         return cls(question, said[:MOST_POINTS], said[MOST_POINTS:] + more)
 
@@ -40,7 +40,7 @@ class Answer:
 def point(
     found: Findings, claim: Callable[[Findings], Claim], say: Callable[[Findings, Claim], str], failure: str
 ) -> Point:
-    """Where the data do not allow the claim, `failure` and the reason; or nothing, if that is empty."""
+    """Compute a claim and `say` it. On a refusal, give `failure`, if not empty, with the reason."""
     try:
         made = claim(found)
         return Point(say(found, made), made)

@@ -55,7 +55,7 @@ def concerns(found: Findings) -> list[str]:
 
 
 def _slight(found: Findings, cause: int = 1) -> list[str]:
-    """Chances that were bounded for too few patients to act on."""
+    """The cautions about truncated probabilities that affect too few patients to be a concern."""
     window = found.target(found.absolute, cause).window
     assert window is not None
     grave = bounding_cautions(found.query, window, FEW_BOUNDED)
@@ -63,7 +63,7 @@ def _slight(found: Findings, cause: int = 1) -> list[str]:
 
 
 def _hidden_confounding(found: Findings) -> str:
-    """What holds whatever the checks find, unless treatment was randomised."""
+    """The caveat on unmeasured confounding, with the E-value. Empty if treatment was randomised."""
     if found.query.study.roles.randomised:
         return ""
     check = found.checks.get("e_value")
@@ -75,7 +75,7 @@ def _hidden_confounding(found: Findings) -> str:
 
 
 def passed_checks(found: Findings) -> dict[str, str]:
-    """Those that the verdict does not give, by title. The checks of the study's design share a line."""
+    """The messages of checks that the verdict leaves out, by title. The checks of the design share a line."""
     passed = {name: check.message for name, check in found.checks.items() if not check.concern}
     passed.pop("e_value", None)
     plain = {name: f"No sign of {CHECKS[name][-1]}." for name in passed if name in CHECKS}

@@ -54,7 +54,7 @@ def who_gains(found: Findings) -> Answer:
 
 
 def spread(found: Findings) -> str:
-    """Of the patients' own estimates, and how many are likely to benefit."""
+    """Sentences on the spread of the patients' own estimates, and on how many are likely to benefit."""
     target = found.target(found.own).personal
     table = effects(found.query, target, LEVEL)
     if not (trusted := table["supported"].to_numpy()).any():

@@ -20,7 +20,7 @@ NEARLY_SIGNIFICANT = 0.1
 # Groups whose expected outcomes are closer than this, in log odds, log rate or standard deviations, are
 # much the same patients.
 LEAST_GRADIENT = 0.4
-# What one log ratio for all makes of the expected outcome without treatment.
+# The expected outcome with treatment, from that without it, under a constant log ratio.
 _WITH_TREATMENT: dict[Scale, Callable[[Floats, float], Floats]] = {
     LOG_HR: lambda risk, effect: 1 - (1 - risk) ** np.exp(effect),
     LOG_OR: lambda risk, effect: expit(logit(risk) + effect),
@@ -30,7 +30,7 @@ _WITH_TREATMENT: dict[Scale, Callable[[Floats, float], Floats]] = {
 
 @dataclass(frozen=True)
 class Differences:
-    """The test, on the model's own scale. `credited` have evidence of their own, the strongest first."""
+    """The test of heterogeneity, on the model's scale. `credited` are the significant modifiers, in order."""
 
     p_value: float
     detectable: float
@@ -48,9 +48,9 @@ class Differences:
 
 @dataclass(frozen=True)
 class Interactions:
-    """The forest plot's tests: each covariate and its p-value, the least first.
+    """The forest plot's tests of interaction: each covariate and its p-value, the least first.
 
-    The `confirmed` covariates are those that the test credits too.
+    The `confirmed` covariates are significant in the multiplicity-adjusted test of heterogeneity too.
     """
 
     tests: tuple[tuple[str, float], ...]
@@ -154,7 +154,10 @@ def _is_flat(found: Findings, ends: Floats) -> bool:
 
 
 def _fits_one_ratio(found: Findings, pair: pd.DataFrame) -> bool:
-    """One ratio moves everyone the same way, and by amounts that follow from their expected outcomes."""
+    """Whether a constant ratio explains the difference between two risk groups' absolute effects.
+
+    It would move both the same way, by amounts that follow from their expected outcomes.
+    """
     if found.own not in _WITH_TREATMENT or pair["estimate"].prod() < 0:
         return False
     expected = pair["risk"].to_numpy()
@@ -163,7 +166,7 @@ def _fits_one_ratio(found: Findings, pair: pd.DataFrame) -> bool:
 
 
 def _vary(groups: pd.DataFrame) -> bool:
-    """By Cochran's Q."""
+    """Whether the groups' estimates differ significantly, by Cochran's Q."""
     precision = 1 / (groups["std_error"].to_numpy() ** 2 + 1e-300)
     gaps = groups["estimate"].to_numpy() - np.average(groups["estimate"], weights=precision)
     return bool(chdtrc(len(groups) - 1, precision @ gaps**2) < SIGNIFICANT)

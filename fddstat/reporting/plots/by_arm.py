@@ -30,7 +30,7 @@ def reading(outcome: Outcome) -> str:
 
 
 def outcomes(ax: Axes, query: Query, rows: Ints | None = None) -> None:
-    """Of all the training patients, or of some."""
+    """Draw each arm's observed outcomes, among all the training patients or those in `rows`."""
     study, cohort = query.study, query.fit.cohort if rows is None else query.fit.cohort.take(rows)
     outcome, names = cohort.outcome, [shorten(name, 16) for name in arm_names(study)[::-1]]
     assert isinstance(outcome, Untimed)

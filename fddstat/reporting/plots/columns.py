@@ -26,7 +26,7 @@ class Drawable:
 
 
 def drawable(column: pd.Series, most_levels: int, words: Words) -> Drawable:
-    """Past `most_levels`, the rarest levels are pooled."""
+    """Prepare a column for drawing. Past `most_levels`, the rarest levels are pooled."""
     name = "Value" if column.name is None else str(column.name)
     if holds_numbers(column) and column.nunique() > FEW_VALUES:
         return Drawable(words.column(name), read_numbers(column, "plotted"))

@@ -23,7 +23,7 @@ from fddstat.results.patients.draws import explain
 _CONSTANT = "Every patient has the same estimate,\nso no covariate drives it."
 MOST_EXPLAINED = 400
 _BANDS = 40
-# So that trifles do not fill the plot.
+# The least range of the scale, so that negligible importances do not fill the plot.
 _LEAST_SCALE = 0.1
 
 
@@ -93,7 +93,7 @@ def parts(ax: Axes, query: Query, top: int) -> None:
 
 
 def _ranks(column: pd.Series) -> Floats:
-    """From 0 to 1. NaN where a value is missing, or is one of many levels with no order."""
+    """Ranks from 0 to 1. NaN where a value is missing, or is one of many levels with no order."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         has_order = column.cat.ordered or len(column.cat.categories) <= 2
         column = column.cat.codes.where(column.notna() & has_order)

@@ -45,5 +45,5 @@ def effect_curve(ax: Axes, query: Query, covariate: Any, target: Target, level: 
     ax.locator_params(axis="x", nbins=6)
     literal(ax.set_xlabel(shorten(query.study.words.column(table.attrs["covariate"]), 50)))
     # The band flares at the ends, and may run off so as not to flatten the curve.
-    reach = [table["lower"].quantile(0.2), table["upper"].quantile(0.8), overall]
-    style.effect_axis(ax, "y", style.scale_of(query, target), np.append(table["estimate"], reach))
+    limits = [table["lower"].quantile(0.2), table["upper"].quantile(0.8), overall]
+    style.effect_axis(ax, "y", style.scale_of(query, target), np.append(table["estimate"], limits))

@@ -60,9 +60,9 @@ def sorted_effects(ax: Axes, query: Query, target: Target, level: float, proport
     ax.set(xlim=(0, 1), xlabel=f"Patients, in order of their estimate{remark}")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     # A few very wide intervals may run off the plot, or they would flatten the rest.
-    reach = np.quantile(ends[:, 0], 0.02, method="nearest"), np.quantile(ends[:, 1], 0.98, method="nearest")
+    limits = np.quantile(ends[:, 0], 0.02, method="nearest"), np.quantile(ends[:, 1], 0.98, method="nearest")
     axis = style.scale_of(query, target)
-    style.effect_axis(ax, "y", axis, np.append(table["estimate"], reach))
+    style.effect_axis(ax, "y", axis, np.append(table["estimate"], limits))
 
 
 def against_covariate(ax: Axes, query: Query, name: str, target: Target, proportional: bool = False) -> None:
@@ -109,7 +109,7 @@ def _scatter(ax: Axes, x: Floats, y: Floats, trusted: Flags) -> None:
 
 
 def _averages(estimate: Floats, group: Floats, scale: style.EffectAxis) -> pd.Series:
-    """Ratios are averaged as logarithms."""
+    """The mean estimate in each group. For ratios it is the geometric mean."""
     means = pd.Series(np.log(estimate) if scale.is_ratio else estimate).groupby(group).mean()
     return means.map(np.exp) if scale.is_ratio else means
 
@@ -132,8 +132,8 @@ def _by_number(
     values = column.values
     low, high = np.nanquantile(values, [0.01, 0.99])
     # One wild value would squeeze everyone else into a line.
-    reach = high - low or np.inf
-    shown = (values >= low - reach) & (values <= high + reach)
+    margin = high - low or np.inf
+    shown = (values >= low - margin) & (values <= high + margin)
     _scatter(ax, values[shown], estimate[shown], trusted[shown])
     x = pd.Series(values[shown])
     group = ((x.rank() - 0.5) * np.clip(len(x) // 60, 1, 15) // len(x)).to_numpy()

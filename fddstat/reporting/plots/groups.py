@@ -97,7 +97,7 @@ def _scale(result: Validation, name: str) -> style.EffectAxis:
     scale = style.effect_scale(measure, (control, treated), window)
     if measure in (MEAN_DIFFERENCE, RATE_DIFFERENCE):
         # These have no natural unit.
-        scale = replace(scale, least_reach=result.effect.std_error)
+        scale = replace(scale, least_span=result.effect.std_error)
     return scale if result.cause is None else scale.of_one_cause(f"cause {result.cause!r}", result.better)
 
 

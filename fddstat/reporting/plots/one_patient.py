@@ -94,7 +94,7 @@ def _parts(ax: Axes, query: Query, scale: style.EffectAxis, row: pd.Series) -> N
     ax.bar_label(bars, list(map("{}{}".format, signs, map(scale.text, values))), padding=3, fontsize="small")
     ax.axvline(0, color=style.GREY, linewidth=0.9)
     name_rows(ax, names)
-    reach = 1.5 * max(np.abs(values).max(), scale.least_reach / 8)
+    limit = 1.5 * max(np.abs(values).max(), scale.least_span / 8)
     what = "multiplies her ratio by" if scale.is_ratio else "adds to her effect"
-    ax.set(xlim=(-reach, reach), xticks=[], xlabel=f"What each {what}")
+    ax.set(xlim=(-limit, limit), xticks=[], xlabel=f"What each {what}")
     style.tidy(ax)

@@ -18,7 +18,7 @@ from fddstat.results.patients.over_time import hazard_ratio_over_time
 
 
 def periods(ax: Axes, query: Query, cause: int, level: float) -> None:
-    """Of the cohort, or of one new patient."""
+    """Draw the hazard ratio by period, for the cohort or for one new patient."""
     target = Target(query.fit.cohort.outcome.facing(HR), None, cause)
     if query.table is not None:
         check_one_patient(query)

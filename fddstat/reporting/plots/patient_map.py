@@ -1,4 +1,4 @@
-"""The patients as a map."""
+"""The patients plotted in their diffusion coordinates."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -
 
 
 def by_risk(ax: Axes, query: Query, expected: Floats) -> None:
-    """`expected` is each training patient's outcome without treatment, in the cohort's order."""
+    """Colour the map by `expected`: the training patients' outcomes without treatment, in cohort order."""
     name = f"{query.fit.cohort.outcome.nouns.average.capitalize()} without treatment"
     column = pd.Series(query.in_input_order(expected), query.study.index, name=name)
     embedding(ax, query, column.round(2) if column.nunique() <= FEW_VALUES else column)
@@ -77,7 +77,7 @@ def _checked(coordinates: Any, count: int) -> list[int]:
 
 
 def _points(ax: Axes, embedded: Floats, chosen: list[int], remark: str) -> Floats:
-    """The chosen coordinates, shaken where patients would hide each other."""
+    """The chosen coordinates, jittered where patients would hide each other."""
     rng = np.random.default_rng(0)
     points = np.zeros((len(embedded), 2))
     points[:, : len(chosen)] = embedded[:, chosen]

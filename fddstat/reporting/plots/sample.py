@@ -55,19 +55,19 @@ class PlottedPatients(Query):
         return once(self.fit, "supported", lambda: supported(self.whole))[self.rows]
 
     def effects(self, target: Target, level: float, proportional: bool) -> pd.DataFrame:
-        """Training patients are asked about as such: as a table, they would not be held out."""
+        """These patients' effects. Training ones come from `whole`, so that they stay held out."""
         if self.whole.table is not None:
             return effects(Query(self.study, self.fit, self.workers, self.table), target, level, proportional)
         return effects(self.whole, target, level, proportional).iloc[self._input_rows]
 
     @property
     def _input_rows(self) -> Ints:
-        """Of training patients."""
+        """The sampled training patients' positions in input order."""
         return np.argsort(self.study.position, kind="stable")[self.rows]
 
     @property
     def remark(self) -> str:
-        """For an axis label: says so if this is not everyone."""
+        """A note for an axis label that this is a sample. Empty if it is everyone."""
         return "" if len(self.rows) == len(self.whole.x) else f" (a sample of {len(self.rows):,})"
 
     def column(self, name: str) -> pd.Series:
@@ -108,7 +108,7 @@ class PlottedPatients(Query):
 
 
 def sample(query: Query, most: int = MOST_DRAWN) -> PlottedPatients:
-    """In random order, so that no kind of patient is always drawn on top."""
+    """At most `most` patients, in random order, so that no kind of patient is always drawn on top."""
     count = len(query.x)
     if not count:
         raise InputError(f"There are no patients to draw. Give {arg.new} at least one row.")

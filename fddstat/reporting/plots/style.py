@@ -32,7 +32,7 @@ EFFECTS = LinearSegmentedColormap.from_list(
 )
 # The least span of an axis, so that trifles do not fill it: in the log of a ratio or in standard deviations,
 # and as a share of a risk, a rate or a window of time.
-LEAST_REACH, LEAST_SHARE = 0.4, 0.02
+LEAST_SPAN, LEAST_SHARE = 0.4, 0.02
 _TITLES = {"rmst": "Time gained", "survival": "Gain in survival", "risk_difference": "Change in risk"}
 
 
@@ -42,7 +42,7 @@ class EffectAxis:
 
     label: str
     measure: scales.Scale = scales.HR
-    least_reach: float = LEAST_REACH
+    least_span: float = LEAST_SPAN
     sides: tuple[str, str] = ("benefit", "harm")
 
     @property
@@ -58,12 +58,12 @@ class EffectAxis:
         return 1.0 if self.is_ratio else 0.0
 
     def placed(self, effects: Any) -> Any:
-        """From the model's own scale, which for a ratio is its log."""
+        """Positions on the axis, from effects on the model's own scale, which for a ratio is its log."""
         return np.exp(np.clip(effects, -20, 20)) if self.is_ratio else effects
 
     def text(self, effect: float) -> str:
-        """Of an effect on the model's own scale."""
-        return figures(self.measure, self.placed(effect), 0, self.least_reach)[0]
+        """The displayed text of an effect that is given on the model's own scale."""
+        return figures(self.measure, self.placed(effect), 0, self.least_span)[0]
 
     def of_one_cause(self, name: str, better: str) -> EffectAxis:
         return replace(self, label=f"{self.label}\n({shorten(name, 24)} alone)", sides=sides(True, better))
@@ -72,7 +72,7 @@ class EffectAxis:
 def effect_scale(
     measure: scales.Scale, arms: tuple[str, str], window: Window | None = None, unit: str | None = None
 ) -> EffectAxis:
-    """`window` is None unless there are times, which are in `unit`."""
+    """The axis for a measure of effect. `window` is None unless there are times, which are in `unit`."""
     control, treated = (shorten(arm, 16) for arm in arms)
     title = _TITLES.get(measure.name) or sentence("log " * measure.is_log + measure.title)
     if measure.sign < 0 and measure.benefit < 0:
@@ -86,7 +86,7 @@ def effect_scale(
 
 
 def scale_of(query: Query, target: Target | None = None) -> EffectAxis:
-    """By default the model's own, with a ratio in place of its log."""
+    """The axis for a target: by default the model's own scale, with a ratio in place of its log."""
     study, outcome = query.study, query.fit.cohort.outcome
     target = target or Target(shown_scale(outcome))
     window = None if query.fit.cohort.survival is None else target.window
@@ -95,9 +95,9 @@ def scale_of(query: Query, target: Target | None = None) -> EffectAxis:
         label = scale.label.replace(
             " in means", f" in {shorten(study.words.column(study.roles.event), 22)}", 1
         )
-        return replace(scale, label=label, least_reach=LEAST_REACH * outcome.unit)
+        return replace(scale, label=label, least_span=LEAST_SPAN * outcome.unit)
     if target.scale == scales.RATE_DIFFERENCE:
-        return replace(scale, least_reach=LEAST_REACH * outcome.crude_loss(Window(np.inf)))
+        return replace(scale, least_span=LEAST_SPAN * outcome.crude_loss(Window(np.inf)))
     if not study.causes:
         return scale
     if target.cause == ALL_CAUSES:
@@ -121,7 +121,7 @@ def effect_axis(
     """Scale one axis to hold `values`, with a line at no effect and each side of it named."""
     ends = np.log(np.clip(values, 1e-4, 1e4)) if scale.is_ratio else values
     low, high = min(float(ends.min()), 0.0), max(float(ends.max()), 0.0)
-    span = max(high - low, scale.least_reach)
+    span = max(high - low, scale.least_span)
     # Each side keeps room for its name.
     low, high = min(low - 0.05 * span, -0.4 * span), max(high + 0.05 * span, 0.4 * span)
     axis = ax.xaxis if which == "x" else ax.yaxis
@@ -173,9 +173,9 @@ def ratio_ticks(low: float, high: float, most: int = 7) -> Floats:
 
 
 def effect_colours(effects: Floats, scale: EffectAxis) -> ScalarMappable:
-    """For effects on the model's own scale: blue for benefit and orange for harm, with none at the centre."""
-    reach = max(float(np.quantile(np.abs(effects), 0.99)), np.log(2) * scale.least_reach / LEAST_REACH)
-    return ScalarMappable(Normalize(-reach, reach), EFFECTS if scale.helps < 0 else EFFECTS.reversed())
+    """A colour scale for effects on the model's scale: blue for benefit, orange for harm, centred on none."""
+    limit = max(float(np.quantile(np.abs(effects), 0.99)), np.log(2) * scale.least_span / LEAST_SPAN)
+    return ScalarMappable(Normalize(-limit, limit), EFFECTS if scale.helps < 0 else EFFECTS.reversed())
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> Colorbar:
@@ -195,7 +195,7 @@ def effect_bar(ax: Axes, colours: ScalarMappable, scale: EffectAxis) -> None:
 
 
 def dots(count: int) -> dict[str, Any]:
-    """The style of a dot a patient. As pixels, they keep a file small and hold no patient's numbers."""
+    """The style of one dot per patient. Rasterised, they keep a file small and hold no patient's numbers."""
     return {"s": float(np.clip(700 / np.sqrt(count), 9, 36)), "linewidths": 0, "rasterized": True}
 
 
@@ -209,6 +209,6 @@ def key(marker: str, colour: str = GREY) -> Line2D:
 
 
 def say(ax: Axes, words: str) -> None:
-    """In place of a plot that has nothing to show."""
+    """Show a message in place of a plot that has nothing to draw."""
     ax.text(0.5, 0.5, words, ha="center", va="center", color=GREY, transform=ax.transAxes)
     ax.set_axis_off()

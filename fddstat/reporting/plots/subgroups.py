@@ -36,7 +36,7 @@ def forest_height(table: pd.DataFrame) -> float:
 
 
 def forest(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: float) -> None:
-    """`table` is that of `subgroups`, on the scale of `target`."""
+    """Draw a forest plot of a `table` from `subgroups`, on the scale of `target`."""
     table = in_words(query.study, table)
     first = is_first(table)
     line = np.arange(len(table)) + np.cumsum(first)
@@ -73,7 +73,7 @@ def forest(ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: f
 def by_risk(
     ax: Axes, query: Query, table: pd.DataFrame, target: Target, level: float, score: str | None = None
 ) -> None:
-    """`table` is that of `risk_groups`, on the scale of `target`. `score` names a risk from elsewhere."""
+    """Draw a `table` from `risk_groups`, on the scale of `target`. `score` names an external risk score."""
     table = table.dropna(subset="estimate")
     if table.empty:
         raise InputError(f"No risk group has enough events for an estimate. Try fewer {arg.groups}.")
@@ -101,7 +101,7 @@ def by_risk(
 
 
 def in_words(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    """With the user's labels for the covariates and their levels."""
+    """The table with the user's labels for the covariates and their levels."""
     groups = list(map(study.words.level, table["covariate"], table["group"]))
     return table.assign(group=groups, covariate=table["covariate"].map(study.words.column))
 
@@ -111,7 +111,7 @@ def counts_title(table: pd.DataFrame) -> str:
 
 
 def arm_counts(row: dict[Any, Any]) -> list[str]:
-    """The treated first."""
+    """Each arm's "events/patients", or just its patients, with the treated arm first."""
     pairs = ((row[f"{arm}_events"], row[f"{arm}_patients"]) for arm in ("treated", "control"))
     return [
         f"{events:,.0f}/{patients:,}" if pd.notna(events) else f"{patients:,}" for events, patients in pairs
@@ -121,10 +121,8 @@ def arm_counts(row: dict[Any, Any]) -> list[str]:
 def _columns(ax: Axes, query: Query, table: pd.DataFrame, target: Target, size: float) -> None:
     """The text on either side: names and counts on the left, and estimates on the right."""
     rows = table.to_dict("records")
-    counts, arms = (
-        [arm_counts(row) for row in rows],
-        [shorten(arm, 13) for arm in arm_names(query.study)[::-1]],
-    )
+    counts = [arm_counts(row) for row in rows]
+    arms = [shorten(arm, 13) for arm in arm_names(query.study)[::-1]]
     # In points: a letter is about 0.6 of the font's size wide.
     width = 0.6 * size * (2 + max(len(words) for pair in (arms, *counts) for words in pair))
     for words, offset in zip(arms, (width, 0), strict=True):
@@ -143,12 +141,12 @@ def _columns(ax: Axes, query: Query, table: pd.DataFrame, target: Target, size: 
 
 
 def _fit_axis(ax: Axes, scale: style.EffectAxis, table: pd.DataFrame, overall: float) -> None:
-    """An interval that runs off the plot ends in an arrow."""
-    reach = [
+    """Set the axis of effects, and end with an arrow each interval that runs off it."""
+    limits = [
         table["lower"].quantile(_RUNNING_OFF, interpolation="lower"),
         table["upper"].quantile(1 - _RUNNING_OFF, interpolation="higher"),
     ]
-    values = np.array([*table["estimate"], *reach, overall])
+    values = np.array([*table["estimate"], *limits, overall])
     style.effect_axis(ax, "x", scale, values[np.isfinite(values)], most_ticks=4)
     low, high = ax.get_xlim()
     for end, beyond, marker in ((low, table["lower"] < low, "<"), (high, table["upper"] > high, ">")):
@@ -178,7 +176,7 @@ def _figures(row: dict[Any, Any], target: Target) -> str:
 def _beside(
     ax: Axes, line: float, side: int, words: str, size: float, offset: float = 0, **look: Any
 ) -> None:
-    """Plain text, which is far quicker to lay out than a tick's label."""
+    """Write beside the axes, on the left (-1) or right (1). Text lays out far quicker than tick labels."""
     shift = ScaledTranslation(side * (7 + offset) / 72, 0, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {
         "ha": "left" if side > 0 else "right",

@@ -50,7 +50,7 @@ def shorten(text: str, most: int = 22) -> str:
 
 
 def wrap(text: str, most: int, lines: int) -> str:
-    """Broken into at most `lines` lines: between clauses if they fit, or else between words."""
+    """Break text into at most `lines` lines: between clauses if they fit, or else between words."""
     clauses = text.replace(", and ", ",\nand ").split("\n")
     if len(clauses) <= lines and max(map(_width, clauses)) <= most:
         return "\n".join(clauses)
@@ -91,7 +91,7 @@ def literal(text: Text, words: str | None = None) -> Text:
 
 
 def label_box(ax: Axes, box: Bbox, wordings: Sequence[str], **style: Any) -> None:
-    """Centre in a box of the data the first of `wordings` that fits."""
+    """Centre the first of `wordings` that fits in `box`, which is in data coordinates."""
     label = _BoxLabel(*box.get_points().mean(axis=0), ha="center", va="center", in_layout=False, **style)
     label.box, label.wordings = box, wordings
     ax.add_artist(label)

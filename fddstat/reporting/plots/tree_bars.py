@@ -50,7 +50,7 @@ def tree(ax: Axes, query: Query) -> None:
 
 
 def _wordings(trait: str, ratio: str) -> list[str]:
-    """From the fullest to the shortest."""
+    """The possible labels of a box, from the fullest to the shortest."""
     names = [shorten(trait, most) for most in (30, 20, 15, 12, 10, 9, 8, 7, 6)] if trait else []
     return [*(f"{name}\n{ratio}" for name in names), *(f"{name}: {ratio}" for name in names), ratio]
 

@@ -46,7 +46,7 @@ def overlap(ax: Axes, query: Query) -> None:
 
 
 def is_reweighted(query: Query) -> bool:
-    """Whether the fit evens out the arms' covariates by a propensity."""
+    """Whether the fit balances the arms' covariates by a propensity score."""
     return query.fit.settings.method == "adjusted" and not query.study.roles.randomised
 
 

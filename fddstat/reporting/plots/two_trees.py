@@ -34,9 +34,9 @@ def trees(ax: Axes, query: Query) -> None:
         )
     bands = np.array_split(found.values, max(len(found.values) // _PATIENTS_A_ROW, 1))
     means = np.array([band.mean(axis=0) for band in bands])
-    reach = float(np.quantile(np.abs(means), 0.98)) or 1.0
+    limit = float(np.quantile(np.abs(means), 0.98)) or 1.0
     ax.imshow(
-        means, "PRGn", vmin=-reach, vmax=reach, extent=(0, 1, 1, 0), aspect="auto", interpolation="nearest"
+        means, "PRGn", vmin=-limit, vmax=limit, extent=(0, 1, 1, 0), aspect="auto", interpolation="nearest"
     )
     colours = style.effect_colours(found.estimates, style.scale_of(query))
     for boxes, runs in _levels(found.patient_tree):
@@ -83,7 +83,7 @@ def _weights(ax: Axes, found: TwoTrees) -> None:
 
 
 def _name_folders(ax: Axes, found: TwoTrees, query: Query) -> None:
-    """Where there is room, and by their first members, as in the plot of importance."""
+    """Label the folders of covariates that have room, by their first members, as in the importance plot."""
     structure, count, top = query.fit.features.structure, len(found.names), 1 + _GAP + _WEIGHTS
     assert structure is not None
     for run in _runs(found.folder):

@@ -134,7 +134,7 @@ def _drivers(found: Findings) -> Iterator[Block]:
 
 
 def _leading(found: Findings, grouped: bool) -> list[str]:
-    """The covariates that the test credits, or else those that the estimates depend on."""
+    """The significant modifiers, or else the covariates with the most importance."""
     if tested := [each.name for each in found.modifiers if len(each.covariates) == 1]:
         return tested
     ranked = importance(found.query, grouped=grouped)

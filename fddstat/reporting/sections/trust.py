@@ -59,7 +59,7 @@ def checks(found: Findings) -> Iterator[Block]:
 
 
 def validation(result: Validation, said: Sequence[str]) -> Iterator[Block]:
-    """`said` holds the concerns that the verdict has given."""
+    """The section on validation. `said` holds the verdict's concerns, which are not repeated."""
     level = f"{100 * result.effect.level:g}%"
     where = "an outside cohort" if result.source == "outside cohort" else "patients held out from the fit"
     events = f" with {counted(result.events, 'event')}" * (result.family != "continuous")
