@@ -12,6 +12,7 @@ from scipy.special import stdtr, stdtrit
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_number
 from fddstat._utils.wording import html_table, interval, p_text
+from fddstat.causal.few_events import TwoArms
 
 
 @dataclass(frozen=True)
@@ -58,51 +59,48 @@ class EffectTest:
 class Coefficient:
     """An estimate whose ratio to its error follows Student's t with `degrees_of_freedom`.
 
-    `influence` is each patient's share of its error, where that is known.
+    `influence` is each patient's share of its error, where that is known. A difference between `arms` with
+    few events has a score test and interval in place of Wald's.
     """
 
     estimate: float
     std_error: float
     degrees_of_freedom: float
     influence: Floats | None = field(default=None, compare=False, repr=False)
+    arms: TwoArms | None = field(default=None, compare=False, repr=False)
 
     def times(self, sign: int) -> Coefficient:
-        return Coefficient(sign * self.estimate, self.std_error, self.degrees_of_freedom)
+        arms = self.arms.swapped() if self.arms and sign < 0 else self.arms
+        return Coefficient(sign * self.estimate, self.std_error, self.degrees_of_freedom, arms=arms)
 
     def test(self, level: float, alternative: Literal["either", "above", "below"] = "either") -> EffectTest:
         """Against zero. With no error there is nothing to test, and the p-value is 1."""
-        p_value = 1.0
-        if self.std_error > 0:
-            ratio = self.estimate / self.std_error
-            below, above = stdtr(self.degrees_of_freedom, ratio), stdtr(self.degrees_of_freedom, -ratio)
+        p_value, df, estimate = 1.0, self.degrees_of_freedom, self.estimate
+        if (error := self.arms.std_error(0) if self.arms else self.std_error) > 0:
+            below, above = stdtr(df, estimate / error), stdtr(df, -estimate / error)
             p_value = float({"either": 2 * min(below, above), "above": above, "below": below}[alternative])
-        margin = float(stdtrit(self.degrees_of_freedom, (1 + level) / 2)) * self.std_error
-        return EffectTest(
-            self.estimate,
-            self.std_error,
-            p_value,
-            self.estimate - margin,
-            self.estimate + margin,
-            level,
-            self.degrees_of_freedom,
+        lower, upper = (
+            self.arms.limit(estimate, quantile) if self.arms else estimate + quantile * self.std_error
+            for quantile in (stdtrit(df, (1 + level) / 2) * np.array([-1, 1])).tolist()
         )
+        return EffectTest(estimate, self.std_error, p_value, lower, upper, level, df)
 
 
 def check_level(level: float) -> None:
     check_number("level", level, 0, 1)
 
 
-def robust_variance(influence: Floats, size: Floats, unit: Ints) -> tuple[float, float]:
-    """The variance of the sum of `influence` over independent units, and its degrees of freedom.
+def robust_variance(influence: Floats, size: Floats, unit: Ints | None) -> tuple[float, float]:
+    """The sandwich variance over independent units, by default patients, and its degrees of freedom.
 
-    `size` is proportional to what each patient is expected to add. A unit pulls the fit towards itself,
+    `size` is proportional to each patient's expected variance. A unit pulls the fit towards itself,
     so its total is inflated by its share (Mancl and DeRouen); the degrees of freedom are Satterthwaite's.
     """
     from statsmodels.stats.sandwich_covariance import S_crosssection
 
     if not size.sum() > 0:
         return 0.0, 1.0
-    unit = np.unique(unit, return_inverse=True)[1]
+    unit = np.arange(len(size)) if unit is None else np.unique(unit, return_inverse=True)[1]
     share = np.bincount(unit, size) / size.sum()
     inflated = influence / (1 - np.minimum(share, 0.75))[unit]
     return float(S_crosssection(inflated[:, None], unit).item()), max(1 / float(share @ share) - 1, 1.0)
@@ -117,10 +115,6 @@ def weighted_mean(values: Floats, weights: Floats, unit: Ints | None) -> Coeffic
 def summed_influence(
     estimate: float, influence: Floats, size: Floats, unit: Ints | None, least_variance: float = 0.0
 ) -> Coefficient:
-    """The arguments are as in `robust_variance`. With no `unit`, patients are independent."""
-    variance, degrees_of_freedom = robust_variance(
-        influence, size, np.arange(len(size)) if unit is None else unit
-    )
-    return Coefficient(
-        float(estimate), float(max(variance, least_variance)) ** 0.5, degrees_of_freedom, influence
-    )
+    """An estimate with the sandwich error of `robust_variance`."""
+    variance, df = robust_variance(influence, size, unit)
+    return Coefficient(float(estimate), float(max(variance, least_variance)) ** 0.5, df, influence)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+from scipy.special import fdtrc, stdtrit
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient
@@ -43,10 +43,10 @@ def wald_test(estimates: Floats, covariance: Floats, degrees_of_freedom: float) 
 
 
 def holm(p_values: Floats) -> Floats:
-    """Adjusted for their number. statsmodels's takes a tenth of a second, since it collects garbage."""
-    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)
+    """The p-values, adjusted for their number by Holm's rule."""
+    from statsmodels.stats.multitest import multipletests
+
+    return multipletests(p_values, method="holm")[1] if len(p_values) > 1 else p_values
 
 
 def adjusted_p_values(found: Sequence[Coefficient], covariance: Floats) -> Floats:
@@ -55,9 +55,9 @@ def adjusted_p_values(found: Sequence[Coefficient], covariance: Floats) -> Float
 
     errors = np.sqrt(covariance.diagonal())
     correlation, adjusted = covariance / np.outer(errors, errors), []
-    for each, error in zip(found, errors, strict=True):
-        ratio = np.full(len(found), abs(each.estimate) / error)
-        alone = 2 * float(stdtr(each.degrees_of_freedom, -ratio[0]))
+    for each in found:
+        alone = each.test(0.95).p_value
+        ratio = np.full(len(found), -stdtrit(each.degrees_of_freedom, max(alone / 2, 1e-16)))
         spread = multivariate_t(shape=correlation, df=min(each.degrees_of_freedom, 1e6), allow_singular=True)
         inside = spread.cdf(ratio, lower_limit=-ratio, maxpts=POINTS, random_state=0) if len(found) > 1 else 1
         # The exact bounds keep a tiny p-value right, where the rule's own error would swamp it.

@@ -39,11 +39,8 @@ def ratio(nuisance: Nuisance, cause: int = 1) -> RatioEstimand:
 
 
 def difference(nuisance: Nuisance, window: Window) -> DifferenceEstimand:
-    def make() -> DifferenceEstimand:
-        events = nuisance.cohort.outcome.effective_events_for(Target(window=window, cause=window.cause))
-        return DifferenceEstimand.of(nuisance.cohort, nuisance.scores(window), events)
-
-    return nuisance.keep(("difference", window), make)
+    key = ("difference", window)
+    return nuisance.keep(key, lambda: DifferenceEstimand.of(nuisance.cohort, nuisance.scores(window), window))
 
 
 def comparison(nuisance: Nuisance, target: Target) -> Comparison:

@@ -151,14 +151,7 @@ def thinly_followed(survival: Survival, treated: Floats, times: Floats) -> Flags
 
 def at_risk(survival: Survival, treated: Floats, times: Floats) -> Ints:
     """For each arm and time, those who have entered by then and not yet left."""
-    entry = np.zeros(len(treated)) if survival.entry is None else survival.entry
-    return np.array(
-        [
-            np.searchsorted(np.sort(entry[rows]), times, side="right")
-            - np.searchsorted(np.sort(survival.time[rows]), times)
-            for rows in (treated == 0, treated == 1)
-        ]
-    )
+    return np.array([survival.take(treated == arm).at_risk(times) for arm in (0, 1)])
 
 
 def window_cautions(study: Study, window: Window) -> list[str]:

@@ -11,7 +11,7 @@ from fddstat._utils.errors import InputError
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.likelihoods.interface import effective_weights
-from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen, still_followed
+from fddstat.outcomes.likelihoods.kaplan_meier import ProductLimit, still_followed
 from fddstat.outcomes.likelihoods.partial import PartialLikelihood
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.scales import (
@@ -29,7 +29,8 @@ from fddstat.outcomes.scales import (
 
 @dataclass(frozen=True)
 class Survival(Outcome):
-    """
+    """A time to an event, with right censoring, and perhaps delayed entry and competing causes.
+
     Attributes
     ----------
     event : 0.0 or 1.0.
@@ -78,6 +79,16 @@ class Survival(Outcome):
             else events * (self.time > window.opening) * (self.time <= window.horizon)
         )
 
+    def at_risk(self, times: Floats, start: float = np.inf) -> Ints:
+        """The numbers at risk. Up to `start`, those who enter just then are counted too."""
+        staying = len(self.time) - np.searchsorted(np.sort(self.time), times)
+        if self.entry is None:
+            return staying
+        entered = np.searchsorted(
+            np.sort(self.entry), np.where(times > start, times, np.nextafter(times, np.inf))
+        )
+        return staying - (len(self.entry) - entered)
+
     def last_rows(self, group: Ints) -> Ints:
         """In each group, the patient who leaves last. One who is censored leaves after any tied with her."""
         order = np.lexsort((-self.ended, self.time, group))
@@ -104,10 +115,6 @@ class Survival(Outcome):
     def crude_loss(self, window: Window) -> float:
         """By Kaplan and Meier, or by Aalen and Johansen."""
         later = self.take(self.time > window.opening)
-        if not (events := later.events_of(window.cause)).any():
-            return 0.0
-        times, incidence, _ = aalen_johansen(
-            later.time, events, later.ended, np.ones(len(events)), later.entry
-        )
-        steps = np.diff(incidence, prepend=0) * (times <= window.horizon)
-        return float(steps @ (window.horizon - times) if window.in_time else steps.sum())
+        events = later.events_of(window.cause)
+        curve = ProductLimit(later.time, events, later.ended, np.ones(len(events)), later.entry)
+        return curve.loss(window.horizon, window.in_time)[0] if events.any() else 0.0

@@ -7,26 +7,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.causal.coefficient import Coefficient, summed_influence
+from fddstat.causal.coefficient import Coefficient, robust_variance, summed_influence
 from fddstat.causal.estimands.comparison import Comparison, NullScores
+from fddstat.causal.few_events import TwoArms
 from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.likelihoods.interface import effective_weights
+from fddstat.outcomes.scales import Target, Window
 
-# With fewer events, the scores' own spread may be far too small by luck, so the models' sets a floor.
+# With fewer events, the scores' own variance may be far too small by chance, so the models' is its floor.
 FEW_EVENTS = 20
 
 
 @dataclass(frozen=True)
 class DifferenceEstimand(Comparison):
-    """Strata with one arm have no weight in the `population`.
+    """A difference in mean loss, by doubly robust (AIPW) scores. Strata with one arm have no weight in it.
 
     Attributes
     ----------
     precision : of each patient's score, with her weight.
     events : those within the window.
-    tilt : what her correction is multiplied by, beside her weight, and what her modelled effect is.
+    most : the greatest possible loss, or None for a measurement, which has no events.
+    population_weights : for a target population, the factors on each patient's weighted residual and on her
+        modelled effect.
     """
 
     by_patient: Scores
@@ -35,12 +39,14 @@ class DifferenceEstimand(Comparison):
     events: Floats
     loss_unit: float
     is_dispersed: bool
+    most: float | None
     population_weights: tuple[Floats, Floats] | None = None
 
     @classmethod
-    def of(cls, cohort: Cohort, scores: Scores, events: Floats) -> DifferenceEstimand:
+    def of(cls, cohort: Cohort, scores: Scores, window: Window) -> DifferenceEstimand:
         """The unit makes the total information a quarter of the events, as a log hazard ratio's is."""
-        weights = cohort.design.weights * cohort.compared
+        outcome, target = cohort.outcome, Target(window=window, cause=window.cause)
+        events, weights = outcome.effective_events_for(target), cohort.design.weights * cohort.compared
         population, weights = (
             replace(cohort.design, weights=weights / weights.mean()),
             effective_weights(weights),
@@ -48,7 +54,8 @@ class DifferenceEstimand(Comparison):
         dispersion = max(float(np.average(scores.correction**2 / scores.variance, weights=weights)), 1e-6)
         precision = weights / (scores.variance * dispersion)
         unit = float(np.sqrt(max(float(weights @ events), 1) / 4 / precision.sum()))
-        return cls(scores, population, precision, events * cohort.compared, unit, cohort.outcome.is_dispersed)
+        most = None if outcome.tally(target) is None else window.most
+        return cls(scores, population, precision, events * cohort.compared, unit, outcome.is_dispersed, most)
 
     @property
     def design(self) -> Design:
@@ -71,13 +78,8 @@ class DifferenceEstimand(Comparison):
         return information * (self.by_patient.effect / self.unit - effect), information
 
     def take(self, rows: Ints | Flags) -> DifferenceEstimand:
-        parts = (
-            self.by_patient.take(rows),
-            self.population.take(rows),
-            self.precision[rows],
-            self.events[rows],
-        )
-        return DifferenceEstimand(*parts, self.unit, self.is_dispersed)
+        parts = self.by_patient.take(rows), self.population.take(rows), self.precision[rows]
+        return DifferenceEstimand(*parts, self.events[rows], self.unit, self.is_dispersed, self.most)
 
     def for_population(self, population: str, chance: Floats) -> DifferenceEstimand:
         if population == "overlap":
@@ -89,17 +91,32 @@ class DifferenceEstimand(Comparison):
         scores, modelled = self.by_patient, self.by_patient.predicted[1] - self.by_patient.predicted[0]
         of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
         correction = of_correction * (scores.effect - modelled)
-        reach = np.linalg.solve((terms * of_model) @ terms.T, terms)
-        coefficients = reach @ (of_model * modelled + correction)
+        solver = np.linalg.solve((terms * of_model) @ terms.T, terms)
+        coefficients = solver @ (of_model * modelled + correction)
         left = of_model * (modelled - coefficients @ terms) + correction
         found = []
         for row in np.eye(len(terms)) if asked is None else asked:
-            expected = (row @ reach * of_correction) ** 2
+            expected = (row @ solver * of_correction) ** 2
             least = expected @ scores.variance * (self.events.sum() < FEW_EVENTS)
             found.append(
-                summed_influence(row @ coefficients, row @ reach * left, expected, self.cluster, least)
+                summed_influence(row @ coefficients, row @ solver * left, expected, self.cluster, least)
             )
         return found
+
+    def average(self) -> Coefficient:
+        found, scores = super().average(), self.by_patient
+        if self.most is None or found.influence is None:
+            return found
+        of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
+        shares, arms = of_correction / of_model.sum(), scores.treated == np.arange(2)[:, None]
+        modelled = scores.predicted @ of_model / of_model.sum()
+        means = modelled + arms @ (shares * scores.correction)
+        sizes = (arms @ shares) ** 2 / (arms @ shares**2 + 1e-300)
+        if (few := TwoArms.if_few(means, sizes, arms @ self.events, self.most)) is None:
+            return found
+        # Few events say little of the design effect, so the sandwich is pooled with the models' variance.
+        variance = robust_variance(found.influence, shares**2, self.cluster)[0] + shares**2 @ scores.variance
+        return replace(found, arms=few.calibrated(float(variance), modelled))
 
     def null_scores(self) -> NullScores:
         return NullScores.of(

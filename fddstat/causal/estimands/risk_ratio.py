@@ -98,6 +98,6 @@ def _log_linear(terms: Floats, seen: Floats, weights: Floats, asked: Floats) -> 
     if penalised := np.linalg.eigvalsh(derivatives(point)[1])[0] < NO_INFORMATION:
         ridge[:], point = PENALTY, start
     point = maximise(derivatives, point, "A regression for the risk ratio")
-    reach = asked @ np.linalg.inv(derivatives(point)[1])
-    influence = reach @ terms * (seen - weights * np.exp(point @ terms))
-    return asked @ point, influence, (reach * asked).sum(axis=1) * (penalised or lacking > 0)
+    solver = asked @ np.linalg.inv(derivatives(point)[1])
+    influence = solver @ terms * (seen - weights * np.exp(point @ terms))
+    return asked @ point, influence, (solver * asked).sum(axis=1) * (penalised or lacking > 0)

@@ -25,9 +25,9 @@ from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.names import arm_names, outcome_name
 from fddstat.reporting.plots import by_arm, style
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
+from fddstat.results.averages.group_curves import MOST_CURVE_POINTS, group_curves
 from fddstat.results.patients.curves import curves_end, survival_curves
 from fddstat.results.patients.effects import effects
-from fddstat.results.validation.curves import MOST_CURVE_POINTS, curve_table
 from fddstat.results.validation.result import Validation
 
 # Curves end where fewer than this share of the patients are at risk.
@@ -65,36 +65,32 @@ def arms(ax: Axes, query: Query, cause: int, start: float | None) -> None:
     start = checked_start(cohort, start)
     if start is not None and start >= min(survival.time[cohort.treated == arm].max() for arm in (0, 1)):
         raise InputError(f"{arg.start(start)} is past the end of an arm's follow-up. Give an earlier one.")
-    # Under the advice to treat everyone, the Recommended group is the treated arm.
-    curves = curve_table(cohort, np.ones(len(cohort)), query.nuisance.propensity.chance, LEVEL, start, cause)
-    control, treated = (shorten(name, 16) for name in arm_names(query.study))
-    looks = {"Recommended": (treated, style.TREATED), "Anti-recommended": (control, style.CONTROL)}
-    _kaplan_meier(ax, _well_followed(curves), looks, _axes(query, cause), is_balanced(query))
-    ticks = ax.get_xticks()
-    entry = np.full(len(cohort), -np.inf) if survival.entry is None else survival.entry
-    # At the start, those who enter just then are counted.
-    present = (survival.time >= ticks[:, None]) & (
-        entry < np.append(np.nextafter(ticks[0], np.inf), ticks[1:])[:, None]
+    looks, ticks = _arm_curves(ax, query, np.arange(len(cohort)), LEVEL, start, cause), ax.get_xticks()
+    counts = (survival.take(cohort.treated == arm).at_risk(ticks, ticks[0]) for arm in (1, 0))
+    _numbers_at_risk(
+        ax, "At risk", [(*look, each) for look, each in zip(looks.values(), counts, strict=True)]
     )
-    rows = [
-        (*look, present[:, cohort.treated == arm].sum(axis=1))
-        for arm, look in zip((1, 0), looks.values(), strict=True)
-    ]
-    _numbers_at_risk(ax, "At risk", rows)
+
+
+def _arm_curves(ax: Axes, query: Query, rows: Ints, level: float, start: float | None, cause: int) -> Looks:
+    cohort, chance = query.fit.cohort.take(rows), query.nuisance.propensity.chance[rows]
+    control, treated = (shorten(name, 16) for name in arm_names(query.study))
+    looks = {"treated": (treated, style.TREATED), "control": (control, style.CONTROL)}
+    groups = {"treated": cohort.treated == 1, "control": cohort.treated == 0}
+    curves = group_curves(cohort, groups, chance, level, start, cause)
+    _kaplan_meier(ax, _well_followed(curves), looks, _axes(query, cause), is_balanced(query))
+    return looks
 
 
 def arms_among(ax: Axes, query: Query, rows: Ints, level: float) -> None:
     """Each arm's outcomes among some training patients."""
-    cohort, names = query.fit.cohort.take(rows), [shorten(name, 16) for name in arm_names(query.study)]
+    cohort = query.fit.cohort.take(rows)
     if len(np.unique(cohort.treated)) < 2:
         style.say(ax, "Her neighbours are not in both arms.")
     elif cohort.survival is None:
         by_arm.outcomes(ax, query, rows)
     else:
-        chance, start = query.nuisance.propensity.chance[rows], default_start(query.fit.cohort)
-        curves = curve_table(cohort, np.ones(len(cohort)), chance, level, start, 1)
-        looks = {"Recommended": (names[1], style.TREATED), "Anti-recommended": (names[0], style.CONTROL)}
-        _kaplan_meier(ax, _well_followed(curves), looks, _axes(query, 1), is_balanced(query))
+        _arm_curves(ax, query, rows, level, default_start(query.fit.cohort), 1)
 
 
 def validation(ax: Axes, result: Validation) -> None:

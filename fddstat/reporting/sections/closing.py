@@ -20,6 +20,7 @@ from fddstat.reporting.findings import LEVEL, RISK_GROUPS, Findings
 from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_name, quoted
 from fddstat.reporting.phrases import effect_text, joined, period, size_text, spaced
 from fddstat.reporting.sections.wording import scale_title
+from fddstat.results.averages.unadjusted import sources
 from fddstat.results.patients.effects import effects
 from fddstat.results.validation.result import Validation
 from fddstat.version import VERSION
@@ -195,6 +196,8 @@ def _design(query: Query) -> Iterator[str]:
 
 def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
     own, is_timed = found.own, found.horizon is not None
+    parts = joined([f"the {part} from {library}" for part, library in sources(found.query).items()])
+    yield f"The unadjusted analysis took {parts}. Its standard errors are fddstat's own."
     if own.is_log and found.is_adjusted:
         yield f"The average {own.title} is the best constant one, adjusted for the covariates."
     measures = joined([scale.title for scale in found.scales[own.is_log :]])
@@ -218,7 +221,7 @@ def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
     if found.differs:
         yield (
             "Further subgroups were sought by a tree of rules, with their effects corrected for selection "
-            "and their p-values by Holm's method."
+            "and their p-values by Holm's method, from statsmodels."
         )
     if validation is not None:
         where = "an outside cohort" if validation.source == "outside cohort" else "held-out folds"

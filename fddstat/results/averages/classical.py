@@ -1,6 +1,7 @@
-"""The classical comparisons of two arms, as losses, with no covariate in them.
+"""The classical comparisons of two arms, with no covariate in them. A positive result is a greater loss.
 
-Their errors are the textbook's for a simple sample, and robust where there are weights or clusters.
+Estimates come from `libraries` where those take the study. Errors are the textbook's for a simple sample of
+binary or censored outcomes, and robust for measurements, counts, weights and clusters.
 """
 
 from __future__ import annotations
@@ -8,20 +9,21 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
-from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, summed_influence
 from fddstat.data.tables.cohort import Cohort
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
-from fddstat.outcomes.likelihoods.kaplan_meier import aalen_johansen
+from fddstat.outcomes.likelihoods.kaplan_meier import ProductLimit
 from fddstat.outcomes.likelihoods.newton import NO_INFORMATION, maximise
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
+from fddstat.results.averages import libraries
 
 NOT_FINITE = Coefficient(np.nan, np.nan, np.inf)
 # A curve within this of one half has reached it.
@@ -29,7 +31,7 @@ _ROUNDING = 1e-9
 
 
 def arm_coefficient(cohort: Cohort, ties: str) -> Coefficient:
-    """Of Cox's model or the outcome's generalised linear one, with a baseline for each stratum."""
+    """The arm's coefficient in Cox's or a generalised linear model, with a baseline for each stratum."""
     design, outcome, arm = cohort.design, cohort.outcome, cohort.treated[:, None]
     likelihood = outcome.likelihood(design, ties)
     if isinstance(likelihood, GlmLikelihood):
@@ -41,32 +43,59 @@ def arm_coefficient(cohort: Cohort, ties: str) -> Coefficient:
         profile = likelihood.at(point * arm)
         return np.array([profile.influence(arm).sum()]), np.array([profile.spread(arm).sum() + 1e-300])
 
-    point = maximise(derivatives, np.zeros(1), None)
-    profile, degrees_of_freedom = likelihood.at(point * arm), np.inf
-    if (information := float(profile.spread(arm).sum())) < NO_INFORMATION:
+    point = None
+    if libraries.has_regression(outcome, design):
+        point = libraries.regression(outcome, cohort.treated, design.strata, ties)
+    if point is None:
+        point = float(maximise(derivatives, np.zeros(1), None)[0])
+    profile = likelihood.at(point * arm)
+    spread = profile.spread(arm).sum(axis=1)
+    if (information := float(spread.sum())) < NO_INFORMATION:
         return NOT_FINITE
-    variance = 1 / information
+    found, influence = (
+        Coefficient(point, information**-0.5, np.inf),
+        profile.influence(arm).sum(axis=1) / information,
+    )
     if outcome.is_dispersed:
-        # The likelihood's dispersion is a ratio of totals, and a glm's is Pearson's.
-        degrees_of_freedom = max(len(cohort) - len(np.unique(design.strata)) - 1, 1)
-        variance *= float((profile.score**2 / (profile.information + 1e-300)).sum()) / degrees_of_freedom
-    found = Coefficient(float(point[0]), variance**0.5, degrees_of_freedom)
-    size = effective_weights(design.weights) * profile.spread(arm).sum(axis=1)
-    found = _robust(found, profile.influence(arm).sum(axis=1) / information, size, design)
+        own = profile.information[:, 0]
+        level = own / (np.bincount(design.strata, own) + 1e-300)[design.strata]
+        found = _sandwich(
+            point, influence, spread / information, level, len(cohort) - len(np.unique(design.strata))
+        )
+    found = _robust(found, influence, effective_weights(design.weights) * spread, design)
     return replace(found, estimate=found.estimate * outcome.unit, std_error=found.std_error * outcome.unit)
 
 
-def log_rank(outcome: Survival, treated: Floats, design: Design) -> Coefficient:
-    """The treated arm's events less those expected, within strata."""
+def _sandwich(
+    estimate: float, influence: Floats, of_arm: Floats, of_level: Floats, contrasts: int
+) -> Coefficient:
+    """The HC2 error, which for two plain arms is Welch's. Leverage is `of_arm` plus `of_level`.
+
+    The degrees of freedom are Satterthwaite's, from the design, or from residuals with long tails.
+    """
+    squares = influence**2 / np.maximum(1 - of_arm - of_level, 1e-9)
+    shares = squares / (squares.sum() + 1e-300)
+    unevenness = float(np.maximum(of_arm @ of_arm, (shares @ shares - of_arm @ of_arm) / 2))
+    return Coefficient(estimate, float(squares.sum()) ** 0.5, max(min(1 / unevenness, contrasts) - 1, 1))
+
+
+def log_rank(outcome: Survival, treated: Floats, design: Design) -> tuple[float, float]:
+    """The chi-square and its p-value, within strata. They are NaN and 1 if no event has both arms at risk."""
     sets, weights = RiskSets(outcome.time, outcome.event, design.strata, outcome.entry), design.weights
     at_risk, dying = sets.among_at_risk(weights), sets.among_dying(weights)
     share = sets.among_at_risk(weights * treated) / at_risk
     variance = (dying * share * (1 - share)) @ ((at_risk - dying) / np.maximum(at_risk - 1, 1))
+    if not (share * (1 - share) > 1e-12).any() or (_is_simple(design) and not variance > 0):
+        return np.nan, 1.0
+    if design.cluster is None and libraries.has_log_rank(outcome, design):
+        statistic = libraries.log_rank(outcome, treated, design.strata)
+        return statistic, float(chdtrc(1, statistic))
     excess = float((sets.among_dying(weights * treated) - dying * share).sum())
     profile, arm = outcome.likelihood(design, "breslow").at(np.zeros((len(treated), 1))), treated[:, None]
     influence = profile.influence(arm)[:, 0] * weights.sum() / effective_weights(weights).sum()
     found = Coefficient(excess, max(float(variance), 0) ** 0.5, np.inf)
-    return _robust(found, influence, weights * profile.spread(arm)[:, 0], design)
+    found = _robust(found, influence, weights * profile.spread(arm)[:, 0], design)
+    return (excess / found.std_error) ** 2 if found.std_error else np.nan, found.test(0.95).p_value
 
 
 def mantel_haenszel(outcome: Untimed, treated: Floats, design: Design, *, ratio: bool) -> Coefficient:
@@ -78,25 +107,27 @@ def mantel_haenszel(outcome: Untimed, treated: Floats, design: Design, *, ratio:
     )
     whole = sizes.sum(axis=0) + 1e-300
     share, usual = (sizes[1] / whole)[strata], (totals.sum(axis=0) / whole)[strata]
-    reach = weights * np.abs(treated - share) / (sizes.prod(axis=0) / whole).sum()
-    control, active = arms @ (reach * outcome.value)
+    pooling = weights * np.abs(treated - share) / (sizes.prod(axis=0) / whole).sum()
+    control, active = arms @ (pooling * outcome.value)
     if not ratio:
         estimate, slope = active - control, 2 * treated - 1
         fitted = usual + (treated - share) * estimate
     elif min(control, active) > 0:
         estimate, slope = np.log(active / control), treated / active - (1 - treated) / control
+        if np.ptp(weights) == 0:
+            estimate = np.log(libraries.risk_ratio(outcome.value, treated, strata))
         fitted = usual * np.exp(treated * estimate) / (share * active / control + 1 - share)
     else:
         return NOT_FINITE
-    influence = slope * reach * (outcome.value - outcome.exposure * fitted)
+    influence = slope * pooling * (outcome.value - outcome.exposure * fitted)
     if design.cluster is not None:
-        return summed_influence(estimate, influence, reach**2 * outcome.exposure, design.unit)
+        return summed_influence(estimate, influence, pooling**2 * outcome.exposure, design.unit)
     return Coefficient(float(estimate), _plain_error(influence, design.unit), np.inf, influence)
 
 
 @dataclass(frozen=True)
 class Loss:
-    """One arm's, with its variance in a simple sample, and each of the cohort's patients' influence on it."""
+    """One arm's risk or time lost, its variance in a simple sample, and each patient's influence on it."""
 
     value: float
     variance: float
@@ -106,30 +137,30 @@ class Loss:
         return Loss(self.value * factor, self.variance * factor**2, self.influence * factor)
 
 
-def curve_loss(outcome: Survival, weights: Floats, window: Window) -> Loss:
-    """By Kaplan and Meier, or by Aalen and Johansen, among the patients who have some weight."""
-    weights = weights * (outcome.time > window.opening)
-    ended = outcome.ended * (weights > 0) * (outcome.time <= window.horizon)
-    if not ended.any():
-        return Loss(0.0, 0.0, np.zeros(len(weights)))
-    sets, events = RiskSets(outcome.time, ended, entry=outcome.entry), outcome.events_of(window.cause)
-    dying = sets.among_dying(weights)
-    at_risk = np.maximum(sets.among_at_risk(weights), dying)
-    own, every = sets.among_dying(weights * events) / at_risk, dying / at_risk
-    before = np.append(1.0, np.cumprod(1 - every))[:-1]
-    at_stake = before * (window.horizon - sets.time if window.in_time else 1.0)
-    lost = at_stake * own
-    # What an event of any cause takes from the loss still to come.
-    spared = (np.cumsum(lost[::-1])[::-1] - lost) / np.maximum(1 - every, 1e-300)
-    mean = lost - every * spared
-    variance = (own * (at_stake - spared) ** 2 + (every - own) * spared**2 - mean**2) @ (1 / at_risk)
-    influence, step = -sets.while_at_risk(mean / at_risk), sets.past[sets.died] - 1
-    influence[sets.died] += (events[sets.died] * at_stake[step] - spared[step]) / at_risk[step]
-    return Loss(float(lost.sum()), max(float(variance), 0.0), weights * influence)
+def curve_loss(outcome: Survival, design: Design, weights: Floats, window: Window) -> Loss:
+    """The risk or the time lost within the window, among the patients who have some weight."""
+    kept, influence = (weights > 0) & (outcome.time > window.opening), np.zeros(len(weights))
+    if (curve := _curve(outcome, design, weights, kept, window.cause)) is None:
+        return Loss(0.0, 0.0, influence)
+    value, variance, influence[kept] = curve.loss(window.horizon, window.in_time)
+    return Loss(value, variance, influence)
+
+
+def _curve(
+    outcome: Survival, design: Design, weights: Floats, kept: Flags, cause: int
+) -> ProductLimit | None:
+    """None without events. scikit-survival gives no errors or influences, so those are always ours."""
+    own, events = outcome.take(kept), outcome.events_of(cause)[kept]
+    if not events.any():
+        return None
+    curve = ProductLimit(own.time, events, own.ended, weights[kept], own.entry)
+    if libraries.has_curves(outcome, design):
+        curve.incidence = libraries.incidence(own.time, events, own.ended, curve.time)
+    return curve
 
 
 def curve_gap(cohort: Cohort, control: Loss, treated: Loss, *, ratio: bool = False) -> Coefficient:
-    """Their difference, or the log of their ratio."""
+    """The difference between the arms' losses, or the log of their ratio."""
     estimate = treated.value - control.value
     if ratio:
         if min(control.value, treated.value) <= 0:
@@ -149,20 +180,18 @@ def curve_gap(cohort: Cohort, control: Loss, treated: Loss, *, ratio: bool = Fal
 def median_time(outcome: Survival, design: Design, weights: Floats, window: Window, level: float) -> Floats:
     """When half have had the event, and its interval, from the curve's on the log scale. NaN if never."""
     kept = (weights > 0) & (outcome.time > window.opening)
-    own, events = outcome.take(kept), outcome.events_of(window.cause)[kept]
-    if not events.any():
+    if (curve := _curve(outcome, design, weights, kept, window.cause)) is None:
         return np.full(3, np.nan)
-    times, incidence, variance = aalen_johansen(own.time, events, own.ended, weights[kept], own.entry)
-    left = np.maximum(1 - incidence, 0)
+    times, left, variance = curve.time, curve.event_free(curve.time), curve.variance
     if not _is_simple(design):
         # The design's effect on the curve near its median stands for that at every time.
         middle = times[np.abs(left - 0.5).argmin()]
-        loss = curve_loss(outcome, weights, replace(window, horizon=middle, in_time=False))
+        loss = curve_loss(outcome, design, weights, replace(window, horizon=middle, in_time=False))
         variance = variance * _plain_error(loss.influence, design.cluster) ** 2 / (loss.variance + 1e-300)
     alive = left > _ROUNDING
-    reach = ndtri((1 + level) / 2) * np.sqrt(variance[alive]) / left[alive]
-    bands = (_halved(times[alive], left[alive] * np.exp(side * reach), np.nan) for side in (-1, 1))
-    return np.array([_halved(times, left, own.time.max()), *bands])
+    margin = ndtri((1 + level) / 2) * np.sqrt(variance[alive]) / left[alive]
+    bands = (_halved(times[alive], left[alive] * np.exp(side * margin), np.nan) for side in (-1, 1))
+    return np.array([_halved(times, left, outcome.time[kept].max()), *bands])
 
 
 def _halved(times: Floats, curve: Floats, end: float) -> float:

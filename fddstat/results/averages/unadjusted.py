@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from fddstat._utils.arrays import Floats
 from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
+from fddstat.causal.few_events import TwoArms
 from fddstat.data.tables.cohort import Cohort
+from fddstat.fitting.fit import kept
 from fddstat.fitting.follow_up import checked_window, default_start, horizon_of_both_arms
 from fddstat.fitting.query import Query
 from fddstat.outcomes.interface import Untimed
-from fddstat.outcomes.scales import HR, RMST, SURVIVAL, Scale, Target, Window
+from fddstat.outcomes.scales import HR, RMST, RR, SURVIVAL, Scale, Target, Window
 from fddstat.outcomes.survival import Survival
-from fddstat.results.averages import classical
+from fddstat.results.averages import classical, libraries
 from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.patients.effects import COLUMNS
 
@@ -53,41 +56,49 @@ def unadjusted(
 
 
 def unadjusted_effect(query: Query, target: Target, level: float = 0.95) -> EffectTest:
-    """On any scale. It is NaN where the data give no finite ratio."""
+    """The arms compared on any scale. It is NaN where the data give no finite ratio."""
     return _test(unadjusted_coefficient(query, target), target, level)
 
 
 def unadjusted_coefficient(query: Query, target: Target) -> Coefficient:
-    """As a loss."""
+    """Signed so that a positive value is a greater loss under treatment."""
     return _compared(query, target)[0]
 
 
 def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
     test = on_scale(found, target, level)
-    return test if found.std_error > 0 else replace(test, p_value=np.nan)
+    return test if found.std_error > 0 or found.arms else replace(test, p_value=np.nan)
 
 
-def _compared(query: Query, target: Target) -> tuple[Coefficient, list[float]]:
-    """With each arm's own value, where it has one."""
+def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
+    """The comparison as a loss, and each arm's own value where the scale has one."""
     cohort, window, ratio = _as_sampled(query), target.window, target.scale.is_ratio
-    outcome, weights, arms = cohort.outcome, cohort.design.weights, (1 - cohort.treated, cohort.treated)
+    outcome, weights, arms = (
+        cohort.outcome,
+        cohort.design.weights,
+        np.array([1 - cohort.treated, cohort.treated]),
+    )
     found: Coefficient | None = None
     if window is None or target.scale == outcome.scales[0]:
-        found = classical.arm_coefficient(
-            replace(cohort, outcome=outcome.of_cause(target.cause)), query.fit.settings.ties
-        )
-    values = [np.nan, np.nan]
+        own, ties = replace(cohort, outcome=outcome.of_cause(target.cause)), query.fit.settings.ties
+        found = kept(query.fit, ("unadjusted", target.cause), lambda: classical.arm_coefficient(own, ties))
+    losses: Floats = np.full(2, np.nan)
+    exposure: Floats = np.ones(len(cohort))
     if isinstance(outcome, Untimed):
-        values = [
-            float((weights * arm) @ outcome.value / ((weights * arm) @ outcome.exposure)) for arm in arms
-        ]
+        exposure = outcome.exposure
+        losses = arms @ (weights * outcome.value) / (arms @ (weights * exposure))
         found = found or classical.mantel_haenszel(outcome, cohort.treated, cohort.design, ratio=ratio)
     elif window is not None and isinstance(outcome, Survival):
-        losses = [classical.curve_loss(outcome, weights * arm, window) for arm in arms]
-        found = classical.curve_gap(cohort, *losses, ratio=ratio)
-        values = [loss.value if target.sign > 0 else window.most - loss.value for loss in losses]
+        curves = [classical.curve_loss(outcome, cohort.design, weights * arm, window) for arm in arms]
+        found, losses = classical.curve_gap(cohort, *curves, ratio=ratio), np.array([c.value for c in curves])
     assert found is not None
-    return found, values
+    if window is None:
+        return found, losses
+    if not ratio and outcome.tally(target) is not None:
+        events = arms @ outcome.effective_events_for(target)
+        few = TwoArms.if_few(losses, arms @ exposure, events, window.most)
+        found = replace(found, arms=few and few.calibrated(found.std_error**2))
+    return found, losses if target.sign > 0 else window.most - losses
 
 
 def _as_sampled(query: Query) -> Cohort:
@@ -112,14 +123,14 @@ def _strata_note(query: Query, stratified: bool) -> str:
 
 
 def _log_rank(cohort: Cohort, outcome: Survival) -> Row:
-    found = classical.log_rank(outcome, cohort.treated, cohort.design)
+    statistic, p_value = classical.log_rank(outcome, cohort.treated, cohort.design)
     control, treated = cohort.by_arm(outcome.event)
     return {
         "measure": "log_rank",
         "control": control,
         "treated": treated,
-        "estimate": (found.estimate / found.std_error) ** 2 if found.std_error else np.nan,
-        "p_value": found.test(0.95).p_value,
+        "estimate": statistic,
+        "p_value": p_value,
         "note": "Each arm's events, and the chi-square.",
     }
 
@@ -144,3 +155,18 @@ def _median(query: Query, outcome: Survival, window: Window, level: float) -> Ro
     numbers = gap, (upper - lower) / (2 * ndtri((1 + level) / 2)), lower, upper, *control[1:], *treated[1:]
     row = {"measure": "median", "control": control[0], "treated": treated[0], "note": note}
     return row | dict(zip((*COLUMNS, *MEDIAN_LIMITS), numbers, strict=True))
+
+
+def sources(query: Query) -> dict[str, str]:
+    """For each part of the analysis, the library that estimates it for this study."""
+    cohort = _as_sampled(query)
+    outcome, design = cohort.outcome, cohort.design
+    given = {"regression": "statsmodels" * libraries.has_regression(outcome, design)}
+    if cohort.survival is not None:
+        given["log-rank test"] = "statsmodels" * (
+            design.cluster is None and libraries.has_log_rank(outcome, design)
+        )
+        given["curves"] = "scikit-survival" * libraries.has_curves(outcome, design)
+    elif RR in outcome.scales:
+        given["Mantel-Haenszel risk ratio"] = "statsmodels" * bool(np.ptp(design.weights) == 0)
+    return {part: library or "fddstat" for part, library in given.items()}

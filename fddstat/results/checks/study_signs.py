@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import bdtr, ndtr, pdtr
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 
 # Smaller gaps between a given propensity and the share treated, or shifts of the effect, change no decision.
 LEAST_GAP, LEAST_SHIFT = 0.05, 0.1
@@ -65,18 +66,13 @@ class FollowUp:
         """The rows of the events, earliest first."""
         return self.order[self.ended[self.order]]
 
+    @cached_property
+    def _sets(self) -> RiskSets:
+        return RiskSets(self.time, self.ended * 1.0, entry=self.entry)
+
     def at_risk(self, values: Flags | Floats) -> Floats:
         """The sum of the values over those at risk at each event."""
-        when = self.time[self.events]
-        total = _sums_from(self.time, self.order, values, when)
-        if self.entry is None:
-            return total
-        return np.maximum(total - _sums_from(self.entry, np.argsort(self.entry), values, when), 0)
-
-
-def _sums_from(times: Floats, order: Ints, values: Flags | Floats, when: Floats) -> Floats:
-    sums = np.append(np.cumsum(values[order][::-1])[::-1], 0.0)
-    return sums[np.searchsorted(times[order], when)]
+        return np.maximum(self._sets.among_at_risk(values * 1.0), 0)[self._sets.past[self.events] - 1]
 
 
 def _hazard_ratio(in_group: Flags, odds: Floats) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_number, check_whole
@@ -36,13 +37,19 @@ from fddstat.fitting.query import Query
 from fddstat.fitting.refits import Forecasts
 from fddstat.fitting.settings import Settings
 from fddstat.fitting.targets import other_statuses_text, population_cautions
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
+from fddstat.outcomes.survival import Survival
 from fddstat.results.averages.average import check_clusters
+from fddstat.results.averages.classical import log_rank
+from fddstat.results.averages.group_curves import group_curves
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import calibration_slope
-from fddstat.results.validation import curves, recommendation
+from fddstat.results.validation import recommendation
 from fddstat.results.validation.calibration import calibration_table
 from fddstat.results.validation.ranking import rank_by_forecast
+from fddstat.results.validation.recommendation import GROUPS, agreement
 from fddstat.results.validation.result import NULL_HYPOTHESIS, Validation
 from fddstat.results.validation.value import value_tables
 
@@ -119,6 +126,7 @@ def run_validation(
         value, gain = value_tables(
             scored.design, values, target.harm * forecasts.estimate < 0, level, 1 if valued_up else -1
         )
+        groups = {name: agreement(tested, advice) == value for name, value in GROUPS.items()}
         no_overlap = float(np.mean(np.minimum(propensity, 1 - propensity) < LEAST_CHANCE))
         return Validation(
             null_hypothesis=NULL_HYPOTHESIS,
@@ -126,7 +134,7 @@ def run_validation(
             effect=effect,
             slope=calibration_slope(effects, forecasts).test(level, "above"),
             groups=recommendation.group_table(tested, advice),
-            curves=curves.curve_table(cohort.take(rows), advice, propensity, level, window.start, code),
+            curves=group_curves(cohort.take(rows), groups, propensity, level, window.start, code),
             splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
             value=value,
             gain=gain,
@@ -229,7 +237,7 @@ def _run_split(
 
 
 def _split_row(number: int, cohort: Cohort, advice: Floats, found: EffectTest) -> _SplitRow:
-    logrank = curves.logrank_p(cohort, advice)
+    logrank = logrank_p(cohort, advice)
     return number + 1, len(cohort), recommendation.events_in(cohort), logrank, found.estimate, found.p_value
 
 
@@ -288,3 +296,15 @@ def _design_notes(tested: Cohort, no_overlap: float) -> list[str]:
             "rests on the outcome model, whose error the intervals leave out."
         )
     return notes
+
+
+def logrank_p(cohort: Cohort, advice: Floats) -> float:
+    """Recommended against Anti-recommended, as the paper compares them: two-sided and unadjusted."""
+    outcome, side = cohort.outcome.take(advice != 0), (agreement(cohort, advice)[advice != 0] > 0) * 1.0
+    if isinstance(outcome, Survival):
+        return log_rank(outcome, side, Design.simple(len(side)))[1]
+    assert isinstance(outcome, Untimed)
+    # The permutation test of the means, which for events is the log-rank test with all times tied.
+    residual = outcome.value - outcome.exposure * outcome.crude_loss(Window(np.inf))
+    variance = side.var() * len(side) * (residual @ residual) / (len(side) - 1)
+    return float(chdtrc(1, (side @ residual) ** 2 / variance)) if variance > 0 else 1.0

@@ -11,7 +11,7 @@ from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.groups import Groups
 from fddstat.diffusion.local import TimeVaryingOffset, local_model
 from fddstat.outcomes.design import Design
-from fddstat.outcomes.likelihoods.kaplan_meier import kaplan_meier, survival_at
+from fddstat.outcomes.likelihoods.kaplan_meier import ProductLimit
 from fddstat.outcomes.likelihoods.risk_sets import RiskSets
 from fddstat.outcomes.survival import Survival
 
@@ -54,10 +54,8 @@ def test_kaplan_meier_with_entry_equals_scikit_survivals():
     times, expected = kaplan_meier_estimator(
         cohort.outcome.event > 0, cohort.outcome.time, cohort.outcome.entry
     )
-    found = survival_at(
-        kaplan_meier(cohort.outcome.time, cohort.outcome.event, cohort.design.weights, cohort.outcome.entry),
-        times,
-    )
+    own = cohort.outcome
+    found = ProductLimit(own.time, own.event, own.ended, cohort.design.weights, own.entry).event_free(times)
     np.testing.assert_allclose(found, expected)
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import fddstat
 from fddstat import InputError
+from fddstat.results.averages import libraries
 
 TIMES = {"time": "time", "event": "event"}
 ENDS = ["estimate", "lower", "upper"]
@@ -102,20 +104,13 @@ def test_under_competing_risks_survival_is_one_minus_the_cumulative_incidence(tr
         ({"outcome": "yes", "family": "binary"}, "rr", "binomial('log')", None),
         ({"outcome": "yes", "family": "binary"}, "risk_difference", "binomial('identity')", None),
         ({"event": "yes", "time": None}, "hr", "binomial('cloglog')", "site"),
-        ({"outcome": "score", "family": "continuous"}, "mean_difference", "gaussian", "site"),
-        (
-            {"outcome": "count", "family": "count", "exposure": "exposure"},
-            "rate_ratio",
-            "quasipoisson",
-            "site",
-        ),
     ],
 )
 def test_other_families_agree_with_glm(trial, in_r, roles, measure, family, strata):
     found = table_of(trial, **roles, strata=strata, better="lower").loc[measure]
-    terms = "treated" + " + factor(site)" * bool(strata) + " + offset(log(exposure))" * ("exposure" in roles)
+    terms = "treated" + " + factor(site)" * bool(strata)
     estimate, error, _, p_value = in_r(
-        f"""m <- glm({roles.get("outcome", "yes")} ~ {terms}, {family}, d, epsilon = 1e-15, maxit = 99)
+        f"""m <- glm(yes ~ {terms}, {family}, d, epsilon = 1e-15, maxit = 99)
         coef(summary(m))[2, ]""",
         trial,
     )["x"]
@@ -147,3 +142,78 @@ def test_a_median_that_was_not_reached_says_so(trial):
     assert found[["treated", "estimate"]].isna().all()
     with pytest.raises(InputError, match="past the end"):
         table_of(early, 8, **TIMES)
+
+
+MEASURED = {"outcome": "score", "family": "continuous", "better": "lower"}
+COUNTED = {"outcome": "count", "family": "count", "exposure": "exposure", "better": "lower"}
+BINARY = {"outcome": "yes", "family": "binary", "better": "lower"}
+
+
+@pytest.mark.parametrize(
+    ("roles", "model"),
+    [
+        (MEASURED, "score ~ treated + factor(site), gaussian"),
+        (COUNTED, "count ~ treated + factor(site) + offset(log(exposure)), poisson"),
+    ],
+)
+def test_measurements_and_counts_have_the_errors_of_sandwich(trial, in_r, roles, model):
+    found = table_of(trial, **roles, strata="site").iloc[0]
+    estimate, error = in_r(
+        f"""m <- glm({model}, d, epsilon = 1e-15, maxit = 99)
+        c(coef(m)[2], sqrt(sandwich::vcovHC(m, "HC2")[2, 2]))""",
+        trial,
+    )["x"]
+    expected = [estimate, error] if roles is MEASURED else np.exp(estimate) * np.array([1, error])
+    np.testing.assert_allclose(found[["estimate", "std_error"]].astype(float), expected, **EXACT)
+
+
+def test_two_means_have_welchs_error_and_pairs_that_of_the_paired_test(trial):
+    found = table_of(trial, **MEASURED).iloc[0]
+    welch = stats.ttest_ind(*(trial["score"][trial["treated"] == arm] for arm in (1, 0)), equal_var=False)
+    assert found["estimate"] / found["std_error"] == pytest.approx(welch.statistic)
+    pairs = trial[:60].assign(treated=[0, 1] * 30, pair=np.arange(60) // 2)
+    found = table_of(pairs, **MEASURED, strata="pair").iloc[0]
+    paired = stats.ttest_rel(pairs["score"][1::2], pairs["score"][::2])
+    assert (found["estimate"] / found["std_error"], found["p_value"]) == pytest.approx(
+        tuple(paired), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "roles",
+    [
+        TIMES,
+        TIMES | {"ties": "breslow"},
+        {"time": "time", "event": "status", "event_value": 1, "competing": 2},
+        {"time": None, "event": "yes"},
+        BINARY,
+        MEASURED,
+        COUNTED,
+    ],
+)
+def test_the_libraries_are_used_and_our_own_estimators_agree_with_them(trial, roles, monkeypatch):
+    # One stratum has no events, so that its level is infinite.
+    trial = trial.assign(**{name: trial[name] * (trial["site"] != 4) for name in ("yes", "count")})
+    answers = {}
+
+    def recorded(ask):
+        return lambda *given: answers.update({ask.__name__: ask(*given)}) or answers[ask.__name__]
+
+    for name in ("regression", "log_rank", "incidence"):
+        monkeypatch.setattr(libraries, name, recorded(getattr(libraries, name)))
+    theirs = table_of(trial, **roles, strata="site")
+    assert len(answers) == (3 if roles.get("time") else 1) and answers["regression"] is not None
+    answers.clear()
+    monkeypatch.setattr(libraries, "MOST_STRATA", 0)
+    monkeypatch.setattr(libraries, "MOST_CURVE_PATIENTS", 0)
+    pd.testing.assert_frame_equal(table_of(trial, **roles, strata="site"), theirs, **EXACT)
+    assert not answers
+
+
+@pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
+@pytest.mark.parametrize("roles", [TIMES, BINARY, COUNTED])
+def test_under_separation_the_note_is_ours_and_no_library_warns(trial, roles):
+    spared = trial.assign(yes=trial["yes"] * trial["treated"], count=trial["count"] * trial["treated"])
+    # The controls' events all come after the last treated patient has left.
+    found = table_of(spared.assign(time=trial["time"] + 50 * (1 - trial["treated"])), **roles).iloc[0]
+    assert np.isnan(found["estimate"]) and "only one of them has events" in found["note"]

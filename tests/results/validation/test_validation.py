@@ -11,8 +11,9 @@ from benchmarks.designs import inference as designs
 from benchmarks.running import fit_study
 from benchmarks.studies.inference import COLUMNS
 from fddstat.datasets import simulate
+from fddstat.results.averages.group_curves import group_curves
 from fddstat.results.validation import recommendation
-from fddstat.results.validation.curves import curve_table, logrank_p
+from fddstat.results.validation.run import logrank_p
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +92,8 @@ def test_confounding_fools_the_log_rank_test_but_not_ours(confounded):
     assert logrank_p(cohort, withhold) < 1e-10
     found = recommendation.advice_effect(confounded.estimand, withhold)
     assert abs(found.estimate) < 3 * found.std_error
-    curves = curve_table(cohort, withhold, confounded.nuisance().propensity.chance, 0.95)
+    groups = {"Recommended": cohort.treated == 0, "Anti-recommended": cohort.treated == 1}
+    curves = group_curves(cohort, groups, confounded.nuisance().propensity.chance, 0.95)
     gap = curves.groupby("group")[["survival", "weighted_survival"]].last().diff().iloc[1]
     assert gap["survival"] > 0.1 and abs(gap["weighted_survival"]) < 0.04
 
