@@ -96,11 +96,11 @@ def test_shell_example(clone):
     assert len(pd.read_csv(clone / "colon" / "effects.csv")) == arms.isin(["Lev+5FU", "Obs"]).sum()
 
 
-def test_r_example(clone):
+@pytest.mark.external
+def test_r_example(clone, lacking):
     needs = ["Rscript", "-e", "invisible(find.package('reticulate'))"]
     if not shutil.which("Rscript") or subprocess.run(needs, capture_output=True).returncode:
-        assert os.environ.get("CI") != "true", "CI needs R and reticulate"
-        pytest.skip("needs R and reticulate")
+        lacking("R and reticulate")
     (clone / "library").mkdir()
     (clone / "example.R").write_text("\n".join(["options(warn = 2)", *blocks(section("R"), "r")]), "utf-8")
     script = "".join([*blocks(section("R"), "sh"), "Rscript example.R"])
@@ -112,13 +112,15 @@ def test_r_example(clone):
 
 @pytest.mark.usefixtures("clone")
 @pytest.mark.parametrize(
-    "page", sorted(filter(is_runnable, ROOT.glob("docs/*.md"))), ids=lambda page: page.name
+    "page", sorted(page.name for page in ROOT.glob("docs/*.md") if is_runnable(page) and page.name != "r.md")
 )
 def test_python_examples_in_the_manual(page):
-    text = page.read_text("utf-8")
-    if page.name == "r.md" and os.environ.get("CI") != "true":
-        pytest.importorskip("rpy2", reason="needs R, and the extra r")
-    run_python(text, page.name)
+    run_python((ROOT / "docs" / page).read_text("utf-8"), page)
+
+
+@pytest.mark.usefixtures("clone", "with_r")
+def test_python_examples_that_call_r():
+    run_python((ROOT / "docs" / "r.md").read_text("utf-8"), "r.md")
 
 
 def test_readme_links_to_files_that_exist_and_to_every_page():

@@ -1,18 +1,7 @@
-import os
-
 import numpy as np
 import pytest
 
 import fddstat
-from fddstat import r
-
-
-@pytest.fixture(scope="session")
-def with_r():
-    try:
-        r.evaluate("NULL")
-    except ImportError:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs R and the extra r (rpy2)")
 
 
 @pytest.fixture(scope="session")

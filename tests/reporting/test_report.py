@@ -305,13 +305,11 @@ def test_a_failure_leaves_the_earlier_report_whole(small, validation, tmp_path, 
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(lacking):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     driver = shutil.which("chromedriver")
     if not (chromium and driver):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
-            "Needs chromium and chromedriver on PATH."
-        )
+        lacking("chromium and chromedriver on PATH")
     from selenium import webdriver
 
     options = webdriver.ChromeOptions()

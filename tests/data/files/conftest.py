@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 
@@ -6,14 +5,14 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def written_by_r(tmp_path_factory):
+def written_by_r(tmp_path_factory, lacking):
     """Runs R code in a new folder, and returns the folder."""
 
     def run(code):
         folder = tmp_path_factory.mktemp("r")
         made = shutil.which("Rscript") and subprocess.run(["Rscript", "-"], input=code, text=True, cwd=folder)
         if not made or made.returncode:
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs R with haven")
+            lacking("R with haven")
         return folder
 
     return run

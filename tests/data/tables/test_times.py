@@ -1,5 +1,3 @@
-import os
-import shutil
 import subprocess
 
 import numpy as np
@@ -30,7 +28,7 @@ def test_ties_are_the_same_in_any_unit(pairs, power):
     np.testing.assert_array_equal(merged[:, None] == merged, days[:, None] == days)
 
 
-@pytest.mark.skipif(not shutil.which("Rscript") and os.environ.get("CI") != "true", reason="needs R")
+@pytest.mark.usefixtures("in_r")
 def test_agrees_with_r():
     rng = np.random.default_rng(1)
     time = rng.integers(1, 40, 300) + 10 ** rng.uniform(-10, -5, 300)
