@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
@@ -63,7 +64,7 @@ def fit(
     progress: bool | None = None,
     **options: Any,
 ) -> LocalHazardRatio:
-    """Estimate each patient's effect, of treated against control: for a time to an event, a log hazard ratio.
+    """Estimate each patient's treatment effect from a table: for a time to an event, a log hazard ratio.
 
     Parameters
     ----------
@@ -76,11 +77,7 @@ def fit(
     covariates : list of str
         Columns measured before treatment. They may be numbers or categories, with gaps. An empty list
         gives the averages alone.
-    event_value : optional
-        The value of `event` that marks the event. Every other value counts as censored, unless `competing`
-        has it.
-    treated, control : optional
-        The values of `treatment` that mark the two arms. A list pools several.
+    {arm_values}
     propensity : float or str, optional
         The known probability of treatment, or its column. By default it is estimated.
     weights : str, optional
@@ -94,26 +91,9 @@ def fit(
         adjoin are joined into one.
     entry : str, optional
         The column of times at which patients came under observation, on the scale of `time`.
-    competing : value or list of values, optional
-        The values of `event` that are other causes, and rule the event out. An empty list says that there
-        are none.
-    missing : dict, optional
-        For each column, its code or codes for unknown, as in ``{"size": [998, 999]}``. The model applies
-        them to new patients too. An empty list says that a column has none.
-    landmark : float, optional
-        Keep the patients who are followed past this time, and count time from it. The arm and the covariates
-        must be those known by then, so that a patient who starts treatment later is a control.
-    dismiss : str or list of str, optional
-        Checks of the study's design, such as "immortal_time", whose suspicion you know to be unfounded.
-    randomised, randomized : bool, optional
-        Whether treatment was allocated at random. Its chance is then the share treated, within strata.
     adjust : str or list of str, optional
         Columns to adjust for that are never modifiers. A site's many levels are shrunk as a random effect's.
-    labels : dict, optional
-        For text and plots: a column's words, a dict of its levels' words, or a pair of both, as in
-        ``{"event": "recurrence", "sex": {0: "women", 1: "men"}}``. By default, the file's own labels.
-    time_unit : str, optional
-        The unit of `time`, such as "days". It converts nothing.
+    {study_options}
     outcome, family : str
         In place of `time` and `event`: a column, and whether it is "binary", "continuous" or "count".
     better : {"lower", "higher"}
@@ -121,14 +101,22 @@ def fit(
         one. It changes words and advice, and never an estimate.
     exposure : str, optional
         For a count, the column of each patient's time at risk.
-    method, estimator, ties, geometry, random_state, n_jobs, progress, **options
-        The parameters of `LocalHazardRatio`.
+    {method_options}
+    **options
+        The other parameters of `LocalHazardRatio`: `folds`, `readings` and `one_arm_share`.
+
+    Returns
+    -------
+    LocalHazardRatio
+        The fitted model, whose effects are of treated against control. Start with its `summary`.
+
+    References
+    ----------
+    {cloninger, gao}
 
     Examples
     --------
-    >>> import fddstat
-    >>> trial = fddstat.datasets.load_gbsg()
-    >>> model = fddstat.fit(trial, time="time", event="event", treatment="hormon", covariates=["age", "er"])
+    {example_model}
     >>> model.effects().shape
     (686, 5)
     """
@@ -137,9 +125,9 @@ def fit(
 
 
 def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
-    """Fit each of several arms against one control.
+    """Fit a multi-arm study: each of several arms against one control.
 
-    Unless the arms were randomised, one model of their chances weights every pair to the whole cohort.
+    Unless the arms were randomised, one multinomial propensity model weights every pair to the whole cohort.
 
     Parameters
     ----------
@@ -150,13 +138,14 @@ def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
     **keywords
         Those of `fit`, but for `propensity`. `treated` may list the arms to keep.
 
+    Returns
+    -------
+    Arms
+        The comparisons of the arms together. `arms[label]` is one arm's own model.
+
     Examples
     --------
-    >>> import fddstat
-    >>> colon = fddstat.datasets.load_colon()
-    >>> arms = fddstat.fit_arms(
-    ...     colon, time="time", event="status", treatment="rx", control="Obs", covariates=[], randomised=True
-    ... )
+    {example_arms}
     >>> arms.average_effects(scale="hr")["estimate"].round(1).tolist()
     [1.0, 0.7]
     """
@@ -168,7 +157,7 @@ def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
 def _roles_and_model(
     data: pd.DataFrame, time: Any, outcome: str | None, options: Mapping[str, Any], **keywords: Any
 ) -> tuple[Roles, LocalHazardRatio]:
-    """Deal the arguments of `fit` by name: each is a field of the roles, or a parameter of the model."""
+    """Split the arguments of `fit` by name, into the roles of the columns and the parameters of the model."""
     keywords["event"] = _outcome_column(time, keywords["event"], outcome, keywords["family"])
     parameters = inspect.signature(LocalHazardRatio).parameters
     roles = {name: value for name, value in keywords.items() if name in KEYWORDS}
@@ -201,7 +190,27 @@ def _outcome_column(time: Any, event: str | None, outcome: str | None, family: s
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a `LocalHazardRatio` or an `Arms` that its `save` wrote. Loading never runs code from the file."""
+    """Open a saved model. Loading never runs code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that the `save` of a `LocalHazardRatio` or an `Arms` wrote.
+
+    Returns
+    -------
+    LocalHazardRatio or Arms
+        The fitted model that was saved.
+
+    Examples
+    --------
+    {example_model}
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/gbsg.fdd")
+    ...     fddstat.load(f"{folder}/gbsg.fdd").feature_names_in_.tolist()
+    ['age', 'nodes', 'pgr']
+    """
     return from_state(read_state(path, SAVED_FITS))
 
 
@@ -223,7 +232,7 @@ def validate(
     cause: Any = None,
     start: float | None = None,
 ) -> Validation:
-    """Test a model's recommendations on patients it has not seen.
+    """Test a model's treatment recommendations on patients it has not seen.
 
     The null hypothesis is that patients who get the recommended arm do no better than like patients who
     get the other. A treatment that helps everyone rejects it too: `gain` says whether the rule beats
@@ -242,18 +251,30 @@ def validate(
         A patient is Neutral if her estimate is within this many standard deviations of no effect.
     horizon : float, optional
         A rule's value is event-free time up to here. By default, a tenth of each arm is still followed.
-    level : float
-        Coverage of the intervals.
+    {level}
     scale : str, optional
         By default the model's own. On an absolute scale, the rule treats and ranks by each patient's benefit
         at `horizon`, and is valued on that scale.
-    cause, start : optional
-        As in `LocalHazardRatio.effects`. Where a start is needed and not given, one is chosen.
+    {cause, plot_start}
 
     Returns
     -------
     Validation
-        Print it for a summary. Its tables are plain frames.
+        Print it for a summary. Its tables are plain frames, whose columns its own docstring names.
+
+        - `verdict`: the conclusion in words.
+        - `p_value`, `effect`: the one-sided test, and the recommended arm against the other.
+        - `value`, `gain`: the rule's policy value, and its lead over treating everyone or no one.
+        - `slope`, `calibration`: observed against predicted effects.
+        - `ranking`: the effect among those with the most predicted benefit, and its area (AUTOC).
+        - `groups`, `curves`, `splits`: the paper's groups, their survival, and its log-rank tests.
+
+    References
+    ----------
+    {cloninger}
+    - Wager, arXiv:2405.05534, for sequential validation.
+    {yadlowsky}
+    - Chernozhukov and others, arXiv:1712.04802, for the calibration slope.
 
     Examples
     --------
@@ -291,3 +312,6 @@ def _fitted(model: Any) -> LocalHazardRatio:
             f"Call {call.fit} first."
         )
     return model
+
+
+sharing(globals())

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from sklearn.base import clone
 
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import marked
 from fddstat._utils.wording import listed
@@ -31,16 +32,24 @@ from fddstat.results.arms import (
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 
+@sharing
 class Arms:
     """Several arms, each fitted against one control. `fddstat.fit_arms` makes it.
 
     `arms[label]` is that arm's `LocalHazardRatio`, and iterating gives the labels of those that have one.
-    The keywords `scale`, `horizon`, `cause` and `start` are as in `LocalHazardRatio.effects`.
 
     Attributes
     ----------
     control : str
         The label of the control arm.
+
+    Examples
+    --------
+    {example_arms}
+    >>> arms.control, list(arms)
+    ('Obs', ['Lev', 'Lev+5FU'])
+    >>> arms["Lev+5FU"].arms_
+    ('Obs', 'Lev+5FU')
     """
 
     def __init__(self, state: ArmsState, **parallel: Any) -> None:
@@ -85,10 +94,32 @@ class Arms:
         start: float | None = None,
         adjusted: bool = True,
     ) -> pd.DataFrame:
-        """A row for each `arm`, against the control. One that was not fitted says why in `note`.
+        """Each arm's average treatment effect against the control, with Dunnett's multiplicity adjustment.
 
-        `p_adjusted` is Dunnett's: it allows for the number of arms, and for the control that they share. The
-        intervals are each arm's own. Without `adjusted`, the effects are those of `unadjusted`.
+        Parameters
+        ----------
+        level : float
+            The coverage of each arm's own interval. The intervals are not simultaneous.
+        {scale, horizon, cause, start, adjusted}
+
+        Returns
+        -------
+        DataFrame
+            A row for each arm but the control, whose label is in `attrs["control"]`.
+
+            - `arm`, `patients`, `events`: its label and its size.
+            {estimates}
+            - `p_value`: two-sided, for this arm alone.
+            - `p_adjusted`: Dunnett's, which allows for the number of arms and the control that they share.
+            - `note`: why an arm was not fitted.
+
+        Examples
+        --------
+        {example_arms}
+        >>> arms.average_effects(scale="hr")[["arm", "patients", "estimate"]].round(1)
+               arm  patients  estimate
+        0      Lev       310       1.0
+        1  Lev+5FU       304       0.7
         """
         return average_effects(*self._asked(scale, horizon, cause, start), level, adjusted)
 
@@ -101,7 +132,24 @@ class Arms:
         start: float | None = None,
         adjusted: bool = True,
     ) -> ArmsTest:
-        """Whether all arms, with the control, are alike on average: `statistic`, `freedom` and `p_value`."""
+        """The global Wald test that all arms, with the control, are alike on average.
+
+        Parameters
+        ----------
+        {scale, horizon, cause, start, adjusted}
+
+        Returns
+        -------
+        ArmsTest
+            Wald's `statistic`, its degrees of `freedom`, and the `p_value`.
+
+        Examples
+        --------
+        {example_arms}
+        >>> test = arms.test()
+        >>> test.freedom, test.p_value < 0.05
+        (2, True)
+        """
         return arms_test(*self._asked(scale, horizon, cause, start), adjusted)
 
     def heterogeneity_test(
@@ -112,7 +160,25 @@ class Arms:
         cause: Any = None,
         start: float | None = None,
     ) -> ArmsHeterogeneity:
-        """Whether any arm's effect differs between patients: `p_value`, and the table `by_arm`."""
+        """Test whether any arm's effect differs between patients, with Holm's correction over the arms.
+
+        Parameters
+        ----------
+        {scale, horizon, cause, start}
+
+        Returns
+        -------
+        ArmsHeterogeneity
+            - `p_value`: against the hypothesis that no arm's effect differs between patients.
+            - `by_arm`: a table with each `arm`, the `p_value` of its own test, Holm's `p_adjusted`, and a
+              `note` if it could not be tested.
+
+        Examples
+        --------
+        {example_arms}
+        >>> arms.heterogeneity_test().by_arm.columns.tolist()
+        ['arm', 'p_value', 'p_adjusted', 'note']
+        """
         return arms_heterogeneity(*self._asked(scale, horizon, cause, start, personal=True))
 
     def best(
@@ -124,15 +190,50 @@ class Arms:
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """Each patient's best `arm`, which may be the control, the `chance` that it is, and `supported`.
+        """Each patient's best arm, by her posterior mean effects on this scale.
 
-        With no `new` patients, it is for those of all arms, each without her own outcome.
+        Parameters
+        ----------
+        new : DataFrame, optional
+            New patients. None means the training patients of all arms, each without her own outcome.
+        {scale, horizon, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index.
+
+            - `arm`: the label of her best arm, which may be the control.
+            - `chance`: the posterior probability that it is her best.
+            - `supported`: whether every arm's model supports her, as in `LocalHazardRatio.effects`.
+
+        Examples
+        --------
+        {example_arms}
+        >>> arms.best(colon[:2]).columns.tolist()
+        ['arm', 'chance', 'supported']
         """
         trial = self._trial(personal=True)
         return best_arm(trial, new, trial.target(scale, horizon, cause, start))
 
     def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
-        """How the arms compare, whether that differs between patients, and how far to trust it."""
+        """The analysis in words: how the arms compare, whether patients differ, and how far to trust it.
+
+        Parameters
+        ----------
+        {chosen_times}
+
+        Returns
+        -------
+        str
+            The text. Print it.
+
+        Examples
+        --------
+        {example_arms}
+        >>> "How do the arms compare?" in arms.summary(horizon=1826)
+        True
+        """
         return arms_summary(arms_findings(self._trial(), horizon, start))
 
     def report(
@@ -143,13 +244,42 @@ class Arms:
         start: float | None = None,
         subgroups: Any = None,
     ) -> None:
-        """Write one HTML file: the arms together, and then each against the control."""
+        """Write one self-contained HTML file: the arms together, and then each against the control.
+
+        Parameters
+        ----------
+        {path, chosen_times, subgroups}
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import fddstat
+        >>> colon = fddstat.datasets.load_colon()
+        >>> roles = {"time": "time", "event": "status", "treatment": "rx", "covariates": []}
+        >>> arms = fddstat.fit_arms(colon, **roles, control="Obs", randomised=True)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     arms.report(f"{folder}/report.html", horizon=1826)
+        """
         from fddstat.reporting.arms_report import write_arms_report
 
         write_arms_report(self._trial(), path, horizon, start, subgroups)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, for `fddstat.load`. It holds the training patients' data."""
+        """Write all the arms' models as one file, for `fddstat.load`. It holds the training patients' data.
+
+        Parameters
+        ----------
+        {path}
+
+        Examples
+        --------
+        {example_arms}
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     arms.save(f"{folder}/colon.fdd")
+        ...     list(fddstat.load(f"{folder}/colon.fdd"))
+        ['Lev', 'Lev+5FU']
+        """
         write_state(path, self._saved)
 
     @classmethod
@@ -170,7 +300,7 @@ class Arms:
     def _asked(
         self, scale: str | None, horizon: Any, cause: Any, start: Any, *, personal: bool = False
     ) -> tuple[Trial, Target]:
-        """A question about the training patients together, with its warnings given."""
+        """The arms and the target of a result for the training cohort. Cautions are issued as warnings."""
         trial = self._trial(personal=personal)
         target = trial.target(scale, horizon, cause, start)
         trial.warn_of_means(target)

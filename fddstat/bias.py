@@ -1,8 +1,8 @@
 """The bias of a log hazard ratio that ignores differences in risk, in a randomised trial.
 
 These are Theorems 2 and 3 of Cloninger (arXiv:1610.10025), for a normal prognostic score. A fitted
-model's `bias()` applies them to each patient's neighbourhood. All four functions share their parameters,
-which `exact_limit` describes, and broadcast arrays as numpy does.
+model's `bias()` applies them to each patient's neighbourhood. All four functions broadcast arrays as
+numpy does.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_choice
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.parallel import blocks
 from fddstat.diffusion import bias_limits
@@ -31,27 +32,20 @@ def exact_limit(
     treated_share: Any = 0.5,
     follow_up: Any = None,
 ) -> float | Floats:
-    """The value that the estimate tends to as the trial grows. Less `alpha`, it is the bias.
+    """The large-sample limit of a log hazard ratio that is estimated without the prognostic score.
 
     Parameters
     ----------
-    alpha : float or array
-        The true log hazard ratio.
-    variance : float or array
-        The variance of the prognostic log hazard, from 0 to 9.
-    hazard : float or array
-        The cumulative hazard at the end of the trial, of a control with the mean prognostic score.
-    estimator : {"cox", "moments", "events_alone"}
-        The partial likelihood; events over exposure; or the arms' shares of events, with no times.
-    treated_share : float or array
-        The share of patients treated. Only "cox" depends on it.
-    follow_up : sequence of float, optional
-        Censoring, as fractions of `hazard`: an equal share of the patients is followed to each.
-        By default everyone is followed to the end, as "events_alone" requires.
+    {alpha, trial_design}
 
     Returns
     -------
     float or ndarray
+        The value that the estimate tends to as the trial grows. Less `alpha`, it is the bias.
+
+    References
+    ----------
+    {cloninger}
 
     Examples
     --------
@@ -72,9 +66,20 @@ def taylor(
     treated_share: Any = 0.5,
     follow_up: Any = None,
 ) -> float | Floats:
-    """The bias, limit less `alpha`, to first order in `variance`. Past a variance of 0.25 it errs either way.
+    """The bias of a log hazard ratio that ignores the prognostic score, to first order in `variance`.
 
-    The parameters are those of `exact_limit`.
+    Parameters
+    ----------
+    {alpha, trial_design}
+
+    Returns
+    -------
+    float or ndarray
+        Approximately `exact_limit` less `alpha`. Past a variance of 0.25 it errs either way.
+
+    References
+    ----------
+    {cloninger}
 
     Examples
     --------
@@ -93,10 +98,23 @@ def taylor_bound(
     treated_share: Any = 0.5,
     follow_up: Any = None,
 ) -> float | Floats:
-    """About twice the size of the bias. Being an expansion itself, it can be exceeded.
+    """An approximate bound on the size of the bias. Being an expansion itself, it can be exceeded.
 
     For "moments" it is the bound of Theorem 2. The paper has none for the other estimators: theirs is
-    twice the size of `taylor`. The parameters are those of `exact_limit`.
+    twice the size of `taylor`.
+
+    Parameters
+    ----------
+    {alpha, trial_design}
+
+    Returns
+    -------
+    float or ndarray
+        The bound, on the log scale. It is about twice the size of the bias.
+
+    References
+    ----------
+    {cloninger}
 
     Examples
     --------
@@ -117,9 +135,22 @@ def corrected(
     treated_share: Any = 0.5,
     follow_up: Any = None,
 ) -> float | Floats:
-    """The log hazard ratio whose `exact_limit` is `estimate`. It stops at -20 and 20.
+    """Correct a log hazard ratio for the bias of ignoring the prognostic score.
 
-    The other parameters are those of `exact_limit`.
+    Parameters
+    ----------
+    estimate : float or array
+        The log hazard ratio that was estimated without the score.
+    {trial_design}
+
+    Returns
+    -------
+    float or ndarray
+        The log hazard ratio whose `exact_limit` is `estimate`. It stops at -20 and 20.
+
+    References
+    ----------
+    {cloninger}
 
     Examples
     --------
@@ -177,3 +208,6 @@ def _numbers(name: str, given: Any, low: float, high: float) -> Floats:
     if outside.any():
         raise InputError(f"{name} must be from {low:g} to {high:g}, not {values[outside][0]:g}.")
     return values
+
+
+sharing(globals())

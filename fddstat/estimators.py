@@ -25,6 +25,7 @@ class LogHazardRatio:
     Attributes
     ----------
     estimate, std_error : float
+        The log hazard ratio, and its standard error.
     penalised : bool
         True when the data alone give an infinite estimate, as when an arm has no events. A normal
         prior with mean 0 and standard deviation 2 then keeps it finite: trust only its sign.
@@ -48,7 +49,9 @@ def cox(
     ties: str = "efron",
     entry: Any = None,
 ) -> LogHazardRatio:
-    """Maximise the partial likelihood of hazard = baseline(t) * exp(offset + alpha * treated).
+    """The log hazard ratio of two arms, by Cox regression.
+
+    It maximises the partial likelihood of hazard = baseline(t) * exp(offset + alpha * treated).
 
     Parameters
     ----------
@@ -59,8 +62,15 @@ def cox(
     offset : array-like, optional
         A known term in each patient's log hazard.
     ties : {"efron", "breslow"}
+        The rule for tied event times.
     entry : array-like, optional
         The time at which each patient came under observation. She is at risk on (entry, time].
+
+    Returns
+    -------
+    LogHazardRatio
+        The `estimate` of alpha, its `std_error`, whether it was `penalised` to keep it finite, and whether
+        it `converged`.
 
     Examples
     --------
@@ -82,7 +92,7 @@ def cox(
     rows, strata = rows[order], np.zeros(len(rows), dtype=int)
     tie = tie_codes(follow_up[order], strata)
     died, arm, weight = died[rows], arm[rows], weight[rows] / weight[rows].mean()
-    # Finite only if each arm has an event while the other still has someone at risk.
+    # The estimate is finite only if each arm has an event while the other still has someone at risk.
     follow_up, entered = follow_up[order], None if entered is None else entered[order]
     sets = RiskSets(follow_up, died, entry=entered)
     monotone = not all(sets.among_dying(side) @ sets.among_at_risk(1 - side) > 0 for side in (arm, 1 - arm))
@@ -103,6 +113,16 @@ def moments(event: Any, treated: Any, *, exposure: Any = None) -> LogHazardRatio
         Each patient's baseline cumulative hazard at the end of her follow-up. Person-time is right
         only under a constant hazard. Without it, an arm's rate is ``-log(1 - share of events)``,
         which is right only if everyone is followed for the same time.
+
+    Returns
+    -------
+    LogHazardRatio
+        The `estimate` of that log, its `std_error`, whether it was `penalised` to keep it finite, and whether
+        it `converged`.
+
+    References
+    ----------
+    - Cloninger, arXiv:1610.10025, Theorem 2.
 
     Examples
     --------

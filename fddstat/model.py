@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_choice
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.messages import arg, call, option
 from fddstat._utils.parallel import Workers
@@ -37,24 +38,15 @@ from fddstat.results.validation.fit_quality import effect_score
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 
+@sharing
 class LocalHazardRatio(Questions, BaseEstimator):
-    """Each patient's effect, of treated against control: by default a log hazard ratio.
+    """Each patient's treatment effect, of treated against control: by default a log hazard ratio.
 
-    `fddstat.fit` makes one from a table. Wherever a method takes `new`, that is a table of new
-    patients, whose columns are matched by name; None means the training patients, each estimated
-    without her own outcome.
+    `fddstat.fit` makes one from a table. It is also a scikit-learn estimator, whose `fit` takes arrays.
 
     Parameters
     ----------
-    method : {"adjusted", "plain"}
-        "adjusted" takes out confounding and prognosis first. "plain" is the paper's method, which
-        suits only randomised trials with weak prognosis.
-    estimator : {"auto", "cox", "moments"}
-        The local estimator. "auto" is Cox when there are times, and moments otherwise.
-    ties : {"efron", "breslow"}
-        The rule for tied event times.
-    geometry : Geometry or dict, optional
-        Options of the embedding and its neighbourhoods.
+    {method_options}
     folds : int
         Folds for the held-out estimates that need a refit, as the plain method's do.
     readings : sequence of {"local", "spectral", "oblique", "subgroup", "trend"}
@@ -62,12 +54,6 @@ class LocalHazardRatio(Questions, BaseEstimator):
     one_arm_share : float, optional
         Also call a patient unsupported where more than this share of her neighbourhood is in one
         arm. The paper uses 0.8.
-    random_state : int, RandomState or None
-        Seed for the sampler, folds and reference patients. None draws one, which the fit keeps.
-    n_jobs : int or None
-        Threads, counted as in joblib: -1 is every core. The result does not depend on it.
-    progress : bool, optional
-        Show progress. By default it shows in a terminal or a notebook, and not when piped.
     family : {"binary", "continuous", "count"}, optional
         The kind of outcome, if it is no time to an event. The effect is then a log odds ratio, a difference
         in means or a log rate ratio.
@@ -77,13 +63,25 @@ class LocalHazardRatio(Questions, BaseEstimator):
     Attributes
     ----------
     feature_names_in_ : ndarray
-        The covariates.
+        The names of the covariates.
+    n_features_in_ : int
+        Their number.
     arms_ : tuple of str
         The labels of the control and the treated arm.
     changes_ : ndarray
         The share by which each round of the embedding changed the weights.
     converged_ : bool
         Whether the last round's change was within the geometry's tolerance.
+
+    References
+    ----------
+    {cloninger, gao}
+
+    Examples
+    --------
+    {example_model}
+    >>> model.arms_, model.n_features_in_
+    (('0', '1'), 3)
     """
 
     __metadata_request__fit: ClassVar = {"treatment": True}
@@ -146,32 +144,56 @@ class LocalHazardRatio(Questions, BaseEstimator):
         time_unit: str | None = None,
         exposure: Any = None,
     ) -> LocalHazardRatio:
-        """Fit from arrays.
+        """Fit from arrays, as scikit-learn does. For a table with named columns, use `fddstat.fit`.
+
+        In `labels`, the outcome is called "event", and the arms "treatment".
 
         Parameters
         ----------
-        X : DataFrame or array of shape (n, p)
-            Covariates.
-        y : array of shape (n,)
-            scikit-survival's structured array of event and time, or events alone, or an outcome of `family`.
-        treatment : array of shape (n,)
-            Each patient's arm.
-        event_value, treated, control, propensity, weights, strata, cluster, id, entry, competing, missing :
-            optional
-            As in `fddstat.fit`, with arrays in place of column names.
-        landmark, dismiss, randomised, randomized, labels, time_unit : optional
-            As in `fddstat.fit`. `labels` calls the outcome "event", and the arms "treatment".
-        adjust : DataFrame or array, optional
-            Columns to adjust for that are never modifiers.
-        exposure : array of shape (n,), optional
-            For a count, each patient's time at risk.
+        {arrays, arm_values}
+        cluster : array of shape (n,), optional
+            Groups of patients who are not independent.
+        id : array of shape (n,), optional
+            Who each row is. A patient's rows count as one cluster. With `entry`, those that adjoin are joined
+            into one.
+        {study_options}
+
+        Returns
+        -------
+        LocalHazardRatio
+            This model, fitted.
+
+        Examples
+        --------
+        {example_arrays}
+        >>> fddstat.LocalHazardRatio().fit(X, y, trial["hormon"]).n_features_in_
+        3
         """
         keywords = {name: value for name, value in locals().items() if name != "self"}
         _check_given(treatment)
         return self._fit_table(*table_from_arrays(**keywords, family=self.family, better=self.better))
 
     def predict(self, new: Any = None, *, X: Any = None) -> Floats:
-        """Each new patient's effect, on the model's own scale. `X` is scikit-learn's name for `new`."""
+        """Each patient's estimated treatment effect, as an array. `effects` adds intervals and other scales.
+
+        Parameters
+        ----------
+        {new}
+        X : DataFrame or array, optional
+            scikit-learn's name for `new`. Give only one of them.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The effects, in the order of the rows, on the model's own scale: a log hazard ratio, a log odds
+            ratio, a difference in means or a log rate ratio.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.predict(trial[:5]).shape
+        (5,)
+        """
         query = self._query(_either(new=new, X=X))
         return query.in_input_order(query.predicted)
 
@@ -191,9 +213,26 @@ class LocalHazardRatio(Questions, BaseEstimator):
     ) -> float:
         """How well the estimates fit other patients, for scikit-learn's searches. Higher is better.
 
-        It is the log likelihood per event that they gain over no effect, once those patients' own prognosis
-        and propensity are taken out. The arguments are as in `fit`, and `sample_weight` is scikit-learn's
-        name for `weights`.
+        The score is noisy in a trial of the usual size.
+
+        Parameters
+        ----------
+        {arrays}
+        sample_weight : array of shape (n,), optional
+            scikit-learn's name for `weights`. Give only one of them.
+
+        Returns
+        -------
+        float
+            The log likelihood per event that the estimates gain over no effect, once these patients' own
+            prognosis and propensity are taken out.
+
+        Examples
+        --------
+        {example_arrays}
+        >>> model = fddstat.LocalHazardRatio().fit(X[::2], y[::2], trial["hormon"][::2])
+        >>> abs(model.score(X[1::2], y[1::2], trial["hormon"][1::2])) < 1
+        True
         """
         query = self._query()
         _check_given(treatment)
@@ -209,24 +248,81 @@ class LocalHazardRatio(Questions, BaseEstimator):
         return effect_score(query, cohort_from_arrays(self.study_, X, y, treatment, design))
 
     def transform(self, new: Any = None, *, X: Any = None) -> Floats:
-        """Diffusion coordinates, a row for each patient.
+        """Each patient's diffusion coordinates.
 
         They were learnt from outcomes. A model fitted on them with the training patients has
         optimistic p-values: fit it on other patients.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            New patients. By default they are the training patients.
+        X : DataFrame or array, optional
+            scikit-learn's name for `new`. Give only one of them.
+
+        Returns
+        -------
+        ndarray of shape (n, dimensions)
+            A row for each patient, and a column for each coordinate. After `set_output` it may be a frame.
+
+        References
+        ----------
+        {cloninger}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.transform(trial[:5])[:, :2].shape
+        (5, 2)
         """
         query = self._query(_either(new=new, X=X))
         coordinates = query.in_input_order(self.fit_.metric.transform(query.x))
         return self._as_output(coordinates, self.study_.index if query.table is None else query.table.index)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The names of the columns of `transform`."""
+        """The names of the columns of `transform`.
+
+        Parameters
+        ----------
+        input_features : optional
+            Ignored. scikit-learn's pipelines pass it.
+
+        Returns
+        -------
+        ndarray of str
+            "dim1", "dim2" and so on.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.get_feature_names_out()[:2].tolist()
+        ['dim1', 'dim2']
+        """
         check_is_fitted(self, "fit_")
         count = self.fit_.metric.transform(self.fit_.cohort.x[:1]).shape[1]
         return np.array([f"dim{number + 1}" for number in range(count)], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> LocalHazardRatio:
-        """Have `transform` give a "pandas" or a "polars" frame, or by "default" an array."""
-        # scikit-learn's mixin would make X a required argument of transform. Its clone copies this field.
+        """Choose the kind of table that `transform` returns.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            An array, or a frame of that library. None leaves the choice as it is.
+
+        Returns
+        -------
+        LocalHazardRatio
+            This model.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.set_output(transform="pandas").transform(trial[:5]).columns[:2].tolist()
+        ['dim1', 'dim2']
+        """
+        # scikit-learn's own set_output would make X a required argument of transform. The choice is stored
+        # under scikit-learn's name for it, so that `clone` copies it.
         if transform is not None:
             check_choice("transform", transform, ("default", "pandas", "polars"))
             self._sklearn_output_config = {"transform": transform}
@@ -242,7 +338,19 @@ class LocalHazardRatio(Questions, BaseEstimator):
         return pd.DataFrame(coordinates, index, names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one model file, for `fddstat.load`. It holds the training patients' data."""
+        """Write one model file, for `fddstat.load`. It holds the training patients' data.
+
+        Parameters
+        ----------
+        {path}
+
+        Examples
+        --------
+        {example_model}
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/gbsg.fdd")
+        """
         write_state(path, self._state())
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
@@ -272,7 +380,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         return self._fit_study(prepare(data, roles), settings)
 
     def _checked(self, roles: Roles) -> Settings:
-        """Refuses what it can before the work."""
+        """The settings of the fit. Bad options and too little memory are refused here, before any fitting."""
         settings, _ = self._settings(roles.time is not None), self._workers()
         for name in roles.dismiss:
             check_choice("dismiss", name, CHECKS)

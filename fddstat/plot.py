@@ -28,6 +28,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
 from fddstat.data.tables.causes import cause_code
@@ -91,18 +92,29 @@ def embedding(
     coordinates: tuple[int, int] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A map of the patients in two diffusion coordinates. Unsupported patients are crosses.
+    """Plot the patients in two diffusion coordinates. Unsupported patients are crosses.
 
     Parameters
     ----------
-    model : LocalHazardRatio
+    {model}
     by : str or array, optional
         What the colours show, in place of the estimate: a covariate, the treatment, the event, the time, a
         column of `new`, or a value for each patient (a Series on the input's index, or an array).
-    new : DataFrame, optional
+    {new}
     coordinates : pair of int, optional
         Counted from 1. By default, the two that spread the training patients most.
-    ax : Axes, optional
+    {ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {cloninger}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.embedding(model, by="pgr", ax=ax)
     """
     return _on(ax, patient_map.embedding, _query(model, new), by, coordinates)
 
@@ -119,7 +131,19 @@ def effects(
     start: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Patients' estimates in order, with their intervals. The options are those of `model.effects`."""
+    """Plot the patients' estimated effects in order, with their intervals, from `model.effects`.
+
+    Parameters
+    ----------
+    {model, new, plot_scale, level, proportional, cause, plot_start, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.effects(model, ax=ax)
+    """
     query = _query(model, new)
     target = _target(query, scale, horizon, cause, start)
     warn(effect_cautions(query, target, proportional))
@@ -138,9 +162,23 @@ def covariate(
     start: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Patients' estimates against the covariate `name`, or any column of `new`, with their running average.
+    """Plot the patients' estimated effects against one covariate, with their running average.
 
     Other covariates are not held fixed, so a trend may belong to one that goes with this one.
+
+    Parameters
+    ----------
+    {model}
+    name : str
+        A covariate, or any column of `new`.
+    {new, plot_scale, proportional, cause, plot_start, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.covariate(model, "pgr", ax=ax)
     """
     query = _query(model, new)
     target = _target(query, scale, horizon, cause, start)
@@ -159,7 +197,23 @@ def subgroups(
     start: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`model.subgroups` as a forest plot, with the shrunken estimates and the tests of interaction."""
+    """Draw a forest plot of `model.subgroups`, with the shrunken estimates and the tests of interaction.
+
+    Parameters
+    ----------
+    {model, by, plot_scale, level, cause, plot_start, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {wolbers}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.subgroups(model, {"age": [50], "pgr": [20]}, ax=ax)
+    """
     query = _query(model, averages=True)
     target = _target(query, scale, horizon, cause, start)
     table = subgroup_table(query, by, target, level)
@@ -179,7 +233,30 @@ def risk_groups(
     risk: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`model.risk_groups`: each group's effect, against its risk without treatment."""
+    """Plot each group's effect against its risk without treatment, from `model.risk_groups`.
+
+    Parameters
+    ----------
+    {model}
+    horizon : float, optional
+        The time at which the risk and an absolute scale are taken. Unless given, it is chosen.
+    {groups}
+    scale : str
+        The effect measure, as in `LocalHazardRatio.risk_groups`. By default it is the outcome's difference,
+        which for an event is the risk difference.
+    {level, cause, plot_start, risk, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {kent}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.risk_groups(model, 1826, ax=ax)
+    """
     query = _query(model, averages=True)
     horizon = default_horizon(query.fit.cohort) if horizon is None else horizon
     target, by = risk_targets(query, scale, horizon, cause, _start(query, start))
@@ -202,7 +279,19 @@ def effect_curve(
     start: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`model.effect_curve`, with its two bands and its test."""
+    """Plot `model.effect_curve`, with its simultaneous and pointwise bands and its test of flatness.
+
+    Parameters
+    ----------
+    {model, marker, plot_scale, level, cause, plot_start, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.effect_curve(model, "age", ax=ax)
+    """
     query = _query(model, averages=True)
     target = _target(query, scale, horizon, cause, start)
     warn(mean_cautions(query, target))
@@ -217,7 +306,22 @@ def hazard_ratio_over_time(
     cause: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`model.hazard_ratio_over_time`: of the cohort, or of one new `patient`."""
+    """Plot `model.hazard_ratio_over_time`, beside the hazard ratio over all of follow-up.
+
+    Parameters
+    ----------
+    {model}
+    patient : DataFrame, Series or dict, optional
+        One new patient's covariates. By default the plot is of the cohort's average.
+    {level, cause, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.hazard_ratio_over_time(model, ax=ax)
+    """
     query = _query(model, patient, averages=True)
     return _on(ax, over_time.periods, query, cause_code(query.study.causes, cause), level)
 
@@ -225,59 +329,201 @@ def hazard_ratio_over_time(
 def importance(
     model: LocalHazardRatio, *, new: Any = None, top: int = 12, grouped: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """The `top` rows of `model.importance`, as bars. They are a finding only if patients differ."""
+    """Plot `model.importance` as bars. They are a finding only if patients differ.
+
+    Parameters
+    ----------
+    {model}
+    new : DataFrame, optional
+        The patients to average over. By default they are the training patients.
+    {top, grouped, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.importance(model, ax=ax)
+    """
     return _on(ax, drivers.overall, _query(model, new), top, grouped)
 
 
 def local_weights(model: LocalHazardRatio, *, new: Any = None, top: int = 12, ax: Axes | None = None) -> Axes:
-    """`model.local_importance` of the `top` covariates, from the patients who benefit most to the least."""
+    """Plot `model.local_importance`, from the patients who benefit most to those who benefit least.
+
+    Parameters
+    ----------
+    {model, new, top, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.local_weights(model, ax=ax)
+    """
     return _on(ax, drivers.local, _query(model, new), top)
 
 
 def tree(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
-    """The partition tree of the embedding. Each group shows the mean of its patients' effects."""
+    """Plot the partition tree of the embedding. Each group shows the mean of its patients' effects.
+
+    Parameters
+    ----------
+    {model, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {cloninger}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.tree(model, ax=ax)
+    """
     return _on(ax, tree_bars.tree, _query(model))
 
 
 def trees(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
-    """Many correlated covariates as a heat map, ordered by the trees on the patients and on the covariates.
+    """Draw correlated covariates as a heat map, ordered by the trees on the patients and on the covariates.
 
-    Beneath it are the covariates' function-driven weights.
+    Beneath it are the covariates' function-driven weights. The plot is refused if the covariates are too few,
+    or too little correlated, to have a tree.
+
+    Parameters
+    ----------
+    {model, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fddstat
+    >>> trial, rng = fddstat.datasets.load_gbsg(), np.random.default_rng(0)
+    >>> markers = [f"marker{j}" for j in range(30)]
+    >>> trial[markers] = rng.normal(size=(686, 3)).repeat(10, axis=1) + rng.normal(size=(686, 30))
+    >>> model = fddstat.fit(trial, time="time", event="event", treatment="hormon", covariates=markers)
+    {example_axes}
+    >>> ax = fddstat.plot.trees(model, ax=ax)
     """
     return _on(ax, two_trees.trees, _query(model), height=5.2)
 
 
 def multiscale(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = None) -> Axes:
-    """The running sum of `model.multiscale`: a line for each patient, from everyone's effect to her own."""
+    """Plot the running sum of `model.multiscale`: a line for each patient, from everyone's effect to hers.
+
+    Parameters
+    ----------
+    {model, new, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {cloninger}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.multiscale(model, ax=ax)
+    """
     return _on(ax, estimates.scales, _query(model, new))
 
 
 def pockets(model: LocalHazardRatio, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """`model.pockets` as a forest plot."""
+    """Draw a forest plot of `model.pockets`, the subgroups that were found in the data.
+
+    Parameters
+    ----------
+    {model, level, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.pockets(model, ax=ax)
+    """
     return _on(ax, groups.forest, _query(model), level)
 
 
 def bias(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = None) -> Axes:
-    """The size of `model.bias`, of its bound and of the imbalance, against the prognostic variance."""
+    """Plot the size of `model.bias`, of its bound and of the imbalance, against the prognostic variance.
+
+    Parameters
+    ----------
+    {model, new, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {cloninger}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.bias(model, ax=ax)
+    """
     return _on(ax, trust.bias, _query(model, new))
 
 
 def overlap(model: LocalHazardRatio, *, ax: Axes | None = None) -> Axes:
-    """The chance of treatment in each arm, with the ranges that leave a patient unsupported."""
+    """Plot the propensity score in each arm, with the ranges that leave a patient unsupported.
+
+    Parameters
+    ----------
+    {model, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.overlap(model, ax=ax)
+    """
     return _on(ax, trust.overlap, _query(model))
 
 
 def balance(model: LocalHazardRatio, *, top: int = 12, ax: Axes | None = None) -> Axes:
-    """The `top` widest standardised differences between the arms, before and after adjustment."""
+    """Draw a Love plot: the widest standardised differences between the arms, before and after adjustment.
+
+    A fit by the plain method, or with `randomised=True`, shows only the differences as observed.
+
+    Parameters
+    ----------
+    {model, top, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.balance(model, ax=ax)
+    """
     return _on(ax, trust.balance, _query(model), top)
 
 
 def kaplan_meier(
     model: LocalHazardRatio, *, cause: Any = None, start: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each arm's Kaplan-Meier curve, as observed and balanced by the propensity, with numbers at risk.
+    """Plot each arm's Kaplan-Meier curve, as observed and balanced by the propensity, with numbers at risk.
 
     Under competing risks it is Aalen and Johansen's cumulative incidence of `cause`.
+
+    Parameters
+    ----------
+    {model, cause, plot_start, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.kaplan_meier(model, ax=ax)
     """
     query = _query(model, averages=True)
     warn(curve_cautions(query, proportional=True))
@@ -294,10 +540,23 @@ def survival(
     start: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One patient's survival curve under each arm, with pointwise bands.
+    """Plot one patient's predicted survival curve under each arm, with pointwise bands.
 
-    `patient` is a frame of one row, a Series or a dict. Under competing risks the curves are her cumulative
-    incidence of `cause`.
+    Under competing risks the curves are her cumulative incidence of `cause`.
+
+    Parameters
+    ----------
+    {model}
+    patient : DataFrame, Series or dict
+        One new patient's covariates. A frame must have one row.
+    {level, proportional, cause, plot_start, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.survival(model, {"age": 62, "nodes": 4, "pgr": 150}, ax=ax)
     """
     query = _query(model, patient)
     warn(curve_cautions(query, proportional))
@@ -305,28 +564,88 @@ def survival(
 
 
 def patient(model: LocalHazardRatio, one: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """One patient: her place on the map, her neighbours' outcomes by arm, her effect, and what explains it.
+    """Plot one patient in four panels.
 
-    `one` is a frame of one row, a Series or a dict. The four panels share the place of `ax`, which must be a
-    subplot, and becomes the map.
+    They show her place in the embedding, her neighbours' outcomes by arm, her effect, and what explains it.
+    They share the place of `ax`, which must be a subplot, and becomes the panel of the embedding.
+
+    Parameters
+    ----------
+    {model}
+    one : DataFrame, Series or dict
+        One new patient's covariates. A frame must have one row.
+    {level, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> ax = fddstat.plot.patient(model, {"age": 62, "nodes": 4, "pgr": 150}, ax=ax)
     """
     return _on(ax, one_patient.panels, _query(model, one), level, height=7, width=9)
 
 
 def calibration(result: Validation, *, ax: Axes | None = None) -> Axes:
-    """Observed against predicted effects, from the result of `fddstat.validate`, and on its scale."""
+    """Draw a calibration plot of a validation: observed against predicted effects, on its scale.
+
+    Parameters
+    ----------
+    {result, ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> result = fddstat.validate(model, splits=0)
+    >>> ax = fddstat.plot.calibration(result, ax=ax)
+    """
     return _on(ax, groups.calibration, checked_validation(result))
 
 
 def ranking(result: Validation, *, ax: Axes | None = None) -> Axes:
-    """The effect among the patients with most predicted benefit, from the result of `fddstat.validate`."""
+    """Plot a validation's TOC curve: the effect among the patients with the most predicted benefit.
+
+    Parameters
+    ----------
+    {result, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {yadlowsky}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> result = fddstat.validate(model, splits=0)
+    >>> ax = fddstat.plot.ranking(result, ax=ax)
+    """
     return _on(ax, groups.ranking, checked_validation(result))
 
 
 def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
-    """Survival by whether a patient got the recommended arm, from the result of `fddstat.validate`.
+    """Plot a validation's survival curves, by whether a patient got the recommended arm.
 
     The curves have numbers at risk. With no times, bars show the share with the event.
+
+    Parameters
+    ----------
+    {result, ax}
+
+    {returns_axes}
+
+    References
+    ----------
+    {cloninger}
+
+    Examples
+    --------
+    {example_model, example_axes}
+    >>> result = fddstat.validate(model, splits=0)
+    >>> ax = fddstat.plot.validation(result, ax=ax)
     """
     return _on(ax, curves.validation, checked_validation(result))
 
@@ -365,7 +684,10 @@ def _on(
     try:
         draw(ax, *arguments)
     except BaseException:
-        # Or a notebook would show an empty panel beside the error.
+        # Left open, the figure would make a notebook show an empty panel beside the error.
         pyplot.close(figure)
         raise
     return ax
+
+
+sharing(globals())

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.causal.coefficient import EffectTest
@@ -37,6 +38,7 @@ from fddstat.results.subgroups.pockets import pockets
 from fddstat.results.subgroups.risk_groups import risk_groups, risk_targets
 
 
+@sharing
 class Questions(ABC):
     """The results of `LocalHazardRatio`."""
 
@@ -51,29 +53,40 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """Each patient's `estimate`, `std_error`, `lower`, `upper` and `supported`, on the input's index.
+        """Each patient's conditional average treatment effect (CATE), with an interval.
+
+        Under the adjusted method the estimate is a posterior mean, and the interval lies between quantiles of
+        her `draws`.
 
         Parameters
         ----------
-        new : DataFrame, optional
-        scale : str, optional
-            By default the model's own, which is the first of these. For a time to an event, "log_hr" or "hr";
-            or at `horizon`, with no assumption of proportional hazards, "rmst", "survival", "risk_difference"
-            or "rr". For a binary outcome, "log_or", "or", "risk_difference" or "rr". For a continuous one,
-            "mean_difference". For a count, "log_rate_ratio", "rate_ratio" or "rate_difference".
+        {new, scale}
         horizon : float or list of float, optional
-            A time within follow-up. A fit with no times gives "risk_difference" without one. A list gives a
-            row for each horizon and patient, with the column `horizon`.
+            The time, within follow-up, at which an absolute scale is taken. A fit with no times gives
+            "risk_difference" without one. A list gives a row for each horizon and patient.
         level : float
-            Coverage of the intervals. It holds on average over patients, not for each one.
-        proportional : bool
-            Give the absolute scales as a transform of her one hazard ratio, as the plain method always does.
-        cause : optional
-            Under competing risks: a value of `competing`, or "all". By default, the event. A hazard ratio is
-            cause-specific.
-        start : float, optional
-            The absolute scales are for patients still free of the event at this time. Delayed entry may
-            require it.
+            The coverage of the intervals. It holds on average over patients, not for each one.
+        {proportional, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index.
+
+            - `horizon`: only if a list of horizons was given.
+            {estimates, supported}
+
+        References
+        ----------
+        {cloninger, gao}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.effects({"age": 62, "nodes": 4, "pgr": 150}, "hr").columns.tolist()
+        ['estimate', 'std_error', 'lower', 'upper', 'supported']
+        >>> model.effects(trial[:2], "rmst", horizon=[730, 1826])["horizon"].tolist()
+        [730, 730, 1826, 1826]
         """
         query, several = self._query(new), pd.api.types.is_list_like(horizon)
         horizons = list(horizon) if several else [horizon]
@@ -97,10 +110,28 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """Posterior draws of each patient's effect: a row for each patient, and a column for each draw.
+        """Posterior draws of each patient's treatment effect. They need the adjusted method.
 
-        A column is one draw for all the patients, so a mean down the rows gives draws of their average. The
-        intervals of `effects` are these draws' quantiles, and the keywords are its own.
+        The intervals of `effects` are these draws' quantiles.
+
+        Parameters
+        ----------
+        {new, scale, horizon, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index, and a column for each draw. A column is one draw
+            for all the patients, so a mean down the rows of new patients gives draws of their average.
+            {unsupported}
+
+        Examples
+        --------
+        {example_model}
+        >>> draws = model.draws(trial[:5])
+        >>> len(draws)
+        5
+        >>> lower, upper = draws.mean().quantile([0.025, 0.975])  # for these five patients' average
         """
         return draws(*self._of_each(new, scale, horizon, cause, start))
 
@@ -114,28 +145,87 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.Series:
-        """The posterior chance that each patient's effect is better than none, or than `margin`.
+        """The posterior probability that each patient's effect is better than none, or than `margin`.
 
-        `margin` is an effect on `scale`: 0.8 for "hr", -0.02 for "risk_difference", or 30 for "rmst". The
-        other keywords are as in `effects`.
+        It is a share of her `draws`, and so needs the adjusted method.
+
+        Parameters
+        ----------
+        {new, scale, horizon}
+        margin : float, optional
+            The effect to beat, on `scale`: 0.8 for "hr", -0.02 for "risk_difference", or 30 for "rmst".
+        {cause, start}
+
+        Returns
+        -------
+        Series
+            A probability for each patient, on the input's index.
+            {unsupported}
+
+        Examples
+        --------
+        {example_model}
+        >>> chance = model.chance_of_benefit(trial[:5], scale="hr", margin=0.8)
+        >>> bool((chance <= model.chance_of_benefit(trial[:5])).all())
+        True
         """
         return chance_of_benefit(*self._of_each(new, scale, horizon, cause, start), margin)
 
     def explain(self, new: Any = None) -> pd.DataFrame:
-        """Each patient's estimate as a sum: the training patients' `average`, and what each covariate adds.
+        """Shapley values of each patient's estimate: what each covariate adds to the average.
 
-        A row sums to `predict`. Correlated covariates that form a folder share a column, and
-        `attrs["members"]` lists each column's. The parts are Shapley values: they describe the estimate, and
-        not what changing a covariate would do.
+        They describe the estimate, and not what changing a covariate would do. They need the adjusted method.
+
+        Parameters
+        ----------
+        {new}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index, which sums to `predict`. `average` is the training
+            patients' mean estimate, and each other column is a covariate's part. Correlated covariates that
+            form a folder share a column, and `attrs["members"]` lists each column's covariates.
+            {unsupported}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.explain(trial[:2]).columns.tolist()
+        ['average', 'age', 'nodes', 'pgr']
         """
         return explain(self._query(new))
 
     def neighbours(self, new: Any = None, *, level: float = 0.95) -> pd.DataFrame:
-        """The paper's answer: the outcome's own local fit on each patient's diffusion neighbourhood.
+        """The paper's estimate: a two-arm fit, such as Cox's, on each patient's diffusion neighbourhood.
 
-        The columns are `patients`, `events`, `estimate`, `std_error`, `lower`, `upper`, that fit's `bias`,
-        `taylor_bound` and `corrected`, and `supported`. A training patient is not her own neighbour. The map
-        was learnt from these outcomes, which the interval does not allow for: rely on `effects`.
+        A training patient is not her own neighbour. The diffusion map was learnt from these outcomes, which
+        the interval does not allow for: rely on `effects`.
+
+        Parameters
+        ----------
+        {new, level}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index and on the model's own scale.
+
+            - `patients`, `events`: the size of her neighbourhood. A continuous outcome has no `events`.
+            {estimates}
+            - `bias`, `taylor_bound`, `corrected`: as in `bias`. The first two are 0 for a difference in means
+              or a rate ratio.
+            {supported}
+
+        References
+        ----------
+        {cloninger}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.neighbours(trial[:2]).columns[:6].tolist()
+        ['patients', 'events', 'estimate', 'std_error', 'lower', 'upper']
         """
         return neighbours(self._query(new), level)
 
@@ -149,13 +239,37 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """Each patient's chance of being free of the event under each arm. The curves can cross.
+        """Each patient's predicted survival curve under each arm: her chance of being free of the event.
 
-        The frame has a row for each patient and time, on the input's index, with the columns `patient` (her
-        position in `new`), `time`, `control`, `treated` and `supported`, and pointwise bands in
-        `control_lower`, `control_upper`, `treated_lower` and `treated_upper`. By default the times are an
-        even grid over follow-up. Under competing risks a curve is one minus the cumulative incidence. The
-        keywords are as in `effects`.
+        The curves can cross. Under competing risks a curve is one minus the cumulative incidence.
+
+        Parameters
+        ----------
+        {new}
+        times : float or list of float, optional
+            Where to evaluate the curves. By default it is an even grid over follow-up.
+        {level, proportional, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient and time, on the input's index.
+
+            - `patient`, `time`: her position in `new`, and the time.
+            - `control`, `treated`: her chance of being free of the event under that arm.
+            {supported}
+            - `control_lower`, `control_upper`, `treated_lower`, `treated_upper`: pointwise bands. The arms
+              share the error in her prognosis, so overlapping bands do not mean that there is no effect.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.survival_curves(trial[:2], times=[365, 1826])[["patient", "time"]]
+           patient    time
+        0        0   365.0
+        0        0  1826.0
+        1        1   365.0
+        1        1  1826.0
         """
         query = self._query(new)
         times, start = query.study.as_time(times, "times"), query.study.as_time(start, "start")
@@ -166,15 +280,74 @@ class Questions(ABC):
     def hazard_ratio_over_time(
         self, new: Any = None, *, level: float = 0.95, cause: Any = None
     ) -> pd.DataFrame:
-        """The log hazard ratio in periods from `start` to `stop`: of the cohort, or of each new `patient`."""
+        """The time-varying log hazard ratio, in periods with about equal numbers of events.
+
+        A late hazard ratio compares the arms' survivors, who are no longer randomised. It does not show that
+        the treatment stops working.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            New patients, each of whom gets her posterior by period. None gives the cohort's average, from
+            each period's events alone.
+        {level, cause}
+
+        Returns
+        -------
+        DataFrame
+            A row for each period, or for each new patient and period, on the log scale.
+
+            - `patient`: for new patients only, her position in `new`.
+            - `start`, `stop`: the ends of the period.
+            {estimates}
+            - `events`: for the cohort only, the events in the period.
+            - `supported`: for the cohort, whether both arms have events in the period. For a patient, it is
+              as in `effects`.
+
+        Examples
+        --------
+        {example_model}
+        >>> int(model.hazard_ratio_over_time()["events"].sum())
+        299
+        """
         query = self._query(new, averages=True)
         return hazard_ratio_over_time(query, level, cause_code(query.study.causes, cause))
 
     def bias(self, new: Any = None) -> pd.DataFrame:
-        """How far the local fit of `neighbours` is off, for each patient. A posterior mean has no such bias.
+        """The non-collapsibility bias of each patient's local fit in `neighbours`.
 
-        The columns are `prognostic_variance`, `bias`, `taylor_bound`, `imbalance`, `corrected`,
-        `reliable` and `supported`.
+        Pooling patients of unequal risk pulls a hazard or odds ratio toward 1, even in a randomised trial.
+        A posterior mean has no such bias. Nor has a difference in means or a rate ratio, so those outcomes
+        are refused.
+
+        Parameters
+        ----------
+        {new}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index and on the log scale.
+
+            - `prognostic_variance`: the variance of the prognostic score in her neighbourhood. Under the
+              adjusted method, only what the adjustment missed counts.
+            - `bias`: her local fit less the truth, to first order in that variance.
+            - `taylor_bound`: about twice the size of `bias`.
+            - `imbalance`: the gap in that score between her neighbourhood's arms, which has no sign under the
+              adjusted method.
+            - `corrected`: the effect whose exact limit is her local fit. It does not remove `imbalance`.
+            - `reliable`: whether she is supported and the variance is at most 0.25.
+            {supported}
+
+        References
+        ----------
+        {cloninger}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.bias(trial[:2]).columns.tolist()
+        ['prognostic_variance', 'bias', 'taylor_bound', 'imbalance', 'corrected', 'reliable', 'supported']
         """
         return local_bias(self._query(new))
 
@@ -188,11 +361,41 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> EffectTest:
-        """The best constant ratio given the covariates, or on an absolute scale the mean of `scores`.
+        """The average treatment effect (ATE), adjusted for the covariates.
 
-        `subset` is a boolean Series on the training index, defined by covariates alone; or "treated"; or
-        "overlap", which weighs patients by how evenly they could have had either arm. The other keywords are
-        as in `effects`.
+        On the model's own ratio scale it is the best constant ratio given the covariates: a conditional
+        ratio, not a marginal one. On a difference scale it is doubly robust (AIPW), the mean of `scores`.
+
+        Parameters
+        ----------
+        {level, scale, horizon}
+        subset : Series of bool, "treated" or "overlap", optional
+            The target population, by default everyone. A Series is on the training index, and must be
+            defined by covariates alone. "treated" gives the effect on the treated (ATT). "overlap" weighs
+            patients by how evenly they could have had either arm.
+        {cause, start}
+
+        Returns
+        -------
+        EffectTest
+            - `estimate`, `std_error`, `lower`, `upper`: the effect, its standard error and its interval.
+            - `p_value`: two-sided, against no effect.
+            - `freedom`: the degrees of freedom of the t distribution behind the interval and the test.
+            - `level`, `scale`, `horizon`, `start`: the options used.
+
+        References
+        ----------
+        {gao, cui}
+        - Li, Morgan and Zaslavsky, arXiv:1404.1785, for overlap weights.
+
+        Examples
+        --------
+        {example_model}
+        >>> round(model.average_effect(scale="hr").estimate, 1)
+        0.7
+        >>> older = model.average_effect(scale="rmst", horizon=1826, subset=trial["age"] > 50)
+        >>> older.estimate > 0  # days gained within five years
+        True
         """
         query, target = self._asked(scale, horizon, cause, start)
         return average_effect(query, target, level, subset)
@@ -205,11 +408,38 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """The classical comparisons of the arms, by no covariate.
+        """The classical comparisons of the arms, adjusted for no covariate.
 
-        Each `measure` has its value in `control` and `treated`, the estimate, `p_value` and a `note`. For a
-        time to an event they are "hr" and "log_rank", both within strata, then "median", and "survival" and
-        "rmst" at `horizon`. That is chosen unless given, and is in `attrs`.
+        Curves come from scikit-survival, and Cox, GLM, Mantel-Haenszel and log-rank results from statsmodels,
+        where they apply: see the manual's page on protocols. Errors for continuous and count outcomes are
+        robust (sandwich). Risk differences and risk ratios have score intervals and tests.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time at which "survival" and "rmst" are taken. Unless given, it is chosen.
+        {level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each measure. For a time to an event, `attrs` has the `horizon` and `start` used.
+
+            - `measure`: for a time to an event, "hr" and "log_rank", both within strata, then "median",
+              "survival" and "rmst". Other outcomes have a row for each of their scales that is not a log.
+            - `control`, `treated`: each arm's own value, where it has one. For "log_rank", its events.
+            {estimates}
+            - `p_value`: two-sided. The difference in medians has none.
+            - `note`: how strata were used, or why a figure is missing. It also marks that the estimate of
+              "log_rank" is its chi-square.
+            - `control_lower`, `control_upper`, `treated_lower`, `treated_upper`: for a time to an event, the
+              intervals of the arms' medians.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.unadjusted(horizon=1826)["measure"].tolist()
+        ['hr', 'log_rank', 'median', 'survival', 'rmst']
         """
         query = self._query(averages=True)
         horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
@@ -225,10 +455,33 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.Series:
-        """Each training patient's doubly robust score on an absolute scale, on the input's index.
+        """Doubly robust (AIPW) scores of the training patients, for your own analyses.
 
         Their mean over any group that covariates define is its average effect, with the usual error of a
-        mean. With a `family`, the default scale is its difference.
+        mean. One patient's score is mostly noise.
+
+        Parameters
+        ----------
+        scale : str
+            A difference: "rmst", "survival" or "risk_difference" for a time to an event. For another outcome
+            the default is its own difference.
+        {horizon, cause, start}
+
+        Returns
+        -------
+        Series
+            Each patient's score, on the training index. It is NaN if her stratum has only one arm.
+
+        References
+        ----------
+        {cui}
+
+        Examples
+        --------
+        {example_model}
+        >>> scores = model.scores("risk_difference", horizon=1826)
+        >>> scores.groupby(trial["meno"]).agg(["mean", "sem"]).shape
+        (2, 2)
         """
         return score_series(*self._asked(scale, horizon, cause, start))
 
@@ -241,7 +494,32 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> HeterogeneityTest:
-        """Whether patients differ in their effect on this scale, by a score test on all of them."""
+        """An omnibus test of treatment effect heterogeneity: whether patients differ on this scale.
+
+        It is a score test on all the training patients, against many interactions at once. It needs 40
+        events, with 10 in each arm, and 8 clusters if there are any.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the calibration slope's interval.
+        {scale, horizon, cause, start}
+
+        Returns
+        -------
+        HeterogeneityTest
+            - `p_value`: against one effect for everyone.
+            - `detectable`: the gap between two equal groups that the test would find with 80% power.
+            - `estimate`, `std_error`, `lower`, `upper`, `slope_p_value`: the calibration slope of the
+              estimates. It takes refits, which are made when one of these is first read.
+
+        Examples
+        --------
+        {example_model}
+        >>> test = model.heterogeneity_test()
+        >>> test.scale, 0 < test.p_value < 1
+        ('log_hr', True)
+        """
         return heterogeneity_test(*self._asked(scale, horizon, cause, start, averages=False), level)
 
     def modifiers(
@@ -252,10 +530,28 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """Which covariates the test's evidence points to, the strongest first.
+        """Effect modifiers: the covariates to which the evidence of `heterogeneity_test` points.
 
-        The columns are `covariate`, `p_value`, which allows for all that were tried, `p_alone`, `pattern` and
-        `members`. A group of correlated covariates has a row too, with several members.
+        Parameters
+        ----------
+        {scale, horizon, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, and for each group of correlated covariates, the strongest first.
+
+            - `covariate`: its name.
+            - `p_value`: of its interaction with treatment, allowing for all that were tried.
+            - `p_alone`: without allowing for the other covariates. Quote it only for one named in advance.
+            - `pattern`: such as "benefit falls with age". It means nothing where `p_value` is large.
+            - `members`: the covariates in the row.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.modifiers().columns.tolist()
+        ['covariate', 'p_value', 'p_alone', 'pattern', 'members']
         """
         query, target = self._asked(scale, horizon, cause, start, averages=False)
         return _named(modifiers(query, target), target)
@@ -270,12 +566,38 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """The effect in groups named in advance, with `shrunken` estimates and each covariate's
-        `p_interaction`.
+        """A subgroup analysis: the effect in groups named in advance, with tests of interaction.
 
-        `by` is a covariate's name, a list of names, a mapping from names to cuts, or a Series of labels on
-        the training index. A number without cuts is cut into thirds. A group with no estimate says why in
-        `note`. The table also counts each arm's patients and events, and has `p_trend` for ordered groups.
+        Do not pass a rule that `pockets` or `modifiers` suggested, since its gap would be overstated.
+
+        Parameters
+        ----------
+        {by, scale, horizon, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each group.
+
+            - `covariate`, `group`: what divides the patients, and the group's label.
+            {estimates}
+            - `shrunken`, `shrunken_lower`, `shrunken_upper`: that effect drawn toward the covariate's other
+              groups, with its posterior interval.
+            - `p_interaction`: Wald's test that the covariate's groups share one effect.
+            - `p_trend`: for ordered groups, the test of a linear trend through them.
+            {counts}
+
+        References
+        ----------
+        {wolbers}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.subgroups({"age": [50]}, scale="hr")[["covariate", "group", "patients", "events"]]
+          covariate       group  patients  events
+        0       age  at most 50       289     114
+        1       age    above 50       397     185
         """
         query, target = self._asked(scale, horizon, cause, start)
         return _named(subgroups(query, by, target, level), target)
@@ -291,11 +613,42 @@ class Questions(ABC):
         start: float | None = None,
         risk: Any = None,
     ) -> pd.DataFrame:
-        """By held-out `risk` without treatment: the effect, and the `number_needed_to_treat`, which is
-        negative for harm.
+        """The effect and the number needed to treat, by baseline risk.
 
-        On a relative scale, `horizon` is that of the risk, and is chosen unless given. `risk` takes a score
-        from elsewhere to group by: a covariate's name, or a number for each training patient.
+        Patients are ranked by their risk without treatment, as predicted by refits that did not see them.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time at which the risk and an absolute scale are taken. For a hazard ratio it is that of the
+            risk alone, and is chosen unless given.
+        {groups}
+        scale : str
+            The effect measure, as in `effects`. By default it is the risk difference, or for a continuous or
+            count outcome its own difference.
+        {level, cause, start, risk}
+
+        Returns
+        -------
+        DataFrame
+            A row for each group.
+
+            - `group`: its number, from 1 for the least risk.
+            - `risk`: its mean predicted risk without treatment, or its mean of the score given.
+            {estimates}
+            - `number_needed_to_treat`: negative for harm, and NaN for a continuous or count outcome. Do not
+              quote it where the interval includes no effect.
+            {counts}
+
+        References
+        ----------
+        {kent}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.risk_groups(1826, groups=3)["group"].tolist()
+        [1, 2, 3]
         """
         query = self._query(averages=True)
         target, by = risk_targets(query, scale, horizon, cause, start)
@@ -312,11 +665,33 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """The effect along one marker named in advance, by a spline: a row for each `value`.
+        """The effect along one continuous marker named in advance, by a natural spline.
 
-        `covariate` is a name, or a Series on the training index. `lower` and `upper` hold the whole curve at
-        once, and `pointwise_lower` and `pointwise_upper` each value alone. `attrs["p_value"]` tests that the
-        curve is flat.
+        Patients with no value of the marker are left out.
+
+        Parameters
+        ----------
+        {marker, scale, horizon, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each point of a grid over the marker's middle 96%. `attrs["p_value"]` tests that the
+            curve is flat. `attrs` also has the `covariate`, the number of `patients` and the `knots`.
+
+            - `value`: of the marker.
+            - `estimate`, `std_error`: the effect there, and its standard error.
+            - `lower`, `upper`: a simultaneous band, which holds the whole curve at once.
+            - `pointwise_lower`, `pointwise_upper`: the interval for each value alone.
+
+        Examples
+        --------
+        {example_model}
+        >>> curve = model.effect_curve("age", scale="hr")
+        >>> curve.columns.tolist()
+        ['value', 'estimate', 'std_error', 'lower', 'upper', 'pointwise_lower', 'pointwise_upper']
+        >>> curve.attrs["p_value"] > 0.05
+        True
         """
         query, target = self._asked(scale, horizon, cause, start)
         return _named(effect_curve(query, covariate, target, level), target)
@@ -331,37 +706,172 @@ class Questions(ABC):
         cause: Any = None,
         start: float | None = None,
     ) -> pd.DataFrame:
-        """The best linear summary of the effect: a row for each `term`, in the covariates' own units."""
+        """The best linear projection of the treatment effect on some covariates.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+            Names of covariates. Numbers stay in their own units, and are not centred. A factor is set against
+            its first level. A missing number takes the mean, with an indicator.
+        {scale, horizon, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each term.
+
+            - `term`: its name. The "intercept" is the effect where every other term is zero.
+            - `estimate`, `std_error`, `lower`, `upper`: its coefficient, with a robust error and an interval.
+              On a ratio that is not logged, such as "hr", the coefficient is a factor for each unit.
+            - `p_value`: two-sided, with no correction for multiplicity.
+
+        References
+        ----------
+        - Semenova and Chernozhukov, arXiv:1702.06240.
+
+        Examples
+        --------
+        {example_model}
+        >>> model.projection(["age", "nodes"])["term"].tolist()
+        ['intercept', 'age', 'nodes']
+        """
         query, target = self._asked(scale, horizon, cause, start)
         return _named(projection(query, covariates, target, level), target)
 
     def importance(self, new: Any = None, *, grouped: bool = False) -> pd.DataFrame:
-        """Which covariates drive the effect: a row for each, most important first.
+        """Variable importance: how much the estimated effect depends on each covariate.
 
-        With `grouped`, a folder of correlated covariates has one row, and `members` lists them.
+        Each covariate in turn is given another patient's value. The result describes the estimates, and is no
+        test: read it only if `heterogeneity_test` finds that patients differ.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            The patients to average over. By default they are the training patients.
+        {grouped}
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate or folder, the most important first.
+
+            - `covariate`: its name.
+            - `importance`: the standard deviation of the estimate that it accounts for, interactions
+              included, on the model's own scale.
+            - `members`: with `grouped`, the covariates in the row.
+
+        Examples
+        --------
+        {example_model}
+        >>> sorted(model.importance()["covariate"])
+        ['age', 'nodes', 'pgr']
         """
         return importance(self._query(new), grouped=grouped)
 
     def local_importance(self, new: Any = None) -> pd.DataFrame:
-        """Which covariates drive the effect near each patient: a row for each patient."""
+        """Variable importance near each patient, among the training patients closest in the embedding.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            New patients. By default they are the training patients.
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index.
+
+            - A column for each covariate: its `importance` near her.
+            {supported}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.local_importance(trial[:2]).columns.tolist()
+        ['age', 'nodes', 'pgr', 'supported']
+        """
         return local_importance(self._query(new))
 
     def pockets(self, level: float = 0.95) -> pd.DataFrame:
-        """Groups who respond alike, if the test finds differences.
+        """Subgroup discovery: groups who respond alike, with effects that allow for having been chosen.
 
-        Their effects allow for having been chosen.
+        A shallow tree is grown only if `heterogeneity_test` rejects at 5%. Otherwise there is one pocket,
+        "everyone". A pocket is a hypothesis for the next study.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of each pocket's interval. It also sets the threshold of `verdict`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pocket, with the most benefit first. Each training patient is in exactly one.
+
+            - `pocket`, `description`: its number, and its rule in the covariates' own units.
+            - `verdict`: "benefit" or "harm" if `p_value` is under ``1 - level``, and otherwise "unclear".
+            - `estimate`, `std_error`, `lower`, `upper`: its effect on the model's own scale, corrected for
+              the search, with a standard error and an interval.
+            - `hazard_ratio`, `hazard_ratio_lower`, `hazard_ratio_upper`: the same, exponentiated. A binary
+              outcome has `odds_ratio` instead, a count `rate_ratio`, and a continuous outcome none.
+            - `p_value`: against no effect, with Holm's correction for the number of pockets.
+            - `patients`, `events`: its size. `held_out_patients` and `held_out_events` repeat them.
+            - `supported_share`: the share of its patients whom `effects` marks as supported.
+
+        References
+        ----------
+        - Guo and others, arXiv:2102.11338, for the bias of a subgroup that was selected.
+
+        Examples
+        --------
+        {example_model}
+        >>> int(model.pockets()["patients"].sum())
+        686
         """
         return pockets(self._query(), level)
 
     def assumptions(self) -> pd.DataFrame:
-        """Checks of overlap, balance, proportional hazards and the events in each arm."""
+        """Diagnostics of overlap, balance, proportional hazards, the events in each arm and the design.
+
+        No check can see an unmeasured confounder or informative censoring.
+
+        Returns
+        -------
+        DataFrame
+            A row for each check that applies.
+
+            - `check`: its name, such as "overlap", "e_value" or "immortal_time".
+            - `statistic`: its figure, such as a share of patients, a standardised difference or a p-value.
+              The manual's page on checks defines each.
+            - `concern`: whether the check failed.
+            - `message`: the finding in words.
+
+        Examples
+        --------
+        {example_model}
+        >>> checks = model.assumptions().set_index("check")
+        >>> bool(checks.loc["overlap", "concern"])
+        False
+        """
         return assumptions(self._query(averages=True))
 
     def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
-        """How much treatment helps, who gains most and how far to trust that; then the data and the checks.
+        """The analysis in words: how much treatment helps, who gains most and how far to trust that.
 
-        Risks and times gained are taken at `horizon`, and from `start`. Unless given, they are chosen, and
-        the text says so.
+        Parameters
+        ----------
+        {chosen_times}
+
+        Returns
+        -------
+        str
+            Those answers, and then the data and the checks. Print it.
+
+        Examples
+        --------
+        {example_model}
+        >>> "How much does treatment help on average?" in model.summary(horizon=1826)
+        True
         """
         return summary(findings(self._query(averages=True), horizon, start))
 
@@ -375,19 +885,25 @@ class Questions(ABC):
         start: float | None = None,
         subgroups: Any = None,
     ) -> None:
-        """Write one self-contained HTML file.
+        """Write the analysis, with its tables and plots, as one self-contained HTML file.
 
         Parameters
         ----------
-        path : str or path
-        validation : optional
+        {path}
+        validation : Validation, optional
             The result of `fddstat.validate`, to include.
         patients : bool
             Also list individual patients.
         horizon, start : float, optional
-            As in `summary`. By default, those of `validation`.
-        subgroups : optional
-            The groups that were named in advance, as `by` of `subgroups`.
+            As in `summary`. By default they are those of `validation`.
+        {subgroups}
+
+        Examples
+        --------
+        {example_model}
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.report(f"{folder}/report.html", horizon=1826)
         """
         # Only a report needs matplotlib, which is slow to import.
         from fddstat.reporting.report import write_report
@@ -398,20 +914,63 @@ class Questions(ABC):
         )
 
     def multiscale(self, new: Any = None) -> pd.DataFrame:
-        """The estimate as a sum: `overall`, what each smaller neighbourhood adds, and `remainder`.
+        """The multiscale decomposition of each patient's estimate, from everyone down to her neighbours.
 
-        `attrs["unsupported"]` holds the positions of the patients that `effects` marks as unsupported.
+        Parameters
+        ----------
+        {new}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index, which sums to her estimate.
+            {unsupported}
+
+            - `overall`: one effect for everyone.
+            - `scale_1`, `scale_2` and so on: what the local fit on each smaller neighbourhood adds.
+            - `remainder`: her estimate less the fit on the smallest.
+
+        References
+        ----------
+        {cloninger}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.multiscale(trial[:2]).columns.tolist()
+        ['overall', 'scale_1', 'scale_2', 'scale_3', 'remainder']
         """
         return multiscale(self._query(new))
 
     def reading_estimates(self, new: Any) -> pd.DataFrame:
-        """The estimate with each kind of term alone. `attrs["shares"]` has each kind's part in the whole."""
+        """A sensitivity analysis: each patient's estimate if the effect had only one kind of term.
+
+        The kinds are the model's `readings`. Each is fitted when first asked for, by the adjusted method.
+
+        Parameters
+        ----------
+        {new}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index, and a column for each reading, with her posterior
+            mean on the model's own scale. `attrs["shares"]` has each reading's share of the differences
+            between patients in the full model.
+            {unsupported}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.reading_estimates(trial[:2]).columns.tolist()
+        ['local', 'spectral', 'oblique', 'subgroup', 'trend']
+        """
         return readings(self._query(new))
 
     def _of_each(
         self, new: Any, scale: str | None, horizon: Any, cause: Any, start: Any
     ) -> tuple[Query, Target]:
-        """A question about each patient, with its warnings given."""
+        """The query and the target of a result for each patient. Any cautions are issued as warnings."""
         query = self._query(new)
         target = resolve_target(query, scale, horizon, cause, start)
         warn(effect_cautions(query, target, False))
@@ -420,7 +979,7 @@ class Questions(ABC):
     def _asked(
         self, scale: str | None, horizon: Any, cause: Any, start: Any, *, averages: bool = True
     ) -> tuple[Query, Target]:
-        """A question about the training patients together, with its warnings given."""
+        """The query and the target of a result for the training cohort. Cautions are issued as warnings."""
         query = self._query(averages=averages)
         target = resolve_target(query, scale, horizon, cause, start)
         warn(mean_cautions(query, target))
@@ -428,10 +987,13 @@ class Questions(ABC):
 
     @abstractmethod
     def _query(self, new: Any = None, *, averages: bool = False) -> Query:
-        """The fit, with these new patients or its training patients. Only `averages` need no covariates."""
+        """The fit, with these new patients or its training patients.
+
+        A fit without covariates is refused, unless the caller needs only `averages`.
+        """
 
 
 def _named(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
-    """With its scale and any times in `attrs`."""
+    """The frame, with the target's scale and any horizon and start added to its `attrs`."""
     frame.attrs.update({name: value for name, value in target.about.items() if value is not None})
     return frame

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_whole
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.diffusion.groups import Groups
@@ -23,6 +24,7 @@ from fddstat.diffusion.structure import learn_structure
 from fddstat.diffusion.tree import partition_tree
 
 
+@sharing
 class FunctionDrivenDiffusion(BaseEstimator):
     """A diffusion embedding in which a set function varies slowly.
 
@@ -37,6 +39,10 @@ class FunctionDrivenDiffusion(BaseEstimator):
 
     Attributes
     ----------
+    n_features_in_ : int
+        The number of covariates.
+    overall_ : float
+        The set function on all the training rows together.
     feature_importances_ : ndarray of shape (p,)
         Each covariate's share of the weights.
     weights_ : ndarray of shape (n, p)
@@ -44,7 +50,7 @@ class FunctionDrivenDiffusion(BaseEstimator):
     embedding_ : ndarray of shape (n, dimensions)
         Coordinates of the training rows.
     tree_ : ndarray of shape (levels, n)
-        The folder of each training row at each level of the partition tree.
+        The folder, or node, of each training row at each level of the partition tree.
     covariate_tree_ : ndarray of shape (levels, p), or None
         The same for the covariates. It needs ``Geometry(coupled=True)``, and many correlated covariates.
     changes_ : ndarray
@@ -52,12 +58,13 @@ class FunctionDrivenDiffusion(BaseEstimator):
     converged_ : bool
         Whether the last round's change was within the tolerance.
 
+    References
+    ----------
+    {cloninger}
+
     Examples
     --------
-    >>> rng = np.random.default_rng(0)
-    >>> X, u, noise = rng.normal(size=(1500, 4)), rng.normal(size=1500), rng.normal(size=1500)
-    >>> v = np.tanh(2 * X[:, 2]) * u + 0.5 * noise
-    >>> model = FunctionDrivenDiffusion().fit(X, lambda rows: np.corrcoef(u[rows], v[rows])[0, 1])
+    {example_diffusion}
     >>> int(model.feature_importances_.argmax())
     2
     """
@@ -76,11 +83,22 @@ class FunctionDrivenDiffusion(BaseEstimator):
         Parameters
         ----------
         X : array or DataFrame of shape (n, p)
-            Numeric covariates. They are standardised.
+            Numeric covariates, with no missing values. They are standardised.
         set_function : callable
             From an array of row positions to a number, or NaN where it is undefined.
         information : array of shape (n,), optional
             What each row adds to the size of a group; 1 by default.
+
+        Returns
+        -------
+        FunctionDrivenDiffusion
+            This estimator, fitted.
+
+        Examples
+        --------
+        {example_diffusion}
+        >>> model.weights_.shape
+        (1500, 4)
         """
         geometry = as_geometry(self.geometry)
         check_whole("random_state", self.random_state, 0)
@@ -122,14 +140,45 @@ class FunctionDrivenDiffusion(BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Floats:
-        """Diffusion coordinates, a row for each row of X."""
+        """Each row's diffusion coordinates.
+
+        Parameters
+        ----------
+        {rows}
+
+        Returns
+        -------
+        ndarray of shape (m, dimensions)
+            A row for each row of `X`, and a column for each coordinate.
+
+        Examples
+        --------
+        {example_diffusion}
+        >>> model.transform(X[:5]).shape == (5, model.embedding_.shape[1])
+        True
+        """
         points = self._standardised(X)
         return self._metric.transform(points)
 
     def predict(self, X: Any) -> Floats:
-        """The set function on each row's neighbourhood.
+        """The set function on each row's neighbourhood of training rows.
 
         Where it is undefined there, the next wider scale stands in, with a warning.
+
+        Parameters
+        ----------
+        {rows}
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The set function's value near each row.
+
+        Examples
+        --------
+        {example_diffusion}
+        >>> np.sign(model.predict([[0, 0, -1, 0], [0, 0, 1, 0]])).tolist()
+        [-1.0, 1.0]
         """
         points = self._standardised(X)
         values = self._index.apply(self._on_groups, points, self._extent)
@@ -143,7 +192,24 @@ class FunctionDrivenDiffusion(BaseEstimator):
         return values
 
     def multiscale(self, X: Any) -> pd.DataFrame:
-        """`predict` as the overall value plus what each smaller neighbourhood adds."""
+        """The multiscale decomposition of `predict`: the overall value, and what each finer scale adds.
+
+        Parameters
+        ----------
+        {rows}
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of `X`, which sums to `predict`. `overall` is the set function on all the
+            training rows. `scale_1`, `scale_2` and `scale_3` are what each smaller neighbourhood adds.
+
+        Examples
+        --------
+        {example_diffusion}
+        >>> model.multiscale(X[:5]).columns.tolist()
+        ['overall', 'scale_1', 'scale_2', 'scale_3']
+        """
         return pd.DataFrame(
             self._terms(self._standardised(X)), X.index if isinstance(X, pd.DataFrame) else None
         )
@@ -168,7 +234,7 @@ class FunctionDrivenDiffusion(BaseEstimator):
         raw = _matrix(X)
         if raw.shape[1] != self.n_features_in_:
             raise InputError(f"X has {raw.shape[1]} columns, but the fit used {self.n_features_in_}.")
-        # Far enough to be nearest the same landmarks, near enough that squares stay finite.
+        # Clipping keeps squared distances finite, and is too far out to change the nearest landmarks.
         return np.clip((raw - self._centre) / self._spread, -1e6, 1e6)
 
 

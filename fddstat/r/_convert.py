@@ -18,7 +18,7 @@ _TYPES = {"REALSXP": "double", "INTSXP": "integer", "LGLSXP": "logical"}
 
 
 def to_pandas(result: Any) -> pd.DataFrame:
-    """An R object as a frame.
+    """Convert an R object to a pandas frame.
 
     Parameters
     ----------
@@ -41,6 +41,14 @@ def to_pandas(result: Any) -> pd.DataFrame:
     pandas.DataFrame
         Factors are categoricals, and NA is missing. Where R has no row names, the index counts from 0.
         Labelled values are their codes, and `attrs["value_labels"]` has their labels.
+
+    Examples
+    --------
+    >>> from fddstat import r
+    >>> cox = r.evaluate("coxph(Surv(rfstime, status) ~ hormon, gbsg)")  # doctest: +SKIP
+    >>> r.to_pandas(cox)[["estimate", "std_error"]].round(2)  # doctest: +SKIP
+            estimate  std_error
+    hormon     -0.36       0.13
     """
     if not is_r_object(result):
         raise InputError(f"Expected an R object from rpy2, not {type(result).__name__}.")
@@ -66,11 +74,27 @@ def _describe(vector: Any) -> dict[str, Any]:
 
 
 def to_r(value: Any) -> Any:
-    """A frame, series, array, list, mapping or scalar as an R object. R objects are returned as they are.
+    """Convert a Python value to an R object.
 
     Categoricals become factors, with their levels in order. Missing values become NA, durations days,
-    and dates text. An index of distinct text gives the row names. A test or a validation becomes a list
-    of its fields.
+    and dates text. An index of distinct text gives the row names.
+
+    Parameters
+    ----------
+    value : frame, series, array, list, mapping, scalar, test or validation
+        What to convert. R objects are returned as they are.
+
+    Returns
+    -------
+    R object
+        A data frame, vector, matrix or list, or NULL for None. A test or a validation becomes a list of its
+        fields.
+
+    Examples
+    --------
+    >>> import fddstat
+    >>> list(fddstat.r.to_r(fddstat.datasets.load_gbsg()).rclass)  # doctest: +SKIP
+    ['data.frame']
     """
     interface = rinterface()
     if is_r_object(value):

@@ -74,7 +74,7 @@ def default_control(frame: pd.DataFrame, name: str) -> str | None:
         treated, _, (control, _) = read_arms(pd.Series(levels), None, None, notes, labels)
     except InputError:
         return first
-    # Where there is a note, the fit gives that warning itself.
+    # If `read_arms` left a note, the fit will warn of the choice of control itself.
     if treated[0] and not notes:
         message = (
             f"The first level of {treatment.name!r} is {first!r}, but {control!r} was taken as the control, "

@@ -34,7 +34,7 @@ from fddstat.results.validation.result import Validation
 from fddstat.storage import state_from_bytes, state_to_bytes
 
 Fitted = LocalHazardRatio | Arms
-# Raised with each change that the other side must know of. The R package holds the same number.
+# Increase this when the messages between R and Python change. The R package holds the same number.
 PROTOCOL = 5
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
@@ -160,7 +160,7 @@ def _restore(state: bytearray, parallel: Any) -> Fitted:
 
 
 def _heterogeneity_test(model: LocalHazardRatio, slope: bool, **options: Any) -> Any:
-    """Writing the whole test reads its slope, which takes refits."""
+    """Without `slope`, only the fields that need no refits, since sending the whole test reads them all."""
     test = model.heterogeneity_test(**options)
     return test if slope else {"p_value": test.p_value, "detectable": test.detectable}
 

@@ -1,4 +1,4 @@
-"""Fitting from R's objects, and lending a model to R's formulas."""
+"""Fitting a model to R's objects, and calling a fitted model from R's formulas."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 import fddstat
 from fddstat._utils.arrays import Floats
+from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.arms import Arms
@@ -29,26 +30,61 @@ _ROLES = {"start": "entry", "stop": "time", "time": "time", "status": "event"}
 def fit(
     data: Any, surv: Any = None, *, treatment: str, covariates: Sequence[str], **options: Any
 ) -> LocalHazardRatio:
-    """Fit a model to an R data frame.
+    """Fit a model to an R data frame, as `fddstat.fit` does to a pandas one.
 
     Parameters
     ----------
-    data : R data frame or DataFrame
-        A row for each patient.
-    surv : R Surv object or str, optional
-        The outcomes of the rows of `data`, or the name of its column of them. Without it, give `time`
-        and `event`, or `outcome`, `family` and `better`. `Surv(start, stop, event)` gives `entry` too. With
-        a factor as the status, name its levels in `event_value` and `competing`.
-    treatment, covariates, **options
-        As in `fddstat.fit`. If the treatment is an R factor whose labels do not say which arm is the
-        control, its first level is.
+    {r_data}
+    treatment : str
+        The column of arms. If it is an R factor whose labels do not say which arm is the control, its first
+        level is.
+    covariates : list of str
+        Columns measured before treatment.
+    **options
+        The other keywords of `fddstat.fit`.
+
+    Returns
+    -------
+    LocalHazardRatio
+        The fitted model.
+
+    Examples
+    --------
+    >>> from fddstat import r
+    >>> data = r.evaluate("within(gbsg, y <- Surv(rfstime, status))")  # doctest: +SKIP
+    >>> model = r.fit(data, "y", treatment="hormon", covariates=["age", "nodes", "pgr"])  # doctest: +SKIP
+    >>> round(model.average_effect(scale="hr").estimate, 1)  # doctest: +SKIP
+    0.7
     """
     frame, options = _frame_and_options(data, surv, treatment, options)
     return fddstat.fit(frame, treatment=treatment, covariates=covariates, **options)
 
 
 def fit_arms(data: Any, surv: Any = None, *, treatment: str, control: Any, **options: Any) -> Arms:
-    """As `fddstat.fit_arms`, with `data` and `surv` as in `fit`."""
+    """Fit several arms of an R data frame against one control, as `fddstat.fit_arms` does.
+
+    Parameters
+    ----------
+    {r_data}
+    treatment : str
+        The column of arms.
+    control : value or list of values
+        The value of `treatment` that marks the control arm. A list pools several.
+    **options
+        The other keywords of `fddstat.fit_arms`, with `covariates`.
+
+    Returns
+    -------
+    Arms
+        The comparisons of the arms together. `arms[label]` is one arm's own model.
+
+    Examples
+    --------
+    >>> from fddstat import r
+    >>> data = r.evaluate("within(subset(colon, etype == 2), y <- Surv(time, status))")  # doctest: +SKIP
+    >>> list(r.fit_arms(data, "y", treatment="rx", control="Obs", covariates=["age"]))  # doctest: +SKIP
+    ['Lev', 'Lev+5FU']
+    """
     frame, options = _frame_and_options(data, surv, treatment, options | {"control": control})
     return fddstat.fit_arms(frame, treatment=treatment, **options)
 
@@ -126,28 +162,38 @@ def register(
 
     Inside a formula, call them with no arguments: they take the covariates from the formula's data, and
     from `newdata` in `predict`. They also take a data frame, or the columns one by one. The embedding
-    takes `dimensions`, the number of leading coordinates to keep.
+    takes `dimensions`, the number of leading coordinates to keep. The effect takes the model's strata after
+    its covariates, and needs them only on an absolute scale, as it does any `adjust`.
 
     Both were learnt from outcomes. A model fitted on them with the training patients has optimistic
     p-values: fit it on other patients.
 
     Parameters
     ----------
-    model : LocalHazardRatio
+    {model}
     embedding, effect : str
         The names of the functions in R. They replace anything of the same name.
     environment : R environment, optional
         Where to define them. By default it is R's global environment.
-    scale, horizon, proportional, cause, start
-        Which effect, as in `LocalHazardRatio.effects`, at one horizon. The functions take the model's
-        strata after its covariates, and need them only on an absolute scale, as they do any `adjust`.
+    {scale, horizon, proportional, cause, start}
+
+    Examples
+    --------
+    {example_model}
+    >>> from fddstat import r
+    >>> r.register(model, embedding="gbsg_map", effect="gbsg_effect")  # doctest: +SKIP
+    >>> code = "coxph(Surv(time, event) ~ hormon * gbsg_effect(), others)"
+    >>> cox = r.evaluate(code, others=fddstat.datasets.load_rotterdam())  # doctest: +SKIP
+    >>> r.to_pandas(cox).index.tolist()  # doctest: +SKIP
+    ['hormon', 'gbsg_effect()', 'hormon:gbsg_effect()']
     """
     if not isinstance(model, LocalHazardRatio) or not hasattr(model, "study_"):
         raise InputError("register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load.")
     if not all(isinstance(name, str) and name for name in (embedding, effect)) or embedding == effect:
         raise InputError(f"{arg.embedding} and {arg.effect} must be two different names.")
     target = resolve_target(model._query(), scale, horizon, cause, start)
-    # Matched sets share one baseline hazard there, and new patients need none.
+    # Only an absolute scale needs a patient's stratum, and not if the strata are matched sets, which then
+    # share one baseline hazard.
     has_strata = target.window is not None and model.fit_.cohort.design.groups.any()
     strata = model.study_.roles.strata if has_strata else ()
     adjuster = None if target.personal.window is None else model.study_.adjuster
@@ -186,11 +232,31 @@ def _callback(method: Callable[[pd.DataFrame], Any]) -> Any:
 
 
 def evaluate(code: str, /, **variables: Any) -> Any:
-    """Run R code with the package survival attached, and return the last value as an R object.
+    """Run R code with the package survival attached.
 
-    The variables are converted by `to_r`, and exist only for this code. Give data and users' text as
-    variables, never as part of the code. An error in R raises `InputError`, and a warning `FddstatWarning`.
+    An error in R raises `InputError`, and a warning `FddstatWarning`.
+
+    Parameters
+    ----------
+    code : str
+        The R code. Give data and users' text as variables, never as part of the code.
+    **variables
+        Values that the code may use by name. They are converted by `to_r`, and exist only for this code.
+
+    Returns
+    -------
+    R object
+        The code's last value. `to_pandas` makes a frame of it.
+
+    Examples
+    --------
+    >>> from fddstat import r
+    >>> r.evaluate("mean(x)", x=[1, 2, 6])[0]  # doctest: +SKIP
+    3.0
     """
     if not isinstance(code, str):
         raise InputError(f"The code must be text, not {type(code).__name__}.")
     return call_r("run_code", to_r(code), to_r(variables))
+
+
+sharing(globals())
