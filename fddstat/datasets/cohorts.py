@@ -79,7 +79,9 @@ def load_colon() -> pd.DataFrame:
     -------
     pandas.DataFrame
         929 rows. ``time`` is in days, ``status`` is 1 for death, and the arm ``rx`` is one of
-        "Obs", "Lev" and "Lev+5FU". ``nodes`` and ``differ`` have missing values.
+        "Obs", "Lev" and "Lev+5FU". ``id`` numbers the patients. The covariates are ``sex``, ``age``,
+        ``obstruct``, ``perfor``, ``adhere``, ``nodes``, ``differ``, ``extent``, ``surg`` and ``node4``, as
+        in R's ``?survival::colon``. ``nodes`` and ``differ`` have missing values.
 
     References
     ----------
@@ -100,7 +102,9 @@ def load_lung() -> pd.DataFrame:
     -------
     pandas.DataFrame
         228 rows. ``time`` is in days, and ``status`` is 1 for censored and 2 for dead. There is
-        no treatment column, and several covariates have missing values.
+        no treatment column. The covariates are ``inst``, ``age``, ``sex``, ``ph.ecog``, ``ph.karno``,
+        ``pat.karno``, ``meal.cal`` and ``wt.loss``, as in R's ``?survival::lung``. Several have missing
+        values.
 
     References
     ----------

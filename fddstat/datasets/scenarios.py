@@ -127,16 +127,23 @@ def simulate(name: str, n: int | None = None, *, seed: int = 0, n_test: int = 10
     name : str
         One of `SCENARIOS`.
     n : int, optional
-        Training patients. By default 10,000 for "spheres", 1,982 for "clinic", and 2,000 otherwise.
+        The number of training patients. By default it is 10,000 for "spheres", 1,982 for "clinic", and 2,000
+        otherwise.
     seed : int
         The same arguments give the same study.
     n_test : int
-        Test patients.
+        The number of test patients.
 
     Returns
     -------
     Simulation
-        ``train``, ``test``, ``covariates`` and ``train_truth``.
+        ``train`` has the ``covariates``, ``time``, ``event`` and ``treated``. ``test`` has other patients,
+        with their true ``log_hr``, ``rmst_gain``, ``propensity`` and ``horizon`` too. ``train_truth`` has
+        those four for the training patients.
+
+    References
+    ----------
+    "spheres", "propensity" and "quadratic" are adapted from the simulations of Cloninger (arXiv:1610.10025).
 
     Examples
     --------

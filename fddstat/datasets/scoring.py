@@ -40,7 +40,8 @@ def score(test: pd.DataFrame, log_hr: ArrayLike | None, benefit: ArrayLike | Non
     dict
         ``regret`` is the restricted mean survival lost by treating where `benefit` is above zero,
         as a share of what the worst rule loses; it is 0 if treatment affects nobody. With `log_hr`
-        there is ``rmse``, and where the truth varies, ``corr`` (0 for constant estimates).
+        there is ``rmse``, its root mean squared error, and where the truth varies, ``corr``, its
+        correlation with the truth (0 for constant estimates).
 
     Examples
     --------

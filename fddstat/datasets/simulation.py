@@ -53,7 +53,7 @@ class Population:
     dropout: Floats | float = 0.3
 
     def event_times(self, treated: Ints, exposure: Floats) -> Floats:
-        """When each patient's cumulative hazard reaches her `exposure`."""
+        """When each patient's cumulative hazard reaches `exposure`, her standard exponential draw."""
         return (exposure / (RATE * np.exp(self.risk + treated * self.effect))) ** (1 / SHAPE)
 
     def cumulative_hazard(self, rows: slice, arm: int, times: Floats) -> Floats:

@@ -32,13 +32,23 @@ from fddstat.results.patients.effects import COLUMNS, effect_cautions, over_draw
 
 # A patient's posterior in each arm is kept as its quantiles at these normal scores.
 SCORES = np.linspace(-2.5, 2.5, 21)
-# Joint draws behind a chance: a fixed rule of quadrature, and no part of the user's seed.
+# Quasi-Monte Carlo points for the chance that an arm is best. They are fixed, whatever the user's seed.
 JOINT_DRAWS = 2048
 
 
 @dataclass(frozen=True)
 class ArmsTest:
-    """That all arms are alike on average. `statistic` is Wald's, on `freedom` degrees of freedom."""
+    """The global test that all arms, with the control, are alike on average.
+
+    Attributes
+    ----------
+    statistic : float
+        Wald's statistic, which allows for the control that the arms share.
+    freedom : int
+        Its degrees of freedom: the number of arms that were fitted against the control.
+    p_value : float
+        Against the hypothesis that no arm differs from the control.
+    """
 
     statistic: float
     freedom: int
@@ -50,7 +60,15 @@ class ArmsTest:
 
 @dataclass(frozen=True)
 class ArmsHeterogeneity:
-    """That no arm's effect differs between patients. `by_arm` has each `p_value` and `p_adjusted`."""
+    """The test that no arm's effect differs between patients.
+
+    Attributes
+    ----------
+    p_value : float
+        The least of the arms' p-values, after Holm's correction.
+    by_arm : DataFrame
+        Each `arm`, the `p_value` of its own test, Holm's `p_adjusted`, and a `note` if it was not tested.
+    """
 
     p_value: float
     by_arm: pd.DataFrame = field(repr=False)
@@ -61,14 +79,14 @@ class ArmsHeterogeneity:
 
 @dataclass(frozen=True)
 class Trial:
-    """The arms that a question is about."""
+    """A fit of several arms, as the results need it: each arm's query, and their averages jointly."""
 
     state: ArmsState
     workers: Workers
 
     @cached_property
     def queries(self) -> dict[str, Query]:
-        """Of each fitted arm, about its pair's training patients."""
+        """For each fitted arm, the query about the training patients of that arm and the control."""
         models = {each.label: each.model for each in self.state.contrasts if each.model}
         return {label: Query(model.study, model.fit, self.workers, None) for label, model in models.items()}
 
@@ -77,11 +95,14 @@ class Trial:
         return [rows_in_whole(self.state.study, query.study) for query in self.queries.values()]
 
     def target(self, scale: str | None, horizon: Any, cause: Any, start: Any) -> Target:
-        """One that every pair allows."""
+        """The target for these options. It is refused unless every arm's model allows it."""
         return [resolve_target(query, scale, horizon, cause, start) for query in self.queries.values()][-1]
 
     def averages(self, target: Target, adjusted: bool = True) -> tuple[list[Coefficient], Floats]:
-        """As losses, with their covariance, which comes of the controls that they share."""
+        """The arms' average effects, with their covariance, which comes of the controls that they share.
+
+        They are effects on the loss, as the nuisance models measure it. `on_scale` gives the user's scale.
+        """
         found = []
         for query in self.queries.values():
             check_clusters(query.fit.cohort)
@@ -113,7 +134,7 @@ def average_effects(trial: Trial, target: Target, level: float, adjusted: bool =
 
 def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:
     found, covariance = trial.averages(target, adjusted)
-    # Few units make the covariance uncertain, and the arm with fewest decides how far.
+    # With few independent units the covariance is uncertain, so use the least degrees of freedom of any arm.
     degrees_of_freedom = min(*(each.degrees_of_freedom for each in found), 1e9) + len(found) - 1
     statistic, p_value = wald_test(
         np.array([each.estimate for each in found]), covariance, max(degrees_of_freedom, len(found) + 1)
@@ -122,7 +143,7 @@ def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:
 
 
 def arms_heterogeneity(trial: Trial, target: Target) -> ArmsHeterogeneity:
-    """By Holm's rule, which holds however the shared control ties the tests together."""
+    """Each arm's test, corrected by Holm's rule, which is valid however the tests are correlated."""
     rows: dict[str, dict[str, Any]] = {}
     for label, query in trial.queries.items():
         try:
@@ -218,7 +239,10 @@ def _training_table(trial: Trial) -> pd.DataFrame:
 
 
 def _without_unseen_levels(trial: Trial, query: Query, table: pd.DataFrame) -> tuple[pd.DataFrame, Flags]:
-    """A level that only other arms had is missing to this pair's model. The flags say who has none such."""
+    """The table, with factor levels that this arm's model never saw set to missing.
+
+    The flags mark the patients who had no such level.
+    """
     everywhere = {coding.name: coding.levels for coding in trial.state.study.encoder.codings}
     table, is_known = table.copy(deep=False), np.ones(len(table), dtype=bool)
     for coding in query.study.encoder.codings[: len(query.study.encoder.required)]:

@@ -1,4 +1,4 @@
-"""Whether patients differ, and how well the estimates say by how much."""
+"""The omnibus test of treatment effect heterogeneity, and the calibration slope of the estimates."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _PROBES = 500
 
 
 class _OfSlope:
-    """A field that was left unset is read from the slope, which is fitted only then."""
+    """A lazy field of `HeterogeneityTest`: unless it was set, reading it fits the calibration slope."""
 
     def __init__(self, field: str) -> None:
         self._field = field
@@ -48,18 +48,24 @@ class _OfSlope:
 
 @dataclass(frozen=True, repr=False)
 class HeterogeneityTest(EffectTest):
-    """Whether patients differ in their effect.
+    """The omnibus test of whether patients differ in their treatment effect.
 
     Attributes
     ----------
     p_value : float
-        Of the score test on all patients.
+        Of the score test on all patients, against one effect for everyone.
     detectable : float
-        The gap between two equal groups that this test would find four times in five. For a ratio that is
-        not logged, such as "hr", it is the ratio of the two.
+        The gap between two equal groups that this test would find four times in five, at the 5% level. For a
+        ratio that is not logged, such as "hr", it is the ratio of the two.
     estimate, std_error, lower, upper, slope_p_value : float
-        The slope of held-out effects on the estimates: 0 for no signal, and 1 when calibrated. It takes
-        refits, which are made when one of these is first read. Its p-value is one-sided.
+        The calibration slope, of held-out effects on the estimates: 0 for no signal, and 1 when calibrated.
+        It takes refits, which are made when one of these is first read. Its p-value is one-sided.
+    level, freedom : float
+        The coverage of the slope's interval, and its degrees of freedom. Reading `freedom` refits too.
+    scale : str
+        The effect measure that was tested.
+    horizon, start : float or None
+        The times of an absolute scale.
     """
 
     slope_p_value: float = _OfSlope("p_value")  # type: ignore[assignment]
@@ -74,6 +80,7 @@ class HeterogeneityTest(EffectTest):
     def deferring(
         cls, slope: Callable[[], EffectTest], p_value: float, level: float, detectable: float, **about: Any
     ) -> Self:
+        """A test whose calibration slope is computed, by calling `slope`, only when it is first read."""
         test = object.__new__(cls)
         vars(test).update(_slope=cache(slope), p_value=p_value, level=level, detectable=detectable, **about)
         return test
@@ -116,7 +123,7 @@ def heterogeneity_test(query: Query, target: Target, level: float = 0.95) -> Het
 
 
 def scan_of(query: Query, target: Target) -> Scan:
-    """Refuses a study with too few events or clusters."""
+    """The score tests of all candidate interactions, cached. Too few events or clusters are refused."""
     fit = query.fit
     check_cluster_count(fit.cohort)
     if not can_personalise(
@@ -142,14 +149,14 @@ def _departures(forecasts: Forecasts, weights: Floats) -> Floats:
     departure = np.zeros(len(weights))
     for batch in forecasts.batches():
         estimate = forecasts.estimate[batch]
-        # Within each batch: a later model's level has seen the outcomes of an earlier batch.
+        # Centre within each batch, since a later refit's mean depends on the outcomes of earlier batches.
         if np.ptp(estimate) > NO_SPREAD * np.abs(forecasts.estimate).max():
             departure[batch] = estimate - np.average(estimate, weights=weights[batch])
     return departure
 
 
 def calibration_slope(comparison: Comparison, forecasts: Forecasts) -> Coefficient:
-    """The slope of the effect on the forecasts. `comparison` holds just their patients."""
+    """The slope of the effect on the held-out estimates. `comparison` holds only the patients with one."""
     departure = _departures(forecasts, comparison.shares + 1e-12)
     if (spread := float(departure.std())) == 0:
         return NO_SLOPE

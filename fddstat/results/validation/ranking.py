@@ -23,20 +23,29 @@ SHARES = np.arange(1, 21) / 20
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """The average effect among the share of patients with the most predicted benefit. It is treated minus
-    control.
+    """The targeting operator characteristic (TOC) of the estimates, and the area under it (AUTOC).
+
+    The curve is the average effect, treated minus control, among the share of patients with the most
+    predicted benefit.
 
     Attributes
     ----------
     curve : DataFrame
-        `share`, `estimate`, `std_error`, `lower` and `upper`. At a share of 1 it is the average effect.
+        For each `share`, the effect's `estimate`, `std_error`, `lower` and `upper`. At a share of 1 it is the
+        average effect.
     estimate, std_error, lower, upper : float
-        The area between that curve and the average effect (AUTOC). It is zero for a ranking that knows
-        nothing.
+        The area between that curve and the average effect, with its standard error and its interval. It is
+        zero for a ranking that knows nothing.
     p_value : float
         One-sided, for an area on the side of benefit.
+    level : float
+        The coverage of the intervals.
     scale : str
         The absolute scale of all these.
+
+    References
+    ----------
+    - Yadlowsky and others, arXiv:2111.07966.
     """
 
     curve: pd.DataFrame
@@ -85,7 +94,10 @@ def rank_by_forecast(
 
 
 def _area_terms(code: Ints, weights: Floats, centred: Floats, bottom: Floats, top: Floats) -> Floats:
-    """Terms whose mean is the area, and whose spread allows for the ranks being estimated too."""
+    """Each patient's term of the AUTOC: their mean is the area, and their spread gives its standard error.
+
+    The terms include the influence of a patient on the others' ranks, which are estimated too.
+    """
     if len(top) == 1:
         return np.zeros(len(code))
     # The mean of -log(u) - 1 over each run of tied ranks.

@@ -57,12 +57,25 @@ class Validation:
         The effect among the top share of patients as a `curve`, with its area, interval and test. It is None
         only in a validation that an earlier release saved.
     source : {"held-out folds", "outside cohort"}
+        Where the tested patients came from.
     patients, events : int
-        Those tested.
+        The numbers of patients tested, and of their events.
     no_overlap : float
         The share of them who almost always get the same arm.
-    threshold, scale, horizon, start, cause, family, better, arms, notes
-        The options used, the labels of the control and the treated arm, and what else the reader should know.
+    threshold : float
+        A patient is Neutral if her estimate is within this many standard deviations of no effect.
+    scale : str
+        The effect measure by which the rule treats and ranks.
+    horizon, start : float or None
+        The times between which a rule is valued.
+    cause : str or None
+        Under competing risks, the cause that was counted.
+    family, better : str
+        The kind of outcome, and whether "lower" or "higher" is good.
+    arms : tuple of str
+        The labels of the control and the treated arm.
+    notes : tuple of str
+        What else the reader should know.
     """
 
     null_hypothesis: str
@@ -92,7 +105,7 @@ class Validation:
 
     @property
     def higher_is_better(self) -> bool:
-        """Of `value`."""
+        """Whether a higher figure in the table `value` is the better one."""
         return (self.better == "higher") == (self.family in _MEANS)
 
     @property
