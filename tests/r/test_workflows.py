@@ -1,3 +1,4 @@
+import doctest
 import os
 import subprocess
 import sys
@@ -229,7 +230,7 @@ def test_without_r_the_remedy_is_named(absence):
     assert "Install R with its package survival" in result.stderr.splitlines()[-1]
 
 
-def test_a_landmark_and_optional_strata_reach_the_registered_functions():
+def test_a_landmark_and_optional_strata_reach_the_registered_functions(with_r):
     data = r.evaluate("survival::gbsg")
     options = {"treatment": "hormon", "covariates": ["age", "pgr"], "strata": "grade", "landmark": 365}
     model = r.fit(data, time="rfstime", event="status", **options, **QUICK)
@@ -250,7 +251,7 @@ def test_a_binary_outcome_of_an_r_frame_agrees_with_glm(with_r):
     assert_allclose(list(r.evaluate("log_odds_ratio(gbsg)")), model.predict(table("gbsg")))
 
 
-def test_several_arms_are_fitted_from_an_r_frame():
+def test_several_arms_are_fitted_from_an_r_frame(with_r):
     deaths = r.evaluate("subset(colon, etype == 2)")
     surv = r.evaluate("with(deaths, Surv(time, status))", deaths=deaths)
     arms = r.fit_arms(deaths, surv, treatment="rx", control="Obs", covariates=[], randomised=True)
@@ -259,10 +260,18 @@ def test_several_arms_are_fitted_from_an_r_frame():
 
 
 @pytest.mark.filterwarnings("ignore:The chance of one of the arms is tiny")
-def test_a_registered_absolute_effect_takes_the_columns_to_adjust_for(rotterdam):
+def test_a_registered_absolute_effect_takes_the_columns_to_adjust_for(with_r, rotterdam):
     roles = {"time": "time", "event": "event", "treatment": "hormon"}
     model = fddstat.fit(rotterdam[::4], **roles, covariates=["age"], adjust="nodes", n_jobs=1)
     place, new = r.evaluate("new.env()"), rotterdam[["age", "nodes"]].head(3)
     r.register(model, environment=place, scale="rmst", horizon=1000)
     found = r.evaluate("place$fdd_effect(new)", place=place, new=new)
     np.testing.assert_allclose(list(found), model.effects(new, "rmst", 1000)["estimate"])
+
+
+@pytest.mark.parametrize("name", r.__all__)
+def test_the_examples_that_are_skipped_without_r_run_with_it(with_r, name):
+    text = getattr(r, name).__doc__.replace("# doctest: +SKIP", "")
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+    assert attempted and not failed
