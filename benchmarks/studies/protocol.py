@@ -152,6 +152,28 @@ def site_cost(seed: int) -> Measures:
     return {"time over that without it": within / without, "site ignored: bias": ignored.estimate + 0.4}
 
 
+def unequal_arms(kind: str, seed: int) -> Measures:
+    """False alarms in a trial of 400 with no effect, where a quarter are treated."""
+    rng, treated = np.random.default_rng(seed), np.arange(400) % 4 == 0
+    exposure = rng.lognormal(0, 1, 400)
+    outcomes = {
+        "continuous": rng.normal(size=400) * np.where(treated, 3, 1),
+        "count": rng.poisson(exposure * rng.gamma(1, 1, 400)),
+        "binary": rng.random(400) < 0.03,
+    }
+    table = pd.DataFrame({"treated": treated, "y": outcomes[kind], "exposure": exposure})
+    roles: dict[str, Any] = {
+        "outcome": "y",
+        "family": kind,
+        "exposure": "exposure" if kind == "count" else None,
+    }
+    model = fddstat.fit(table, **roles, better="lower", treatment="treated", covariates=[], randomised=True)
+    # Few events show on the risk difference, which is the last row.
+    row = model.unadjusted().iloc[-1 if kind == "binary" else 0]
+    adjusted = model.average_effect(scale=row["measure"])
+    return {"unadjusted": row["p_value"] < SIZE, "adjusted": adjusted.p_value < SIZE}
+
+
 _RARE = dict.fromkeys(("test of all arms", "any p_adjusted", "p_trend", "test of the curve"), at_most(0.083))
 _COVERS = dict.fromkeys(
     ("band holds the whole curve", "coverage", "risk difference: coverage"), at_least(0.92)
@@ -172,5 +194,9 @@ PROTOCOL_STUDIES = {
     **{f"curve-{kind}": Study(partial(band, kind), 400, _COVERS) for kind in ("survival", "binary")},
     **{f"best-{shape}": Study(partial(best, shape), 16, _LESS) for shape in SUITED},
     **{f"site-{kind}": Study(partial(site, kind), 200, _COVERS) for kind in ("survival", "continuous")},
+    **{
+        f"unequal-{kind}": Study(partial(unequal_arms, kind), 1000, {"unadjusted": at_most(0.065)})
+        for kind in ("continuous", "count", "binary")
+    },
     "site-cost": Study(site_cost, 8, {"time over that without it": at_most(2)}),
 }
