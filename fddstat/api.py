@@ -288,17 +288,8 @@ def validate(
     """
     query = _fitted(model)._query()
     horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
-    return run_validation(
-        query,
-        outside,
-        splits,
-        threshold,
-        horizon,
-        level,
-        scale=scale,
-        cause=cause,
-        start=start,
-    )
+    asked = query, outside, splits, threshold, horizon, level
+    return run_validation(*asked, scale=scale, cause=cause, start=start)
 
 
 def _fitted(model: Any) -> LocalHazardRatio:

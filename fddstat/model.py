@@ -237,14 +237,8 @@ class LocalHazardRatio(Questions, BaseEstimator):
         query = self._query()
         _check_given(treatment)
         weights = _either(weights=weights, sample_weight=sample_weight)
-        design = {
-            "propensity": propensity,
-            "weights": weights,
-            "strata": strata,
-            "entry": entry,
-            "exposure": exposure,
-            "adjust": adjust,
-        }
+        design = dict(propensity=propensity, weights=weights, strata=strata, entry=entry)
+        design |= dict(exposure=exposure, adjust=adjust)
         return effect_score(query, cohort_from_arrays(self.study_, X, y, treatment, design))
 
     def transform(self, new: Any = None, *, X: Any = None) -> Floats:

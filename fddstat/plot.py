@@ -31,7 +31,7 @@ from matplotlib.axes import Axes
 from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn

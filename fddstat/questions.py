@@ -12,7 +12,7 @@ from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.causal.coefficient import EffectTest
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
@@ -412,7 +412,7 @@ class Questions(ABC):
 
         Curves come from scikit-survival, and Cox, GLM, Mantel-Haenszel and log-rank results from statsmodels,
         where they apply: see the manual's page on protocols. Errors for continuous and count outcomes are
-        robust (sandwich). Risk differences and risk ratios have score intervals and tests.
+        robust (sandwich). A difference with fewer than ten events in an arm has a score interval and test.
 
         Parameters
         ----------

@@ -17,8 +17,7 @@ import pandas as pd
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
-from fddstat.data.files.termination import unwinding_on_termination
-from fddstat.data.files.writing import atomic_write
+from fddstat.data.files.writing import atomic_write, unwinding_on_termination
 
 Writer = Callable[[Path], object]
 

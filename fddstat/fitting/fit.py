@@ -28,8 +28,7 @@ from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out
 from fddstat.fitting.posteriors import can_personalise, features_of, learner_of, time_varying_effect
 from fddstat.fitting.settings import Settings
 from fddstat.posterior.embedding import learn_embedding
-from fddstat.posterior.estimates import EffectModel, Estimates
-from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.fitted import EffectModel, Estimates, Posterior
 from fddstat.posterior.options import Features
 from fddstat.posterior.sampling import QUICK
 

@@ -17,7 +17,7 @@ from fddstat.diffusion.neighbourhoods import SCALES, Extent, NeighbourIndex, nei
 from fddstat.diffusion.structure import Structure
 from fddstat.fitting.folds import by_patient
 from fddstat.fitting.settings import Settings
-from fddstat.posterior.estimates import EffectModel, Estimates
+from fddstat.posterior.fitted import EffectModel, Estimates
 
 # A bin with fewer events in an arm gives a hazard ratio that is mostly noise.
 LEAST_BIN_EVENTS = 2

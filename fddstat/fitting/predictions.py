@@ -14,8 +14,7 @@ from fddstat.fitting.posteriors import TimeVaryingEffect, time_varying_effect
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.draws import DRAWS, normal_draws, rescaled
-from fddstat.posterior.estimates import EffectModel, Estimates
-from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.fitted import EffectModel, Estimates, Posterior
 from fddstat.posterior.sampling import FULL, Effort
 
 # Patients whose draws in every period are held at once.

@@ -21,7 +21,7 @@ from fddstat.data.tables.study import Study, new_strata
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
 from fddstat.outcomes.scales import Target
-from fddstat.posterior.estimates import Estimates
+from fddstat.posterior.fitted import Estimates
 
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
 MOST_POSSIBLE_STRATA = 64

@@ -21,7 +21,7 @@ from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.predictions import BLOCK_ROWS, own_draws
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target, Window
-from fddstat.posterior.estimates import EffectModel
+from fddstat.posterior.fitted import EffectModel
 from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4

@@ -12,7 +12,7 @@ from fddstat._utils.messages import arg, competing_advice, constant
 from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.wording import counted, listed, share_text
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.data.tables.study import Study
 from fddstat.fitting.case_control import sampling_cautions
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions

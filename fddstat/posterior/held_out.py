@@ -15,7 +15,7 @@ import numpy as np
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers, blocks
 from fddstat.posterior.fitted import Posterior
-from fddstat.posterior.quadratic import Quadratic
+from fddstat.posterior.problem import Quadratic
 
 # A unit's importance weights are trusted while the variance of its log likelihood over the draws, and its
 # leverage (its share of the information on its own effects), are below these. Lower refits sooner.

@@ -17,8 +17,8 @@ from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.held_out import held_out
 from fddstat.posterior.options import Features, LearnerOptions
 from fddstat.posterior.prior import prior_of
+from fddstat.posterior.problem import Quadratic
 from fddstat.posterior.profiles import Profiles
-from fddstat.posterior.quadratic import Quadratic
 from fddstat.posterior.sampling import CHAINS, FULL, QUICK, Effort, Sample, sample
 
 Result = TypeVar("Result")

@@ -12,9 +12,8 @@ from fddstat.causal.estimands.interface import Estimand
 from fddstat.posterior.chain import advance
 from fddstat.posterior.draws import DRAWS, Draws, normal_draws
 from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
-from fddstat.posterior.problem import Posed, guide, pose
+from fddstat.posterior.problem import Posed, Quadratic, guide, pose
 from fddstat.posterior.profiles import Profiles
-from fddstat.posterior.quadratic import Quadratic
 from fddstat.posterior.state import Kept, State
 from fddstat.posterior.terms import COUNT, FEATURES, WEIGHTS
 

@@ -12,11 +12,11 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import marked
 from fddstat.data.files.writing import atomic_write
 from fddstat.storage import archive
+from fddstat.storage.archive import ArrayStore
 from fddstat.storage.fit_records import ARMS_RECORDS, FIT_RECORDS
 from fddstat.storage.format_1 import from_format_1
 from fddstat.storage.format_2 import from_format_2
 from fddstat.storage.learner_records import LEARNER_RECORDS
-from fddstat.storage.store import ArrayStore
 from fddstat.storage.study_records import STUDY_RECORDS
 from fddstat.storage.tree import Codec, MismatchError
 from fddstat.storage.validation_records import VALIDATION_RECORDS

@@ -1,4 +1,4 @@
-"""The container: a zip of a manifest, a JSON tree and .npy arrays, with a checksum and limits on size."""
+"""The container: a zip of a manifest, a JSON tree and numbered arrays, with a checksum and size limits."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -35,6 +35,8 @@ _NPY_HEADER = re.compile(
 )
 _NPY_MAGIC = b"\x93NUMPY\x01\x00"
 _FOREIGN = f"is not an fddstat model file. Give a file written by {call.save} or by `fddstat fit`."
+# Booleans, numbers, dates and durations: nothing that needs pickle.
+PLAIN_KINDS = "biufmM"
 
 
 class RefusedError(Exception):
@@ -160,3 +162,28 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
                 raise ValueError(f"{name} ends early")
             data[offset : offset + _CHUNK] = np.frombuffer(chunk, dtype=np.uint8)
     return data.view(dtype).reshape(shape, order="F" if header[2] == b"True" else "C")
+
+
+class ArrayStore:
+    """Numbered arrays. Equal ones are kept once."""
+
+    def __init__(self, arrays: Iterable[NDArray[Any]] = ()) -> None:
+        self.arrays = list(arrays)
+        self._numbers: dict[tuple[object, ...], int] = {}
+
+    def add(self, array: NDArray[Any]) -> int:
+        """Add an array unless an equal one is held, and return its number."""
+        if array.dtype.kind not in PLAIN_KINDS or isinstance(array, np.ma.MaskedArray):
+            raise TypeError(f"An array of dtype {array.dtype} cannot be saved; use a tuple.")
+        # The order in memory is kept too, since it decides how sums are rounded.
+        key = array.dtype.str, array.shape, np.isfortran(array), hashlib.sha256(array.tobytes("A")).digest()
+        if key not in self._numbers:
+            self._numbers[key] = len(self.arrays)
+            self.arrays.append(array)
+        return self._numbers[key]
+
+    def get(self, number: object) -> NDArray[Any]:
+        """The array with this number."""
+        if type(number) is not int or not 0 <= number < len(self.arrays):
+            raise ValueError(f"there is no array {number!r}")
+        return self.arrays[number]

@@ -13,10 +13,9 @@ from fddstat.fitting.arms import ArmsState, Contrast
 from fddstat.fitting.fit import Fit, ModelState
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.settings import Settings
-from fddstat.posterior.estimates import Estimates
-from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.fitted import Estimates, Posterior
 from fddstat.storage.retired.blend import Blend
-from fddstat.storage.tree import Array, Record
+from fddstat.storage.tree import Array, Record, arrays
 
 FIT_RECORDS = (
     Record("model", ModelState, {"study": Study, "fit": Fit, "estimator": str}),
@@ -53,15 +52,8 @@ FIT_RECORDS = (
     Record(
         "hazard ratio",
         RatioEstimand,
-        {
-            "cohort": Cohort,
-            "estimator": str,
-            "ties": str,
-            "contrast": Array,
-            "offset": Array,
-            "expected": Array,
-            "drift": TimeVaryingOffset | None,
-        },
+        {"cohort": Cohort, "estimator": str, "ties": str, "drift": TimeVaryingOffset | None}
+        | arrays("contrast offset expected"),
     ),
     Record("drift", TimeVaryingOffset, {"edges": Array, "log_hazard": Array}),
     Record(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fddstat.storage.store import ArrayStore
+from fddstat.storage.archive import ArrayStore
 
 Node = dict[str, Any]
 

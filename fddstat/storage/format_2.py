@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fddstat.storage.store import ArrayStore
+from fddstat.storage.archive import ArrayStore
 
 Node = dict[str, Any]
 

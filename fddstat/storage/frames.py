@@ -13,7 +13,7 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
-from fddstat.storage.store import PLAIN_KINDS, ArrayStore
+from fddstat.storage.archive import PLAIN_KINDS, ArrayStore
 
 Node = dict[str, Any]
 

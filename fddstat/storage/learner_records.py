@@ -21,7 +21,7 @@ from fddstat.storage.retired.base_learners import (
     Trend,
 )
 from fddstat.storage.retired.blend import Blend, FoldModel, OneModifier
-from fddstat.storage.tree import Array, Record
+from fddstat.storage.tree import Array, Record, arrays
 
 _NO_STRUCTURE = {"structure": None}
 
@@ -55,16 +55,7 @@ LEARNER_RECORDS = (
     Record(
         "structure",
         Structure,
-        {
-            "centre": Array,
-            "means": Array,
-            "factors": Array,
-            "scores": Array,
-            "diffusion": DiffusionMap,
-            "tree": Array,
-            "folder": Array,
-            "widest": float,
-        },
+        arrays("centre means factors scores tree folder") | {"diffusion": DiffusionMap, "widest": float},
     ),
     Record(
         "metric",
@@ -72,11 +63,7 @@ LEARNER_RECORDS = (
         {"diffusion": DiffusionMap, "changes": Array, "structure": Structure | None},
         defaults=_NO_STRUCTURE,
     ),
-    Record(
-        "diffusion map",
-        DiffusionMap,
-        {"walk": Walk, "projection": Array, "eigenvalues": Array, "piece": Array},
-    ),
+    Record("diffusion map", DiffusionMap, {"walk": Walk} | arrays("projection eigenvalues piece")),
     Record(
         "walk",
         Walk,
@@ -95,20 +82,7 @@ LEARNER_RECORDS = (
         {"terms": Terms, "coefficients": Array, "covariance": Array, "structure": Structure | None},
         defaults=_NO_STRUCTURE,
     ),
-    Record(
-        "terms",
-        Terms,
-        {
-            "key": Array,
-            "kind": Array,
-            "first": Array,
-            "second": Array,
-            "knot": Array,
-            "centre": Array,
-            "slope": Array,
-            "width": Array,
-        },
-    ),
+    Record("terms", Terms, arrays("key kind first second knot centre slope width")),
     Record(
         "posterior",
         Posterior,
@@ -117,21 +91,7 @@ LEARNER_RECORDS = (
     Record(
         "draws",
         Draws,
-        dict.fromkeys(
-            (
-                "level",
-                "sloped",
-                "slopes",
-                "sizes",
-                "draw",
-                "counts",
-                "forms",
-                "features",
-                "weights",
-                "binary",
-            ),
-            Array,
-        ),
+        arrays("level sloped slopes sizes draw counts forms features weights binary"),
         build=unpack,
         split=pack,
     ),
@@ -166,30 +126,12 @@ LEARNER_RECORDS = (
     ),
     Record("trend", Trend, {"smooth": Smooth}),
     Record("local fits", LandmarkFits, {"trend": Smooth, "walk": Walk, "values": Array}),
-    Record(
-        "pooled fits",
-        PooledFits,
-        {
-            "columns": Array,
-            "centres": Array,
-            "weights": Array,
-            "heights": Array,
-            "slopes": Array,
-            "constant": float,
-        },
-    ),
+    Record("pooled fits", PooledFits, arrays("columns centres weights heights slopes") | {"constant": float}),
     Record(
         "gaussian process",
         Spectral,
-        {
-            "kernel": RotatedKernel | LocalKernel,
-            "length": float,
-            "centre": Array,
-            "coefficients": Array,
-            "covariance": Array,
-            "prior_variance": float,
-            "whitening": Array,
-        },
+        {"kernel": RotatedKernel | LocalKernel, "length": float, "prior_variance": float}
+        | arrays("centre coefficients covariance whitening"),
     ),
     Record("rotated kernel", RotatedKernel, {"landmarks": Array, "rotation": Array}),
     Record("local kernel", LocalKernel, {"walk": Walk, "weights": Array}),

@@ -140,21 +140,9 @@ STUDY_RECORDS = (
             "labels": _Labels,
             "time_unit": str | None,
         },
-        defaults={
-            "id": None,
-            "entry": None,
-            "competing": None,
-            "family": None,
-            "better": "lower",
-            "exposure": None,
-            "missing": (),
-            "landmark": None,
-            "dismiss": (),
-            "randomised": False,
-            "adjust": (),
-            "labels": (),
-            "time_unit": None,
-        },
+        defaults=dict.fromkeys(("id", "entry", "competing", "family", "exposure", "landmark", "time_unit"))
+        | dict.fromkeys(("missing", "dismiss", "adjust", "labels"), ())
+        | {"better": "lower", "randomised": False},
     ),
     Record("note", Note, {"kind": str, "column": str, "message": str, "warning": bool}),
 )

@@ -14,10 +14,14 @@ import pandas as pd
 
 from fddstat._utils.messages import Message
 from fddstat.storage import frames
-from fddstat.storage.archive import RefusedError
-from fddstat.storage.store import ArrayStore
+from fddstat.storage.archive import ArrayStore, RefusedError
 
 Array = np.ndarray
+
+
+def arrays(names: str) -> dict[str, Any]:
+    """Fields of a record that each hold an array."""
+    return dict.fromkeys(names.split(), Array)
 
 
 class MismatchError(ValueError):

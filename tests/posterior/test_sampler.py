@@ -19,9 +19,8 @@ from fddstat.posterior.learner import Learner
 from fddstat.posterior.options import Features, LearnerOptions
 from fddstat.posterior.parts import contributions, slopes
 from fddstat.posterior.prior import Prior, term_counts
-from fddstat.posterior.problem import pose
+from fddstat.posterior.problem import Quadratic, pose
 from fddstat.posterior.profiles import Profiles
-from fddstat.posterior.quadratic import Quadratic
 from fddstat.posterior.sampling import Effort, sample
 from fddstat.posterior.state import Kept, State
 from fddstat.posterior.terms import COUNT, SHAPE

@@ -1,4 +1,4 @@
-"""How the event and the treatment are coded."""
+"""How the event, its competing causes and the treatment are coded."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ from fddstat.data.tables.roles import Arm, Value
 from fddstat.data.tables.unknowns import declaration, is_status_code
 from fddstat.data.tables.value_labels import ValueLabels, codes_and_words, reversal_text
 from fddstat.data.tables.words import POOLED
+from fddstat.outcomes.scales import ALL_CAUSES
 
 MIN_EVENTS = 10
 MOST_STATUSES = 9
@@ -364,3 +365,26 @@ def check_events(event: Floats, treated: Floats, name: str, arms: tuple[str, str
                 f"Arm {label!r} has no events in {name!r}, so the hazard ratio is not finite. {needed}. "
                 "Add patients or follow-up."
             )
+
+
+def cause_code(causes: tuple[str, ...], value: object) -> int:
+    """The code in `Survival.cause` that `cause=` names, or `ALL_CAUSES`. None is the event.
+
+    >>> [cause_code(("relapse", "death"), value) for value in (None, "Death", "all")]
+    [1, 2, 0]
+    """
+    if value is None:
+        return 1
+    if isinstance(value, str) and value == "all":
+        return ALL_CAUSES if causes else 1
+    if not causes:
+        raise InputError(
+            f"{arg.cause(value)} needs a model with competing causes. Fit it with {arg.competing}, or leave "
+            f"{arg.cause} out."
+        )
+    meanings = [meaning_of(label) for label in causes]
+    if (wanted := meaning_of(label_of(value))) in meanings:
+        return meanings.index(wanted) + 1
+    raise InputError(
+        f"{arg.cause(value)} is not one of this model's causes. Choose {listed(causes)} or 'all'."
+    )

@@ -17,7 +17,7 @@ from fddstat._utils.arrays import Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import number, ratio_text
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.follow_up import check_within_follow_up, checked_start, default_start, survival_of
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_HR, Target

@@ -18,7 +18,7 @@ from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.outcomes.interface import Untimed
 from fddstat.outcomes.scales import Target
-from fddstat.posterior.estimates import Estimates
+from fddstat.posterior.fitted import Estimates
 from fddstat.results.checks.support import supported
 from fddstat.results.patients.effects import effects
 

@@ -41,7 +41,7 @@ def has_curves(outcome: Outcome, design: Design) -> bool:
 
 
 def _is_plain(outcome: Outcome, design: Design) -> bool:
-    return np.ptp(design.weights) == 0 and not (isinstance(outcome, Survival) and outcome.entry is not None)
+    return not np.ptp(design.weights) and not (isinstance(outcome, Survival) and outcome.entry is not None)
 
 
 def regression(outcome: Outcome, treated: Floats, strata: Ints, ties: str) -> float | None:

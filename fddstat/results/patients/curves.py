@@ -15,7 +15,7 @@ from fddstat._utils.parallel import single_threaded_blas
 from fddstat.causal.coefficient import check_level
 from fddstat.causal.nuisance.losses import PredictedCurves
 from fddstat.causal.nuisance.timed import TimedNuisance
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.follow_up import (
     check_within_follow_up,
     checked_start,

@@ -19,7 +19,7 @@ from fddstat._utils.wording import counted, listed
 from fddstat.causal.coefficient import EffectTest, check_level
 from fddstat.causal.estimands.comparison import Comparison
 from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.columns import as_frame
 from fddstat.data.tables.study import Study, outside_cohort
@@ -47,11 +47,10 @@ from fddstat.results.averages.group_curves import group_curves
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import calibration_slope
 from fddstat.results.validation import recommendation
-from fddstat.results.validation.calibration import calibration_table
 from fddstat.results.validation.ranking import rank_by_forecast
 from fddstat.results.validation.recommendation import GROUPS, agreement
 from fddstat.results.validation.result import NULL_HYPOTHESIS, Validation
-from fddstat.results.validation.value import value_tables
+from fddstat.results.validation.tables import calibration_table, value_tables
 
 MOST_SPLITS = 10_000
 _SPLIT_COLUMNS = {

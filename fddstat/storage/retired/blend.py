@@ -11,7 +11,7 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks, single_threaded_blas
 from fddstat.diffusion.maps import Walk
 from fddstat.diffusion.structure import Structure, widen
-from fddstat.posterior.estimates import EffectModel, Estimates
+from fddstat.posterior.fitted import EffectModel, Estimates
 from fddstat.storage.retired.base_learners import Corners, LandmarkFits, PooledFits, Spectral, Trend
 
 BaseLearner = Trend | LandmarkFits | PooledFits | Spectral | Corners

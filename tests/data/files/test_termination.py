@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from fddstat.data.files.termination import unwinding_on_termination
+from fddstat.data.files.writing import unwinding_on_termination
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 WRITER = """
 import signal, sys, tempfile
-from fddstat.data.files.termination import unwinding_on_termination
+from fddstat.data.files.writing import unwinding_on_termination
 from fddstat.data.files.writing import atomic_write
 
 number = int(sys.argv[1])

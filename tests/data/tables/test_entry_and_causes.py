@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fddstat import FddstatWarning, InputError
-from fddstat.data.tables.causes import cause_code
+from fddstat.data.tables.codings import cause_code
 from fddstat.data.tables.study import outside_cohort, prepare, table_from_arrays
 from fddstat.outcomes.scales import ALL_CAUSES
 

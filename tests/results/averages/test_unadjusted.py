@@ -217,3 +217,13 @@ def test_under_separation_the_note_is_ours_and_no_library_warns(trial, roles):
     # The controls' events all come after the last treated patient has left.
     found = table_of(spared.assign(time=trial["time"] + 50 * (1 - trial["treated"])), **roles).iloc[0]
     assert np.isnan(found["estimate"]) and "only one of them has events" in found["note"]
+
+
+@pytest.mark.parametrize(
+    ("weights", "sources"), [(None, ("statsmodels", "scikit-survival")), ("weight", ("fddstat", "fddstat"))]
+)
+def test_the_report_names_the_source_of_each_estimate(trial, tmp_path, weights, sources):
+    model = fddstat.fit(trial, **TIMES, treatment="treated", covariates=[], weights=weights)
+    model.report(tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert f"the regression from {sources[0]}" in text and f"the curves from {sources[1]}" in text

@@ -8,7 +8,7 @@ import fddstat
 from benchmarks.running import fit_study
 from benchmarks.studies.inference import COLUMNS
 from fddstat.datasets import simulate
-from fddstat.posterior.estimates import Estimates
+from fddstat.posterior.fitted import Estimates
 from fddstat.results.heterogeneity.importance import importance, local_importance
 
 
