@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from benchmarks import absolute
 from benchmarks.designs import catalogue as designs
 from benchmarks.designs import observed as observed_designs
 from benchmarks.designs.outside import BONSAIFOREST
+from benchmarks.designs.surfaces import SURFACES
 from benchmarks.designs.trial import Trial
 from benchmarks.markdown import table
 from fddstat.datasets.scoring import OVERLAP
@@ -40,9 +42,14 @@ GROUPS: dict[str, dict[str, Callable[[int], Trial]]] = {
         for group in ("development", "held_out", "markers", "trials")
     },
     "bonsaiforest": {each.__name__: each for each in BONSAIFOREST},
+    "surfaces": dict(SURFACES),
     "gains": absolute.GROUPS["changing"] | absolute.GROUPS["untuned"],
     "observed_gains": {
         each.__name__: each for each in (observed_designs.wearing_off, observed_designs.late_benefit)
+    },
+    "tied_gains": {
+        each.__name__: partial(each, unit=0.2)
+        for each in (observed_designs.wearing_off, observed_designs.late_benefit)
     },
     "proportional_gains": {
         name: absolute.GROUPS["proportional"][name] for name in fddstat.datasets.SCENARIOS[1:]
@@ -63,8 +70,12 @@ def judged(truth: np.ndarray, estimate: np.ndarray, lower: np.ndarray, upper: np
 
 
 def _fitted(trial: Trial, **options: object) -> tuple["fddstat.LocalHazardRatio", pd.DataFrame]:
-    roles = {"time": "time" if "time" in trial.train else None, "event": "event", "treatment": "treated"}
-    model = fddstat.fit(trial.train, **roles, covariates=trial.covariates, n_jobs=1, **options)
+    roles: dict[str, Any] = {"time": "time" if "time" in trial.train else None, "event": "event"}
+    for family in {"continuous", "binary", "count"} & set(trial.train):
+        roles = {"outcome": family, "family": family, "better": "lower"}
+    model = fddstat.fit(
+        trial.train, **roles, treatment="treated", covariates=trial.covariates, n_jobs=1, **options
+    )
     return model, model.effects(trial.new, *(() if trial.horizon is None else ("rmst", trial.horizon)))
 
 

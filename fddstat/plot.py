@@ -526,7 +526,7 @@ def kaplan_meier(
     >>> ax = fddstat.plot.kaplan_meier(model, ax=ax)
     """
     query = _query(model, averages=True)
-    warn(curve_cautions(query, proportional=True))
+    warn(curve_cautions(query))
     return _on(ax, curves.arms, query, cause_code(query.study.causes, cause), _start(query, start))
 
 
@@ -559,7 +559,7 @@ def survival(
     >>> ax = fddstat.plot.survival(model, {"age": 62, "nodes": 4, "pgr": 150}, ax=ax)
     """
     query = _query(model, patient)
-    warn(curve_cautions(query, proportional))
+    warn(curve_cautions(query))
     return _on(ax, curves.one_patient, query, level, proportional, cause, _start(query, start))
 
 

@@ -274,7 +274,7 @@ class Questions(ABC):
         query = self._query(new)
         times, start = query.study.as_time(times, "times"), query.study.as_time(start, "start")
         curves = survival_curves(query, times, level, proportional=proportional, cause=cause, start=start)
-        warn(curve_cautions(query, proportional, curves["time"].to_numpy().max(initial=0)))
+        warn(curve_cautions(query, curves["time"].to_numpy().max(initial=0)))
         return curves
 
     def hazard_ratio_over_time(

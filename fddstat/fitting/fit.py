@@ -25,10 +25,10 @@ from fddstat.fitting.adjusting import nuisance_of, ratio
 from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.memory import check_memory
 from fddstat.fitting.plain import LocalRule, Neighbourhoods, fit_plain, held_out_plain, local_rule
-from fddstat.fitting.posteriors import can_personalise, features_of, learner_of, time_varying_effect
+from fddstat.fitting.posteriors import Joint, can_personalise, effect_posterior, features_of, sampler_of
 from fddstat.fitting.settings import Settings
 from fddstat.posterior.embedding import learn_embedding
-from fddstat.posterior.fitted import EffectModel, Estimates, Posterior
+from fddstat.posterior.fitted import EffectModel, Estimates
 from fddstat.posterior.options import Features
 from fddstat.posterior.sampling import QUICK
 
@@ -46,6 +46,7 @@ class Fit:
     fold, held_out : each training patient's fold under the plain method, and her estimate without her unit.
     estimand, rule : the adjustment and the neighbourhoods behind the multiscale terms, as they were fitted.
     is_constant : whether there were too few events to look for differences between patients.
+    joint : the posterior of the prognosis too, which a model of format 3 or earlier lacks.
     known : the nuisance models and other costly results. They are not saved, so that a loaded model follows
         the current release.
     """
@@ -59,11 +60,11 @@ class Fit:
     estimand: RatioEstimand
     rule: LocalRule
     is_constant: bool
+    joint: Joint | None = None
     known: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def nuisance(self, workers: Workers = SERIAL) -> Nuisance:
-        if isinstance(self.effect, Posterior):
-            self.known["draws", 1] = self.effect.draws
+        self.known["joint", 1, self.settings.readings] = self.joint
         return nuisance_of(self.cohort, self.settings, workers, self.known)
 
     @property
@@ -112,29 +113,24 @@ def fit_cohort(
     with single_threaded_blas(), nullcontext() if workers.progress is False else announcing():
         nuisance = nuisance_of(cohort, settings, workers, known)
         effect: EffectModel
+        joint = None
         if settings.method == "plain":
             effect = plain = _plain(nuisance, settings)
             metric, constant = plain.metric, not can_personalise(cohort)
             held_out = plain.estimate(cohort.x) if constant else held_out_plain(plain, fold, workers)
         else:
-            learner = learner_of(nuisance, settings)
-            effect, constant = learner.posterior, not learner.personalise
-            metric = learn_embedding(learner.posterior, cohort.x, cohort.effective_events, settings.learner)
-            value, error = learner.held_out[:, :, 0]
-            held_out = Estimates(value, error, np.zeros(len(cohort), dtype=bool))
-            nuisance.known["draws", 1] = learner.posterior.draws
-            time_varying_effect(nuisance, settings, own=learner)
-    fit = Fit(
-        cohort,
-        settings,
-        effect,
-        metric,
-        fold,
-        held_out,
-        ratio(nuisance),
-        local_rule(cohort, settings),
-        constant,
-    )
+            sampler, effect = sampler_of(nuisance, settings), effect_posterior(nuisance, settings)
+            constant, unit = not sampler.learner.personalise, cohort.outcome.unit
+            metric = learn_embedding(effect, cohort.x, cohort.effective_events, settings.learner)
+            if constant:
+                held_out = effect.estimate(cohort.x[:1]).take(np.zeros(len(cohort), dtype=np.intp))
+            else:
+                joint, (value, error, _) = sampler.joint, sampler.learner.held_out
+                held_out = Estimates(
+                    unit * value[:, 0], unit * error[:, 0], np.zeros(len(cohort), dtype=bool)
+                )
+    rule = local_rule(cohort, settings)
+    fit = Fit(cohort, settings, effect, metric, fold, held_out, ratio(nuisance), rule, constant, joint)
     fit.known.update(nuisance.known)
     return fit
 
@@ -144,7 +140,7 @@ def fit_predictor(nuisance: Nuisance, settings: Settings) -> EffectModel:
     with single_threaded_blas():
         if settings.method == "plain":
             return _plain(nuisance, settings)
-        return learner_of(nuisance, settings, QUICK).posterior
+        return effect_posterior(nuisance, settings, QUICK)
 
 
 def _plain(nuisance: Nuisance, settings: Settings) -> Neighbourhoods:

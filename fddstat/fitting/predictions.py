@@ -1,26 +1,181 @@
-"""The outcome models' predictions for patients, with the posterior's effects plugged in."""
+"""Draws of each patient's outcome under each arm, and so of her effect on any scale."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.arrays import Floats
+from fddstat.causal.nuisance.losses import intervals
 from fddstat.causal.nuisance.models import Nuisance, Patients
-from fddstat.causal.nuisance.regression import Risks
-from fddstat.fitting.posteriors import TimeVaryingEffect, time_varying_effect
+from fddstat.fitting.adjusting import comparison
+from fddstat.fitting.baselines import WIDEST_LOG_HAZARD, Hazards, Levels, fit_hazards, fit_levels
+from fddstat.fitting.posteriors import Joint, Sampler, can_personalise, curve_sampler
 from fddstat.fitting.settings import Settings
-from fddstat.outcomes.scales import Target
-from fddstat.posterior.draws import DRAWS, normal_draws, rescaled
+from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
+from fddstat.posterior.draws import normal_draws, rescaled
 from fddstat.posterior.fitted import EffectModel, Estimates, Posterior
+from fddstat.posterior.held_out import HeldOut
 from fddstat.posterior.sampling import FULL, Effort
 
 # Patients whose draws in every period are held at once.
-BLOCK_ROWS = 128
+BLOCK_ROWS = 64
 # For a block of patients, a row of draws for each.
 ByBlock = Callable[[slice], Floats]
+# For each cause, what holding out the training patients does to their draws.
+Held = dict[int, HeldOut] | None
+_NO_RISK = 1e-12
+
+
+@dataclass(frozen=True)
+class OutcomePredictor:
+    """All that predicts a patient's outcome, by cause. It holds no training patient's row.
+
+    `event_times` are in order, and place the steps by which a curve is integrated.
+    """
+
+    joints: dict[int, Joint]
+    baselines: dict[int, Levels | Hazards]
+    event_times: Floats
+
+    def losses(self, patients: Patients, window: Window, held: Held = None) -> Floats:
+        """Her mean, risk or time lost within the window, by arm, patient and draw."""
+        if isinstance(first := next(iter(self.baselines.values())), Levels):
+            return first.family.expected(
+                self._predictors(patients, 1, held)[:, :, 0] + first.levels[patients.group]
+            )
+        ends, loss = self._intervals(window)
+        return sum(
+            (each * step for each, step in zip(loss, self._steps(patients, window, ends, held), strict=True)),
+            np.zeros(1),
+        )
+
+    def incidence(
+        self, patients: Patients, window: Window, times: Floats, held: Held = None
+    ) -> Iterator[Floats]:
+        """The cumulative incidence at each of some increasing times, by arm, patient and draw."""
+        ends, total = (
+            self._intervals(window, times)[0],
+            np.zeros((2, len(patients), len(self.joints[min(self.joints)].posterior))),
+        )
+        wanted = np.bincount(np.searchsorted(ends, times), minlength=len(ends))
+        yield from [total] * wanted[0]
+        for count, step in zip(wanted[1:], self._steps(patients, window, ends, held), strict=True):
+            total = total + step
+            yield from [total] * count
+
+    def _intervals(self, window: Window, also: Floats | None = None) -> tuple[Floats, Floats]:
+        edges = [each.edges for each in self.baselines.values() if isinstance(each, Hazards)]
+        # One cause's risk is exact on its periods alone.
+        is_exact = len(edges) == 1 and not window.in_time
+        return intervals(
+            self.event_times, window, np.concatenate([*edges, [] if also is None else also]), is_exact
+        )
+
+    def _steps(self, patients: Patients, window: Window, ends: Floats, held: Held) -> Iterator[Floats]:
+        """The chance of the window's event in each interval in turn."""
+        groups, place = np.unique(patients.group, return_inverse=True)
+        parts = {}
+        for cause, hazards in self.baselines.items():
+            assert isinstance(hazards, Hazards)
+            predictors = self._predictors(patients, cause, held).clip(-WIDEST_LOG_HAZARD, WIDEST_LOG_HAZARD)
+            risks = np.exp(np.ascontiguousarray(np.moveaxis(predictors, 2, 0)))
+            parts[cause] = risks, np.searchsorted(hazards.edges, ends[1:]), hazards.increments(groups, ends)
+        free: Floats | float = 1.0
+        for j in range(len(ends) - 1):
+            by_cause = {
+                cause: risks[period[j]] * baseline[j, place if len(groups) > 1 else 0]
+                for cause, (risks, period, baseline) in parts.items()
+            }
+            first, *others = by_cause.values()
+            total = sum(others, first)
+            left = free * np.exp(-total)
+            step, free = free - left, left
+            is_all = window.cause == ALL_CAUSES or list(by_cause) == [window.cause]
+            yield step if is_all else step * by_cause.get(window.cause, 0.0) / (total + 1e-300)
+
+    def _predictors(self, patients: Patients, cause: int, held: Held) -> Floats:
+        """By arm, patient, period and draw."""
+        joint = self.joints[cause]
+        inputs = joint.background.inputs(patients)
+        prognosis, effect = joint.posterior.at(inputs)
+        if held is not None:
+            mean, deviation, shift = (each[patients.rows] for each in held[cause])
+            prognosis, effect = prognosis + shift[:, :, None], rescaled(effect, mean, deviation)
+        control = prognosis + inputs.offset[:, None, None] - inputs.propensity[:, None, None] * effect
+        return np.array([control, control + effect])
+
+
+def outcome_predictor(
+    nuisance: Nuisance,
+    settings: Settings,
+    patients: Patients,
+    effort: Effort = FULL,
+    proportional: bool = False,
+) -> tuple[OutcomePredictor, Held]:
+    """The predictor, sampled on first use; and what holds these `patients` out, if they trained it."""
+    cohort, design = nuisance.cohort, nuisance.cohort.design.pooled()
+    proportional &= cohort.survival is not None
+    seen = (
+        code for code in nuisance.causes if cohort.survival is None or cohort.survival.events_of(code).any()
+    )
+    samplers = {code: curve_sampler(nuisance, settings, effort, code, proportional) for code in seen}
+
+    def baseline(cause: int, sampler: Sampler) -> Levels | Hazards:
+        rng = np.random.default_rng([settings.random_state, cause])
+        if isinstance(cohort.outcome, Untimed):
+            return fit_levels(sampler.learner, cohort.outcome, design, rng)
+        assert cohort.survival is not None
+        return fit_hazards(
+            sampler.learner, cohort.survival.of_cause(cause), design, nuisance.ties, sampler.edges, rng
+        )
+
+    def make() -> OutcomePredictor:
+        times = (
+            np.empty(0)
+            if cohort.survival is None
+            else np.sort(cohort.survival.time[cohort.survival.ended > 0])
+        )
+        joints = {code: each.joint for code, each in samplers.items()}
+        return OutcomePredictor(
+            joints, {code: baseline(code, each) for code, each in samplers.items()}, times
+        )
+
+    predictor = nuisance.keep(("predictor", proportional), make)
+    return predictor, None if patients.rows is None else {
+        k: each.learner.held_out for k, each in samplers.items()
+    }
+
+
+def loss_draws(
+    nuisance: Nuisance,
+    settings: Settings,
+    target: Target,
+    patients: Patients,
+    effort: Effort = FULL,
+    proportional: bool = False,
+) -> ByBlock:
+    """Draws of each patient's effect on an absolute scale; of its log, for a ratio.
+
+    With too few events in the window, everyone has the doubly robust (AIPW) average.
+    """
+    cohort, window = nuisance.cohort, target.window
+    assert window is not None
+    if not (proportional or can_personalise(cohort, cohort.outcome.effective_events_for(target))):
+        mean = comparison(nuisance, target).average()
+        draws = mean.estimate + mean.std_error * normal_draws(settings.random_state)
+        return lambda rows: np.tile(draws, (rows.stop - rows.start, 1))
+    predictor, held = outcome_predictor(nuisance, settings, patients, effort, proportional)
+
+    def block(rows: slice) -> Floats:
+        losses = predictor.losses(patients.take(rows), window, held)
+        control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
+        return treated - control
+
+    return block
 
 
 def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> ByBlock:
@@ -29,93 +184,3 @@ def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> By
         return lambda rows: found.value[rows, None] + found.std_error[rows, None] * normal_draws(seed)
     # Rescaling changes only patients who are held out, or whose stratum is unknown.
     return lambda rows: rescaled(effect.at(x[rows])[:, 0], found.value[rows], found.std_error[rows])
-
-
-@dataclass(frozen=True)
-class PredictedHazard:
-    """One cause's predicted hazard, by patient and period.
-
-    Attributes
-    ----------
-    risks : at the posterior mean of the effect.
-    centre : a change in the effect moves arm w's predictor by `w - centre` times as much.
-    deviations, spans : the effect's draws less its mean, in each span of periods; and a row for each period,
-        with a one in its span's column.
-    """
-
-    risks: Risks
-    centre: Floats
-    deviations: Floats
-    spans: Floats
-
-    def on_spans(self, arm: int, slopes: Floats) -> Floats:
-        """Turn derivatives in an arm's predictor (by patient, measure, period) into ones in `deviations`."""
-        return slopes * (arm - self.centre)[:, None] @ self.spans
-
-
-@dataclass(frozen=True)
-class HazardPredictor:
-    """Predicts each cause's hazard, with draws of its effect.
-
-    The effect is the cause's entry in `varying_effects`; failing that its entry in `ratios`, constant in
-    time; failing that the outcome model's own estimate.
-    """
-
-    nuisance: Nuisance
-    patients: Patients
-    varying_effects: dict[int, TimeVaryingEffect]
-    ratios: dict[int, ByBlock]
-    seed: int
-
-    @classmethod
-    def of(
-        cls,
-        nuisance: Nuisance,
-        settings: Settings,
-        patients: Patients,
-        ratios: ByBlock | None = None,
-        effort: Effort = FULL,
-    ) -> HazardPredictor:
-        """With `ratios`, the event's hazards are proportional."""
-        if ratios is not None:
-            # A ratio conditional on matched sets does not describe the arms' curves.
-            usable = {1: ratios} if np.mean(nuisance.cohort.design.in_set) < 0.5 else {}
-            return cls(nuisance, patients, {}, usable, settings.random_state)
-        events_for = nuisance.cohort.outcome.effective_events_for
-        seen = (code for code in nuisance.causes if events_for(Target(cause=code)).any())
-        varying_effects = {code: time_varying_effect(nuisance, settings, effort, code) for code in seen}
-        # Sample now, or each thread that reads a block would run the chains.
-        for varying in varying_effects.values():
-            varying.draws(patients.take(slice(1)))
-        return cls(nuisance, patients, varying_effects, {}, settings.random_state)
-
-    @property
-    def count(self) -> int:
-        """The number of draws."""
-        return min((len(one.learner.posterior.draws) for one in self.varying_effects.values()), default=DRAWS)
-
-    def noise(self, *stream: int) -> Floats:
-        return self.nuisance.cohort.outcome.polarity * normal_draws([self.seed, *stream], self.count)
-
-    def at(self, rows: slice) -> list[PredictedHazard]:
-        """The predicted hazard of each cause, for these patients."""
-        some, found = self.patients.take(rows), []
-        for cause in self.nuisance.causes:
-            model, risks = self.nuisance.model(cause), self.nuisance.risks(some, cause)
-            span: Ints = np.zeros(risks.effect.shape[1], dtype=np.intp)
-            if cause in self.varying_effects:
-                draws, span = self.varying_effects[cause].draws(some), self.varying_effects[cause].span
-                effect = draws.mean(axis=2)[:, span]
-            elif cause in self.ratios:
-                draws = self.ratios[cause](rows)[:, None]
-                effect = draws.mean(axis=2)
-            else:
-                draws = np.sqrt(model.effect.variance(some.x))[:, None, None] * self.noise(cause, 0)
-                effect = risks.effect
-            draws -= draws.mean(axis=2, keepdims=True)
-            found.append(
-                PredictedHazard(
-                    *model.with_effect(risks, some.group, effect), draws, np.eye(span[-1] + 1)[span]
-                )
-            )
-        return found

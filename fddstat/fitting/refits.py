@@ -16,12 +16,10 @@ from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor, once
 from fddstat.fitting.folds import assign_folds
-from fddstat.fitting.gains import loss_draws
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
-from fddstat.fitting.predictions import BLOCK_ROWS, own_draws
+from fddstat.fitting.predictions import BLOCK_ROWS, loss_draws
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target, Window
-from fddstat.posterior.fitted import EffectModel
 from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4
@@ -129,32 +127,20 @@ def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: t
     nuisance, x = nuisance_of(cohort.take(train), settings, SERIAL), cohort.x[test]
     if window is None:
         return fit_predictor(nuisance, settings).predict(x)
-    plain = fit_predictor(nuisance, settings) if settings.method == "plain" else None
-    return _loss(nuisance, settings, window, cohort.context[test], cohort.design.strata[test], plain, QUICK)
+    return _loss(nuisance, settings, window, cohort.context[test], cohort.design.strata[test], QUICK)
 
 
 def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
     """The effect on the loss in `window` for patients of another cohort, whose `context` is `x`."""
-    plain = fit.effect if fit.settings.method == "plain" else None
-    return _loss(fit.nuisance(workers), fit.settings, window, x, strata, plain, FULL)
+    return _loss(fit.nuisance(workers), fit.settings, window, x, strata, FULL)
 
 
 def _loss(
-    nuisance: Nuisance,
-    settings: Settings,
-    window: Window,
-    x: Floats,
-    strata: Ints,
-    plain: EffectModel | None,
-    effort: Effort,
+    nuisance: Nuisance, settings: Settings, window: Window, x: Floats, strata: Ints, effort: Effort
 ) -> Floats:
     patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
     with single_threaded_blas():
-        own = x[:, : nuisance.cohort.x.shape[1]]
-        ratios = None if plain is None else own_draws(plain, own, plain.estimate(own, workers), 0)
-        draws = loss_draws(
-            nuisance, settings, Target(window=window, cause=window.cause), patients, ratios, effort
-        )
+        draws = loss_draws(nuisance, settings, Target(window=window, cause=window.cause), patients, effort)
         return np.concatenate(
             list(workers.over_blocks(lambda rows: draws(rows).mean(axis=1), len(x), BLOCK_ROWS))
         )

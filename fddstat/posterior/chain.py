@@ -10,15 +10,21 @@ import math
 
 import numpy as np
 
-from fddstat._utils.arrays import Flags, Floats
+from fddstat._utils.arrays import Floats
 from fddstat._utils.compiled import inlined, inner, kernel
-from fddstat.posterior.prior import MOST_FACTORS, MOST_TERMS
-from fddstat.posterior.proposals import choose, normal, offered, propose, tally, uniform
-from fddstat.posterior.state import FIRST_TERM, POWER, RESIDUAL, ROOT, SLOPE, Chain, Kept
+from fddstat.posterior.prior import CONSTANT_PRECISION, EFFECT, KINDS, MOST_FACTORS, PROGNOSIS
+from fddstat.posterior.proposals import as_birth, choose, normal, offered, propose, tally, uniform
+from fddstat.posterior.state import FIRST_TERM, FIXED, POWER, RESIDUAL, SLOPE, Chain, Kept, Problem
 from fddstat.posterior.terms import CHUNK, TERM, Singles, evaluate
 
 # The chance that a step proposes a birth (a new term), which is also that of a death.
-_BIRTHS = 0.11
+_BIRTHS = 0.13
+# The chance that a change is of a term's kind, and that it is of an effect term's role.
+_NEW_KIND, _NEW_ROLE = 0.06, 0.12
+# This share of a column's sum of squares is added to its prior precision. Inner products are rounded to about
+# a tenth of it, which would otherwise swamp the prior of near copies where the information is great.
+_ROUNDING = 2e-6
+_KINDS = len(KINDS)
 _WIDTH = TERM[1]
 
 
@@ -43,22 +49,45 @@ def _products(column: Singles, columns: Singles, count: int, out: Floats) -> Non
 
 
 @inner
-def _fill_column(chain: Chain, columns: Singles, k: int, x: Singles, binary: Flags) -> None:
+def _weighted_sums(column: Singles, root: Singles) -> tuple[float, float]:
+    """The column's inner products with `root` and with itself."""
+    total = squares = 0.0
+    for start in range(0, len(column), CHUNK):
+        own, weight = column[start : start + CHUNK], root[start:]
+        first = second = np.float32(0)
+        for i in range(len(own)):
+            first += own[i] * weight[i]
+            second += own[i] * own[i]
+        total, squares = total + first, squares + second  # type: ignore[assignment]
+    return total, squares
+
+
+@inner
+def _fill_column(chain: Chain, columns: Singles, k: int, problem: Problem) -> None:
     """Fill in term k's design column, its inner products with the earlier terms, and its prior precision."""
-    column, found = columns[FIRST_TERM + k], chain.products[:]
+    column, found, kind = columns[FIRST_TERM + k], chain.products[:], chain.kind[k]
+    root, by = problem.root, problem.multipliers[chain.role[k]]
     for start in range(0, len(column), CHUNK):
         part = column[start : start + CHUNK]
-        evaluate(chain.terms[k, :], x, binary, start, columns[ROOT, start:], part, chain.scratch[:])
+        evaluate(chain.terms[k, :], problem.x, problem.binary, start, root[start:], part, chain.scratch[:])
+    total, squares = _weighted_sums(column, root)
+    variance = squares / chain.information[PROGNOSIS] - (total / chain.information[PROGNOSIS]) ** 2
+    if kind == EFFECT:
+        for i in range(len(column)):
+            column[i] *= by[i]
+    # Each cell has a level of its own, which is integrated out by centring the column within it.
+    for cell in range(len(problem.held)):
+        own, weight = column[problem.cells[cell] : problem.cells[cell + 1]], root[problem.cells[cell] :]
+        mean = np.float32(_weighted_sums(own, weight)[0] / problem.held[cell])
+        for i in range(len(own)):
+            own[i] -= mean * weight[i]
     _products(column, columns, FIRST_TERM + k + 1, found)
-    centre = chain.centre[k] = found[ROOT] / chain.information
     for other in range(k + 1):
-        product = found[FIRST_TERM + other] - chain.information * centre * chain.centre[other]
-        chain.gram[k, other] = chain.gram[other, k] = product
-    chain.moment[k] = found[RESIDUAL]
-    chain.spread[k] = (
-        chain.gram[k, k] / chain.information + chain.prior.least_spread * chain.prior.least_spread
-    )
-    chain.precision[k] = chain.spread[k] * math.exp(-2 * chain.log_size[k])
+        chain.gram[k, other] = chain.gram[other, k] = found[FIRST_TERM + other]
+    chain.moment[k], chain.rounding[k] = found[RESIDUAL], _ROUNDING * found[FIRST_TERM + k]
+    chain.spread[k] = (variance if variance > 0 else 0.0) + chain.prior.least_spread[kind] ** 2
+    prior = CONSTANT_PRECISION if k < FIXED else chain.spread[k] * math.exp(-2 * chain.log_size[k])
+    chain.precision[k] = prior + chain.rounding[k]
 
 
 @inner
@@ -119,6 +148,7 @@ def _solve(chain: Chain) -> float:
 @inner
 def _copy_term(chain: Chain, source: int, target: int) -> None:
     chain.log_size[target] = chain.log_size[source]
+    chain.kind[target], chain.role[target] = chain.kind[source], chain.role[source]
     for f in range(MOST_FACTORS):
         for column in range(_WIDTH):
             chain.terms[target, f, column] = chain.terms[source, f, column]
@@ -134,7 +164,8 @@ def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
         b = last if a == k else a
         chain.covariance[a, k] = chain.covariance[k, a] = chain.covariance[last, b]
         chain.gram[a, k] = chain.gram[k, a] = chain.gram[last, b]
-    chain.mean[k], chain.moment[k], chain.centre[k] = chain.mean[last], chain.moment[last], chain.centre[last]
+    chain.mean[k], chain.moment[k] = chain.mean[last], chain.moment[last]
+    chain.rounding[k] = chain.rounding[last]
     chain.precision[k], chain.spread[k] = chain.precision[last], chain.spread[last]
     _copy_term(chain, last, k)
     source, target = columns[FIRST_TERM + last], columns[FIRST_TERM + k]
@@ -142,60 +173,85 @@ def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
         target[i] = source[i]
 
 
+@inner
+def _one_of(chain: Chain, kind: int) -> int:
+    """A term of this kind, at random."""
+    k, left = FIXED - 1, int(uniform(chain) * chain.counts[kind])
+    while left >= 0:
+        k += 1
+        left -= chain.kind[k] == kind
+    return k
+
+
 @inlined
-def _step(chain: Chain, urn: Floats, columns: Singles, x: Singles, binary: Flags) -> None:
+def _step(chain: Chain, urns: Floats, columns: Singles, problem: Problem) -> None:
     """One reversible-jump step: the birth of a term, a death, or a change, which is treated as both.
 
     The Metropolis-Hastings ratio is `odds * exp(log_bf)`: the prior and proposal ratios, times the Bayes
     factor.
     """
-    count, kind = chain.count, uniform(chain)
-    k, removes, adds = int(uniform(chain) * count), kind > _BIRTHS, kind < 1 - _BIRTHS
-    after = count + adds - removes
-    if (count > 0 or not removes) and after <= MOST_TERMS:
-        odds, log_bf, precision, score = chain.prior.terms[after] / chain.prior.terms[count], 0.0, 0.0, 0.0
-        if removes:
-            odds /= tally(chain, urn, k, -1.0)
-            odds *= offered(chain, urn, k)
-            _copy_term(chain, k, count)
-        else:
-            chain.log_size[count] = chain.shared_size + chain.prior.own_spread * normal(chain)
+    count, prior, move, change = chain.count, chain.prior, uniform(chain), uniform(chain)
+    old, removes, adds = int(uniform(chain) * _KINDS), move > _BIRTHS, move < 1 - _BIRTHS
+    changes, after = removes and adds, count + adds - removes
+    new = 1 - old if changes and change < _NEW_KIND else old
+    if (removes and chain.counts[old] == 0) or after >= len(columns) - FIRST_TERM:
+        return
+    odds, log_bf, precision, score, k = 1.0, 0.0, 0.0, 0.0, count
+    if removes:
+        k = _one_of(chain, old)
+        odds *= prior.terms[old, chain.counts[old] - 1] / prior.terms[old, chain.counts[old]]
+        odds /= tally(chain, urns, k, -1.0)
+        odds *= offered(chain, urns, k) / (1.0 if new == old else as_birth(chain, urns, k))
+        _copy_term(chain, k, count)
+        chain.log_size[count] += chain.shared_size[new] - chain.shared_size[old]
+    else:
+        chain.log_size[count] = chain.shared_size[new] + prior.own_spread[new] * normal(chain)
+    if adds:
+        others, chain.kind[count] = chain.counts[new] - (removes and new == old), new
+        odds *= prior.terms[new, others + 1] / prior.terms[new, others]
+        recast = changes and (new != old or (new == EFFECT and change > 1 - _NEW_ROLE))
+        if recast or not removes:
+            chain.role[count] = choose(prior.roles[new, :], uniform(chain))
+        if not recast:
+            odds *= propose(chain, urns, not removes)
+        elif new != old:
+            odds *= as_birth(chain, urns, count)
+    adds &= odds > 0
+    if adds:
+        odds /= offered(chain, urns, count)
+        odds *= tally(chain, urns, count, 1.0)
+        _fill_column(chain, columns, count, problem)
+        precision, score = _conditional(chain, count)
+        log_bf += _log_bayes_factor(precision, score, chain.precision[count])
+    if removes:
+        variance, mean = chain.covariance[k, k], chain.mean[k]
         if adds:
-            odds *= propose(chain, urn, not removes)
-        adds &= odds > 0
+            variance += chain.regression[k] * chain.regression[k] / precision
+            mean -= chain.regression[k] * score / precision
+        log_bf -= _log_bayes_factor(1 / variance, mean / variance, chain.precision[k])
+    if odds > 0 and math.log(uniform(chain) / odds) < log_bf:
         if adds:
-            odds /= offered(chain, urn, count)
-            odds *= tally(chain, urn, count, 1.0)
-            _fill_column(chain, columns, count, x, binary)
-            precision, score = _conditional(chain, count)
-            log_bf += _log_bayes_factor(precision, score, chain.precision[count])
+            _append(chain, count, precision, score)
         if removes:
-            variance, mean = chain.covariance[k, k], chain.mean[k]
-            if adds:
-                variance += chain.regression[k] * chain.regression[k] / precision
-                mean -= chain.regression[k] * score / precision
-            log_bf -= _log_bayes_factor(1 / variance, mean / variance, chain.precision[k])
-        if odds > 0 and math.log(uniform(chain) / odds) < log_bf:
-            if adds:
-                _append(chain, count, precision, score)
-            if removes:
-                _remove(chain, columns, k, after)
-            chain.count = after
-        else:
-            if adds:
-                tally(chain, urn, count, -1.0)
-            if removes:
-                tally(chain, urn, k, 1.0)
+            _remove(chain, columns, k, after)
+        chain.counts[old] -= removes
+        chain.counts[new] += adds
+        chain.count = after
+    else:
+        if adds:
+            tally(chain, urns, count, -1.0)
+        if removes:
+            tally(chain, urns, k, 1.0)
 
 
 @inner
-def _integrate_out(chain: Chain, overlap: Floats, kind: int, before: float, after: float) -> float:
-    """Integrate one kind of slope out of `gram` and `moment`, at prior variance `after`, not `before`.
+def _integrate_out(chain: Chain, overlap: Floats, group: int, before: float, after: float) -> float:
+    """Integrate one group of slopes out of `gram` and `moment`, at prior variance `after`, not `before`.
 
     Returns the change in the slopes' own log marginal likelihood.
     """
     count, log_bf = chain.count, 0.0
-    for j in range(chain.ends[kind], chain.ends[kind + 1]):
+    for j in range(chain.ends[group], chain.ends[group + 1]):
         row = overlap[j]
         old, new = 1 + before * row[POWER], 1 + after * row[POWER]
         taken = 1 / old - 1 / new
@@ -209,14 +265,15 @@ def _integrate_out(chain: Chain, overlap: Floats, kind: int, before: float, afte
 
 
 @inlined
-def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles, kind: int) -> None:
-    """Update the prior variance of one kind of slope, and then draw those slopes.
+def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles, group: int) -> None:
+    """Update the prior variance of one group of slopes, and then draw those slopes.
 
     The first is a Metropolis step with both the slopes and the terms' coefficients integrated out.
     """
-    count, first, end = chain.count, chain.ends[kind], chain.ends[kind + 1]
-    other = choose(chain.kinds[kind, :], uniform(chain))
-    variance, proposed = chain.prior.variances[chain.variance[kind]], chain.prior.variances[other]
+    count, first, end = chain.count, chain.ends[group], chain.ends[group + 1]
+    variances = chain.prior.variances[group // 2, :]
+    other = choose(chain.slope_chances[group, :], uniform(chain))
+    variance, proposed = variances[chain.variance[group]], variances[other]
     if first == end or variance + proposed == 0:
         return
     for j in range(first, end):
@@ -224,14 +281,14 @@ def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles
         overlap[j, RESIDUAL] += overlap[j, SLOPE]
         for k in range(count):
             chain.moment[k] += overlap[j, FIRST_TERM + k] * overlap[j, SLOPE]
-    _integrate_out(chain, overlap, kind, 0.0, proposed)
-    log_bf = _solve(chain) - _integrate_out(chain, overlap, kind, proposed, variance)
+    _integrate_out(chain, overlap, group, 0.0, proposed)
+    log_bf = _solve(chain) - _integrate_out(chain, overlap, group, proposed, variance)
     log_bf -= _solve(chain)
     if math.log(uniform(chain)) < log_bf:
-        _integrate_out(chain, overlap, kind, variance, proposed)
+        _integrate_out(chain, overlap, group, variance, proposed)
         _solve(chain)
-        chain.variance[kind], variance = other, proposed
-    _integrate_out(chain, overlap, kind, variance, 0.0)
+        chain.variance[group], variance = other, proposed
+    _integrate_out(chain, overlap, group, variance, 0.0)
     residual = columns[RESIDUAL]
     for j in range(first, end):
         residual_score, kept = overlap[j, RESIDUAL], 1 - 1 / (1 + variance * overlap[j, POWER])
@@ -247,55 +304,56 @@ def _draw_slopes(chain: Chain, overlap: Floats, columns: Singles, basis: Singles
 
 
 @inner
-def _draw_sizes(chain: Chain) -> None:
+def _draw_sizes(chain: Chain, kind: int) -> None:
     """A Metropolis step on each term's prior scale given its coefficient, then a Gibbs step on their mean."""
     prior, total = chain.prior, 0.0
-    for k in range(chain.count):
-        coefficient = chain.mean[k] + chain.noise[k]
-        proposed = chain.shared_size + prior.own_spread * normal(chain)
-        precision = chain.spread[k] * math.exp(-2 * proposed)
-        gain = chain.log_size[k] - proposed - coefficient * coefficient * (precision - chain.precision[k]) / 2
-        if math.log(uniform(chain)) < gain:
-            chain.log_size[k], chain.precision[k] = proposed, precision
-        total += chain.log_size[k]
-    own, shared = 1 / (prior.own_spread * prior.own_spread), 1 / (prior.size_spread * prior.size_spread)
-    precision = shared + chain.count * own
-    mean = (shared * math.log(prior.size) + own * total) / precision
-    chain.shared_size = mean + normal(chain) / math.sqrt(precision)
+    for k in range(FIXED, chain.count):
+        if chain.kind[k] == kind:
+            square = (chain.mean[k] + chain.noise[k]) ** 2
+            proposed = chain.shared_size[kind] + prior.own_spread[kind] * normal(chain)
+            precision = chain.spread[k] * math.exp(-2 * proposed) + chain.rounding[k]
+            gain = math.log(precision / chain.precision[k]) - square * (precision - chain.precision[k])
+            if math.log(uniform(chain)) < gain / 2:
+                chain.log_size[k], chain.precision[k] = proposed, precision
+            total += chain.log_size[k]
+    own, shared = prior.own_spread[kind] ** -2, prior.size_spread[kind] ** -2
+    precision = shared + chain.counts[kind] * own
+    mean = (shared * math.log(prior.size[kind]) + own * total) / precision
+    chain.shared_size[kind] = mean + normal(chain) / math.sqrt(precision)
 
 
 @kernel
 def advance(
     chain: Chain,
-    urn: Floats,
+    urns: Floats,
     columns: Singles,
     overlap: Floats,
-    x: Singles,
-    binary: Flags,
-    basis: Singles,
+    problem: Problem,
     kept: Kept,
     sweeps: int,
     steps: int,
 ) -> None:
     """Fill `kept` with a draw every `sweeps` sweeps. A sweep is `steps` on the terms and one on the rest."""
     for k in range(chain.count):
-        _fill_column(chain, columns, k, x, binary)
+        _fill_column(chain, columns, k, problem)
     _solve(chain)
     for draw in range(len(kept.counts)):
         for _ in range(sweeps):
+            for group in range(len(chain.variance)):
+                _draw_slopes(chain, overlap, columns, problem.basis, group)
+            _solve(chain)
+            for kind in range(_KINDS):
+                _draw_sizes(chain, kind)
+            _solve(chain)
             for _ in range(steps):
-                _step(chain, urn, columns, x, binary)
-            for kind in range(len(chain.variance)):
-                _draw_slopes(chain, overlap, columns, basis, kind)
-            _solve(chain)
-            _draw_sizes(chain)
-            _solve(chain)
+                _step(chain, urns, columns, problem)
+        _solve(chain)
         kept.counts[draw] = chain.count
         for k in range(chain.count):
             for f in range(MOST_FACTORS):
                 for column in range(_WIDTH):
                     kept.terms[draw, k, f, column] = chain.terms[k, f, column]
             kept.sizes[draw, k] = chain.mean[k] + chain.noise[k]
-            kept.level[draw] += kept.sizes[draw, k] * chain.centre[k]
+            kept.kinds[draw, k], kept.roles[draw, k] = chain.kind[k], chain.role[k]
         for j in range(len(overlap)):
             kept.slopes[draw, j] = overlap[j, SLOPE]

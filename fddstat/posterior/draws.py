@@ -1,4 +1,4 @@
-"""Posterior draws of the effect as a function of the features. They hold no patient-level data."""
+"""Posterior draws of a function of the features. They hold no patient-level data."""
 
 from __future__ import annotations
 
@@ -54,13 +54,14 @@ def summarised(draws: Floats, level: float) -> Floats:
 
 @dataclass(frozen=True)
 class Draws:
-    """In each draw, the effect is an intercept (`level`), plus `slopes` on the features, plus terms.
+    """In each draw, the function is an intercept (`level`), plus `slopes` on the features, plus terms.
 
     The features are "wide": the plain ones and then the derived ones, as from `widen`.
 
     Attributes
     ----------
     terms, sizes, draw : for each term, its factors, its coefficient, and the draw that it belongs to.
+    role : for each term of an effect, the centre that the arm has in its multiplier. See `prior.ROLES`.
     binary : the features that count as an indicator when alone in a factor.
     """
 
@@ -69,6 +70,7 @@ class Draws:
     terms: Singles
     sizes: Singles
     draw: Ints
+    role: Ints
     binary: Flags
 
     @classmethod
@@ -76,14 +78,16 @@ class Draws:
         slopes, terms, sizes = (
             np.zeros(each, np.float32) for each in ((len(level), features), (0, *TERM), 0)
         )
-        return cls(level, slopes, terms, sizes, np.zeros(0, np.intp), np.zeros(features, bool))
+        none = np.zeros(0, np.intp)
+        return cls(level, slopes, terms, sizes, none, none, np.zeros(features, bool))
 
     def __len__(self) -> int:
         return len(self.level)
 
-    def at(self, wide: Floats) -> Floats:
-        """The effect, with a row for each patient and a column for each draw."""
-        values = self.summed(wide, self.draw, len(self)) + self.level[:, None]
+    def at(self, wide: Floats, beside: Singles | None = None) -> Floats:
+        """Its values, with a row for each patient and a column for each draw, plus any sums `beside` it."""
+        sums = self.summed(wide, self.draw, len(self))
+        values = (sums if beside is None else sums + beside) + self.level[:, None]
         sloped = np.flatnonzero(self.slopes.any(axis=1))
         values[sloped] += self.slopes[sloped].astype(float) @ wide.T
         return np.ascontiguousarray(values.T)
@@ -92,14 +96,19 @@ class Draws:
         total = self.summed(wide, self.draw, len(self)).sum(axis=0, dtype=float)
         return total / len(self) + self.level.mean() + wide @ self.slopes.mean(axis=0, dtype=float)
 
-    def summed(self, wide: Floats, row: Ints, rows: int) -> Singles:
-        """Sum the terms times their coefficients, each into its `row`, with a column for each patient."""
+    def summed(self, wide: Floats, row: Ints, rows: int, by_role: Floats | None = None) -> Singles:
+        """Sum the terms times their coefficients, each into its `row`, with a column for each patient.
+
+        `by_role` has a further multiplier for each patient and role.
+        """
         if wide.shape[1] != len(self.binary):
             raise ValueError("These draws are of other features.")
         x = by_feature(wide)
-        out, scratch = np.zeros((rows, x.shape[1]), np.float32), np.ones((3, x.shape[1]), np.float32)
+        out, scratch = np.zeros((rows, x.shape[1]), np.float32), np.empty((2, x.shape[1]), np.float32)
         if len(row):
-            add_terms(self.terms, self.sizes, row.astype(np.intp), x, self.binary, out, scratch)
+            role = np.zeros(len(row), np.intp) if by_role is None else self.role
+            by = by_feature(np.ones((len(wide), 1)) if by_role is None else by_role)
+            add_terms(self.terms, self.sizes, row.astype(np.intp), role, by, x, self.binary, out, scratch)
         return out[:, : len(wide)]
 
     def times(self, factor: float) -> Draws:
@@ -108,12 +117,17 @@ class Draws:
             self, level=self.level * factor, slopes=self.slopes * single, sizes=self.sizes * single
         )
 
+    def with_terms(self, kept: Flags) -> Draws:
+        return replace(
+            self, **{name: getattr(self, name)[kept] for name in ("terms", "sizes", "draw", "role")}
+        )
+
     def take(self, chosen: Ints) -> Draws:
         """The `chosen` draws, which must be distinct, in the order given."""
         place = np.full(len(self), -1)
         place[chosen] = np.arange(len(chosen))
         kept = place[self.draw] >= 0
-        terms = self.terms[kept], self.sizes[kept], place[self.draw[kept]]
+        terms = self.terms[kept], self.sizes[kept], place[self.draw[kept]], self.role[kept]
         return Draws(self.level[chosen], self.slopes[chosen], *terms, self.binary)
 
     @classmethod
@@ -125,5 +139,6 @@ class Draws:
             np.concatenate([part.terms for part in parts]),
             np.concatenate([part.sizes for part in parts]),
             np.concatenate([part.draw + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.role for part in parts]),
             parts[0].binary,
         )

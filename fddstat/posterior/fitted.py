@@ -11,7 +11,6 @@ from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.diffusion.structure import Structure, widen
 from fddstat.posterior.draws import BLOCK_ROWS, Draws
-from fddstat.posterior.profiles import with_occasions
 
 
 @dataclass(frozen=True)
@@ -79,3 +78,11 @@ class Posterior(EffectModel):
         with single_threaded_blas():
             value, error = np.hstack(list(workers.over_blocks(block, len(x), BLOCK_ROWS, "Estimates")))
         return Estimates(value, error, np.zeros(len(x), dtype=bool))
+
+
+def with_occasions(wide: Floats, count: int) -> Floats:
+    """Repeat each patient's row for `count` periods, with the standardised period as one more feature."""
+    if count == 1:
+        return wide
+    place = np.arange(count) - (count - 1) / 2
+    return np.column_stack([np.repeat(wide, count, axis=0), np.tile(place / place.std(), len(wide))])

@@ -9,7 +9,6 @@ import numpy as np
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.diffusion.options import Geometry
 from fddstat.diffusion.structure import Structure
-from fddstat.posterior.prior import feature_chances
 
 READINGS = ("local", "spectral", "oblique", "subgroup", "trend")
 # Together these allow every kind of term.
@@ -30,12 +29,11 @@ class Features:
     prognostic: Floats | None = None
 
     @property
-    def chances(self) -> Floats:
-        """Each wide feature's prior probability of being picked. A folder of covariates counts as one."""
-        crowding = (
-            np.ones(len(self.source)) if self.structure is None else self.structure.crowding(self.source)
+    def weights(self) -> Floats:
+        """Each wide feature's outcome-free prior weight. A folder of covariates counts as one."""
+        return (
+            np.ones(len(self.source)) if self.structure is None else 1 / self.structure.crowding(self.source)
         )
-        return feature_chances(1 / crowding, self.prognostic)
 
 
 @dataclass(frozen=True)

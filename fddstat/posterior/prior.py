@@ -1,6 +1,7 @@
-"""The prior of a patient's effect, in the estimand's unit. docs/posterior.md gives the model.
+"""The priors of the prognosis and of the effect. docs/posterior.md gives the model.
 
-effect(x) = level + a sum of terms + a slope on every plain feature + a slope on every derived one
+Each is a sum of terms, plus a slope on every plain feature, plus a slope on every derived one. The unit is a
+log ratio, or a measurement's standard deviation.
 """
 
 from __future__ import annotations
@@ -13,13 +14,22 @@ from scipy.special import expit
 from fddstat._utils.arrays import Floats
 
 SHAPES = BELL, LINE, CUT, RISE, SWING, HINGE = range(6)
-MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 40, 3, 6
-# Where a patient has an effect for each period, the prior probability that a feature picked is the period.
-OCCASION_CHANCE = 0.4
-# The share of the features' prior probability reserved for those that are prognostic with the arms pooled,
-# and the Wald statistic at which a feature has even odds of being so. A greater share finds a prognostic
-# modifier sooner, and any other later.
+MOST_TERMS, MOST_FACTORS, MOST_FEATURES = 120, 3, 6
+KINDS = PROGNOSIS, EFFECT = range(2)
+# An effect term is multiplied by the arm less a centre: the propensity, the share treated, 0 or 1. Its role
+# says which. The first leaves the prognosis of the pooled arms alone, and the last two that of one arm.
+ROLES = BY_PROPENSITY, BY_SHARE, IN_TREATED, IN_CONTROL = range(4)
+# Where there are several periods, the prior probability that a feature picked is the period, by kind.
+PERIOD_CHANCE = (0.15, 0.4)
+# In a cohort the propensity score is a prognostic feature, and is this many times as likely as another.
+PROPENSITY_WEIGHT = 5.0
+# The share of the effect's prior reserved for features that are prognostic with the arms pooled, and the
+# Wald statistic at which a feature has even odds of being so. A greater share finds a prognostic modifier
+# sooner, and any other later.
 PROGNOSTIC_SHARE, PROGNOSTIC_FROM = 0.5, 4.0
+# A factor's place is the hyperbolic sine of a normal variable, so that it can reach a covariate's tail. Its
+# steepness is log-normal.
+PLACE_SPREAD, USUAL_STEEPNESS, STEEPNESS_SPREAD = 0.7, 1.35, 0.5
 
 
 def chances(*weights: float) -> Floats:
@@ -44,21 +54,20 @@ def feature_chances(base: Floats, prognostic: Floats | None) -> Floats:
 
 class Prior(NamedTuple):
     """A term is a product of factors. A factor is a shape of `steepness * (u - place)`, where u is a
-    combination of features, of unit length.
+    combination of features, of unit length. The defaults are those of the effect.
 
     Attributes
     ----------
     terms, factors, features : the chance of each number of terms, from 0; of factors in a term, from 1; and
         of features in a factor, from 1.
-    shapes : the chance of each shape. The bell is the paper's kernel.
-    place_spread, steepness, steepness_spread : a place is normal about 0, and a steepness log-normal.
+    shapes, roles : the chance of each shape, and of each role. The bell is the paper's kernel.
     concentration : of the Polya urn from which features are drawn. Less favours those already in use.
-    variety : the same for the urns of the shapes, and of the numbers of factors and of features.
+    variety : the same for the urns of the shapes and roles, and of the numbers of factors and of features.
     size, size_spread, own_spread : a term's standard deviation over patients is log-normal, with
         `own_spread`, about a shared scale. That scale is log-normal, with `size_spread`, about `size`.
     least_spread : added in quadrature to the standard deviation of a term's column before it is scaled, so
         that a term on a handful of patients is not expected to be huge.
-    variances : the possible variances that all the slopes of one kind add to the effect.
+    variances : the possible variances that all the slopes of one kind add.
     plain, derived : the probability of each of those, for each kind of feature.
     """
 
@@ -66,9 +75,7 @@ class Prior(NamedTuple):
     factors: Floats = chances(0.55, 0.38, 0.07)
     features: Floats = chances(0.6, 0.13, 0.09, 0.07, 0.06, 0.05)
     shapes: Floats = chances(0.33, 0.22, 0.08, 0.12, 0.15, 0.1)
-    place_spread: float = 0.8
-    steepness: float = 1.35
-    steepness_spread: float = 0.5
+    roles: Floats = chances(0.4, 0.2, 0.2, 0.2)
     concentration: float = 3.0
     variety: float = 3.0
     size: float = 0.4
@@ -78,6 +85,20 @@ class Prior(NamedTuple):
     variances: Floats = np.array([0, 0.01, 0.03, 0.1, 0.3, 0.8])
     plain: Floats = chances(15, 1, 1, 1, 1, 1)
     derived: Floats = chances(7.5, 1, 1, 1, 1, 1)
+
+
+PROGNOSIS_PRIOR = Prior(
+    features=chances(0.75, 0.1, 0.06, 0.04, 0.03, 0.02),
+    shapes=chances(0.2, 0.35, 0.1, 0.1, 0.1, 0.15),
+    roles=chances(1, 0, 0, 0),
+    size=0.25,
+    plain=chances(5, 1, 1, 1, 1, 1),
+    derived=chances(3, 1, 1, 1, 1, 1),
+)
+# For a study too small to tell patients apart.
+CONSTANT_EFFECT = Prior(terms=np.eye(MOST_TERMS + 1)[0], plain=np.eye(6)[0], derived=np.eye(6)[0])
+# The precision of the normal priors on the constant effect, and on the prognosis's slope in the propensity.
+CONSTANT_PRECISION = 0.25
 
 
 class Reading(NamedTuple):

@@ -8,7 +8,13 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.compiled import inner
-from fddstat.posterior.prior import MOST_FACTORS, MOST_FEATURES
+from fddstat.posterior.prior import (
+    MOST_FACTORS,
+    MOST_FEATURES,
+    PLACE_SPREAD,
+    STEEPNESS_SPREAD,
+    USUAL_STEEPNESS,
+)
 from fddstat.posterior.state import CHANCE, GUIDE, USES, Chain
 from fddstat.posterior.terms import COUNT, FEATURES, PLACE, SHAPE, STEEPNESS, TERM, WEIGHTS
 
@@ -64,31 +70,34 @@ def _urn_ratio(uses: Floats, k: int, chance: float, concentration: float, change
 
 
 @inner
-def tally(chain: Chain, urn: Floats, k: int, change: float) -> float:
-    """Put term k in the urns, or with a `change` of -1 take it out.
+def tally(chain: Chain, urns: Floats, k: int, change: float) -> float:
+    """Put term k in the urns of its kind, or with a `change` of -1 take it out.
 
     Returns its prior probability given the other terms, over the probability of proposing it at a birth,
-    leaving out the features' part of that, which `offered` gives. A piece that two terms share cancels, so
-    the same ratio serves for a move that changes one piece.
+    leaving out the features' part of that, which `offered` gives. A piece that two terms of a kind share
+    cancels, so the same ratio serves for a move that changes one piece.
     """
-    prior, odds, last = chain.prior, 1.0, -1
+    prior, kind, role, odds, last = chain.prior, chain.kind[k], chain.role[k], 1.0, -1
+    forms, urn, variety = chain.forms[kind, :], urns[kind], prior.variety[kind]
     for f in range(MOST_FACTORS):
         count, shape = int(chain.terms[k, f, COUNT]), int(chain.terms[k, f, SHAPE])
         if count == 0:
             break
         last += 1
-        odds *= _urn_ratio(chain.forms[0, :], shape, prior.shapes[shape], prior.variety, change)
-        odds *= _urn_ratio(chain.forms[1, :], count - 1, prior.features[count - 1], prior.variety, change)
+        odds *= _urn_ratio(forms[0], shape, prior.shapes[kind, shape], variety, change)
+        odds *= _urn_ratio(forms[1], count - 1, prior.features[kind, count - 1], variety, change)
         for j in range(count):
             feature = int(chain.terms[k, f, FEATURES + j])
             chance = urn[CHANCE, feature]
-            odds *= chance * _urn_ratio(urn[USES], feature, chance, prior.concentration, change)
-    return odds * _urn_ratio(chain.forms[2, :], last, prior.factors[last], prior.variety, change)
+            odds *= chance * _urn_ratio(urn[USES], feature, chance, prior.concentration[kind], change)
+    odds *= _urn_ratio(forms[2], last, prior.factors[kind, last], variety, change)
+    return odds * _urn_ratio(forms[3], role, prior.roles[kind, role], variety, change)
 
 
 @inner
-def offered(chain: Chain, urn: Floats, k: int) -> float:
+def offered(chain: Chain, urns: Floats, k: int) -> float:
     """The probability that `_pick_feature` gives term k's features. They must be out of the urn."""
+    urn = urns[chain.kind[k]]
     chance, total = 1.0, urn[USES, -1]
     for f in range(MOST_FACTORS):
         for j in range(int(chain.terms[k, f, COUNT])):
@@ -96,6 +105,18 @@ def offered(chain: Chain, urn: Floats, k: int) -> float:
             guide = urn[GUIDE, feature]
             chance *= guide if total == 0 else (1 - _REUSE) * guide + _REUSE * urn[USES, feature] / total
     return chance
+
+
+@inner
+def as_birth(chain: Chain, urns: Floats, k: int) -> float:
+    """The probability that a birth of its kind gives term k's features, shapes and counts."""
+    prior, kind, chance, last = chain.prior, chain.kind[k], offered(chain, urns, k), -1
+    for f in range(MOST_FACTORS):
+        count, shape = int(chain.terms[k, f, COUNT]), int(chain.terms[k, f, SHAPE])
+        if count > 0:
+            chance *= prior.features[kind, count - 1] * prior.shapes[kind, shape]
+            last += 1
+    return chance * prior.factors[kind, last]
 
 
 @inner
@@ -111,39 +132,41 @@ def _pcn(chain: Chain, value: float, spread: float, step: float) -> float:
 
 
 @inner
-def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
+def propose(chain: Chain, urns: Floats, afresh: bool) -> float:
     """Draw a new term in the spare slot (`afresh`), or change one piece of the term that is there.
 
     Returns the part of the Metropolis-Hastings ratio that `tally` and `offered` leave out. Zero rejects.
     """
-    prior, term, last = chain.prior, chain.terms[chain.count, :], -1
+    own, term, last = chain.kind[chain.count], chain.terms[chain.count, :], -1
+    urn, factors, features = urns[own], chain.prior.factors[own, :], chain.prior.features[own, :]
+    shapes = chain.prior.shapes[own, :]
     for f in range(MOST_FACTORS):
         term[f, COUNT] = 0 if afresh else term[f, COUNT]
         last += term[f, COUNT] > 0
-    kind, f = uniform(chain), int(uniform(chain) * (last + 1))
+    move, f = uniform(chain), int(uniform(chain) * (last + 1))
     count = int(term[f, COUNT])
     j = int(uniform(chain) * count)
     # Every move ends with a step in the place and steepness of the factors from `first` to `end`.
     odds, first, end, step = 1.0, 0, 0, 1.0
-    if afresh or kind < _FACTOR_IN:
-        first, end = last + 1, choose(prior.factors[:], uniform(chain)) + 1 if afresh else last + 2
+    if afresh or move < _FACTOR_IN:
+        first, end = last + 1, choose(factors, uniform(chain)) + 1 if afresh else last + 2
         if end > MOST_FACTORS:
             return 0.0
-        odds = 1.0 if afresh else prior.factors[first] / prior.factors[last]
+        odds = 1.0 if afresh else factors[first] / factors[last]
         for f in range(first, end):
-            count = choose(prior.features[:], uniform(chain)) + 1
-            term[f, COUNT], term[f, STEEPNESS] = count, 1
-            term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
+            count = choose(features, uniform(chain)) + 1
+            term[f, COUNT], term[f, STEEPNESS], term[f, PLACE] = count, 1, 0
+            term[f, SHAPE] = choose(shapes, uniform(chain))
             for j in range(count):
                 term[f, FEATURES + j], term[f, WEIGHTS + j] = _pick_feature(chain, urn), normal(chain)
-    elif kind < _FACTOR_OUT:
+    elif move < _FACTOR_OUT:
         if last == 0:
             return 0.0
-        odds = prior.factors[last - 1] / prior.factors[last]
+        odds = factors[last - 1] / factors[last]
         for column in range(_WIDTH):
             term[f, column] = term[last, column]
         term[last, COUNT] = 0
-    elif kind < _FEATURE_IN:
+    elif move < _FEATURE_IN:
         if count == MOST_FEATURES:
             return 0.0
         weight = _JOINING * normal(chain)
@@ -152,23 +175,19 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
             _pick_feature(chain, urn),
             weight,
         )
-        odds = (
-            prior.features[count] / prior.features[count - 1] * _JOINING * math.exp(_EXCESS * weight * weight)
-        )
-    elif kind < _FEATURE_OUT:
+        odds = features[count] / features[count - 1] * _JOINING * math.exp(_EXCESS * weight * weight)
+    elif move < _FEATURE_OUT:
         if count == 1:
             return 0.0
         weight, count = term[f, WEIGHTS + j], count - 1
-        odds = (
-            prior.features[count - 1] / prior.features[count] / _JOINING / math.exp(_EXCESS * weight * weight)
-        )
+        odds = features[count - 1] / features[count] / _JOINING / math.exp(_EXCESS * weight * weight)
         term[f, COUNT] = count
         term[f, FEATURES + j], term[f, WEIGHTS + j] = term[f, FEATURES + count], term[f, WEIGHTS + count]
-    elif kind < _SWAP:
+    elif move < _SWAP:
         term[f, FEATURES + j] = _pick_feature(chain, urn)
         term[f, WEIGHTS + j] *= -1 if uniform(chain) < 0.5 else 1
-    elif kind < _RESHAPE:
-        term[f, SHAPE] = choose(prior.shapes[:], uniform(chain))
+    elif move < _RESHAPE:
+        term[f, SHAPE] = choose(shapes, uniform(chain))
         first, end = f, f + (uniform(chain) < 0.5)
         if uniform(chain) < 0.3:
             term[f, PLACE] = -term[f, PLACE]
@@ -176,14 +195,16 @@ def propose(chain: Chain, urn: Floats, afresh: bool) -> float:
                 term[f, WEIGHTS + j] = -term[f, WEIGHTS + j]
     else:
         # Steps of many sizes, since how closely the data fix a factor varies widely.
-        more = chain.information / _USUAL_INFORMATION
+        more = chain.information[own] / _USUAL_INFORMATION
         step = math.exp(math.log(_FINEST / math.sqrt(more if more > 1 else 1.0)) * uniform(chain))
         if count > 1 and uniform(chain) < 0.6:
             term[f, WEIGHTS + j] = _pcn(chain, np.float64(term[f, WEIGHTS + j]), 1.0, step)
         else:
             first, end = f, f + 1
     for f in range(first, end):
-        term[f, PLACE] = _pcn(chain, np.float64(term[f, PLACE]), prior.place_spread, step * step)
-        steeper = _pcn(chain, math.log(term[f, STEEPNESS] / prior.steepness), prior.steepness_spread, step)
-        term[f, STEEPNESS] = prior.steepness * math.exp(steeper)
+        term[f, PLACE] = math.sinh(
+            _pcn(chain, math.asinh(np.float64(term[f, PLACE])), PLACE_SPREAD, step * step)
+        )
+        steeper = _pcn(chain, math.log(term[f, STEEPNESS] / USUAL_STEEPNESS), STEEPNESS_SPREAD, step)
+        term[f, STEEPNESS] = USUAL_STEEPNESS * math.exp(steeper)
     return odds

@@ -2,32 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fddstat._utils.arrays import Floats, evenly
 from fddstat._utils.parallel import Workers, blocks
-from fddstat.causal.estimands.interface import Estimand
 from fddstat.posterior.chain import advance
-from fddstat.posterior.draws import DRAWS, Draws, normal_draws
-from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
-from fddstat.posterior.problem import Posed, Quadratic, guide, pose
-from fddstat.posterior.profiles import Profiles
-from fddstat.posterior.state import Kept, State
+from fddstat.posterior.draws import DRAWS, Draws
+from fddstat.posterior.joint import JointPosterior
+from fddstat.posterior.observed import Observed
+from fddstat.posterior.prior import BY_SHARE, EFFECT, KINDS, MOST_FEATURES, PROGNOSIS, Prior
+from fddstat.posterior.problem import guide, pose
+from fddstat.posterior.rows import Rows
+from fddstat.posterior.state import FIXED, FIXED_ROLES, GUIDE, SLOPE, Kept, State
 from fddstat.posterior.terms import COUNT, FEATURES, WEIGHTS
 
 CHAINS = 4
-# Steps on the terms between those on the slopes; up to four times as many where the slopes cost more.
-SWEEP = 25
+# The fewest and the most steps on the terms between those on the rest, which cost more with many slopes or
+# many terms.
+SWEEP, LONGEST_SWEEP = 25, 200
 # Patients at whom the chains are compared.
 PROBES = 256
-# The most that the point of expansion moves in one stage, for any patient: longer overshoots.
+# Draws from each chain about whose mean the likelihood is expanded again.
+CENTRE_DRAWS = 8
+# The most that the point of expansion moves at once, for any patient: longer overshoots.
 LONGEST_MOVE = 1.5
-# Past this many profiles the cap on rounds falls in proportion, down to one, so that a huge cohort finishes.
-FULL_EFFORT_PROFILES = 10_000
-# Steps times profiles between chances to interrupt: about a fifth of a second for each chain.
-_WORK_PER_CALL = 10**8
+# Past this many rows the most steps fall in proportion, so that a huge cohort finishes.
+FULL_EFFORT_ROWS = 10_000
+# The ends of an interval may have this many times the Monte Carlo error that its centre may have.
+ENDS_TOLERANCE = 1.7
+# Steps times rows between chances to interrupt: about a fifth of a second for each chain.
+_WORK_PER_CALL = 5 * 10**7
 
 
 @dataclass(frozen=True)
@@ -36,128 +43,168 @@ class Effort:
 
     Attributes
     ----------
-    burn_in : the steps of each stage, after which the likelihood is expanded again about the chains' mean.
+    burn_in : the sweeps of each stage, after which the likelihood is expanded again about the chains' mean.
     draws : the number kept from each chain, and the number of sweeps in a round.
     tolerance : the Monte Carlo error at which to stop, over the posterior standard deviation.
-    rounds, worst : the most rounds, and the final error above which the user is warned.
+    steps, worst : the steps after which no round starts, and the final error above which the user is warned.
     """
 
-    burn_in: tuple[int, ...] = (500, 1000, 1000)
+    burn_in: tuple[int, ...] = (16, 24, 32, 48)
     draws: int = DRAWS // CHAINS
     tolerance: float = 0.11
-    rounds: int = 32
-    worst: float = 0.2
+    steps: int = 160_000
+    worst: float = 0.35
 
 
 FULL = Effort()
-# With several occasions a step costs several times as much, and what users see are sums over them.
-BRISK = Effort((250, 500), tolerance=0.14, rounds=4, worst=0.3)
+# With several periods a step costs several times as much, and what users see are sums over them.
+BRISK = Effort((16, 24), 100, 0.14, 15_000, 0.45)
 # For refits, of which only the means are used, and those only together.
-QUICK = Effort((500, 500), 60, 0.2, 4, np.inf)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """`error` is the Monte Carlo error of patients' estimates, over their posterior standard deviation."""
-
-    draws: Draws
-    quadratic: Quadratic
-    error: float
+QUICK = Effort((16, 24, 32), 60, 0.2, 6000, np.inf)
 
 
 class _Chains:
-    def __init__(self, profiles: Profiles, posed: Posed, prior: Prior, seed: int, workers: Workers) -> None:
-        self.posed, self.workers, guided = posed, workers, guide(profiles, posed.problem)
+    def __init__(
+        self, rows: Rows, observed: Observed, priors: Sequence[Prior], seed: int, workers: Workers
+    ) -> None:
+        self.rows, self.observed, self.workers = rows, observed, workers
+        self.quadratic = observed.expanded(observed.pilot)
+        self.posed = pose(rows, self.quadratic, observed.polarity)
         seeds = np.random.default_rng(seed).integers(0, 2**63, CHAINS)
-        self.states = [State(posed.problem, prior, profiles.chance, guided, each) for each in seeds]
-        self.sweep = max(SWEEP, min(len(posed.problem.power) // 2, 4 * SWEEP))
-
-    def start_from(self, draws: Draws) -> None:
-        """Start each chain from the last draw of the corresponding chain in `draws`."""
-        for number, state in enumerate(self.states, 1):
-            state.start_from(draws.terms[draws.draw == number * len(draws) // CHAINS - 1])
-
-    def move_to(self, posed: Posed) -> None:
-        self.posed = posed
+        self.states = [State(self.posed.problem, priors, rows.chances, each) for each in seeds]
+        guided = guide(rows, self.posed.problem)
         for state in self.states:
-            state.move_to(posed.problem)
+            state.urns[:, GUIDE, :-1] = guided
 
-    def run(self, count: int, sweeps: int) -> list[Draws]:
+    @property
+    def sweep(self) -> int:
+        terms = np.mean([state.chain["count"] for state in self.states])
+        return int(np.clip(max(len(self.posed.problem.power) / 2, 2 * terms), SWEEP, LONGEST_SWEEP))
+
+    def start_from(self, start: JointPosterior) -> None:
+        """Start each chain from the terms in the last draw of the corresponding chain."""
+        width, roles = len(start.effect.binary), Rows.roles(self.rows.arm_sign)
+        for number, state in enumerate(self.states, 1):
+            for kind, draws in ((EFFECT, start.effect), (PROGNOSIS, start.prognosis)):
+                own = draws.with_terms(draws.draw == number * len(draws) // CHAINS - 1)
+                features = own.terms[:, :, FEATURES:WEIGHTS]
+                # The period may have come in before the features for adjustment.
+                features += (features >= width) * (self.rows.width - width)
+                state.add(kind, own.terms, roles[own.role])
+
+    def expand(self, by_chain: Sequence[JointPosterior]) -> None:
+        """Expand the likelihood again, about the mean of these chains' later draws."""
+        later = [each.take(len(each) - 1 - evenly(len(each) * 2 // 3, CENTRE_DRAWS)) for each in by_chain]
+        observed, centre = self.observed, self.quadratic.centre
+        mean, variance = predictor_moments(JointPosterior.joined(later), observed, self.quadratic.information)
+        change = mean - centre + observed.means(self.quadratic.information, centre)
+        self.quadratic = observed.expanded(centre + np.clip(change, -LONGEST_MOVE, LONGEST_MOVE), variance)
+        before, self.posed = self.posed, pose(self.rows, self.quadratic, observed.polarity)
+        for state in self.states:
+            slopes = state.overlap[:, SLOPE] @ before.to_features
+            state.move_to(self.posed.problem, self.posed.from_features @ slopes)
+
+    def run(self, count: int, sweeps: int) -> list[JointPosterior]:
         """`count` more draws from each chain, `sweeps` apart."""
-        problem = self.posed.problem
+        problem, steps = self.posed.problem, self.sweep
         kept = [Kept.empty(problem, count) for _ in self.states]
-        for rows in blocks(count, max(_WORK_PER_CALL // (sweeps * self.sweep * len(problem.root)), 1)):
+        for some in blocks(count, max(_WORK_PER_CALL // (sweeps * steps * len(problem.root)), 1)):
 
-            def one(chains: slice, rows: slice = rows) -> None:
-                own, part = self.states[chains.start], Kept(*(each[rows] for each in kept[chains.start]))
-                given = problem.x, problem.binary, problem.basis
-                advance(own.chain, own.urn, own.columns, own.overlap, *given, part, sweeps, self.sweep)
+            def one(chains: slice, some: slice = some) -> None:
+                own, part = self.states[chains.start], Kept(*(each[some] for each in kept[chains.start]))
+                advance(own.chain, own.urns, own.columns, own.overlap, problem, part, sweeps, steps)
 
             list(self.workers.over_blocks(one, CHAINS, 1))
-        return [_as_draws(each, self.posed) for each in kept]
+        return [self._as_draws(each) for each in kept]
+
+    def _as_draws(self, kept: Kept) -> JointPosterior:
+        rows, slot = self.rows, np.arange(kept.sizes.shape[1])
+        signs = self.observed.polarity * np.array([1, rows.arm_sign])
+        slopes = (kept.slopes @ self.posed.to_features).reshape(len(kept.counts), len(KINDS), -1)
+        # The constant effect that is centred at the share treated adds a prognostic slope on the propensity.
+        slopes[:, PROGNOSIS, -1] += kept.sizes[:, FIXED_ROLES.index(BY_SHARE)] * abs(rows.layout.spread)
+        parts = []
+        for kind, width in zip(KINDS, (len(rows.x), rows.width), strict=True):
+            used = (slot >= FIXED) & (slot < kept.counts[:, None]) & (kept.kinds == kind)
+            terms, sizes = kept.terms[used], (signs[kind] * kept.sizes[used]).astype(np.float32)
+            unused = np.arange(MOST_FEATURES) >= terms[:, :, COUNT, None]
+            terms[:, :, FEATURES:WEIGHTS][unused] = terms[:, :, WEIGHTS:][unused] = terms[unused[:, :, 0]] = 0
+            level = signs[kind] * kept.sizes[:, :FIXED].sum(axis=1, dtype=float) * (kind == EFFECT)
+            own, roles = signs[kind] * slopes[:, kind, :width], Rows.roles(rows.arm_sign)[kept.roles[used]]
+            parts.append(
+                Draws(
+                    level,
+                    own.astype(np.float32),
+                    terms,
+                    sizes,
+                    np.nonzero(used)[0],
+                    roles,
+                    rows.binary[:width],
+                )
+            )
+        return JointPosterior(parts[PROGNOSIS], parts[EFFECT], rows.layout)
 
 
-def _as_draws(kept: Kept, posed: Posed) -> Draws:
-    used = np.arange(MOST_TERMS) < kept.counts[:, None]
-    terms, slopes = kept.terms[used], posed.sign * kept.slopes @ posed.to_features
-    unused = np.arange(MOST_FEATURES) >= terms[:, :, COUNT, None]
-    terms[:, :, FEATURES:WEIGHTS][unused] = terms[:, :, WEIGHTS:][unused] = terms[unused[:, :, 0]] = 0
-    level = posed.level - posed.sign * kept.level - slopes @ posed.centre
-    sizes = (posed.sign * kept.sizes[used]).astype(np.float32)
-    return Draws(level, slopes.astype(np.float32), terms, sizes, np.nonzero(used)[0], posed.problem.binary)
+def predictor_moments(joint: JointPosterior, observed: Observed, weights: Floats) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of the training patients' predictors, centred within their cells."""
+    values = np.empty((*weights.shape, len(joint)), dtype=np.float32)
+    for rows in blocks(len(weights), 8 * joint.block_rows):
+        prognosis, effect = joint.at(observed.inputs.take(rows))
+        values[rows] = prognosis + observed.contrast[rows, None, None] * effect
+    starts = np.flatnonzero(np.diff(observed.strata, prepend=-1))
+    single = weights.astype(np.float32)[:, :, None]
+    means = np.add.reduceat(single * values, starts) / (np.add.reduceat(single, starts) + np.float32(1e-30))
+    values -= np.repeat(means, np.diff(starts, append=len(values)), axis=0)
+    return values.mean(axis=2, dtype=float), values.var(axis=2).astype(float)
 
 
-def monte_carlo_error(values: Floats, level_variance: float) -> float:
-    """The Monte Carlo error over the posterior standard deviation, from the means of split chains.
+def monte_carlo_error(values: Floats) -> float:
+    """The Monte Carlo error over the posterior standard deviation, from how far the chains disagree.
 
-    `values` is indexed by chain, patient and draw.
+    It is that of the mean, or if greater, that of a 95% interval's ends over `ENDS_TOLERANCE`. `values` is
+    indexed by chain, patient and draw.
     """
     halves = np.concatenate([half.mean(axis=2) for half in np.array_split(values, 2, axis=2)])
-    variance = values.var(axis=(0, 2)).mean() + level_variance
-    return float(np.sqrt(halves.var(axis=0, ddof=1).mean() / len(halves) / variance))
+    variances, tail = values.var(axis=(0, 2)) + 1e-300, max(values.shape[2] // 40, 1)
+    ends = np.sort(values, axis=2)[:, :, [tail - 1, -tail]]
+    of_mean = halves.var(axis=0, ddof=1).mean() / len(halves) / variances.mean()
+    of_ends = ends.var(axis=0, ddof=1).mean() / len(ends) / variances.mean()
+    return float(np.sqrt(max(of_mean, of_ends / ENDS_TOLERANCE**2)))
 
 
 def sample(
-    profiles: Profiles,
-    estimand: Estimand,
-    prior: Prior,
+    rows: Rows,
+    observed: Observed,
+    priors: Sequence[Prior],
     effort: Effort,
     seed: int,
     workers: Workers,
-    start: Draws | None = None,
-) -> Sample:
-    most = int(np.clip(effort.rounds * FULL_EFFORT_PROFILES // profiles.count, 1, effort.rounds))
-    centre: Floats = np.full(len(profiles.of_row), estimand.constant_effect()[0])
-    quadratic = Quadratic.around(estimand, centre)
-    chains = _Chains(profiles, pose(profiles, quadratic), prior, seed, workers)
+    start: JointPosterior | None = None,
+) -> JointPosterior:
+    chains, count = _Chains(rows, observed, priors, seed, workers), len(rows.place)
+    most, probes = (
+        effort.steps * min(FULL_EFFORT_ROWS / count, 1),
+        rows.x[: rows.width, evenly(count, PROBES)].T,
+    )
     if start is not None:
         chains.start_from(start)
-    with workers.bar("Posterior", len(effort.burn_in) + most) as progress:
-        for steps in effort.burn_in:
-            early = chains.run(10, -(-steps // (10 * chains.sweep)))
-            reached = profiles.mean(Draws.joined([each.take(np.arange(3, 10)) for each in early]))
-            centre = centre + np.clip(reached - centre, -LONGEST_MOVE, LONGEST_MOVE)
-            quadratic = Quadratic.around(estimand, centre)
-            chains.move_to(pose(profiles, quadratic, chains.posed.sign))
-            progress(1)
-
-        observed = np.sort(profiles.of_row[profiles.of_row < profiles.count])
-        probes = profiles.x[:, observed[evenly(len(observed), PROBES)]].T
-        level_variance = 1 / quadratic.information.sum()
-        batches: list[list[Draws]] = []
-        error, rounds = np.inf, 0
-        while error > effort.tolerance and rounds < most:
-            more = min(max(rounds // 2, 1), most - rounds)
-            batches.append(chains.run(more * effort.draws, 1))
-            rounds += more
-            progress(more)
-            # Discard the first fifth of a long run as more burn-in, since its chains mixed slowly.
-            first = (rounds - 1) * effort.draws // 5
-            chosen = first + evenly(rounds * effort.draws - first, effort.draws)
-            by_chain = [Draws.joined(each).take(chosen) for each in zip(*batches, strict=True)]
-            error = monte_carlo_error(np.array([each.at(probes) for each in by_chain]), level_variance)
-    # The intercept is independent of the rest, so it solves the exact score equation, not the quadratic.
-    draws = Draws.joined(by_chain)
-    shift, variance = estimand.constant_effect(profiles.mean(draws.take(evenly(len(draws), 101))))
-    level = draws.level + shift + chains.posed.sign * np.sqrt(variance) * normal_draws(seed, len(draws))
-    return Sample(replace(draws, level=level), quadratic, error)
+    with workers.bar("Posterior", int(most)) as progress:
+        for sweeps in effort.burn_in:
+            chains.expand(chains.run(min(sweeps, 12), -(-sweeps // 12)))
+        batches: list[list[JointPosterior]] = []
+        times, rounds, steps = np.empty(0), 0, 0
+        while True:
+            length = effort.draws * chains.sweep
+            more = int(max(min(rounds // 2, (most - steps) // length), 1))
+            batches.append(chains.run(effort.draws, more))
+            times = np.append(times, rounds * effort.draws + more * np.arange(1, effort.draws + 1))
+            rounds, steps = rounds + more, steps + more * length
+            progress(more * length)
+            # Discard the first quarter of a long run as more burn-in, since its chains mixed slowly.
+            first = (rounds - 1) * effort.draws / 4
+            chosen = np.searchsorted(times, np.linspace(first, times[-1], effort.draws + 1)[1:] - 1e-9)
+            by_chain = [JointPosterior.joined(each).take(chosen) for each in zip(*batches, strict=True)]
+            error = monte_carlo_error(np.array([each.effect.at(probes) for each in by_chain]))
+            if not error > effort.tolerance or steps >= most:
+                return replace(JointPosterior.joined(by_chain), error=error)
+            chains.expand(batches[-1])

@@ -6,35 +6,44 @@ field, which doubles the time to compile.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.posterior.prior import MOST_FEATURES, MOST_TERMS, Prior
+from fddstat.posterior.prior import BY_PROPENSITY, BY_SHARE, EFFECT, KINDS, MOST_FEATURES, MOST_TERMS, Prior
 from fddstat.posterior.terms import CHUNK, COUNT, FEATURES, SHAPE, TERM, WEIGHTS, Singles
 
+# The first terms have no factors and are always there: the constant effect, under each of these roles.
+FIXED_ROLES = (BY_PROPENSITY, BY_SHARE)
+FIXED = len(FIXED_ROLES)
 # The spare slot after the last term holds a proposed one.
-_SLOTS = MOST_TERMS + 1
+_SLOTS = FIXED + MOST_TERMS + 1
 # Room for an inner product with each column, rounded up since they are taken in threes.
 _PRODUCTS = _SLOTS + 4
-_PRIOR = [(name, float, np.shape(value)) for name, value in Prior()._asdict().items()]
+# The slopes are in groups: plain and derived features for the prognosis, and then for the effect.
+_GROUPS = 2 * len(KINDS)
+_PRIORS = [(name, float, (len(KINDS), *np.shape(value))) for name, value in Prior()._asdict().items()]
 _CHAIN = np.dtype(
     [
-        ("prior", _PRIOR),
+        ("prior", _PRIORS),
         ("seed", np.uint64),
+        # The slots in use, and the number of terms of each kind that are not fixed.
         ("count", np.intp),
-        ("shared_size", float),
-        # For each kind of slope: its rows of the basis, the prior of its variance, and that variance's index.
-        ("ends", np.intp, 3),
-        ("kinds", float, (2, len(Prior().variances))),
-        ("variance", np.intp, 2),
-        # How often each shape, number of features and number of factors is in use; the last is the total.
-        ("forms", float, (3, MOST_FEATURES + 1)),
-        ("information", float),
-        # For each term: its log prior scale, its column's mean and floored variance, and its prior precision.
-        *((name, float, _SLOTS) for name in ("log_size", "centre", "spread", "precision")),
-        # The centred columns' inner products with each other (X'X) and with the residual (X'y).
+        ("counts", np.intp, len(KINDS)),
+        ("shared_size", float, len(KINDS)),
+        ("information", float, len(KINDS)),
+        # For each group of slopes: its rows of the basis, the prior of its variance, and that one's index.
+        ("ends", np.intp, _GROUPS + 1),
+        ("slope_chances", float, (_GROUPS, len(Prior().variances))),
+        ("variance", np.intp, _GROUPS),
+        # By kind, the uses of each shape, number of features, number of factors and role; and their total.
+        ("forms", float, (len(KINDS), 4, MOST_FEATURES + 1)),
+        *((name, np.intp, _SLOTS) for name in ("kind", "role")),
+        # For each term: its log prior scale, its floored variance, and its prior precision with one part.
+        *((name, float, _SLOTS) for name in ("log_size", "spread", "precision", "rounding")),
+        # The columns' inner products with each other (X'X) and with the residual (X'y).
         ("gram", float, (_SLOTS, _SLOTS)),
         ("moment", float, _SLOTS),
         # The coefficients' posterior, a centred draw from it, and one term's regression on the others.
@@ -47,83 +56,103 @@ _CHAIN = np.dtype(
     align=True,
 )
 Chain: TypeAlias = Any
-# An urn has these rows, and a column for each feature: its prior probability, its proposal probability, and
-# its count in a chain's terms. One more column has the total count.
+# Each kind's urn has these rows, and a column for each feature: its prior probability, its proposal
+# probability, and its count in a chain's terms. One more column has the total count.
 CHANCE, GUIDE, USES = range(3)
-# The first rows of `columns`: the square root of the information, and the response less the slopes' part.
-ROOT, RESIDUAL, FIRST_TERM = range(3)
+# The first row of `columns` is the response less the slopes' part.
+RESIDUAL, FIRST_TERM = range(2)
 # `overlap` has a row for each basis vector: its inner products with the columns, and last its coefficient and
 # the information on it for a unit of prior variance.
 SLOPE, POWER = -2, -1
+# A chain's columns take at most this many bytes, so a huge cohort has room for fewer terms.
+COLUMN_BYTES = 500_000_000
 
 
 class Problem(NamedTuple):
-    """A linear model: `response` is `root` times the centred effect, plus standard normal noise.
-
-    `root` is the square root of the information.
+    """A linear model: `response` is `root` times the predictor, centred in cells, plus standard normal noise.
 
     Attributes
     ----------
     x, binary : the features, a row for each; and which take only two values.
-    basis, power, ends : orthonormal rows that span the slopes, the information on each for a unit of prior
-        variance, and where each kind's rows begin and end.
+    root : the square root of the information.
+    multipliers : of an effect term, a row for each role.
+    cells, held : where each cell's rows begin and end, and its total information.
+    basis, power, ends : rows that span the slopes and are orthonormal within a group, the information on each
+        for a unit of prior variance, and where each group's rows begin and end.
     """
 
     x: Singles
     binary: Flags
     root: Singles
     response: Singles
+    multipliers: Singles
+    cells: Ints
+    held: Floats
     basis: Singles
     power: Floats
     ends: Ints
 
 
 class Kept(NamedTuple):
-    """A row for each draw. `level` is the mean of the sum of the terms, to be taken off the intercept."""
+    """A row for each draw. `counts` includes the fixed terms."""
 
     counts: Ints
     terms: Singles
     sizes: Singles
-    level: Floats
+    kinds: Ints
+    roles: Ints
     slopes: Floats
 
     @classmethod
     def empty(cls, problem: Problem, count: int) -> Kept:
         return cls(
             np.zeros(count, dtype=np.intp),
-            np.zeros((count, MOST_TERMS, *TERM), dtype=np.float32),
-            np.zeros((count, MOST_TERMS), dtype=np.float32),
-            np.zeros(count),
+            np.zeros((count, _SLOTS, *TERM), dtype=np.float32),
+            np.zeros((count, _SLOTS), dtype=np.float32),
+            np.zeros((count, _SLOTS), dtype=np.int8),
+            np.zeros((count, _SLOTS), dtype=np.int8),
             np.zeros((count, len(problem.power))),
         )
 
 
 class State:
-    """One chain. It has no terms at first."""
+    """One chain. It has only the fixed terms at first. `priors` and `chances` have an entry for each kind."""
 
-    def __init__(self, problem: Problem, prior: Prior, chance: Floats, guide: Floats, seed: int) -> None:
-        self.chain: Chain = np.zeros(1, _CHAIN)[0]
-        self.chain["prior"], self.chain["seed"] = tuple(prior), seed
-        self.chain["shared_size"], self.chain["kinds"] = np.log(prior.size), (prior.plain, prior.derived)
-        self.chain["variance"] = self.chain["kinds"].argmax(axis=1)
-        self.urn = np.pad([chance, guide, 0 * chance], ((0, 0), (0, 1)))
-        self.columns = np.zeros((FIRST_TERM + _SLOTS, len(problem.root)), dtype=np.float32)
-        self.move_to(problem)
+    def __init__(self, problem: Problem, priors: Sequence[Prior], chances: Floats, seed: int) -> None:
+        chain = self.chain = np.zeros(1, _CHAIN)[0]
+        chain["prior"], chain["seed"] = tuple(map(np.array, zip(*priors, strict=True))), seed
+        chain["shared_size"] = np.log([prior.size for prior in priors])
+        chain["slope_chances"] = [each for prior in priors for each in (prior.plain, prior.derived)]
+        chain["variance"] = chain["slope_chances"].argmax(axis=1)
+        chain["count"], chain["kind"][:FIXED], chain["role"][:FIXED] = FIXED, EFFECT, FIXED_ROLES
+        self.urns = np.pad(np.stack([chances, chances, 0 * chances], axis=1), ((0, 0), (0, 0), (0, 1)))
+        slots = int(np.clip(COLUMN_BYTES // problem.root.nbytes, FIXED + 20, _SLOTS))
+        self.columns = np.zeros((FIRST_TERM + slots, len(problem.root)), dtype=np.float32)
+        self.move_to(problem, np.zeros(len(problem.power)))
 
-    def start_from(self, terms: Singles) -> None:
-        count = self.chain["count"] = len(terms)
-        self.chain["terms"][:count], self.chain["log_size"][:count] = terms, self.chain["shared_size"]
+    def add(self, kind: int, terms: Singles, roles: Ints) -> None:
+        """Start with these terms of one kind, as far as there is room."""
+        chain, first = self.chain, self.chain["count"]
+        room = len(self.columns) - FIRST_TERM - 1 - first
+        terms, roles = terms[:room], roles[:room]
+        own = slice(first, first + len(terms))
+        chain["count"], chain["counts"][kind] = own.stop, len(terms)
+        chain["terms"][own], chain["kind"][own], chain["role"][own] = terms, kind, roles
+        chain["log_size"][own] = chain["shared_size"][kind]
         factors = terms[terms[:, :, COUNT] > 0]
         counts = factors[:, COUNT]
-        forms = factors[:, SHAPE], counts - 1, (terms[:, :, COUNT] > 0).sum(axis=1) - 1
+        forms = factors[:, SHAPE], counts - 1, (terms[:, :, COUNT] > 0).sum(axis=1) - 1, roles
         features = factors[:, FEATURES:WEIGHTS][np.arange(MOST_FEATURES) < counts[:, None]]
-        for uses, dealt in zip((*self.chain["forms"], self.urn[USES]), (*forms, features), strict=True):
+        for uses, dealt in zip(
+            (*chain["forms"][kind], self.urns[kind, USES]), (*forms, features), strict=True
+        ):
             uses[:] = np.append(np.bincount(dealt.astype(np.intp), minlength=len(uses) - 1), len(dealt))
 
-    def move_to(self, problem: Problem) -> None:
-        """Keep the terms under a new expansion of the likelihood. The slopes start again from zero."""
-        self.columns[ROOT], self.columns[RESIDUAL] = problem.root, problem.response
-        self.chain["information"] = np.square(problem.root, dtype=float).sum()
+    def move_to(self, problem: Problem, slopes: Floats) -> None:
+        """Keep the terms under a new expansion of the likelihood, with these slopes on its basis."""
+        self.columns[RESIDUAL] = problem.response - slopes.astype(np.float32) @ problem.basis
+        information = np.square(problem.root, dtype=float)
+        self.chain["information"] = information.sum(), information @ problem.multipliers[BY_PROPENSITY] ** 2
         self.chain["ends"] = problem.ends
         self.overlap = np.zeros((len(problem.power), _PRODUCTS + 2))
-        self.overlap[:, POWER] = problem.power
+        self.overlap[:, SLOPE], self.overlap[:, POWER] = slopes, problem.power

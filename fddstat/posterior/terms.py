@@ -1,4 +1,4 @@
-"""A term of the effect: how it is laid out in an array, and its value for each patient."""
+"""A term: how it is laid out in an array, and its value for each patient."""
 
 from __future__ import annotations
 
@@ -90,12 +90,20 @@ def evaluate(
 
 @kernel
 def add_terms(
-    terms: Singles, sizes: Singles, row: Ints, x: Singles, binary: Flags, out: Singles, scratch: Singles
+    terms: Singles,
+    sizes: Singles,
+    row: Ints,
+    role: Ints,
+    by: Singles,
+    x: Singles,
+    binary: Flags,
+    out: Singles,
+    scratch: Singles,
 ) -> None:
-    """Add each term, times its coefficient, to its `row` of `out`, which has a column for each patient."""
+    """Add each term, times its coefficient and its role's row of `by`, to its `row` of `out`."""
     values = scratch[0]
     for k in range(len(terms)):
         size, total = sizes[k], out[row[k]]
-        evaluate(terms[k], x, binary, np.intp(0), scratch[2], values, scratch[1])  # type: ignore[arg-type]
+        evaluate(terms[k], x, binary, np.intp(0), by[role[k]], values, scratch[1])  # type: ignore[arg-type]
         for i in range(len(values)):
             total[i] += size * values[i]

@@ -28,7 +28,7 @@ from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.averages.unadjusted import unadjusted_coefficient
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import heterogeneity_test
-from fddstat.results.patients.effects import COLUMNS, effect_cautions, over_draws, uses_transform
+from fddstat.results.patients.effects import COLUMNS, effect_cautions, over_draws
 
 # A patient's posterior in each arm is kept as its quantiles at these normal scores.
 SCORES = np.linspace(-2.5, 2.5, 21)
@@ -208,7 +208,7 @@ def _gains(query: Query, target: Target) -> Floats:
         draws = target.scale.benefit * draws
         return np.column_stack([draws.mean(axis=1), np.quantile(draws, ndtr(SCORES), axis=1).T])
 
-    return over_draws(query, target, summary, uses_transform(query, False))
+    return over_draws(query, target, summary)
 
 
 def _chances(quantiles: Floats, covariance: Floats) -> Floats:

@@ -25,10 +25,15 @@ __all__ = ["FORMAT_VERSION", "read_state", "state_from_bytes", "state_to_bytes",
 
 State = TypeVar("State")
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CODEC = Codec((*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS, *ARMS_RECORDS))
 # MIGRATIONS[k] turns the JSON tree of format k into that of format k + 1, and may add arrays to the store.
-MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {1: from_format_1, 2: from_format_2}
+# Format 4 only added records, and versions of them.
+MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {
+    1: from_format_1,
+    2: from_format_2,
+    3: lambda tree, _: tree,
+}
 
 
 def write_state(path: str | os.PathLike[str], state: object) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fddstat.causal.estimands.ratio import RatioEstimand
+from fddstat.causal.regression.smooth import Smooth
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.study import Study
 from fddstat.diffusion.local import TimeVaryingOffset
@@ -12,29 +13,30 @@ from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState, Contrast
 from fddstat.fitting.fit import Fit, ModelState
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
+from fddstat.fitting.posteriors import Background, Joint
 from fddstat.fitting.settings import Settings
 from fddstat.posterior.fitted import Estimates, Posterior
+from fddstat.posterior.joint import JointPosterior
 from fddstat.storage.retired.blend import Blend
 from fddstat.storage.tree import Array, Record, arrays
 
+_FIT = {
+    "cohort": Cohort,
+    "settings": Settings,
+    "effect": Posterior | Blend | Neighbourhoods,
+    "metric": Metric,
+    "fold": Array,
+    "held_out": Estimates,
+    "estimand": RatioEstimand,
+    "rule": LocalRule,
+    "is_constant": bool,
+}
 FIT_RECORDS = (
     Record("model", ModelState, {"study": Study, "fit": Fit, "estimator": str}),
-    Record(
-        "fit",
-        Fit,
-        {
-            "cohort": Cohort,
-            "settings": Settings,
-            "effect": Posterior | Blend | Neighbourhoods,
-            "metric": Metric,
-            "fold": Array,
-            "held_out": Estimates,
-            "estimand": RatioEstimand,
-            "rule": LocalRule,
-            "is_constant": bool,
-        },
-        version=2,
-    ),
+    Record("fit", Fit, _FIT, version=2),
+    Record("fit", Fit, _FIT | {"joint": Joint | None}, version=3),
+    Record("joint", Joint, {"posterior": JointPosterior, "background": Background}),
+    Record("background", Background, {"propensity": Smooth, "levels": Array, "sites": Smooth}),
     Record(
         "settings",
         Settings,

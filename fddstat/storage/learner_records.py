@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fddstat.causal.regression.sites import Columns
 from fddstat.causal.regression.smooth import Smooth
 from fddstat.causal.regression.terms import Terms
 from fddstat.diffusion.maps import DiffusionMap, Walk
@@ -10,6 +11,7 @@ from fddstat.diffusion.options import Geometry
 from fddstat.diffusion.structure import Structure
 from fddstat.posterior.draws import Draws
 from fddstat.posterior.fitted import Posterior
+from fddstat.posterior.joint import JointPosterior, Layout
 from fddstat.storage.packed_draws import pack, unpack
 from fddstat.storage.retired.base_learners import (
     Corners,
@@ -24,6 +26,8 @@ from fddstat.storage.retired.blend import Blend, FoldModel, OneModifier
 from fddstat.storage.tree import Array, Record, arrays
 
 _NO_STRUCTURE = {"structure": None}
+_DRAWS = arrays("level sloped slopes sizes draw counts forms features weights binary")
+_SMOOTH = {"terms": Terms, "structure": Structure | None} | arrays("coefficients covariance")
 
 LEARNER_RECORDS = (
     Record(
@@ -76,24 +80,24 @@ LEARNER_RECORDS = (
             "threshold": float,
         },
     ),
-    Record(
-        "smooth",
-        Smooth,
-        {"terms": Terms, "coefficients": Array, "covariance": Array, "structure": Structure | None},
-        defaults=_NO_STRUCTURE,
-    ),
+    Record("smooth", Smooth, _SMOOTH, defaults=_NO_STRUCTURE),
+    Record("smooth", Smooth, _SMOOTH | {"layout": Columns | None}, version=2),
+    Record("columns", Columns, {"covariates": int, "features": int, "sites": int}),
     Record("terms", Terms, arrays("key kind first second knot centre slope width")),
     Record(
         "posterior",
         Posterior,
         {"draws": Draws, "structure": Structure | None, "error": float, "occasions": int},
     ),
+    Record("draws", Draws, _DRAWS, build=unpack),
+    Record("draws", Draws, _DRAWS | arrays("role"), version=2, build=unpack, split=pack),
     Record(
-        "draws",
-        Draws,
-        arrays("level sloped slopes sizes draw counts forms features weights binary"),
-        build=unpack,
-        split=pack,
+        "joint posterior",
+        JointPosterior,
+        {"prognosis": Draws, "effect": Draws, "layout": Layout, "error": float},
+    ),
+    Record(
+        "layout", Layout, {"structure": Structure | None, "periods": int, "share": float, "spread": float}
     ),
     Record(
         "blend",

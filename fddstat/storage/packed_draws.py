@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fddstat.posterior.draws import Draws
-from fddstat.posterior.prior import MOST_FEATURES
+from fddstat.posterior.prior import MOST_FEATURES, ROLES
 from fddstat.posterior.terms import COUNT, FEATURES, SHAPE, TERM, WEIGHTS
 
 
@@ -21,6 +21,7 @@ def pack(draws: Draws) -> dict[str, Any]:
         "slopes": draws.slopes[sloped],
         "sizes": draws.sizes,
         "draw": draws.draw.astype(np.int32),
+        "role": draws.role.astype(np.uint8),
         "counts": counts,
         "forms": terms[:, :, SHAPE:FEATURES][counts > 0],
         "features": terms[:, :, FEATURES:WEIGHTS][used].astype(np.int32),
@@ -32,8 +33,14 @@ def pack(draws: Draws) -> dict[str, Any]:
 def unpack(**saved: Any) -> Draws:
     """The inverse of `pack`. It checks the indices, since compiled code reads them with no bounds check."""
     level, counts, binary, draw = (saved[name] for name in ("level", "counts", "binary", "draw"))
-    ranges = (counts, MOST_FEATURES + 1), (saved["features"], len(binary)), (draw, len(level))
-    if saved["sizes"].shape != draw.shape or not all(
+    role = saved.get("role", 0 * draw)
+    ranges = (
+        (counts, MOST_FEATURES + 1),
+        (saved["features"], len(binary)),
+        (draw, len(level)),
+        (role, len(ROLES)),
+    )
+    if not saved["sizes"].shape == role.shape == draw.shape or not all(
         np.isin(each, np.arange(end)).all() for each, end in ranges
     ):
         raise ValueError("its draws do not fit together")
@@ -43,5 +50,11 @@ def unpack(**saved: Any) -> Draws:
     terms[:, :, FEATURES:WEIGHTS][used], terms[:, :, WEIGHTS:][used] = saved["features"], saved["weights"]
     slopes[saved["sloped"]] = saved["slopes"]
     return Draws(
-        level, slopes, terms, saved["sizes"].astype(np.float32), draw.astype(np.intp), binary.astype(bool)
+        level,
+        slopes,
+        terms,
+        saved["sizes"].astype(np.float32),
+        draw.astype(np.intp),
+        role.astype(np.intp),
+        binary.astype(bool),
     )

@@ -46,6 +46,24 @@ class Continuation:
     ratio: Floats
     spent: Flags
 
+    @classmethod
+    def of(cls, outcome: Survival, design: Design, predictor: Floats, edges: Floats) -> Continuation:
+        """The strata of the `design` are the groups."""
+        group = design.strata
+        shared = outcome.likelihood(replace(design, strata=0 * group), "breslow", edges)
+
+        def derivatives(levels: Floats) -> tuple[Floats, Floats]:
+            profile = shared.at(predictor + levels[group, None])
+            score, information = (
+                np.bincount(group, each.sum(axis=1)) for each in (profile.score, profile.information)
+            )
+            return score - PENALTY * levels, information + PENALTY
+
+        last = outcome.last_rows(group)
+        levels = maximise(derivatives, np.zeros(len(last)), None, tolerance=1e-2)
+        whole, spent = shared.at(predictor + levels[group, None]).baseline(), outcome.is_spent(group)
+        return cls(whole, outcome.time[last], np.exp(levels), spent & (outcome.event[last] > 0))
+
     def at(self, group: Ints, time: Floats) -> Floats:
         end = self.end[group]
         later = np.maximum(self.whole.at(0, time) - self.whole.at(0, end), 0) * self.ratio[group]
@@ -109,41 +127,9 @@ class HazardModel(OutcomeModel):
             chances[arm] = followed * np.exp(-before) * -np.expm1(-hazard)
         return chances
 
-    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
-        edges = np.clip([-np.inf, *self.edges, np.inf], ends[0], ends[1:, None])
-        events = np.diff(np.searchsorted(self._event_times, edges, side="right"), axis=1) + 1e-9
-        mixtures = events / events.sum(axis=1, keepdims=True)
-        level = self.prognosis.variance(x)[:, None] + self._baseline_variance(ends)[group]
-        if self.drift is None:
-            return level
-        return level + self.drift.variance(x, False, mixtures - 1 / mixtures.shape[1])
-
-    def _baseline_variance(self, ends: Floats) -> Floats:
-        """The variance of each group's log cumulative baseline hazard, at each of `ends` but the first."""
-        died, group, width = self.outcome.event > 0, self.design.strata, len(ends) + 1
-        slot = group[died] * width + np.searchsorted(ends, self.outcome.time[died])
-        total, squares = (
-            np.bincount(slot, values, (group.max() + 1) * width).reshape(-1, width)[:, 1:-1].cumsum(axis=1)
-            for values in (self.design.weights[died], self.design.weights[died] ** 2)
-        )
-        return np.where(total > 0, squares / (total**2 + 1e-300), 1.0)
-
     @cached_property
     def _continuation(self) -> Continuation:
-        outcome, group, predictor = self.outcome, self.design.strata, self.held_out.predictor(self.treated)
-        shared = outcome.likelihood(replace(self.design, strata=0 * group), "breslow", self.edges)
-
-        def derivatives(levels: Floats) -> tuple[Floats, Floats]:
-            profile = shared.at(predictor + levels[group, None])
-            score, information = (
-                np.bincount(group, each.sum(axis=1)) for each in (profile.score, profile.information)
-            )
-            return score - PENALTY * levels, information + PENALTY
-
-        last = outcome.last_rows(group)
-        levels = maximise(derivatives, np.zeros(len(last)), None, tolerance=1e-2)
-        whole, spent = shared.at(predictor + levels[group, None]).baseline(), outcome.is_spent(group)
-        return Continuation(whole, outcome.time[last], np.exp(levels), spent & (outcome.event[last] > 0))
+        return Continuation.of(self.outcome, self.design, self.held_out.predictor(self.treated), self.edges)
 
     @cached_property
     def _event_times(self) -> Floats:

@@ -17,6 +17,26 @@ from fddstat.outcomes.survival import Survival
 INTERVALS = 24
 
 
+def intervals(times: Floats, window: Window, edges: Floats, only: bool = False) -> tuple[Floats, Floats]:
+    """The ends of intervals that cover the window, and the mean loss by an event in each.
+
+    They are cut at the `edges`, and unless at those `only`, at quantiles of the sorted event `times` too.
+    """
+    times = times[(times > window.opening) & (times <= window.horizon)]
+    quantiles = times[np.arange(1, INTERVALS) * len(times) // INTERVALS] if len(times) else times
+    # Even steps too, so that a long stretch with few events does not hide the censoring in it.
+    even = np.linspace(window.start or 0.0, window.horizon, INTERVALS // 3 + 1)[1:]
+    inner = edges if only else np.concatenate([quantiles, even, edges])
+    inner = np.unique(inner[(inner > window.opening) & (inner < window.horizon)])
+    ends = np.concatenate([[window.opening], inner, [window.horizon]])
+    if not window.in_time:
+        return ends, np.ones(len(ends) - 1)
+    place, count = np.searchsorted(ends, times) - 1, len(ends) - 1
+    events = np.bincount(place, minlength=count)
+    when = np.where(events > 0, np.bincount(place, times, count) / np.maximum(events, 1), ends[1:])
+    return ends, window.horizon - when
+
+
 @dataclass(frozen=True)
 class Grid:
     """Interval j runs from `ends[j]` to `ends[j + 1]`, which it includes.
@@ -30,30 +50,9 @@ class Grid:
     loss: Floats
 
     @classmethod
-    def of(
-        cls, outcome: Survival, models: tuple[HazardModel, ...], window: Window, also: Floats | None = None
-    ) -> Grid:
-        times = np.sort(outcome.time[outcome.ended > 0])
-        times = times[(times > window.opening) & (times <= window.horizon)]
-        quantiles = times[np.arange(1, INTERVALS) * len(times) // INTERVALS] if len(times) else times
-        # Even steps too, so that a long stretch with few events does not hide the censoring in it.
-        even = np.linspace(window.start or 0.0, window.horizon, INTERVALS // 3 + 1)[1:]
-        inner = np.concatenate(
-            [quantiles, even, *(each.edges for each in models), [] if also is None else also]
-        )
-        inner = np.unique(inner[(inner > window.opening) & (inner < window.horizon)])
-        ends = np.concatenate([[window.opening], inner, [window.horizon]])
-        if not window.in_time:
-            return cls(models, window, ends, np.ones(len(ends) - 1))
-        place, count = np.searchsorted(ends, times) - 1, len(ends) - 1
-        events = np.bincount(place, minlength=count)
-        when = np.where(events > 0, np.bincount(place, times, count) / np.maximum(events, 1), ends[1:])
-        return cls(models, window, ends, window.horizon - when)
-
-    def periods(self, cause: int) -> Floats:
-        """A row for each interval, with a one in the column of this cause's period."""
-        edges = self.models[cause - 1].edges
-        return np.eye(len(edges) + 1)[np.searchsorted(edges, self.ends[1:])]
+    def of(cls, outcome: Survival, models: tuple[HazardModel, ...], window: Window) -> Grid:
+        edges = np.concatenate([each.edges for each in models])
+        return cls(models, window, *intervals(np.sort(outcome.time[outcome.ended > 0]), window, edges))
 
     @property
     def middles(self) -> Floats:
@@ -66,14 +65,12 @@ class PredictedCurves:
 
     Attributes
     ----------
-    hazards : each cause's cumulative hazard within the interval.
     reached : event-free survival at each end.
     ending, counting : given that, the probability of any event in the interval, and of the window's cause.
     remaining : given that, the expected loss from there on. Its first row is the whole window's.
     """
 
     grid: Grid
-    hazards: list[Floats]
     reached: Floats
     ending: Floats
     counting: Floats
@@ -92,19 +89,10 @@ class PredictedCurves:
         np.cumprod(1 - ending, axis=0, out=reached[1:])
         for j in reversed(range(len(grid.loss))):
             remaining[j] = counting[j] * grid.loss[j] + (1 - ending[j]) * remaining[j + 1]
-        return cls(grid, hazards, reached, ending, counting, remaining)
+        return cls(grid, reached, ending, counting, remaining)
 
     def residual_variance(self) -> Floats:
         """The variance of the martingale increment of the expected loss in each interval, if at risk."""
         before, after = self.remaining[:-1], self.remaining[1:]
         squares = self.counting * self.grid.loss[:, None] ** 2 + (1 - self.ending) * after**2
         return np.maximum(squares - before**2, 0)
-
-    def slopes(self, cause: int) -> Floats:
-        """The derivative of the window's expected loss in a cause's log hazard in each interval."""
-        counts = self.grid.window.cause in (cause, ALL_CAUSES)
-        return (
-            self.reached[1:]
-            * self.hazards[cause - 1]
-            * (counts * self.grid.loss[:, None] - self.remaining[1:])
-        )

@@ -96,13 +96,8 @@ class Nuisance(ABC):
         return self.keep(("scores", window), lambda: self._scores(window))
 
     @abstractmethod
-    def losses(
-        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
-    ) -> tuple[Floats, list[Floats]]:
-        """The expected loss in one arm, and its derivative in each cause's predictor.
-
-        `risks` has an entry for each cause. The derivatives are by patient and period.
-        """
+    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> Floats:
+        """The expected loss in one arm. `risks` has an entry for each cause."""
 
     @abstractmethod
     def _fit(self, cause: int) -> OutcomeModel: ...

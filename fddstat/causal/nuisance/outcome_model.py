@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,20 +49,6 @@ class OutcomeModel(ABC):
         `entry` is when each patient came under observation, if not at the usual time.
         """
 
-    @abstractmethod
-    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
-        """The variance of prognosis plus log baseline, from `ends[0]` to each later end (columns)."""
-
     def by_arm(self, risks: Risks, group: Ints, chance: Floats, entry: Floats | None = None) -> Floats:
         """`information` times the arm's probability. Treatment is centred at the treated arm's share."""
         return np.array([1 - chance, chance])[:, :, None] * (self.information(risks, group, entry) + 1e-12)
-
-    def with_effect(self, risks: Risks, group: Ints, effect: Floats) -> tuple[Risks, Floats]:
-        """Put this effect in each period, keeping the expected number of events.
-
-        Returns the new risks, and the treated share of those events, at which the treatment is centred.
-        """
-        information = self.by_arm(risks, group, risks.propensity)
-        centre, change = information[1] / information.sum(axis=0), effect - risks.effect
-        prognosis = risks.prognosis - (centre - risks.propensity[:, None]) * change
-        return replace(risks, prognosis=prognosis, effect=risks.effect + change), centre

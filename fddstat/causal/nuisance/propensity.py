@@ -39,7 +39,7 @@ class Propensity:
     chance: Floats
 
     def predict(self, x: Floats, group: Ints) -> Floats:
-        return _probability(self.smooth.predict(x) + self.levels[group])
+        return as_propensity(self.smooth.predict(x) + self.levels[group])
 
 
 def fit_propensity(regressor: Regressor) -> Propensity:
@@ -53,7 +53,7 @@ def fit_propensity(regressor: Regressor) -> Propensity:
     smooth, log_odds = regression.smooths()[0], regression.held_out()[0]
     levels = likelihood.at(log_odds[:, None]).levels
     levels = np.append(levels, np.average(levels[design.group], weights=weights))
-    usual = _probability(log_odds + levels[design.group])
+    usual = as_propensity(log_odds + levels[design.group])
     if not design.strata.any():
         return Propensity(smooth, levels, usual, usual if known is None else known)
     if known is not None:
@@ -83,8 +83,8 @@ def _known(cohort: Cohort) -> Floats | None:
         score, information = LOGIT.terms(cohort.treated, line @ terms)
         return terms @ (weights * score), (terms * weights * information) @ terms.T + TRACE * np.eye(2)
 
-    return _probability(maximise(derivatives, np.zeros(2), None) @ terms)
+    return as_propensity(maximise(derivatives, np.zeros(2), None) @ terms)
 
 
-def _probability(log_odds: Floats) -> Floats:
+def as_propensity(log_odds: Floats) -> Floats:
     return np.clip(expit(log_odds), LEAST_PROPENSITY, 1 - LEAST_PROPENSITY)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import Workers
-from fddstat.causal.regression.sites import Layout
+from fddstat.causal.regression.sites import Columns
 from fddstat.causal.regression.smooth import WIDEST_PREDICTOR, SmoothRegression
 from fddstat.causal.regression.units import Clusters, Units
 from fddstat.data.tables.cohort import Cohort
@@ -71,7 +71,7 @@ class Regressor:
 
         source, layout = cohort.source, None
         if (further := cohort.adjustment) is not None:
-            layout = Layout(len(source), len(further.source), further.sites.shape[1])
+            layout = Columns(len(source), len(further.source), further.sites.shape[1])
             source = np.append(source, source.max() + 1 + further.source)
         return SmoothRegression(
             cohort.context,

@@ -112,14 +112,6 @@ class TimeVaryingFit:
         inputs = self.inputs(x)
         return np.column_stack([term.values(inputs) * (term.of_effect == of_effect) for term in self.terms])
 
-    def variance(self, x: Floats, of_effect: bool, mixtures: Floats) -> Floats:
-        """The variance of the prognosis or the effect, averaged over periods by each row of `mixtures`."""
-        count, periods = self.coefficients.shape
-        blocks = self.covariance.reshape(count, periods, count, periods)
-        mixed = np.einsum("rk,akbl,rl->rab", mixtures, blocks, mixtures)
-        values = self.values(x, of_effect)
-        return np.column_stack([((values @ each) * values).sum(axis=1) for each in mixed])
-
 
 class TimeVaryingFitter:
     """Fits the time-varying terms given a time-constant log hazard, with the baseline profiled out."""

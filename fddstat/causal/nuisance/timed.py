@@ -31,18 +31,12 @@ class TimedNuisance(Nuisance):
     def model(self, cause: int = 1) -> HazardModel:
         return self.keep(("model", cause), lambda: self._fit(cause))
 
-    def grid(self, window: Window, also: Floats | None = None) -> Grid:
+    def grid(self, window: Window) -> Grid:
         models = tuple(self.model(cause) for cause in self.causes)
-        if also is None:
-            return self.keep(("grid", window), lambda: Grid.of(self.outcome, models, window))
-        return Grid.of(self.outcome, models, window, also)
+        return self.keep(("grid", window), lambda: Grid.of(self.outcome, models, window))
 
-    def losses(
-        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
-    ) -> tuple[Floats, list[Floats]]:
-        grid = self.grid(window)
-        curves = PredictedCurves.of(grid, risks, group, arm)
-        return curves.remaining[0], [curves.slopes(cause).T @ grid.periods(cause) for cause in self.causes]
+    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> Floats:
+        return PredictedCurves.of(self.grid(window), risks, group, arm).remaining[0]
 
     def _fit(self, cause: int) -> HazardModel:
         outcome = replace(self.outcome, event=self.outcome.events_of(cause))

@@ -25,7 +25,6 @@ class MeanModel(OutcomeModel):
 
     family: Family
     levels: Floats
-    level_variance: Floats
 
     def mean(self, risks: Risks, group: Ints, arm: int) -> tuple[Floats, Floats]:
         """The mean in this arm, and its derivative in the linear predictor."""
@@ -34,9 +33,6 @@ class MeanModel(OutcomeModel):
     def information(self, risks: Risks, group: Ints, entry: Floats | None = None) -> Floats:
         means = (self.mean(risks, group, arm) for arm in (0, 1))
         return np.array([slope**2 / self.family.variance(mean) for mean, slope in means])[:, :, None]
-
-    def prognosis_variance(self, x: Floats, group: Ints, ends: Floats) -> Floats:
-        return (self.prognosis.variance(x) + self.level_variance[group])[:, None]
 
 
 class UntimedNuisance(Nuisance):
@@ -48,11 +44,8 @@ class UntimedNuisance(Nuisance):
     def model(self, cause: int = 1) -> MeanModel:
         return self.keep(("model", 1), lambda: self._fit(1))
 
-    def losses(
-        self, window: Window, risks: Sequence[Risks], group: Ints, arm: int
-    ) -> tuple[Floats, list[Floats]]:
-        mean, slope = self.model().mean(risks[0], group, arm)
-        return mean, [slope[:, None]]
+    def losses(self, window: Window, risks: Sequence[Risks], group: Ints, arm: int) -> Floats:
+        return self.model().mean(risks[0], group, arm)[0]
 
     def _fit(self, cause: int) -> MeanModel:
         cohort, propensity = self.cohort, self.propensity
@@ -60,11 +53,8 @@ class UntimedNuisance(Nuisance):
         regression = self.regressor.fit(likelihood.at, propensity.chance)
         prognosis, effect = regression.smooths()
         held_out = Risks.constant(propensity.usual, regression.held_out())
-        profile = likelihood.at(held_out.predictor(cohort.treated))
-        variance = 1 / np.maximum(np.bincount(cohort.design.group, profile.information[:, 0]), 1)
-        return MeanModel(
-            np.empty(0), prognosis, effect, held_out, self.outcome.family, profile.levels, variance
-        )
+        levels = likelihood.at(held_out.predictor(cohort.treated)).levels
+        return MeanModel(np.empty(0), prognosis, effect, held_out, self.outcome.family, levels)
 
     def _scores(self, window: Window) -> Scores:
         cohort, model = self.cohort, self.model()

@@ -19,7 +19,7 @@ TREND_VARIANCE = 4.0
 
 
 @dataclass(frozen=True)
-class Layout:
+class Columns:
     """How many columns hold the covariates' features, further features, and the codes of sites."""
 
     covariates: int

@@ -7,16 +7,16 @@ multiplier: 1 for prognosis, or the centred treatment for an effect.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import SERIAL, Workers, blocks
 from fddstat.causal.regression.screening import Screened, screen
 from fddstat.causal.regression.shrinkage import ShrinkagePrior
-from fddstat.causal.regression.sites import Layout, SiteEffects
+from fddstat.causal.regression.sites import Columns, SiteEffects
 from fddstat.causal.regression.terms import CONSTANT, SITE, TermMaker, Terms
 from fddstat.causal.regression.units import Rows, Units
 from fddstat.diffusion.structure import Structure, wide_source, widen
@@ -43,7 +43,7 @@ class Smooth:
     coefficients: Floats
     covariance: Floats
     structure: Structure | None = None
-    layout: Layout | None = field(default=None, metadata={"saved": False})
+    layout: Columns | None = None
 
     def columns(self, x: Floats) -> Floats:
         """A row for each coefficient and a column for each patient."""
@@ -57,12 +57,15 @@ class Smooth:
     def site_effects(self) -> Floats:
         return self.coefficients[self.terms.kind == SITE]
 
+    def part(self, kept: Flags | None = None) -> Smooth:
+        """The sum of some of its terms, by default all, without their covariance."""
+        kept = np.ones(len(self.terms), dtype=bool) if kept is None else kept
+        return Smooth(
+            self.terms.take(kept), self.coefficients[kept], np.empty(0), self.structure, self.layout
+        )
+
     def predict(self, x: Floats) -> Floats:
         return np.concatenate([self.coefficients @ self.columns(x[rows]) for rows in blocks(len(x))])
-
-    def variance(self, x: Floats) -> Floats:
-        columns = (self.columns(x[rows]) for rows in blocks(len(x)))
-        return np.concatenate([np.einsum("ij,ij->j", self.covariance @ part, part) for part in columns])
 
     def wald_statistics(self, plain: int) -> Floats:
         """The joint Wald statistic of each feature's terms: the `plain` features, then the derived ones."""
@@ -95,7 +98,7 @@ class SmoothRegression:
         steps: Sequence[int] = STEPS,
         structure: Structure | None = None,
         units: Units | None = None,
-        layout: Layout | None = None,
+        layout: Columns | None = None,
         trend: Floats | None = None,
     ) -> None:
         self._units = units or Units()

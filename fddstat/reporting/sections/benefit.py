@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from fddstat._utils.messages import marked
 from fddstat.reporting.answers.who import spread
 from fddstat.reporting.blocks import Block, Heading, Paragraph, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
@@ -14,7 +13,6 @@ from fddstat.reporting.plots import drivers, estimates, patient_map, tree_bars, 
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import subgroups
 from fddstat.results.heterogeneity.importance import importance
-from fddstat.results.patients.effects import transform_cautions
 from fddstat.results.patients.trees import patient_tree
 
 TOP = 8
@@ -64,7 +62,7 @@ def _estimates(found: Findings) -> Iterator[Block]:
     )
     if not found.own.is_log:
         return
-    noun, cautions = found.outcome.nouns.average, transform_cautions(query)
+    noun = found.outcome.nouns.average
     yield figure(
         f"Each patient's change in {noun}",
         spaced(
@@ -72,7 +70,6 @@ def _estimates(found: Findings) -> Iterator[Block]:
             "A value of -0.1 means 10 fewer events for every 100 such patients treated."
             if found.outcome.most == 1
             else "It is larger where events are commoner.",
-            *map(marked, cautions if query.fit.settings.method == "plain" else []),
         ),
         partial(draw, target=found.target(found.absolute)),
     )

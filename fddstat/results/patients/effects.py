@@ -3,76 +3,95 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fddstat._utils.arrays import Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.causal.coefficient import check_level
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
-from fddstat.fitting.gains import loss_draws
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
-from fddstat.fitting.predictions import BLOCK_ROWS, ByBlock, own_draws
+from fddstat.fitting.predictions import BLOCK_ROWS, loss_draws, outcome_predictor, own_draws
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.draws import summarised
 from fddstat.posterior.fitted import Posterior
-from fddstat.results.checks.assumptions import MOST_WITHOUT_OVERLAP, hazards_change
+from fddstat.results.checks.assumptions import MOST_WITHOUT_OVERLAP
 from fddstat.results.checks.support import supported
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
+ARMS = ("control", "treated")
 _WIDEST_LOG = 700.0
 
 
 def effects(query: Query, target: Target, level: float, proportional: bool = False) -> pd.DataFrame:
     check_level(level)
-    target, transform = target.personal, uses_transform(query, proportional)
+    check_proportional(proportional)
+    target = target.personal
     window = target.window
     own = query.for_cause(target.cause) if window is None else query
     if window is not None or isinstance(own.fit.effect, Posterior):
-        columns = over_draws(query, target, lambda draws: summarised(draws, level).T, transform).T
+        columns = over_draws(query, target, lambda draws: summarised(draws, level).T, proportional).T
     else:
         columns = with_interval(own.estimates.value, own.estimates.std_error, float(-ndtri((1 - level) / 2)))
     if window is None:
-        columns[0], trusted = own.estimates.value, supported(own)
-    else:
-        columns = columns if target.scale.is_ratio else columns.clip(-window.most, window.most)
-        cohort = query.fit.cohort
-        has_events = np.bincount(cohort.design.group, cohort.outcome.effective_events_for(target)) > 0
-        is_known = has_events & (known_until(cohort) >= window.horizon)
-        trusted = supported(query) & is_known[query.group] & (not window_cautions(query.study, window))
+        columns[0] = own.estimates.value
+    elif not target.scale.is_ratio:
+        columns = columns.clip(-window.most, window.most)
     columns = as_ratios(columns) if target.scale.is_ratio else columns
-    return query.frame(dict(zip(COLUMNS, columns, strict=True)) | {"supported": trusted})
+    return query.frame(dict(zip(COLUMNS, columns, strict=True)) | {"supported": supported_on(own, target)})
 
 
-def ratio_draws(query: Query) -> ByBlock:
-    """Draws of each patient's effect on the model's own scale, such as the log hazard ratio."""
-    return own_draws(query.fit.effect, query.x, query.estimates, query.fit.settings.random_state)
+def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFrame:
+    """Each patient's risk, mean or rate under each arm."""
+    check_level(level)
+    window, patients = target.window, query.patients
+    assert window is not None
+    predictor, held = outcome_predictor(query.nuisance, query.fit.settings, patients)
+    found = _by_block(
+        query, lambda rows: summarised(predictor.losses(patients.take(rows), window, held), level).T
+    )
+    columns = dict(zip(ARMS, found[:, :, 0].T, strict=True))
+    for arm, (_, _, lower, upper) in zip(ARMS, found.transpose(1, 2, 0), strict=True):
+        columns |= {f"{arm}_lower": lower, f"{arm}_upper": upper}
+    least = -np.inf if query.fit.cohort.outcome.tally(target) is None else 0
+    columns = {name: values.clip(least, window.most) for name, values in columns.items()}
+    return query.frame(columns | {"supported": supported_on(query, target)})
+
+
+def supported_on(query: Query, target: Target) -> Flags:
+    """An absolute scale also needs events in her stratum, and follow-up to the horizon."""
+    cohort, window = query.fit.cohort, target.window
+    if window is None:
+        return supported(query)
+    has_events = np.bincount(cohort.design.group, cohort.outcome.effective_events_for(target)) > 0
+    is_known = has_events & (known_until(cohort) >= window.horizon)
+    return supported(query) & is_known[query.group] & (not window_cautions(query.study, window))
 
 
 def over_draws(
-    query: Query, target: Target, summary: Callable[[Floats], Floats], transform: bool = False
+    query: Query, target: Target, summary: Callable[[Floats], Floats], proportional: bool = False
 ) -> Floats:
     """Apply `summary` to each patient's row of draws, in the cohort's order. Ratios are drawn as logs."""
     if target.personal.window is None:
-        draws = ratio_draws(query.for_cause(target.cause))
+        own = query.for_cause(target.cause)
+        draws, sign = own_draws(own.fit.effect, own.x, own.estimates, own.fit.settings.random_state), 1
     else:
-        ratios = ratio_draws(query) if transform else None
-        losses = loss_draws(query.nuisance, query.fit.settings, target, query.patients, ratios)
-
-        draws = losses if target.sign > 0 else lambda rows: -losses(rows)
-
-    with single_threaded_blas():
-        parts = query.workers.over_blocks(
-            lambda rows: summary(draws(rows)), len(query.x), BLOCK_ROWS, "Effects"
+        draws = loss_draws(
+            query.nuisance, query.fit.settings, target, query.patients, proportional=proportional
         )
-        return np.concatenate(list(parts))
+        sign = target.sign
+    return _by_block(query, lambda rows: summary(sign * draws(rows)))
+
+
+def _by_block(query: Query, compute: Callable[[slice], Floats]) -> Floats:
+    with single_threaded_blas():
+        return np.concatenate(list(query.workers.over_blocks(compute, len(query.x), BLOCK_ROWS, "Effects")))
 
 
 def effect_cautions(query: Query, target: Target, proportional: bool) -> list[str]:
@@ -83,8 +102,8 @@ def effect_cautions(query: Query, target: Target, proportional: bool) -> list[st
     found += window_cautions(query.study, window) + short_strata_cautions(
         query.study, window.horizon, query.group
     )
-    if uses_transform(query, proportional):
-        return found + ([] if proportional else transform_cautions(query))
+    if proportional:
+        return found
     if not can_personalise(query.fit.cohort, events := query.comparison(target).effective_events):
         total = int(events.sum())
         found.append(
@@ -96,30 +115,14 @@ def effect_cautions(query: Query, target: Target, proportional: bool) -> list[st
     return found + bounding_cautions(query, window, MOST_WITHOUT_OVERLAP)
 
 
-def curve_cautions(query: Query, proportional: bool, until: float = 0.0) -> list[str]:
+def curve_cautions(query: Query, until: float = 0.0) -> list[str]:
     found = [other_statuses_text(query.study)] if query.study.other_statuses else []
-    found += short_strata_cautions(query.study, until, query.group)
-    return found + (
-        transform_cautions(query) if uses_transform(query, proportional) and not proportional else []
-    )
+    return found + short_strata_cautions(query.study, until, query.group)
 
 
-def uses_transform(query: Query, proportional: bool) -> bool:
-    """Whether absolute effects are derived from a patient's hazard ratio, assuming proportional hazards."""
+def check_proportional(proportional: bool) -> None:
     if not isinstance(proportional, bool | np.bool_):
         raise InputError(f"{arg.proportional} is True or False, not {proportional!r}.")
-    return bool(proportional) or query.fit.settings.method == "plain"
-
-
-def transform_cautions(query: Query) -> list[str]:
-    """A warning if proportional hazards fail, which the plain method's absolute scales always assume."""
-    if query.fit.cohort.survival is None or not hazards_change(replace(query, table=None)):
-        return []
-    return [
-        "The plain method's absolute scales assume proportional hazards, and that check fails: their size, "
-        f"and even their sign, may be wrong. Use {arg.method('adjusted')}, or average_effect, which does "
-        "not assume them."
-    ]
 
 
 def with_interval(value: Floats, error: Floats, z: float) -> Floats:

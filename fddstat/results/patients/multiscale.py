@@ -11,8 +11,7 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg
 from fddstat.diffusion.neighbourhoods import decomposition
-from fddstat.fitting.fit import kept
-from fddstat.fitting.posteriors import learner_of
+from fddstat.fitting.posteriors import effect_posterior, sampler_of
 from fddstat.fitting.query import Query
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.options import DEFAULT_READINGS, READINGS
@@ -59,9 +58,7 @@ def _alone(query: Query, name: str) -> Floats:
     settings = replace(query.fit.settings, readings=(name,))
     if settings == query.fit.settings:
         return query.predicted
-    learner = kept(query.fit, ("reading", name), lambda: learner_of(query.nuisance, settings, QUICK))
-    return (
-        learner.held_out[0, :, 0]
-        if query.table is None
-        else learner.posterior.predict(query.x, query.workers)
-    )
+    learner = sampler_of(query.nuisance, settings, QUICK).learner
+    if query.table is None and learner.personalise:
+        return query.fit.cohort.outcome.unit * learner.held_out.effect[:, 0]
+    return effect_posterior(query.nuisance, settings, QUICK).predict(query.x, query.workers)

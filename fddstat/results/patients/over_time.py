@@ -14,7 +14,7 @@ from fddstat.causal.coefficient import check_level
 from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.follow_up import survival_of
-from fddstat.fitting.posteriors import time_varying_effect
+from fddstat.fitting.posteriors import curve_sampler
 from fddstat.fitting.predictions import BLOCK_ROWS
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import has_events_in_both_arms
@@ -61,8 +61,8 @@ def _within(estimand: RatioEstimand, start: float, stop: float) -> RatioEstimand
 
 def _by_patient(query: Query, cause: int, periods: dict[str, Floats], level: float) -> pd.DataFrame:
     count = len(periods["start"])
-    varying = time_varying_effect(query.nuisance, query.fit.settings, cause=cause)
-    posterior = varying.learner.posterior
+    varying = curve_sampler(query.nuisance, query.fit.settings, cause=cause)
+    posterior = varying.learner.posterior.of_effect(1.0)
     with single_threaded_blas():
         parts = query.workers.over_blocks(
             lambda rows: summarised(posterior.at(query.x[rows]), level)[:, :, varying.span],

@@ -128,7 +128,7 @@ def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
         for part in blocks(len(own)):
             some = patients.take(part)
             risks = [refit.risks(some, cause) for cause in refit.causes]
-            risk[own[part]] = refit.losses(window, risks, some.group, 0)[0]
+            risk[own[part]] = refit.losses(window, risks, some.group, 0)
         rounded = (risk[own] / (np.abs(risk[own]).max() + 1e-300)).round(12)
         rank[own] = _midranks(rounded, cohort.design.weights[own])
     weights = cohort.design.weights * cohort.compared

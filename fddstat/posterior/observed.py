@@ -1,0 +1,111 @@
+"""What the posterior knows of a study: a likelihood for a linear predictor, and the patients' inputs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.outcomes.likelihoods.interface import Likelihood, Profile
+
+# The weight of the squared score (empirical information) beside the Fisher information, which is its mean.
+# With none, an event that the model thought impossible would have unbounded influence.
+EMPIRICAL_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Some patients, as the joint model reads them.
+
+    Attributes
+    ----------
+    x, further : their plain features; and those of `adjust=`, which enter the prognosis alone.
+    propensity : their chance of treatment, given those.
+    offset : the part of their prognosis that no term can hold, which is their site's.
+    """
+
+    x: Floats
+    further: Floats
+    propensity: Floats
+    offset: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: Ints | slice) -> Inputs:
+        return Inputs(*(each[rows] for each in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A log likelihood near a `centre` of the predictor. Arrays are by patient and period."""
+
+    centre: Floats
+    score: Floats
+    information: Floats
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The training patients. Predictors are by patient and period, and leave out the offset.
+
+    Attributes
+    ----------
+    contrast : each patient's arm, less her chance of treatment given the design too.
+    strata : codes of the groups that each have a baseline. Patients are in their order.
+    unit : codes of the independent units, or None where each patient is one.
+    pilot : a rough predictor, about which the likelihood is first expanded.
+    counted : the patients whose outcomes are used.
+    polarity : a sign that turns with the outcome's coding, by which the draws mirror exactly.
+    """
+
+    likelihood: Likelihood
+    inputs: Inputs
+    contrast: Floats
+    strata: Ints
+    unit: Ints | None
+    pilot: Floats
+    counted: Flags
+    polarity: int = 1
+
+    @property
+    def periods(self) -> int:
+        return int(self.pilot.shape[1])
+
+    def at(self, predictor: Floats) -> Profile:
+        return self.likelihood.at(predictor + self.inputs.offset[:, None])
+
+    def expanded(self, centre: Floats, variance: Floats | float = 0.0) -> Quadratic:
+        """The expansion about a posterior mean, divided by any overdispersion of the scores for the effect.
+
+        The fit has absorbed some of the scores' spread, which the posterior `variance` restores.
+        """
+        profile, contrast = self.at(centre), self.contrast[:, None]
+        score, expected = (each * self.counted[:, None] for each in (profile.score, profile.information))
+        squares, total = score * score, expected.sum() + 1e-300
+        information = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * squares * total / (
+            squares.sum() + 1e-300
+        )
+        # One level for each stratum and period takes less of the information than a whole baseline does.
+        exact = float(profile.spread(contrast)[self.counted].sum()) + 1e-300
+        centred = contrast - self.means(information, contrast)
+        information *= exact / ((information * centred**2).sum() + 1e-300)
+        spread = (squares * centred**2).sum() if self.unit is None else self._clustered(score * centred)
+        dispersion = max((spread + ((expected * centred) ** 2 * variance).sum()) / exact, 1.0)
+        return Quadratic(centre, score / dispersion, information / dispersion)
+
+    def means(self, weights: Floats, values: Floats) -> Floats:
+        """For each patient and period, the weighted mean of the values in her stratum."""
+        sums = (
+            np.column_stack([np.bincount(self.strata, column) for column in each.T])
+            for each in (weights * values, weights + 1e-300)
+        )
+        return np.divide(*sums)[self.strata]
+
+    def _clustered(self, scores: Floats) -> float:
+        """The variance of the scores' total, by the sandwich over independent units."""
+        assert self.unit is not None
+        totals = np.bincount(self.unit, scores.sum(axis=1))
+        units = max(int(np.count_nonzero(totals)), 2)
+        return float(totals @ totals * units / (units - 1))
