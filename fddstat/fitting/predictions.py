@@ -48,10 +48,8 @@ class OutcomePredictor:
                 self._predictors(patients, 1, held)[:, :, 0] + first.levels[patients.group]
             )
         ends, loss = self._intervals(window)
-        return sum(
-            (each * step for each, step in zip(loss, self._steps(patients, window, ends, held), strict=True)),
-            np.zeros(1),
-        )
+        steps = zip(loss.tolist(), self._steps(patients, window, ends, held), strict=True)
+        return np.asarray(sum(each * step for each, step in steps), dtype=float)
 
     def incidence(
         self, patients: Patients, window: Window, times: Floats, held: Held = None
@@ -78,12 +76,17 @@ class OutcomePredictor:
     def _steps(self, patients: Patients, window: Window, ends: Floats, held: Held) -> Iterator[Floats]:
         """The chance of the window's event in each interval in turn."""
         groups, place = np.unique(patients.group, return_inverse=True)
-        parts = {}
+        # A restricted mean takes dozens of steps, and single precision makes them several times as fast.
+        parts, precision = {}, np.float32 if window.in_time else np.float64
         for cause, hazards in self.baselines.items():
             assert isinstance(hazards, Hazards)
             predictors = self._predictors(patients, cause, held).clip(-WIDEST_LOG_HAZARD, WIDEST_LOG_HAZARD)
-            risks = np.exp(np.ascontiguousarray(np.moveaxis(predictors, 2, 0)))
-            parts[cause] = risks, np.searchsorted(hazards.edges, ends[1:]), hazards.increments(groups, ends)
+            risks = np.exp(np.ascontiguousarray(np.moveaxis(predictors, 2, 0), precision))
+            parts[cause] = (
+                risks,
+                np.searchsorted(hazards.edges, ends[1:]),
+                hazards.increments(groups, ends).astype(precision),
+            )
         free: Floats | float = 1.0
         for j in range(len(ends) - 1):
             by_cause = {
@@ -95,7 +98,7 @@ class OutcomePredictor:
             left = free * np.exp(-total)
             step, free = free - left, left
             is_all = window.cause == ALL_CAUSES or list(by_cause) == [window.cause]
-            yield step if is_all else step * by_cause.get(window.cause, 0.0) / (total + 1e-300)
+            yield step if is_all else step * by_cause.get(window.cause, 0.0) / (total + 1e-36)
 
     def _predictors(self, patients: Patients, cause: int, held: Held) -> Floats:
         """By arm, patient, period and draw."""

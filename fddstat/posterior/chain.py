@@ -24,28 +24,35 @@ _NEW_KIND, _NEW_ROLE = 0.06, 0.12
 # This share of a column's sum of squares is added to its prior precision. Inner products are rounded to about
 # a tenth of it, which would otherwise swamp the prior of near copies where the information is great.
 _ROUNDING = 2e-6
+# Drawing a slope costs about a step. A group too large for this share of a sweep's steps misses some sweeps.
+_SLOPE_SHARE = 0.3
 _KINDS = len(KINDS)
 _WIDTH = TERM[1]
 
 
 @inner
 def _products(column: Singles, columns: Singles, count: int, out: Floats) -> None:
-    """A column's inner products with the first `count` columns, which are taken three at a time.
+    """A column's inner products with the first `count` columns, which are taken four at a time.
 
     Sums are in single precision only within a chunk, so that rounding does not grow with the cohort.
     """
-    for k in range(0, count, 3):
-        first = second = third = 0.0
-        for start in range(0, len(column), CHUNK):
-            own, a = column[start : start + CHUNK], columns[k, start:]
-            b, c = columns[k + (k + 1 < count), start:], columns[k + 2 * (k + 2 < count), start:]
-            with_a = with_b = with_c = np.float32(0)
+    for k in range(count + 3):
+        out[k] = 0
+    for start in range(0, len(column), CHUNK):
+        own = column[start : start + CHUNK]
+        for k in range(0, count, 4):
+            a, b = columns[k, start:], columns[k + (k + 1 < count), start:]
+            c, d = columns[k + 2 * (k + 2 < count), start:], columns[k + 3 * (k + 3 < count), start:]
+            with_a = with_b = with_c = with_d = np.float32(0)
             for i in range(len(own)):
                 with_a += own[i] * a[i]
                 with_b += own[i] * b[i]
                 with_c += own[i] * c[i]
-            first, second, third = first + with_a, second + with_b, third + with_c  # type: ignore[assignment]
-        out[k], out[k + 1], out[k + 2] = first, second, third
+                with_d += own[i] * d[i]
+            out[k] += with_a
+            out[k + 1] += with_b
+            out[k + 2] += with_c
+            out[k + 3] += with_d
 
 
 @inner
@@ -340,7 +347,8 @@ def advance(
     for draw in range(len(kept.counts)):
         for _ in range(sweeps):
             for group in range(len(chain.variance)):
-                _draw_slopes(chain, overlap, columns, problem.basis, group)
+                if uniform(chain) * (chain.ends[group + 1] - chain.ends[group]) < _SLOPE_SHARE * steps:
+                    _draw_slopes(chain, overlap, columns, problem.basis, group)
             _solve(chain)
             for kind in range(_KINDS):
                 _draw_sizes(chain, kind)

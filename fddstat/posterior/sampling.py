@@ -22,15 +22,18 @@ from fddstat.posterior.terms import COUNT, FEATURES, WEIGHTS
 CHAINS = 4
 # The fewest and the most steps on the terms between those on the rest, which cost more with many slopes or
 # many terms.
-SWEEP, LONGEST_SWEEP = 25, 200
+SWEEP, LONGEST_SWEEP = 25, 100
 # Patients at whom the chains are compared.
 PROBES = 256
 # Draws from each chain about whose mean the likelihood is expanded again.
 CENTRE_DRAWS = 8
 # The most that the point of expansion moves at once, for any patient: longer overshoots.
 LONGEST_MOVE = 1.5
-# Past this many rows the most steps fall in proportion, so that a huge cohort finishes.
-FULL_EFFORT_ROWS = 10_000
+# The most steps are in proportion to the terms, counted as at least this many.
+LEAST_TERMS = 12
+# They hold between these numbers of rows. Below, they rise up to fourfold, as steps are cheap. Above, they
+# fall in proportion, so that a huge cohort finishes.
+USUAL_ROWS = (2000, 10_000)
 # The ends of an interval may have this many times the Monte Carlo error that its centre may have.
 ENDS_TOLERANCE = 1.7
 # Steps times rows between chances to interrupt: about a fifth of a second for each chain.
@@ -46,21 +49,21 @@ class Effort:
     burn_in : the sweeps of each stage, after which the likelihood is expanded again about the chains' mean.
     draws : the number kept from each chain, and the number of sweeps in a round.
     tolerance : the Monte Carlo error at which to stop, over the posterior standard deviation.
-    steps, worst : the steps after which no round starts, and the final error above which the user is warned.
+    steps, worst : the steps for each term after which no round starts, and the final error above which the user is warned.
     """
 
     burn_in: tuple[int, ...] = (16, 24, 32, 48)
     draws: int = DRAWS // CHAINS
     tolerance: float = 0.11
-    steps: int = 160_000
+    steps: int = 1800
     worst: float = 0.35
 
 
 FULL = Effort()
 # With several periods a step costs several times as much, and what users see are sums over them.
-BRISK = Effort((16, 24), 100, 0.14, 15_000, 0.45)
+BRISK = Effort((16, 24), 100, 0.14, 400, 0.45)
 # For refits, of which only the means are used, and those only together.
-QUICK = Effort((16, 24, 32), 60, 0.2, 6000, np.inf)
+QUICK = Effort((16, 24, 32), 60, 0.2, 400, np.inf)
 
 
 class _Chains:
@@ -77,9 +80,12 @@ class _Chains:
             state.urns[:, GUIDE, :-1] = guided
 
     @property
+    def terms(self) -> float:
+        return float(np.mean([state.chain["count"] for state in self.states]))
+
+    @property
     def sweep(self) -> int:
-        terms = np.mean([state.chain["count"] for state in self.states])
-        return int(np.clip(max(len(self.posed.problem.power) / 2, 2 * terms), SWEEP, LONGEST_SWEEP))
+        return int(np.clip(max(len(self.posed.problem.power) / 4, 1.5 * self.terms), SWEEP, LONGEST_SWEEP))
 
     def start_from(self, start: JointPosterior) -> None:
         """Start each chain from the terms in the last draw of the corresponding chain."""
@@ -182,29 +188,27 @@ def sample(
     start: JointPosterior | None = None,
 ) -> JointPosterior:
     chains, count = _Chains(rows, observed, priors, seed, workers), len(rows.place)
-    most, probes = (
-        effort.steps * min(FULL_EFFORT_ROWS / count, 1),
-        rows.x[: rows.width, evenly(count, PROBES)].T,
-    )
+    probes = rows.x[: rows.width, evenly(count, PROBES)].T
+    for_each_term = effort.steps * min(np.clip(count, *USUAL_ROWS) / count, 4)
     if start is not None:
         chains.start_from(start)
-    with workers.bar("Posterior", int(most)) as progress:
+    with workers.bar("Posterior", 100) as progress:
         for sweeps in effort.burn_in:
             chains.expand(chains.run(min(sweeps, 12), -(-sweeps // 12)))
         batches: list[list[JointPosterior]] = []
         times, rounds, steps = np.empty(0), 0, 0
         while True:
-            length = effort.draws * chains.sweep
+            length, most = effort.draws * chains.sweep, for_each_term * max(chains.terms, LEAST_TERMS)
             more = int(max(min(rounds // 2, (most - steps) // length), 1))
             batches.append(chains.run(effort.draws, more))
             times = np.append(times, rounds * effort.draws + more * np.arange(1, effort.draws + 1))
             rounds, steps = rounds + more, steps + more * length
-            progress(more * length)
+            progress(int(100 * more * length / max(most, steps)))
             # Discard the first quarter of a long run as more burn-in, since its chains mixed slowly.
             first = (rounds - 1) * effort.draws / 4
             chosen = np.searchsorted(times, np.linspace(first, times[-1], effort.draws + 1)[1:] - 1e-9)
             by_chain = [JointPosterior.joined(each).take(chosen) for each in zip(*batches, strict=True)]
             error = monte_carlo_error(np.array([each.effect.at(probes) for each in by_chain]))
-            if not error > effort.tolerance or steps >= most:
+            if not error > effort.tolerance or steps + length / 2 >= most:
                 return replace(JointPosterior.joined(by_chain), error=error)
             chains.expand(batches[-1])

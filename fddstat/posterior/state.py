@@ -20,7 +20,7 @@ FIXED_ROLES = (BY_PROPENSITY, BY_SHARE)
 FIXED = len(FIXED_ROLES)
 # The spare slot after the last term holds a proposed one.
 _SLOTS = FIXED + MOST_TERMS + 1
-# Room for an inner product with each column, rounded up since they are taken in threes.
+# Room for an inner product with each column, rounded up since they are taken in fours.
 _PRODUCTS = _SLOTS + 4
 # The slopes are in groups: plain and derived features for the prognosis, and then for the effect.
 _GROUPS = 2 * len(KINDS)
