@@ -25,6 +25,8 @@ LEAST_COVARIATES, LEAST_PATIENTS = 12, 40
 MOST_PATIENTS = 3000
 # More landmarks and a smaller bandwidth (`reach`) resolve smaller subtypes, and follow noise too.
 LANDMARKS = 240
+# A landmark is the mean of at least this many patients, so that a model holds none of them.
+LANDMARK_PATIENTS = 10
 MAP = Geometry(reach=0.05, dimensions=10)
 # Coordinates whose eigenvalue is below this share of the first describe noise within subtypes.
 LEAST_EIGENVALUE_SHARE = 0.25
@@ -205,8 +207,20 @@ def learn_structure(x: Floats, source: Ints) -> Structure | None:
     return structure
 
 
+def _centroids(points: Floats, count: int) -> list[Floats]:
+    """The means of `count` cells of about equal size, by recursive splits on the principal axis."""
+    if count == 1:
+        return [points.mean(axis=0)]
+    centred = points - points.mean(axis=0)
+    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    # The first patient's side comes first, so that rounding cannot decide the axis's sign.
+    order = np.argsort(np.round(along * np.copysign(1, along[0]), 9), kind="stable")
+    first, second = np.split(points[order], [len(points) * (count // 2) // count])
+    return _centroids(first, count // 2) + _centroids(second, count - count // 2)
+
+
 def _unit_diffusion(points: Floats) -> DiffusionMap:
-    landmarks = points[evenly(len(points), LANDMARKS)]
+    landmarks = np.array(_centroids(points, min(LANDMARKS, len(points) // LANDMARK_PATIENTS)))
     walk = make_walk("reference", landmarks, landmarks, np.ones(landmarks.shape), MAP)
     found = diffusion_map(walk, points, MAP)
     kept = found.eigenvalues >= LEAST_EIGENVALUE_SHARE * found.eigenvalues[0]

@@ -30,6 +30,7 @@ PROGNOSTIC_SHARE, PROGNOSTIC_FROM = 0.5, 4.0
 # A factor's place is the hyperbolic sine of a normal variable, so that it can reach a covariate's tail. Its
 # steepness is log-normal.
 PLACE_SPREAD, USUAL_STEEPNESS, STEEPNESS_SPREAD = 0.7, 1.35, 0.5
+# Each further term is this much less likely, beside the power law. Nearer 1 slows the sampler.
 TAIL_RATIO = 0.85
 
 
@@ -38,7 +39,7 @@ def chances(*weights: float) -> Floats:
 
 
 def term_counts(none: float, decay: float, most: int = MOST_TERMS) -> Floats:
-    """A power law with a geometric tail, without which a chain gathers scores of terms too small to matter."""
+    """A power law with a geometric tail, without which a chain gathers terms too small to matter."""
     counts = np.arange(1.0, MOST_TERMS + 1)
     some = counts**-decay * TAIL_RATIO**counts * (counts <= most)
     return np.append(none, (1 - none) * some / some.sum())

@@ -49,7 +49,8 @@ class Effort:
     burn_in : the sweeps of each stage, after which the likelihood is expanded again about the chains' mean.
     draws : the number kept from each chain, and the number of sweeps in a round.
     tolerance : the Monte Carlo error at which to stop, over the posterior standard deviation.
-    steps, worst : the steps for each term after which no round starts, and the final error above which the user is warned.
+    steps : the most steps for each term.
+    worst : the final error above which the user is warned.
     """
 
     burn_in: tuple[int, ...] = (16, 24, 32, 48)

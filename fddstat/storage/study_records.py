@@ -26,6 +26,15 @@ _Labels = tuple[tuple[str, str | None, str], ...]
 _UNTIMED = {"value": Array, "better": str}
 _CodesByColumn = tuple[tuple[str, tuple[str, ...]], ...]
 
+_CURVE = {
+    "name": str,
+    "levels": tuple[str, ...],
+    "knots": Array,
+    "scores": Array,
+    "median": float,
+    "missing_share": float | None,
+    "usual": tuple[float, float],
+}
 STUDY_RECORDS = (
     Record(
         "study",
@@ -95,19 +104,8 @@ STUDY_RECORDS = (
         },
         defaults={"missing": (), "units": (), "value_labels": ()},
     ),
-    Record(
-        "curve",
-        Curve,
-        {
-            "name": str,
-            "levels": tuple[str, ...],
-            "knots": Array,
-            "scores": Array,
-            "median": float,
-            "missing_share": float | None,
-            "usual": tuple[float, float],
-        },
-    ),
+    Record("curve", Curve, _CURVE),
+    Record("curve", Curve, _CURVE | {"tails": Array | None}, version=2),
     Record("indicators", Indicators, {"name": str, "levels": tuple[str, ...], "shares": Array}),
     Record("strata", Strata, {"name": str, "levels": tuple[str, ...], "sizeable": Array, "shares": Array}),
     Record(

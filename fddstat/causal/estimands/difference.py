@@ -93,7 +93,7 @@ class DifferenceEstimand(Comparison):
         correction = of_correction * (scores.effect - modelled)
         solver = np.linalg.solve((terms * of_model) @ terms.T, terms)
         coefficients = solver @ (of_model * modelled + correction)
-        left = of_model * (modelled - coefficients @ terms) + correction
+        left = of_model * (modelled - coefficients @ terms) + correction * scores.inflation
         found = []
         for row in np.eye(len(terms)) if asked is None else asked:
             expected = (row @ solver * of_correction) ** 2
@@ -110,7 +110,7 @@ class DifferenceEstimand(Comparison):
         of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
         shares, arms = of_correction / of_model.sum(), scores.treated == np.arange(2)[:, None]
         modelled = scores.predicted @ of_model / of_model.sum()
-        means = modelled + arms @ (shares * scores.correction)
+        means = modelled + (scores.by_arm - scores.predicted) @ shares
         sizes = (arms @ shares) ** 2 / (arms @ shares**2 + 1e-300)
         if (few := TwoArms.if_few(means, sizes, arms @ self.events, self.most)) is None:
             return found

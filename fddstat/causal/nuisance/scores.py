@@ -28,6 +28,8 @@ class Scores:
     ----------
     predicted : the models' expected loss, a row for each arm.
     correction : what each patient's own outcome adds to that of her own arm.
+    level : what her stratum adds in both arms, where it is too small for a baseline of its own in the models.
+    inflation : restores the spread that estimating that level takes from her correction.
     variance : of her score, under the models.
     rare_arm, rarely_followed : whose chance of an arm, or of being followed in her own, was bounded.
     """
@@ -35,6 +37,8 @@ class Scores:
     treated: Floats
     predicted: Floats
     correction: Floats
+    level: Floats
+    inflation: Floats
     variance: Floats
     rare_arm: Flags
     rarely_followed: Flags
@@ -49,12 +53,21 @@ class Scores:
         bounded, rare = np.maximum(chances, least), (chances < least).any(axis=0) & cohort.compared
         variance = (spread / bounded).sum(axis=0)
         variance += VARIANCE_FLOOR * np.median(variance[cohort.compared]) + 1e-9 * variance.max() + 1e-100
-        correction = residual / np.where(cohort.treated > 0, bounded[1], bounded[0])
-        return cls(cohort.treated, predicted, correction, variance, rare, lost)
+        design, own = cohort.design, np.where(cohort.treated > 0, bounded[1], bounded[0])
+        # A matched set's level cancels within its unit.
+        sizes, weights = np.bincount(design.strata)[design.strata], design.weights / own
+        pooled = (sizes < np.bincount(design.group)[design.group]) & ~design.in_set & cohort.compared
+        level = (
+            np.bincount(design.strata, weights * residual) / (np.bincount(design.strata, weights) + 1e-300)
+        )[design.strata] * pooled
+        inflation = np.sqrt(sizes / np.maximum(sizes - pooled, 1))
+        return cls(
+            cohort.treated, predicted, (residual - level) / own, level, inflation, variance, rare, lost
+        )
 
     @property
     def by_arm(self) -> Floats:
-        return self.predicted + (self.treated == np.arange(2)[:, None]) * self.correction
+        return self.predicted + self.level + (self.treated == np.arange(2)[:, None]) * self.correction
 
     @property
     def effect(self) -> Floats:

@@ -15,8 +15,9 @@ from fddstat.causal.regression.terms import TermMaker, Terms
 
 # More terms miss less, at a cost that grows as their square.
 MOST_LINEAR_TERMS = 300
-# Hinges, sigmoids and products together.
-MOST_CURVED_TERMS = 60
+# Hinges, sigmoids and products together. Beyond the usual number, a curve needs evidence of its own, and the
+# places grow as the root of the information.
+USUAL_CURVED_TERMS, MOST_CURVED_TERMS, CURVES_BY_INFORMATION = 60, 240, 2.0
 # Curves are sought among this many features. The products to screen grow as its square.
 MOST_CURVED_FEATURES = 200
 # A curve's squared z gets a bonus: a share of its covariates' own, past a threshold and up to a cap. A larger
@@ -70,6 +71,9 @@ def screen(
             ]
         )
         curve_priority = _priority(curves, curve_evidence, current, strength)
+        evident = np.count_nonzero(curve_priority > 2 * np.log(len(curves) + 1))
+        room = min(CURVES_BY_INFORMATION * np.sqrt(information.sum()), MOST_CURVED_TERMS, len(x) / 10)
+        places = int(max(min(evident, room), USUAL_CURVED_TERMS))
         # A covariate that matters already is likelier to bend, or to interact.
         np.maximum.at(priority, shapes.first, curve_priority[: len(shapes)])
         credit = np.clip(priority - CREDIT_FROM, 0, CREDIT_CAP) * CREDIT_SHARE
@@ -77,7 +81,7 @@ def screen(
         curve_priority += DERIVED_CREDIT * (is_derived[curves.first] & is_derived[curves.second])
         candidates.append(curves)
         evidence = np.hstack([evidence, curve_evidence])
-        keep = np.concatenate([keep, _best(curve_priority, MOST_CURVED_TERMS)])
+        keep = np.concatenate([keep, _best(curve_priority, places)])
     terms = Terms.join(candidates)
     keep, rest = keep & ~barred[terms.first], ~keep & ~barred[terms.first]
     return Screened(Terms.join([maker.constant(), terms.take(keep)]), terms.take(rest), evidence[:, rest])

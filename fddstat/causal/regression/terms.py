@@ -16,6 +16,8 @@ HINGE_QUANTILES = (0.25, 0.5, 0.75)
 SIGMOID_QUANTILES = (0.12, 0.3, 0.5, 0.7, 0.88)
 # In standard deviations: narrower fits a threshold better, and a gradual rise worse.
 SIGMOID_WIDTH = 0.35
+# Knots are rounded, so that none is a patient's own value.
+KNOT_DECIMALS = 2
 # Patients from whom knots and centres are taken: enough for a quantile, and cheap.
 SHAPE_SAMPLE = 2000
 
@@ -154,7 +156,7 @@ class TermMaker:
         usable = (np.diff(knots, axis=0, prepend=ordered[:1]) > 0) & (knots < ordered[-1])
         number, column = np.nonzero(usable)
         terms = self._terms(kind, features[column])
-        return replace(terms, key=terms.key + number, knot=knots[usable])
+        return replace(terms, key=terms.key + number, knot=knots[usable].round(KNOT_DECIMALS))
 
     def _terms(self, kind: int, first: Ints, second: Ints | None = None) -> Terms:
         first = first.astype(np.int64)

@@ -19,6 +19,9 @@ from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.count import Count
 from fddstat.outcomes.interface import Untimed
 
+# Draws are in single precision, and a log rate is bounded against overflow.
+WIDEST_UNIT, WIDEST_RATE_UNIT = 1e35, 1e18
+
 
 def read_endpoint(
     column: pd.Series,
@@ -38,6 +41,7 @@ def read_endpoint(
     _refuse_gaps(column, np.isnan(value), treated, arms)
     followed = np.ones(len(value)) if exposure is None else _read_exposure(exposure, value)
     if roles.family == Continuous.name:
+        _refuse_extreme_unit(column, value)
         _refuse_constant(column, np.ptp(value) <= 4 * np.spacing(np.abs(value).max()))
         return Continuous.of(value, roles.better)
     remedy = (
@@ -47,10 +51,21 @@ def read_endpoint(
     refuse_rows(column, "outcome", value < 0, "is negative, and so no count,", remedy)
     refuse_rows(column, "outcome", value != np.round(value), "is fractional, and so no count,", remedy)
     _refuse_constant(column, not value.any() or np.ptp(value) == np.ptp(followed) == 0)
+    _refuse_extreme_unit(column, value, WIDEST_RATE_UNIT)
+    if exposure is not None:
+        _refuse_extreme_unit(exposure, followed, WIDEST_RATE_UNIT)
     for arm, label in enumerate(arms):
         if not followed[treated == arm].any():
             raise InputError(f"Arm {label!r} has no exposure in {roles.exposure!r}, so it has no rate.")
     return Count(value, followed, better=roles.better)
+
+
+def _refuse_extreme_unit(column: pd.Series, values: Floats, widest: float = WIDEST_UNIT) -> None:
+    if (largest := float(np.abs(values).max())) and not 1 / widest < largest < widest:
+        raise InputError(
+            f"The values of {column.name!r} reach {largest:.3g}, which the arithmetic cannot hold. Change "
+            f"its unit, so that the largest is between {1 / widest:g} and {widest:g}."
+        )
 
 
 def note_empty_arms(outcome: Untimed, name: str, treated: Floats, arms: tuple[str, str]) -> list[Note]:

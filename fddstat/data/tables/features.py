@@ -16,7 +16,12 @@ from fddstat.outcomes.design import LEAST_STRATUM
 # Fences lie this many times the 5% to 95% range outside that range: 5.8 standard deviations if normal.
 _FENCE = 1.25
 _STRONG_SKEW = 1.5
-_KNOTS = 257
+# A curve of ranks has at most so many knots, each the mean of at least so many patients.
+_KNOTS, _KNOT_PATIENTS = 256, 10
+# An extreme is taken as mistyped if it is this many times as far from the median as the next value in.
+_MISTYPED = 5
+# A value's unit is at least this share of its range, so that the posterior's terms can reach its tail.
+_LEAST_UNIT = 0.1
 _INDICATOR_ROWS = 10
 _INDICATOR_SHARE = 0.01
 # A stratum with this share of the patients may modify the effect. Lower adds candidates to the search.
@@ -25,10 +30,14 @@ _STRATUM_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Curve:
-    """One feature, interpolated between knots and flat outside them, and perhaps a missing indicator.
+    """A feature that is interpolated between knots and flat outside them, and perhaps a missing indicator.
 
-    `usual` is the range outside which a value is clearly unlike the training data. `missing_share` is
-    None when there is no indicator.
+    Attributes
+    ----------
+    usual : the range outside which a value is clearly unlike the training data.
+    missing_share : None when there is no indicator.
+    tails : where the first feature is a rank or is clipped, the knots and scores of a last one that keeps the
+        value itself.
     """
 
     name: str
@@ -38,17 +47,22 @@ class Curve:
     median: float
     missing_share: float | None
     usual: tuple[float, float]
+    tails: Floats | None = None
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return (self.name,) if self.missing_share is None else (self.name, f"{self.name} (missing)")
+        further = (" (missing)", self.missing_share), (" (value)", self.tails)
+        return (self.name, *(self.name + suffix for suffix, part in further if part is not None))
 
     def fill(self, values: Floats, out: Floats) -> None:
         """Write the features into the columns of `out`."""
         missing = np.isnan(values)
-        out[:, 0] = np.interp(np.where(missing, self.median, values), self.knots, self.scores)
+        values = np.where(missing, self.median, values)
+        out[:, 0] = np.interp(values, self.knots, self.scores)
         if self.missing_share is not None:
             out[:, 1] = 2 * (missing - self.missing_share)
+        if self.tails is not None:
+            out[:, -1] = np.interp(values, *self.tails)
 
     def decode(self, features: Floats) -> Covariate:
         """The inverse of `fill`, but for values that were clipped, or imputed with no indicator."""
@@ -133,10 +147,12 @@ def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:
 
     # The median of levels must be a level.
     median = float(seen[(len(seen) - 1) // 2] if covariate.levels else np.median(seen))
-    knots, scores = _shape(covariate, seen, notes)
+    knots, scores, tails = _shape(covariate, seen, median, notes)
     if len(knots) == 2 and not covariate.levels and seen[0] == knots[0] and seen[-1] == knots[1]:
         median = float(seen[(len(seen) - 1) // 2])
     centre = (np.interp(seen, knots, scores).sum() + missing * np.interp(median, knots, scores)) / rows
+    if tails is not None:
+        tails[1] -= (np.interp(seen, *tails).sum() + missing * np.interp(median, *tails)) / rows
     indicator = missing >= max(_INDICATOR_ROWS, _INDICATOR_SHARE * rows)
     if missing:
         shown = repr(covariate.levels[int(median)]) if covariate.levels else f"{median:.6g}"
@@ -144,11 +160,13 @@ def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:
         notes.append(Note("imputed", name, f"{gaps}: imputed as the median, {shown}{extra}."))
     usual = (-1.0, float(len(covariate.levels))) if covariate.levels else _usual_range(seen)
     share = missing / rows if indicator else None
-    return Curve(name, covariate.levels, knots, scores - centre, median, share, usual)
+    return Curve(name, covariate.levels, knots, scores - centre, median, share, usual, tails)
 
 
-def _shape(covariate: Covariate, seen: Floats, notes: list[Note]) -> tuple[Floats, Floats]:
-    """Knots and their uncentred scores."""
+def _shape(
+    covariate: Covariate, seen: Floats, median: float, notes: list[Note]
+) -> tuple[Floats, Floats, Floats | None]:
+    """Knots and their uncentred scores, and those of `Curve.tails`."""
     name = covariate.name
     low, high = (seen[0], seen[-1]) if covariate.levels else _fences(seen)
     inside = seen[(seen >= low) & (seen <= high)]
@@ -160,21 +178,66 @@ def _shape(covariate: Covariate, seen: Floats, notes: list[Note]) -> tuple[Float
     unit = (np.clip(seen, low, high) - low) / (high - low)
     # Without the two extremes, so that no single value decides.
     if not two_valued and not covariate.levels and abs(_skewness(unit[1:-1])) > _STRONG_SKEW:
-        notes.append(Note("recoded", name, f"Covariate {name!r} is strongly skewed: its ranks are used."))
-        seen = np.clip(seen, low, high)
-        knots = np.unique(seen[np.linspace(0, len(seen) - 1, _KNOTS).astype(np.intp)])
-        ranks = (np.searchsorted(seen, knots, "left") + np.searchsorted(seen, knots, "right")) / 2
-        return knots, ranks / np.interp(seen, knots, ranks).std()
-    if clipped:
-        limits = [f"at least {low:.6g}"] * bool(seen[0] < low) + [f"at most {high:.6g}"] * bool(
-            seen[-1] > high
-        )
-        message = (
-            f"Covariate {name!r}: {counted(clipped, 'extreme value')} clipped to {' and '.join(limits)}."
-        )
-        notes.append(Note("recoded", name, message))
+        tails = _tails(seen, median)
+        message = f"Covariate {name!r} is strongly skewed: its ranks are used beside its values."
+        notes.append(Note("recoded", name, message + _mistyped_text(seen, tails)))
+        return *_ranks(np.clip(seen, low, high)), tails
     top = 2.0 if two_valued else 1 / ((inside - low) / (high - low)).std()
-    return knots, np.array([0.0, top])
+    if not clipped:
+        return knots, np.array([0.0, top]), None
+    limits = [f"at least {low:.6g}"] * bool(seen[0] < low) + [f"at most {high:.6g}"] * bool(seen[-1] > high)
+    message = f"Covariate {name!r}: {counted(clipped, 'extreme value')} clipped to {' and '.join(limits)}."
+    # One value alone is no tail to learn from.
+    kept = _tails(seen, median) if clipped > 1 else None
+    if kept is not None:
+        message += f" Its values are used unclipped too.{_mistyped_text(seen, kept)}"
+    notes.append(Note("recoded", name, message))
+    return knots, np.array([0.0, top]), kept
+
+
+def _ranks(seen: Floats) -> tuple[Floats, Floats]:
+    """Knots that are no one patient's value, and their standardised mid-ranks."""
+    count = int(np.clip(len(seen) // _KNOT_PATIENTS, 2, _KNOTS))
+    ranks = (np.searchsorted(seen, seen, "left") + np.searchsorted(seen, seen, "right")) / 2
+    # A run of ties stays in one block, so that a common value keeps its own rank.
+    starts = np.unique(np.searchsorted(seen, seen[np.arange(count) * len(seen) // count]))
+    starts = np.union1d(
+        starts,
+        np.searchsorted(
+            seen, seen[starts[np.diff(starts, append=len(seen)) > 2 * len(seen) / count]], "right"
+        ),
+    )
+    starts = starts[starts < len(seen)]
+    sizes = np.diff(starts, append=len(seen))
+    knots = seen[starts] + np.add.reduceat(
+        (seen - np.repeat(seen[starts], sizes)) / np.repeat(sizes, sizes), starts
+    )
+    ranks = np.add.reduceat(ranks, starts) / sizes
+    return knots, ranks / np.interp(seen, knots, ranks).std()
+
+
+def _tails(seen: Floats, median: float) -> Floats:
+    """Four knots and their scores: a straight line between the middle two, which hold all sound values.
+
+    Past a lone extreme that looks mistyped the score returns to the median's, so that it has no leverage.
+    """
+    ends, lone = [], []
+    for extreme, next_in in (seen[:2] - median, seen[:-3:-1] - median):
+        lone.append(abs(extreme) > _MISTYPED * abs(next_in) > 0)
+        ends.append(next_in if lone[-1] else extreme)
+    width = ends[1] - ends[0]
+    unit = width * max(float((np.clip(seen - median, *ends) / width).std()), _LEAST_UNIT)
+    # Out to a quarter of a unit, so that no patient's own value is kept.
+    inner = np.array([np.floor(4 * ends[0] / unit - 0.01), np.ceil(4 * ends[1] / unit + 0.01)]) / 4
+    scores = np.array([inner[0] * (not lone[0]), *inner, inner[1] * (not lone[1])])
+    return np.array([median + unit * np.array([inner[0] - 0.25, *inner, inner[1] + 0.25]), scores])
+
+
+def _mistyped_text(seen: Floats, tails: Floats) -> str:
+    lone = seen[(seen < tails[0, 1]) | (seen > tails[0, 2])]
+    return "".join(
+        f" The value {each:.6g} looks mistyped, and counts only as the most extreme." for each in lone
+    )
 
 
 def _fences(seen: Floats) -> tuple[float, float]:
