@@ -4,39 +4,50 @@ import argparse
 import sys
 from dataclasses import replace
 from itertools import product
+from typing import Any
+from unittest.mock import patch
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.designs.catalogue import DESIGNS, GROUPS, REPORT_SEEDS, TRIALS, draw, is_proportional
 from benchmarks.markdown import table
 from benchmarks.running import fit_study
 from fddstat._utils.arrays import Floats
-from fddstat.causal.estimands.ratio import RatioEstimand
 from fddstat.datasets import Simulation, score
-from fddstat.fitting.posteriors import learner_of
+from fddstat.fitting.posteriors import sampler_of
 from fddstat.posterior.options import DEFAULT_READINGS
+from fddstat.posterior.prior import CONSTANT_EFFECT, chances, prior_of
 
-PARTS = ("geometry", "adjustment", "map", *DEFAULT_READINGS)
+# What stands in for a prior when a part is taken out. Without roles, every term is centred at the propensity.
+PRIORS = {
+    "prognosis": ("PROGNOSIS_PRIOR", CONSTANT_EFFECT),
+    "roles": ("prior_of", lambda readings: prior_of(readings)._replace(roles=chances(1, 0, 0, 0))),
+}
+PARTS = ("geometry", *PRIORS, "map", *DEFAULT_READINGS)
 
 
 def variants(study: Simulation, parts: list[str]) -> dict[str, Floats]:
     """Test patients' estimates under the default, and with each part taken out."""
     model = fit_study(study)
     fit, x = model.fit_, model.study_.encoder.transform(study.test)
-    learner, estimates = learner_of(fit.nuisance(), fit.settings), {"default": model.predict(study.test)}
-    cohort, zeros = fit.cohort, np.zeros(len(fit.cohort))
-    wald = learner.features.prognostic
-    wald = None if wald is None else wald[: len(cohort.source)]
-    changes = {
+    learner, estimates = (
+        sampler_of(fit.nuisance(), fit.settings).learner,
+        {"default": model.predict(study.test)},
+    )
+    learner, wald = replace(learner, saved=None), learner.features.prognostic
+    wald = None if wald is None else wald[: len(fit.cohort.source)]
+    changes: dict[str, dict[str, Any]] = {
         "geometry": {"features": replace(learner.features, structure=None, prognostic=wald)},
-        "adjustment": {"estimand": RatioEstimand(cohort, "cox", "efron", cohort.treated, zeros, zeros + 1)},
     }
     for name in DEFAULT_READINGS:
         rest = tuple(each for each in DEFAULT_READINGS if each != name)
         changes[name] = {"options": replace(learner.options, readings=rest)}
     for part in filter(changes.__contains__, parts):
-        estimates[f"no {part}"] = replace(learner, **changes[part]).posterior.predict(x)
+        estimates[f"no {part}"] = replace(learner, **changes[part]).posterior.of_effect(1.0).predict(x)
+    for part, (name, prior) in PRIORS.items():
+        if part in parts:
+            with patch(f"fddstat.posterior.learner.{name}", prior):
+                estimates[f"no {part}"] = replace(learner).posterior.of_effect(1.0).predict(x)
     if "map" in parts:
         for label, each in (("learnt", model), ("unweighted", fit_study(study, geometry={"rounds": 0}))):
             estimates[f"local fit, {label} map"] = each.neighbours(study.test)["estimate"].to_numpy()

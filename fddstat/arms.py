@@ -17,6 +17,7 @@ from fddstat._utils.wording import listed
 from fddstat.data.tables.columns import label_of, meaning_of
 from fddstat.data.tables.roles import Roles
 from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole
+from fddstat.fitting.targets import outcome_target
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.arms import arms_findings, arms_summary
@@ -28,6 +29,7 @@ from fddstat.results.arms import (
     arms_test,
     average_effects,
     best_arm,
+    outcomes_by_arm,
 )
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
@@ -215,6 +217,43 @@ class Arms:
         """
         trial = self._trial(personal=True)
         return best_arm(trial, new, trial.target(scale, horizon, cause, start))
+
+    def expected_outcomes(
+        self,
+        new: Any = None,
+        *,
+        horizon: float | None = None,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Each patient's expected outcome under every arm: her risk, her mean, or her rate.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            New patients. None means the training patients of all arms, each without her own outcome.
+        {outcome_horizon, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index.
+
+            - A column for each arm, under its label and with the control first: the posterior mean. The
+              control's is the average over the arms' models, each of which has one.
+            - The same with `_lower` and `_upper` after the label: their intervals.
+            - `supported`: whether every arm's model supports her.
+
+        Examples
+        --------
+        {example_arms}
+        >>> arms.expected_outcomes(colon[:2], horizon=1826).columns[:3].tolist()
+        ['Obs', 'Lev', 'Lev+5FU']
+        """
+        trial = self._trial(personal=True)
+        targets = [outcome_target(query, horizon, cause, start) for query in trial.queries.values()]
+        return outcomes_by_arm(trial, new, targets[-1], level)
 
     def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
         """The analysis in words: how the arms compare, whether patients differ, and how far to trust it.

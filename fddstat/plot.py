@@ -102,7 +102,8 @@ def embedding(
         column of `new`, or a value for each patient (a Series on the input's index, or an array).
     {new}
     coordinates : pair of int, optional
-        Counted from 1. By default, the two that spread the training patients most.
+        Counted from 1. By default, the one that spreads the training patients most, and the next that is no
+        function of it. Where there is no such one, the second axis is the risk without treatment.
     {ax}
 
     {returns_axes}

@@ -14,7 +14,7 @@ from fddstat._utils.messages import arg
 from fddstat.causal.coefficient import EffectTest
 from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.query import Query
-from fddstat.fitting.targets import mean_cautions, other_statuses_text, resolve_target, warn
+from fddstat.fitting.targets import mean_cautions, other_statuses_text, outcome_target, resolve_target, warn
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
@@ -28,7 +28,7 @@ from fddstat.results.heterogeneity.importance import importance, local_importanc
 from fddstat.results.heterogeneity.omnibus import HeterogeneityTest, heterogeneity_test
 from fddstat.results.patients.curves import survival_curves
 from fddstat.results.patients.draws import chance_of_benefit, draws, explain
-from fddstat.results.patients.effects import curve_cautions, effect_cautions, effects
+from fddstat.results.patients.effects import curve_cautions, effect_cautions, effects, expected_outcomes
 from fddstat.results.patients.multiscale import multiscale, readings
 from fddstat.results.patients.neighbours import neighbours
 from fddstat.results.patients.over_time import hazard_ratio_over_time
@@ -100,6 +100,48 @@ class Questions(ABC):
         for frame, each in zip(frames, horizons, strict=True):
             frame.insert(0, "horizon", each)
         return query.labelled(pd.concat(frames))
+
+    def expected_outcomes(
+        self,
+        new: Any = None,
+        *,
+        horizon: float | None = None,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Each patient's expected outcome under each arm: her risk, her mean, or her rate.
+
+        They come from the same posterior draws as her `effects` on a difference.
+
+        Parameters
+        ----------
+        {new, outcome_horizon, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each patient, on the input's index. `attrs` names the arms, and any horizon and start.
+
+            - `control`, `treated`: the posterior mean. For a time to an event it is the risk by `horizon`,
+              and for a count the rate for each unit of exposure.
+            - `control_lower`, `control_upper`, `treated_lower`, `treated_upper`: their intervals. These are
+              for the mean of patients like her, and not for her own outcome.
+            {supported}
+
+        Examples
+        --------
+        {example_model}
+        >>> risks = model.expected_outcomes(trial[:2], horizon=1826)
+        >>> bool(risks["treated"].between(risks["treated_lower"], risks["treated_upper"]).all())
+        True
+        """
+        query = self._query(new)
+        target = outcome_target(query, horizon, cause, start)
+        found = _named(expected_outcomes(query, target, level), target)
+        del found.attrs["scale"]
+        warn(effect_cautions(query, target, True))
+        return found
 
     def draws(
         self,

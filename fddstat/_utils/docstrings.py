@@ -29,8 +29,8 @@ level : float
 
 [proportional]
 proportional : bool
-    Assume proportional hazards, so that a patient's absolute results follow from her one hazard ratio. The
-    plain method always does.
+    Assume proportional hazards, so that a patient's absolute results follow from one hazard ratio for all
+    of follow-up.
 
 [cause]
 cause : optional
@@ -40,6 +40,10 @@ cause : optional
 [start]
 start : float, optional
     Absolute results are for patients still free of the event at this time. Delayed entry may require it.
+
+[outcome_horizon]
+horizon : float, optional
+    For a time to an event, the time by which the risk is taken. Other outcomes need none.
 
 [chosen_times]
 horizon, start : float, optional

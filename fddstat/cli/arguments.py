@@ -284,6 +284,11 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("model", metavar="MODEL", help=_MODEL)
     predict.add_argument("file", metavar="FILE", help=_FILE)
     predict.add_argument("--out", metavar="FILE", help="Default: standard output.")
+    predict.add_argument(
+        "--outcomes",
+        action="store_true",
+        help="Write her risk, mean or rate under each arm, in place of her effect.",
+    )
     predict.add_flags("output", IDENTIFIER, EFFECTS)
     predict.add_flags(_READING, READER)
     predict.add_flags("work", WORK)

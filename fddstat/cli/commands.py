@@ -96,7 +96,12 @@ def predict(options: Options) -> None:
     check_outputs([out] if out else [], _inputs(options))
     model = _load(options)
     table = _read_new(options)
-    if isinstance(model, fddstat.Arms):
+    if options.get("outcomes"):
+        if "scale" in options:
+            raise InputError("--outcomes gives risks, means or rates, and so takes no --scale.")
+        asked = _pick(options, arguments.EFFECTS)
+        effects = _identified(model.expected_outcomes(table, **asked).assign(**asked), table, options)
+    elif isinstance(model, fddstat.Arms):
         effects = _best(model, table, table, options)
     else:
         effects = _labelled(model.effects(table, **_pick(options, arguments.EFFECTS)), model, table, options)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fddstat._utils.errors import InputError
 from fddstat._utils.meanings import says_event, says_yes
 from fddstat._utils.messages import arg, competing_advice, constant
 from fddstat._utils.notes import Note, issue_warnings
@@ -17,7 +18,7 @@ from fddstat.data.tables.study import Study
 from fddstat.fitting.case_control import sampling_cautions
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
-from fddstat.outcomes.scales import Target, Window
+from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target, Window
 
 FEW_CAUSE_EVENTS = 10
 
@@ -41,6 +42,16 @@ def resolve_target(
             ]
         )
     return Target(chosen, None, code)
+
+
+def outcome_target(query: Query, horizon: Any, cause: Any, start: Any) -> Target:
+    """The target whose two sides are the arms' risks, means or rates."""
+    if horizon is None and (survival := query.fit.cohort.survival) is not None:
+        raise InputError(
+            f"A risk needs a time by which it is taken. Give {arg.horizon}, in the units of the follow-up "
+            f"times, which run to {float(survival.time.max())!r}."
+        )
+    return resolve_target(query, USUAL_DIFFERENCE, horizon, cause, start)
 
 
 def mean_cautions(query: Query, target: Target) -> list[str]:

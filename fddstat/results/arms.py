@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -28,7 +28,14 @@ from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.averages.unadjusted import unadjusted_coefficient
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import heterogeneity_test
-from fddstat.results.patients.effects import COLUMNS, effect_cautions, over_draws
+from fddstat.results.patients.effects import (
+    COLUMNS,
+    arm_outcomes,
+    effect_cautions,
+    outcome_columns,
+    over_draws,
+    supported_on,
+)
 
 # A patient's posterior in each arm is kept as its quantiles at these normal scores.
 SCORES = np.linspace(-2.5, 2.5, 21)
@@ -164,27 +171,55 @@ def best_arm(trial: Trial, new: Any, target: Target) -> pd.DataFrame:
     Each arm's posterior is its own fit's. They are joined by a normal copula, with the correlation that the
     shared control gives the arms' averages.
     """
-    whole = trial.state.study
-    table = _training_table(trial) if new is None else whole.encoder.table(new)
-    gains, trusted = (
-        np.zeros((len(trial.queries), len(table), 1 + len(SCORES))),
-        np.ones(len(table), dtype=bool),
+    gains, trusted = _by_model(trial, new, target, lambda query: _gains(query, target), supported)
+    best = np.vstack([np.zeros(len(trusted)), gains[:, :, 0]]).argmax(axis=0)
+    chances = _chances(gains[:, :, 1:], trial.averages(target)[1])
+    labels = np.array([trial.state.study.arms[0], *trial.queries], dtype=object)
+    columns = {"arm": labels[best], "chance": chances[best, np.arange(len(best))], "supported": trusted}
+    return _by_patient(trial, new, columns)
+
+
+def outcomes_by_arm(trial: Trial, new: Any, target: Target, level: float) -> pd.DataFrame:
+    found, trusted = _by_model(
+        trial,
+        new,
+        target,
+        lambda query: arm_outcomes(query, target, level),
+        lambda query: supported_on(query, target),
     )
-    for arm, (query, rows) in enumerate(zip(trial.queries.values(), trial.members, strict=True)):
+    labels = [trial.state.study.arms[0], *trial.queries]
+    if {"supported", *(f"{label}_{end}" for label in labels for end in ("lower", "upper"))} & set(labels):
+        labels = [f"{label} (arm)" for label in labels]
+    by_arm = np.stack([found[:, :, 0].mean(axis=0), *found[:, :, 1]], axis=1)
+    return _by_patient(trial, new, outcome_columns(labels, by_arm) | {"supported": trusted})
+
+
+def _by_model(
+    trial: Trial,
+    new: Any,
+    target: Target,
+    result: Callable[[Query], Floats],
+    support: Callable[[Query], Flags],
+) -> tuple[Floats, Flags]:
+    """Each arm's model's result for every patient, held out if she trained it; and whom they all support."""
+    table = _training_table(trial) if new is None else trial.state.study.encoder.table(new)
+    found, trusted = [], np.ones(len(table), dtype=bool)
+    for query, rows in zip(trial.queries.values(), trial.members, strict=True):
         known, is_known = _without_unseen_levels(trial, query, table)
         asked = replace(query, table=known)
         warn(effect_cautions(asked, target, False))
-        gains[arm], own = _gains(asked, target), supported(asked) & is_known
+        found.append(result(asked))
+        own = support(asked) & is_known
         if new is None:
-            gains[arm, rows], own[rows] = _gains(query, target), supported(query)
+            found[-1][rows], own[rows] = result(query), support(query)
         trusted &= own
-    best = np.vstack([np.zeros(len(table)), gains[:, :, 0]]).argmax(axis=0)
-    chances = _chances(gains[:, :, 1:], trial.averages(target)[1])
-    labels = np.array([whole.arms[0], *trial.queries], dtype=object)
-    found = pd.DataFrame(
-        {"arm": labels[best], "chance": chances[best, np.arange(len(best))], "supported": trusted}
-    )
-    found = found.iloc[whole.position].set_axis(whole.index) if new is None else found.set_axis(table.index)
+    return np.array(found), trusted
+
+
+def _by_patient(trial: Trial, new: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
+    whole, found = trial.state.study, pd.DataFrame(columns)
+    found = found.iloc[whole.position] if new is None else found
+    found = found.set_axis(whole.index if new is None else whole.encoder.table(new).index)
     found.attrs["control"] = whole.arms[0]
     return found
 

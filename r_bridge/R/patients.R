@@ -13,6 +13,18 @@ fdd_draws <- function(fit, newdata = NULL, type = NULL, horizon = NULL, cause = 
   draws
 }
 
+fdd_expected_outcomes <- function(fit, newdata = NULL, horizon = NULL, level = 0.95, cause = NULL,
+                                  start = NULL) {
+  if (inherits(fit, "fdd_arms")) fit <- whole_of(fit)
+  check_one_horizon(horizon, "This result")
+  table <- new_table(fit, newdata)
+  outcomes <- ask(
+    fit, "expected_outcomes",
+    new = table, horizon = horizon, level = level, cause = cause, start = start
+  )
+  as_result_table(by_patient(outcomes, fit, table), level = level)
+}
+
 fdd_chance_of_benefit <- function(fit, newdata = NULL, type = NULL, horizon = NULL, margin = NULL,
                                   cause = NULL, start = NULL) {
   chance <- of_each_patient(fit, "chance_of_benefit", newdata, type, horizon, cause, start, margin = margin)

@@ -11,13 +11,13 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.causal.regression.terms import TermMaker, Terms
+from fddstat.causal.regression.terms import LINEAR, TermMaker, Terms
 
 # More terms miss less, at a cost that grows as their square.
 MOST_LINEAR_TERMS = 300
 # Hinges, sigmoids and products together. Beyond the usual number, a curve needs evidence of its own, and the
 # places grow as the root of the information.
-USUAL_CURVED_TERMS, MOST_CURVED_TERMS, CURVES_BY_INFORMATION = 60, 240, 2.0
+USUAL_CURVED_TERMS, MOST_CURVED_TERMS, CURVES_BY_INFORMATION = 60, 400, 4.0
 # Curves are sought among this many features. The products to screen grow as its square.
 MOST_CURVED_FEATURES = 200
 # A curve's squared z gets a bonus: a share of its covariates' own, past a threshold and up to a cap. A larger
@@ -36,6 +36,10 @@ class Screened:
     kept: Terms
     rejected: Terms
     evidence: Floats
+
+    @property
+    def is_intricate(self) -> bool:
+        return np.count_nonzero(self.kept.kind > LINEAR) > USUAL_CURVED_TERMS
 
 
 def screen(

@@ -121,8 +121,13 @@ class SmoothRegression:
                 maker, x, score, information, *earlier[part.start], barred=further & (part.start > 0)
             )
 
-        for count in steps:
-            self._fit(list(workers.over_blocks(screen_part, len(multipliers), 1)), count)
+        screened: list[Screened] = []
+        for number, count in enumerate((*steps, steps[-1])):
+            # Only an intricate function gets the last round, as its large terms hide its small ones.
+            if number == len(steps) and not any(part.is_intricate for part in screened):
+                break
+            screened = list(workers.over_blocks(screen_part, len(multipliers), 1))
+            self._fit(screened, count)
             strengths = self._by_part(self._coefficients**2 / (self._root**2).sum(axis=0))
             earlier = list(zip(self._parts, strengths, strict=True))
 

@@ -16,7 +16,7 @@ from fddstat.fitting.targets import resolve_target
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.curves import arms_among, check_one_patient
-from fddstat.reporting.plots.patient_map import widest
+from fddstat.reporting.plots.patient_map import map_axes, on_axes
 from fddstat.reporting.plots.sample import MOST_DRAWN
 from fddstat.reporting.plots.text import legend, literal, name_rows, shorten
 from fddstat.results.patients.draws import draws, explain
@@ -57,16 +57,15 @@ def panels(ax: Axes, query: Query, level: float) -> None:
 
 
 def _map(ax: Axes, query: Query, near: Ints) -> None:
-    x, chosen = query.fit.cohort.x, widest(query)
+    x, chosen = query.fit.cohort.x, map_axes(query)
     entries = []
     for patients, colour, name in ((x, style.PALE, "others"), (x[near], style.LEVELS[2], "her neighbours")):
-        points = query.fit.metric.transform(patients[:: len(patients) // MOST_DRAWN + 1])[:, chosen]
+        points = on_axes(query, patients[:: len(patients) // MOST_DRAWN + 1], chosen)[0]
         ax.scatter(points[:, 0], points[:, -1], color=colour, **style.dots(len(x)))
         entries.append((style.key("o", colour), name))
-    point = query.fit.metric.transform(query.x)[0, chosen]
+    (point, *_), (xlabel, ylabel) = on_axes(query, query.x, chosen)
     star = ax.scatter(point[0], point[-1], s=170, marker="*", color=style.INK, edgecolors="white")
     legend(ax, [(star, "this patient"), *entries[::-1]])
-    xlabel, ylabel = (f"Diffusion coordinate {chosen[k] + 1}" for k in (0, -1))
     ax.set(xticks=[], yticks=[], xlabel=xlabel, ylabel=ylabel)
     style.tidy(ax)
 

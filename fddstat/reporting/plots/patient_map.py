@@ -21,11 +21,15 @@ from fddstat.reporting.plots.columns import FEW_VALUES, Drawable, drawable
 from fddstat.reporting.plots.sample import sample
 from fddstat.reporting.plots.text import legend, shorten
 
+# A coordinate is a function of another if that one leaves less than this share of its variance unexplained.
+LEAST_UNEXPLAINED = 0.25
+# A second coordinate needs this share of the first one's spread. With less, it sets apart just a few.
+LEAST_SPREAD = 0.05
+
 
 def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -> None:
     drawn = sample(query)
-    embedded = query.fit.metric.transform(drawn.x)
-    chosen = widest(query) if coordinates is None else _checked(coordinates, embedded.shape[1])
+    chosen = map_axes(query) if coordinates is None else _checked(coordinates, query)
     entries: list[tuple[Artist, str]] = []
     title = ""
     if by is None:
@@ -39,7 +43,7 @@ def embedding(ax: Axes, query: Query, by: Any = None, coordinates: Any = None) -
         colours = _colours(ax, column, entries)
         title = shorten(column.name, 36) if column.levels else ""
 
-    points, trusted = _points(ax, embedded, chosen, drawn.remark), drawn.supported
+    points, trusted = _points(ax, *on_axes(query, drawn.x, chosen), drawn.remark), drawn.supported
     x, y = points.T
     ax.scatter(x[trusted], y[trusted], c=colours[trusted], **style.dots(len(points)))
     if not trusted.all():
@@ -58,17 +62,38 @@ def by_risk(ax: Axes, query: Query, expected: Floats) -> None:
     embedding(ax, query, column.round(2) if column.nunique() <= FEW_VALUES else column)
 
 
-def widest(query: Query) -> list[int]:
-    """The two coordinates that spread most training patients. An early one may set apart just a few."""
+def map_axes(query: Query) -> list[int]:
+    """The coordinate that spreads most training patients, and the next that is no function of it, if any.
+
+    Along a single direction the later coordinates are harmonics of the first, and would draw a parabola.
+    """
     x = query.fit.cohort.x
     embedded = query.fit.metric.transform(x[:: max(len(x) // 2000, 1)])
-    spread = np.quantile(
-        np.abs(embedded - np.median(embedded, axis=0)), np.linspace(0.5, 0.95, 10), axis=0
-    ).sum(axis=0)
-    return sorted(np.argsort(-spread, kind="stable")[:2].tolist())
+    gaps = np.abs(embedded - np.median(embedded, axis=0))
+    spread = np.quantile(gaps, np.linspace(0.5, 0.95, 10), axis=0).sum(axis=0)
+    first, *others = np.argsort(-spread, kind="stable").tolist()
+    # Half the mean squared gap between neighbours along the first is the variance that it leaves unexplained.
+    ranks = pd.DataFrame(embedded).rank().to_numpy()[np.argsort(embedded[:, first], kind="stable")]
+    is_new = (np.diff(ranks, axis=0) ** 2).mean(axis=0) / 2 > LEAST_UNEXPLAINED * ranks.var(axis=0)
+    return [first, *(k for k in others if is_new[k] and spread[k] > LEAST_SPREAD * spread[first])][:2]
 
 
-def _checked(coordinates: Any, count: int) -> list[int]:
+def on_axes(query: Query, x: Floats, chosen: list[int]) -> tuple[Floats, list[str]]:
+    """These patients on the map, and its axes' names. A lone coordinate is drawn against the prognosis."""
+    points, names = (
+        query.fit.metric.transform(x)[:, chosen],
+        [f"Diffusion coordinate {k + 1}" for k in chosen],
+    )
+    if len(chosen) == 2:
+        return points, names
+    chance = query.nuisance.propensity.predict(x, np.full(len(x), -1))
+    risk = query.nuisance.model().predict(x, chance).predictor(0).mean(axis=1)
+    noun = query.fit.cohort.outcome.nouns.average
+    return np.column_stack([points, risk]), [*names, f"Predicted {noun} without treatment, low to high"]
+
+
+def _checked(coordinates: Any, query: Query) -> list[int]:
+    count = query.fit.metric.transform(query.fit.cohort.x[:1]).shape[1]
     if np.shape(coordinates) != (2,):
         raise InputError(f"{arg.coordinates} takes two numbers, such as (1, 2), not {coordinates!r}.")
     for number in coordinates:
@@ -76,25 +101,15 @@ def _checked(coordinates: Any, count: int) -> list[int]:
     return [number - 1 for number in coordinates]
 
 
-def _points(ax: Axes, embedded: Floats, chosen: list[int], remark: str) -> Floats:
-    """The chosen coordinates, jittered where patients would hide each other."""
-    rng = np.random.default_rng(0)
-    points = np.zeros((len(embedded), 2))
-    points[:, : len(chosen)] = embedded[:, chosen]
-    spans = np.ptp(points, axis=0)
-    flat = np.arange(2) >= len(chosen)
+def _points(ax: Axes, points: Floats, names: list[str], remark: str) -> Floats:
+    """The points, jittered where patients would hide each other."""
+    rng, spans = np.random.default_rng(0), np.ptp(points, axis=0)
     # Patients within a dot's width of each other show as one.
     spots = len(np.unique((100 * points / (spans + 1e-300)).round(), axis=0))
     stacked = spots < min(len(points) / 4, 150) or len(np.unique(points.round(9), axis=0)) < len(points) / 2
     if stacked:
         points += rng.normal(0, 0.015, points.shape) * spans
-    points[:, flat] = rng.uniform(size=(len(points), int(flat.sum())))
-    labels = [
-        "Random spread, to show every patient"
-        if flat[axis]
-        else f"Diffusion coordinate {chosen[axis] + 1}" + (", jittered" if stacked else "")
-        for axis in (0, 1)
-    ]
+    labels = [name + ", jittered" * stacked for name in names]
     ax.set(xlabel=f"{labels[0]}\nclose patients are alike{remark}", ylabel=labels[1])
     return points
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
-from fddstat._utils.wording import counted
+from fddstat._utils.wording import counted, number
 from fddstat.fitting.query import Query
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.sampling import CHAINS
@@ -21,7 +21,7 @@ from fddstat.reporting.names import arms_text, clusters_text, moment, outcome_na
 from fddstat.reporting.phrases import effect_text, joined, period, size_text, spaced
 from fddstat.reporting.sections.wording import scale_title
 from fddstat.results.averages.unadjusted import sources
-from fddstat.results.patients.effects import effects
+from fddstat.results.patients.effects import arm_outcomes, effects
 from fddstat.results.validation.result import Validation
 from fddstat.version import VERSION
 
@@ -85,10 +85,20 @@ def patient_list(found: Findings) -> Iterator[Block]:
         [effect_text(scale, *row) for row in each[["estimate", "lower", "upper"]].to_numpy()[:MOST_LISTED]]
         for scale, each in tables.items()
     ]
+    titles = [scale_title(found, scale) for scale in tables]
+    with suppress(InputError):
+        outcomes = arm_outcomes(found.query, found.target(found.absolute), LEVEL)
+        by_arm = found.query.in_input_order(outcomes)[:MOST_LISTED, :, 0].T
+        columns += [
+            [f"{each:.1%}" if found.outcome.most == 1 else number(each) for each in arm] for arm in by_arm
+        ]
+        titles += [
+            f"{found.outcome.nouns.average.capitalize()} {side} treatment" for side in ("without", "with")
+        ]
     trusted = np.all([each["supported"] for each in tables.values()], axis=0)
     yield Table(
         f"{title}, with {LEVEL:.0%} intervals" + f". The risk is {period(found)}" * bool(period(found)),
-        ["Row", *(scale_title(found, scale) for scale in tables), "Supported"],
+        ["Row", *titles, "Supported"],
         list(zip(map(str, table.index), *columns, np.where(trusted, "yes", "no").tolist(), strict=False)),
     )
 
@@ -116,8 +126,7 @@ def _estimation(query: Query) -> Iterator[str]:
         yield (
             "The prognosis, and the propensity score unless it was known, were estimated by penalised "
             "regression, with each patient, cluster or matched set left out of the fit by a one-step "
-            f"approximation. The {'log ' * own.is_log}{own.title} was then modelled with the prognosis as an "
-            "offset and the treatment centred (Gao and Hastie, arXiv:2103.04277)."
+            "approximation. Averages and tests rest on those (Gao and Hastie, arXiv:2103.04277)."
         )
     else:
         yield "Patients' estimates were not adjusted for confounding or prognosis (the plain method)."
@@ -142,9 +151,11 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
         )
     elif isinstance(fit.effect, Posterior):
         kinds = "; ".join(_TERMS[name] for name in settings.readings)
+        prognosis = "jointly with the prognosis" if fit.joint else "with that prognosis as an offset"
         yield (
-            f"The effect was modelled as a sum of an unknown number of terms: {kinds}. Prognostic "
-            "covariates were given a higher prior chance of modifying it. The posterior was "
+            f"Each patient's effect was modelled {prognosis}, as a sum of an unknown number of terms: "
+            f"{kinds}. Prognostic covariates were given a higher prior chance of modifying it. The "
+            "posterior was "
             f"sampled by {CHAINS} Markov chains (seed {settings.random_state}), whose Monte Carlo error was "
             f"{fit.effect.error:.0%} of a patient's posterior standard deviation. Estimates are posterior "
             "means, and intervals are central posterior intervals."

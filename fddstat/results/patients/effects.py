@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,12 @@ def effects(query: Query, target: Target, level: float, proportional: bool = Fal
 
 
 def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFrame:
-    """Each patient's risk, mean or rate under each arm."""
+    columns = outcome_columns(ARMS, arm_outcomes(query, target, level))
+    return query.frame(columns | {"supported": supported_on(query, target)})
+
+
+def arm_outcomes(query: Query, target: Target, level: float) -> Floats:
+    """Each patient's risk, mean or rate and the ends of its interval, by patient, arm and those three."""
     check_level(level)
     window, patients = target.window, query.patients
     assert window is not None
@@ -56,12 +61,17 @@ def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFram
     found = _by_block(
         query, lambda rows: summarised(predictor.losses(patients.take(rows), window, held), level).T
     )
-    columns = dict(zip(ARMS, found[:, :, 0].T, strict=True))
-    for arm, (_, _, lower, upper) in zip(ARMS, found.transpose(1, 2, 0), strict=True):
-        columns |= {f"{arm}_lower": lower, f"{arm}_upper": upper}
     least = -np.inf if query.fit.cohort.outcome.tally(target) is None else 0
-    columns = {name: values.clip(least, window.most) for name, values in columns.items()}
-    return query.frame(columns | {"supported": supported_on(query, target)})
+    return found[:, :, [0, 2, 3]].clip(least, window.most)
+
+
+def outcome_columns(arms: Sequence[str], found: Floats) -> dict[str, Floats]:
+    columns = {arm: found[:, k, 0] for k, arm in enumerate(arms)}
+    return columns | {
+        f"{arm}_{end}": found[:, k, j]
+        for k, arm in enumerate(arms)
+        for j, end in ((1, "lower"), (2, "upper"))
+    }
 
 
 def supported_on(query: Query, target: Target) -> Flags:
@@ -91,7 +101,13 @@ def over_draws(
 
 def _by_block(query: Query, compute: Callable[[slice], Floats]) -> Floats:
     with single_threaded_blas():
-        return np.concatenate(list(query.workers.over_blocks(compute, len(query.x), BLOCK_ROWS, "Effects")))
+        found = np.concatenate(list(query.workers.over_blocks(compute, len(query.x), BLOCK_ROWS, "Effects")))
+    if np.isnan(found).any():
+        raise InputError(
+            "Some patients' results could not be worked out, as the arithmetic broke down. Look for extreme "
+            "weights, exposures or outcomes."
+        )
+    return found
 
 
 def effect_cautions(query: Query, target: Target, proportional: bool) -> list[str]:
