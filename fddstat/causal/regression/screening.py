@@ -39,7 +39,7 @@ class Screened:
 
     @property
     def is_intricate(self) -> bool:
-        return np.count_nonzero(self.kept.kind > LINEAR) > USUAL_CURVED_TERMS
+        return bool(np.count_nonzero(self.kept.kind > LINEAR) > USUAL_CURVED_TERMS)
 
 
 def screen(
