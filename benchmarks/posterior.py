@@ -17,6 +17,7 @@ import pandas as pd
 import fddstat
 from benchmarks import absolute
 from benchmarks.designs import catalogue as designs
+from benchmarks.designs import endpoint
 from benchmarks.designs import observed as observed_designs
 from benchmarks.designs.outside import BONSAIFOREST
 from benchmarks.designs.surfaces import SURFACES
@@ -34,6 +35,11 @@ def _simulated(name: str, seed: int) -> Trial:
     return Trial(study.train, test[study.covariates], test["log_hr"].to_numpy())
 
 
+def _endpoint(outcome: str, shape: str, seed: int) -> Trial:
+    train, new = (endpoint.draw(outcome, shape, each, 2000, exposed=False) for each in (seed, seed + 1000))
+    return Trial(train.table.rename(columns={"y": train.family}), new.table.filter(regex="^x"), new.effect)
+
+
 GROUPS: dict[str, dict[str, Callable[[int], Trial]]] = {
     **{
         group: {
@@ -43,6 +49,11 @@ GROUPS: dict[str, dict[str, Callable[[int], Trial]]] = {
     },
     "bonsaiforest": {each.__name__: each for each in BONSAIFOREST},
     "surfaces": dict(SURFACES),
+    "noise": {
+        f"{outcome} {shape}": partial(_endpoint, outcome, shape)
+        for outcome in ("heavy-tailed", "unequal-variances", "overdispersed", "rare")
+        for shape in ("constant", "threshold")
+    },
     "gains": absolute.GROUPS["changing"] | absolute.GROUPS["untuned"],
     "observed_gains": {
         each.__name__: each for each in (observed_designs.wearing_off, observed_designs.late_benefit)

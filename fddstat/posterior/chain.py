@@ -12,7 +12,15 @@ import numpy as np
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.compiled import inlined, inner, kernel
-from fddstat.posterior.prior import CONSTANT_PRECISION, EFFECT, KINDS, MOST_FACTORS, PROGNOSIS
+from fddstat.posterior.prior import (
+    BY_PROPENSITY,
+    CONSTANT_PRECISION,
+    EFFECT,
+    KINDS,
+    MOST_FACTORS,
+    OVERLAP_POWER,
+    PROGNOSIS,
+)
 from fddstat.posterior.proposals import as_birth, choose, normal, offered, propose, tally, uniform
 from fddstat.posterior.state import FIRST_TERM, FIXED, POWER, RESIDUAL, SLOPE, Chain, Kept, Problem
 from fddstat.posterior.terms import CHUNK, TERM, Singles, evaluate
@@ -79,9 +87,17 @@ def _fill_column(chain: Chain, columns: Singles, k: int, problem: Problem) -> No
         evaluate(chain.terms[k, :], problem.x, problem.binary, start, root[start:], part, chain.scratch[:])
     total, squares = _weighted_sums(column, root)
     variance = squares / chain.information[PROGNOSIS] - (total / chain.information[PROGNOSIS]) ** 2
+    chain.overlap[k] = 0
     if kind == EFFECT:
+        centred, own_role = problem.squares[BY_PROPENSITY], problem.squares[chain.role[k]]
+        comparing = whole = np.float32(1e-30)
         for i in range(len(column)):
+            square = column[i] * column[i]
+            comparing += square * centred[i]
+            whole += square * own_role[i]
             column[i] *= by[i]
+        if 2 * comparing < whole:
+            chain.overlap[k] = OVERLAP_POWER * math.log(2 * comparing / whole)
     # Each cell has a level of its own, which is integrated out by centring the column within it.
     for cell in range(len(problem.held)):
         own, weight = column[problem.cells[cell] : problem.cells[cell + 1]], root[problem.cells[cell] :]
@@ -172,7 +188,7 @@ def _remove(chain: Chain, columns: Singles, k: int, last: int) -> None:
         chain.covariance[a, k] = chain.covariance[k, a] = chain.covariance[last, b]
         chain.gram[a, k] = chain.gram[k, a] = chain.gram[last, b]
     chain.mean[k], chain.moment[k] = chain.mean[last], chain.moment[last]
-    chain.rounding[k] = chain.rounding[last]
+    chain.rounding[k], chain.overlap[k] = chain.rounding[last], chain.overlap[last]
     chain.precision[k], chain.spread[k] = chain.precision[last], chain.spread[last]
     _copy_term(chain, last, k)
     source, target = columns[FIRST_TERM + last], columns[FIRST_TERM + k]
@@ -229,13 +245,13 @@ def _step(chain: Chain, urns: Floats, columns: Singles, problem: Problem) -> Non
         odds *= tally(chain, urns, count, 1.0)
         _fill_column(chain, columns, count, problem)
         precision, score = _conditional(chain, count)
-        log_bf += _log_bayes_factor(precision, score, chain.precision[count])
+        log_bf += _log_bayes_factor(precision, score, chain.precision[count]) + chain.overlap[count]
     if removes:
         variance, mean = chain.covariance[k, k], chain.mean[k]
         if adds:
             variance += chain.regression[k] * chain.regression[k] / precision
             mean -= chain.regression[k] * score / precision
-        log_bf -= _log_bayes_factor(1 / variance, mean / variance, chain.precision[k])
+        log_bf -= _log_bayes_factor(1 / variance, mean / variance, chain.precision[k]) + chain.overlap[k]
     if odds > 0 and math.log(uniform(chain) / odds) < log_bf:
         if adds:
             _append(chain, count, precision, score)

@@ -18,7 +18,7 @@ from fddstat.posterior.observed import Observed
 from fddstat.posterior.options import Features, LearnerOptions
 from fddstat.posterior.prior import CONSTANT_EFFECT, PROGNOSIS_PRIOR, prior_of
 from fddstat.posterior.rows import Rows
-from fddstat.posterior.sampling import FULL, QUICK, Effort, sample
+from fddstat.posterior.sampling import AGAIN, FULL, Effort, sample
 
 Result = TypeVar("Result")
 
@@ -51,7 +51,7 @@ class Learner:
     def held_out(self) -> HeldOut:
         def refit(left_out: Flags) -> JointPosterior:
             observed = replace(self.observed, counted=~left_out)
-            return replace(self, observed=observed, effort=QUICK, start=self.posterior, saved=None).posterior
+            return replace(self, observed=observed, effort=AGAIN, start=self.posterior, saved=None).posterior
 
         folds = self.options.folds
         return self._keep(

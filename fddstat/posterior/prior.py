@@ -19,6 +19,10 @@ KINDS = PROGNOSIS, EFFECT = range(2)
 # An effect term is multiplied by the arm less a centre: the propensity, the share treated, 0 or 1. Its role
 # says which. The first leaves the prognosis of the pooled arms alone, and the last two that of one arm.
 ROLES = BY_PROPENSITY, BY_SHARE, IN_TREATED, IN_CONTROL = range(4)
+# Where nearly everyone has one arm, an effect term that is not centred at the propensity can pass for
+# prognosis. So a term's prior is multiplied by this power of twice the share of its expected information that
+# compares the arms, if that is under a half.
+OVERLAP_POWER = 3.0
 # Where there are several periods, the prior probability that a feature picked is the period, by kind.
 PERIOD_CHANCE = (0.15, 0.4)
 # In a cohort the propensity score is a prognostic feature, and is this many times as likely as another.

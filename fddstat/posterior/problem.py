@@ -66,6 +66,7 @@ def pose(rows: Rows, quadratic: Quadratic, polarity: int) -> Posed:
         root.astype(np.float32),
         (polarity * absorbed(working)).astype(np.float32),
         rows.multipliers,
+        rows.squares,
         cells,
         held,
         np.vstack(bases),

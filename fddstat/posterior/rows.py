@@ -26,7 +26,8 @@ class Rows:
 
     Attributes
     ----------
-    x, multipliers : a column for each row, padded; and a row for each feature of the layout, or each role.
+    x : a row for each feature of the layout, and a column for each row, padded.
+    multipliers, squares : as in `Problem`.
     place : each row's position among all patients' periods.
     width : the number of features that the effect has.
     groups : the features of each group of slopes.
@@ -37,6 +38,7 @@ class Rows:
     layout: Layout
     x: Singles
     multipliers: Singles
+    squares: Singles
     binary: Flags
     place: Ints
     cells: Ints
@@ -60,7 +62,10 @@ class Rows:
         for rows in blocks(count):
             own = np.arange(rows.stop - rows.start) * periods + period[rows]
             x[:, rows] = layout.features(inputs.take(patient[rows]))[own].T
-        by_role = arm_sign * (observed.contrast[patient, None] + layout.shifts(inputs)[place])
+        shifts, chance = (
+            layout.shifts(inputs)[place][:, cls.roles(arm_sign)],
+            inputs.propensity[patient, None],
+        )
         binary = np.array([((row == row.min()) | (row == row.max())).all() for row in x[:, :count]])
         plain, derived = np.arange(features.x.shape[1]), np.arange(features.x.shape[1], wide)
         groups = np.append(plain, np.arange(width, len(x) - 1)), derived, plain, derived
@@ -68,7 +73,8 @@ class Rows:
         return cls(
             layout,
             x,
-            by_feature(by_role[:, cls.roles(arm_sign)]),
+            by_feature(arm_sign * (observed.contrast[patient, None] + shifts)),
+            by_feature(chance * (1 - chance) + shifts**2),
             binary,
             place,
             np.append(starts, count),

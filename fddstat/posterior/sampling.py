@@ -65,6 +65,8 @@ FULL = Effort()
 BRISK = Effort((16, 24), 100, 0.14, 400, 0.45)
 # For refits, of which only the means are used, and those only together.
 QUICK = Effort((16, 24, 32), 60, 0.2, 400, np.inf)
+# For a refit without a few units, which starts from the whole posterior.
+AGAIN = Effort((24,), 60, np.inf, 1, np.inf)
 
 
 class _Chains:

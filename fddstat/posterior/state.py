@@ -41,8 +41,9 @@ _CHAIN = np.dtype(
         # By kind, the uses of each shape, number of features, number of factors and role; and their total.
         ("forms", float, (len(KINDS), 4, MOST_FEATURES + 1)),
         *((name, np.intp, _SLOTS) for name in ("kind", "role")),
-        # For each term: its log prior scale, its floored variance, and its prior precision with one part.
-        *((name, float, _SLOTS) for name in ("log_size", "spread", "precision", "rounding")),
+        # For each term: its log prior scale, its floored variance, its prior precision and the part of that
+        # for rounding, and the log of its prior's factor for overlap.
+        *((name, float, _SLOTS) for name in ("log_size", "spread", "precision", "rounding", "overlap")),
         # The columns' inner products with each other (X'X) and with the residual (X'y).
         ("gram", float, (_SLOTS, _SLOTS)),
         ("moment", float, _SLOTS),
@@ -75,7 +76,7 @@ class Problem(NamedTuple):
     ----------
     x, binary : the features, a row for each; and which take only two values.
     root : the square root of the information.
-    multipliers : of an effect term, a row for each role.
+    multipliers, squares : an effect term's multiplier and its expected square, with a row for each role.
     cells, held : where each cell's rows begin and end, and its total information.
     basis, power, ends : rows that span the slopes and are orthonormal within a group, the information on each
         for a unit of prior variance, and where each group's rows begin and end.
@@ -86,6 +87,7 @@ class Problem(NamedTuple):
     root: Singles
     response: Singles
     multipliers: Singles
+    squares: Singles
     cells: Ints
     held: Floats
     basis: Singles

@@ -130,6 +130,14 @@ def prior_model(x, arm, chance, priors, rng):
     )
     prognosis = list(prior_terms(wider, weights / weights.sum(), priors[0], rng))
     effect = list(prior_terms(x, weights[:-1] / x.shape[1], priors[1], rng))
+    centres, overlap = [chance, chance.mean(), 0, 1], chance * (1 - chance)
+    shares = [
+        term**2 @ overlap / (term**2 @ (overlap + (chance - centres[role]) ** 2))
+        for term, _, role in effect
+        if term.any()
+    ]
+    if rng.random() > np.prod(np.minimum(2 * np.array(shares), 1) ** 3):
+        return prior_model(x, arm, chance, priors, rng)
     pairs = [(2 * by_role[role], none + 2) for role in (0, 1)]
     pairs += [(size * term, none) for term, size, _ in prognosis]
     pairs += [(size * term * by_role[role], size * term) for term, size, role in effect]
@@ -191,7 +199,7 @@ def test_with_no_information_the_chains_return_both_priors():
         rng.standard_normal((20, 4)),
         [each._replace(terms=term_counts(0.12, 1.4, 5)) for each in PRIORS],
     )
-    data = observed(x, np.arange(20) % 2, x[:, 0], 1e-9, expit(x[:, 1]), kind=Exactly)
+    data = observed(x, np.arange(20) % 2, x[:, 0], 1e-9, kind=Exactly)
     joint = drawn(data, priors, fixed_effort(2500, 8))
     for draws, prior in zip((joint.prognosis, joint.effect), priors, strict=True):
         is_used = draws.terms[:, :, COUNT] > 0
