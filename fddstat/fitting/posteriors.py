@@ -14,6 +14,7 @@ from fddstat.causal.regression.terms import SITE
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.settings import Settings
+from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.design import Design
 from fddstat.posterior.draws import DRAWS, Draws, normal_draws
 from fddstat.posterior.fitted import Posterior
@@ -148,7 +149,17 @@ def _sampler(
     pilot = model.held_out.predictor(cohort.treated) @ (shares / shares.sum(axis=0)) - inputs.offset[:, None]
     likelihood, everyone = outcome.likelihood(design, nuisance.ties, edges), np.ones(len(cohort), dtype=bool)
     unit = cohort.design.unit
-    observed = Observed(likelihood, inputs, contrast, design.strata, unit, pilot, everyone, outcome.polarity)
+    observed = Observed(
+        likelihood,
+        inputs,
+        contrast,
+        design.strata,
+        unit,
+        pilot,
+        everyone,
+        outcome.polarity,
+        isinstance(outcome, Continuous),
+    )
     personalise = can_personalise(cohort, outcome.effective_events) and (unit is None or bool(unit.any()))
     features = replace(features_of(nuisance), prognostic=model.prognosis.wald_statistics(len(cohort.source)))
     learner = Learner(features, observed, settings.learner, personalise, effort, nuisance.workers)

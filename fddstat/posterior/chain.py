@@ -20,6 +20,7 @@ from fddstat.posterior.prior import (
     MOST_FACTORS,
     OVERLAP_POWER,
     PROGNOSIS,
+    TAIL_SHARE,
 )
 from fddstat.posterior.proposals import as_birth, choose, normal, offered, propose, tally, uniform
 from fddstat.posterior.state import FIRST_TERM, FIXED, POWER, RESIDUAL, SLOPE, Chain, Kept, Problem
@@ -64,17 +65,31 @@ def _products(column: Singles, columns: Singles, count: int, out: Floats) -> Non
 
 
 @inner
-def _weighted_sums(column: Singles, root: Singles) -> tuple[float, float]:
-    """The column's inner products with `root` and with itself."""
-    total = squares = 0.0
+def _dot(column: Singles, other: Singles) -> float:
+    total = 0.0
     for start in range(0, len(column), CHUNK):
-        own, weight = column[start : start + CHUNK], root[start:]
-        first = second = np.float32(0)
+        own, weight, part = column[start : start + CHUNK], other[start:], np.float32(0)
         for i in range(len(own)):
-            first += own[i] * weight[i]
-            second += own[i] * own[i]
-        total, squares = total + first, squares + second  # type: ignore[assignment]
-    return total, squares
+            part += own[i] * weight[i]
+        total += part  # type: ignore[assignment]
+    return total
+
+
+@inner
+def _weigh(column: Singles, root: Singles, information: float) -> float:
+    """Multiply a term's values by `root`. Returns their variance, or more if their tails are long."""
+    total = second = fourth = np.float32(0)
+    for i in range(len(column)):
+        total += column[i] * root[i] * root[i]
+    mean = np.float32(total / information)
+    for i in range(len(column)):
+        gap = column[i] - mean
+        square = gap * root[i] * gap * root[i]
+        second += square
+        fourth += square * gap * gap
+        column[i] *= root[i]
+    variance, least = second / information, TAIL_SHARE * math.sqrt(fourth / information)
+    return float(variance) if variance > least else least
 
 
 @inner
@@ -84,9 +99,8 @@ def _fill_column(chain: Chain, columns: Singles, k: int, problem: Problem) -> No
     root, by = problem.root, problem.multipliers[chain.role[k]]
     for start in range(0, len(column), CHUNK):
         part = column[start : start + CHUNK]
-        evaluate(chain.terms[k, :], problem.x, problem.binary, start, root[start:], part, chain.scratch[:])
-    total, squares = _weighted_sums(column, root)
-    variance = squares / chain.information[PROGNOSIS] - (total / chain.information[PROGNOSIS]) ** 2
+        evaluate(chain.terms[k, :], problem.x, problem.binary, start, chain.ones[:], part, chain.scratch[:])
+    variance = _weigh(column, root, chain.information[PROGNOSIS])
     chain.overlap[k] = 0
     if kind == EFFECT:
         centred, own_role = problem.squares[BY_PROPENSITY], problem.squares[chain.role[k]]
@@ -101,14 +115,14 @@ def _fill_column(chain: Chain, columns: Singles, k: int, problem: Problem) -> No
     # Each cell has a level of its own, which is integrated out by centring the column within it.
     for cell in range(len(problem.held)):
         own, weight = column[problem.cells[cell] : problem.cells[cell + 1]], root[problem.cells[cell] :]
-        mean = np.float32(_weighted_sums(own, weight)[0] / problem.held[cell])
+        mean = np.float32(_dot(own, weight) / problem.held[cell])
         for i in range(len(own)):
             own[i] -= mean * weight[i]
     _products(column, columns, FIRST_TERM + k + 1, found)
     for other in range(k + 1):
         chain.gram[k, other] = chain.gram[other, k] = found[FIRST_TERM + other]
     chain.moment[k], chain.rounding[k] = found[RESIDUAL], _ROUNDING * found[FIRST_TERM + k]
-    chain.spread[k] = (variance if variance > 0 else 0.0) + chain.prior.least_spread[kind] ** 2
+    chain.spread[k] = variance + chain.prior.least_spread[kind] ** 2
     prior = CONSTANT_PRECISION if k < FIXED else chain.spread[k] * math.exp(-2 * chain.log_size[k])
     chain.precision[k] = prior + chain.rounding[k]
 

@@ -12,6 +12,10 @@ from fddstat.outcomes.likelihoods.interface import Likelihood, Profile
 # The weight of the squared score (empirical information) beside the Fisher information, which is its mean.
 # With none, an event that the model thought impossible would have unbounded influence.
 EMPIRICAL_SHARE = 0.15
+# A measurement's quadratic is exact, so its information is left alone, and its residuals are winsorised at
+# this many standard deviations times the fourth root of the patients. That is four at 2,000, where one
+# outlier cannot pay for a term of its own. Lower is slower to fit a real extreme.
+WIDEST_RESIDUAL = 0.6
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Observed:
     pilot : a rough predictor, about which the likelihood is first expanded.
     counted : the patients whose outcomes are used.
     polarity : a sign that turns with the outcome's coding, by which the draws mirror exactly.
+    is_normal : whether the likelihood is a measurement's.
     """
 
     likelihood: Likelihood
@@ -68,6 +73,7 @@ class Observed:
     pilot: Floats
     counted: Flags
     polarity: int = 1
+    is_normal: bool = False
 
     @property
     def periods(self) -> int:
@@ -84,16 +90,27 @@ class Observed:
         profile, contrast = self.at(centre), self.contrast[:, None]
         score, expected = (each * self.counted[:, None] for each in (profile.score, profile.information))
         squares, total = score * score, expected.sum() + 1e-300
-        information = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * squares * total / (
-            squares.sum() + 1e-300
-        )
+        if self.is_normal:
+            information, score = expected, self._winsorised(score, expected)
+        else:
+            information = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * squares * total / (
+                squares.sum() + 1e-300
+            )
         # One level for each stratum and period takes less of the information than a whole baseline does.
         exact = float(profile.spread(contrast)[self.counted].sum()) + 1e-300
         centred = contrast - self.means(information, contrast)
         information *= exact / ((information * centred**2).sum() + 1e-300)
-        spread = (squares * centred**2).sum() if self.unit is None else self._clustered(score * centred)
+        parts = profile.score * self.counted[:, None] * centred
+        spread = (parts**2).sum() if self.unit is None else self._clustered(parts)
         dispersion = max((spread + ((expected * centred) ** 2 * variance).sum()) / exact, 1.0)
         return Quadratic(centre, score / dispersion, information / dispersion)
+
+    def _winsorised(self, score: Floats, information: Floats) -> Floats:
+        """What is cut off is shared within its arm, so that the arms' means stay unbiased."""
+        bound = WIDEST_RESIDUAL * max(len(score), 2000) ** 0.25 * np.sqrt(information)
+        kept, arm = score.clip(-bound, bound), (self.contrast > 0).astype(np.intp)
+        cut, held = (np.bincount(arm, each[:, 0]) for each in (score - kept, information + 1e-300))
+        return kept + information * (cut / held)[arm, None]
 
     def means(self, weights: Floats, values: Floats) -> Floats:
         """For each patient and period, the weighted mean of the values in her stratum."""

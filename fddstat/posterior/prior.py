@@ -23,6 +23,9 @@ ROLES = BY_PROPENSITY, BY_SHARE, IN_TREATED, IN_CONTROL = range(4)
 # prognosis. So a term's prior is multiplied by this power of twice the share of its expected information that
 # compares the arms, if that is under a half.
 OVERLAP_POWER = 3.0
+# A term is scaled as if its variance were at least this share of the root of its fourth moment. Otherwise a
+# product of long tails could give a few patients effects of hundreds.
+TAIL_SHARE = 1 / 3
 # Where there are several periods, the prior probability that a feature picked is the period, by kind.
 PERIOD_CHANCE = (0.15, 0.4)
 # In a cohort the propensity score is a prognostic feature, and is this many times as likely as another.

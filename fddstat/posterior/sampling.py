@@ -107,7 +107,8 @@ class _Chains:
         observed, centre = self.observed, self.quadratic.centre
         mean, variance = predictor_moments(JointPosterior.joined(later), observed, self.quadratic.information)
         change = mean - centre + observed.means(self.quadratic.information, centre)
-        self.quadratic = observed.expanded(centre + np.clip(change, -LONGEST_MOVE, LONGEST_MOVE), variance)
+        longest = np.inf if observed.is_normal else LONGEST_MOVE
+        self.quadratic = observed.expanded(centre + np.clip(change, -longest, longest), variance)
         before, self.posed = self.posed, pose(self.rows, self.quadratic, observed.polarity)
         for state in self.states:
             slopes = state.overlap[:, SLOPE] @ before.to_features

@@ -52,7 +52,7 @@ _CHAIN = np.dtype(
         *((name, float, _SLOTS) for name in ("mean", "noise", "regression")),
         ("products", float, _PRODUCTS),
         ("terms", np.float32, (_SLOTS, *TERM)),
-        ("scratch", np.float32, CHUNK),
+        *((name, np.float32, CHUNK) for name in ("ones", "scratch")),
     ],
     align=True,
 )
@@ -126,6 +126,7 @@ class State:
         chain["shared_size"] = np.log([prior.size for prior in priors])
         chain["slope_chances"] = [each for prior in priors for each in (prior.plain, prior.derived)]
         chain["variance"] = chain["slope_chances"].argmax(axis=1)
+        chain["ones"] = 1
         chain["count"], chain["kind"][:FIXED], chain["role"][:FIXED] = FIXED, EFFECT, FIXED_ROLES
         self.urns = np.pad(np.stack([chances, chances, 0 * chances], axis=1), ((0, 0), (0, 0), (0, 1)))
         slots = int(np.clip(COLUMN_BYTES // problem.root.nbytes, FIXED + 20, _SLOTS))

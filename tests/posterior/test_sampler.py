@@ -116,7 +116,8 @@ def prior_terms(x, chances, prior, rng):
     shared = rng.normal(np.log(prior.size), prior.size_spread)
     for _ in range(int(np.searchsorted(prior.terms.cumsum(), rng.random()))):
         term = np.prod([factor() for _ in range(deal("factors", prior.factors) + 1)], axis=0)
-        deviation = rng.lognormal(shared, prior.own_spread) / np.hypot(term.std(), prior.least_spread)
+        variance = max(term.var(), np.sqrt(np.mean((term - term.mean()) ** 4)) / 3)
+        deviation = rng.lognormal(shared, prior.own_spread) / np.sqrt(variance + prior.least_spread**2)
         yield term, deviation, deal("roles", prior.roles)
 
 
