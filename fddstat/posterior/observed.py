@@ -8,14 +8,11 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.outcomes.likelihoods.interface import Likelihood, Profile
+from fddstat.posterior.noise import relative_variance, winsorised
 
 # The weight of the squared score (empirical information) beside the Fisher information, which is its mean.
 # With none, an event that the model thought impossible would have unbounded influence.
 EMPIRICAL_SHARE = 0.15
-# A measurement's quadratic is exact, so its information is left alone, and its residuals are winsorised at
-# this many standard deviations times the fourth root of the patients. That is four at 2,000, where one
-# outlier cannot pay for a term of its own. Lower is slower to fit a real extreme.
-WIDEST_RESIDUAL = 0.6
 
 
 @dataclass(frozen=True)
@@ -89,28 +86,33 @@ class Observed:
         """
         profile, contrast = self.at(centre), self.contrast[:, None]
         score, expected = (each * self.counted[:, None] for each in (profile.score, profile.information))
-        squares, total = score * score, expected.sum() + 1e-300
         if self.is_normal:
-            information, score = expected, self._winsorised(score, expected)
-        else:
-            information = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * squares * total / (
-                squares.sum() + 1e-300
+            weights = self._precision(score, expected, centre)
+            score, expected = weights * score, weights * expected
+            information, arm = expected, (self.contrast > 0).astype(np.intp)
+            centred, bounded = (
+                contrast - self.means(information, contrast),
+                winsorised(score[:, 0], expected[:, 0], arm)[:, None],
             )
-        # One level for each stratum and period takes less of the information than a whole baseline does.
-        exact = float(profile.spread(contrast)[self.counted].sum()) + 1e-300
-        centred = contrast - self.means(information, contrast)
-        information *= exact / ((information * centred**2).sum() + 1e-300)
-        parts = profile.score * self.counted[:, None] * centred
-        spread = (parts**2).sum() if self.unit is None else self._clustered(parts)
-        dispersion = max((spread + ((expected * centred) ** 2 * variance).sum()) / exact, 1.0)
-        return Quadratic(centre, score / dispersion, information / dispersion)
+        else:
+            empirical = score**2 * expected.sum() / (np.square(score).sum() + 1e-300)
+            information, bounded = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * empirical, score
+            centred = contrast - self.means(information, contrast)
+            # One level for each stratum and period takes less of the information than a whole baseline does.
+            information *= profile.spread(contrast)[self.counted].sum() / (
+                (information * centred**2).sum() + 1e-300
+            )
+        spread = np.square(score * centred).sum() if self.unit is None else self._clustered(score * centred)
+        spread += ((expected * centred) ** 2 * variance).sum()
+        dispersion = max(spread / ((information * centred**2).sum() + 1e-300), 1.0)
+        return Quadratic(centre, bounded / dispersion, information / dispersion)
 
-    def _winsorised(self, score: Floats, information: Floats) -> Floats:
-        """What is cut off is shared within its arm, so that the arms' means stay unbiased."""
-        bound = WIDEST_RESIDUAL * max(len(score), 2000) ** 0.25 * np.sqrt(information)
-        kept, arm = score.clip(-bound, bound), (self.contrast > 0).astype(np.intp)
-        cut, held = (np.bincount(arm, each[:, 0]) for each in (score - kept, information + 1e-300))
-        return kept + information * (cut / held)[arm, None]
+    def _precision(self, score: Floats, information: Floats, centre: Floats) -> Floats:
+        """Each measurement's relative precision, by her features, her arm and her predicted value."""
+        rows, weights = self.counted, np.ones(score.shape)
+        candidates = np.column_stack([self.inputs.x, self.inputs.further, self.contrast > 0, centre])[rows]
+        weights[rows, 0] = 1 / relative_variance((score[rows, 0] / information[rows, 0]) ** 2, candidates)
+        return weights
 
     def means(self, weights: Floats, values: Floats) -> Floats:
         """For each patient and period, the weighted mean of the values in her stratum."""
