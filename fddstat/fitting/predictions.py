@@ -90,7 +90,7 @@ class OutcomePredictor:
         free: Floats | float = 1.0
         for j in range(len(ends) - 1):
             by_cause = {
-                cause: risks[period[j]] * baseline[j, place if len(groups) > 1 else 0]
+                cause: risks[period[j]] * baseline[j, 0 if len(groups) == 1 else place]
                 for cause, (risks, period, baseline) in parts.items()
             }
             first, *others = by_cause.values()

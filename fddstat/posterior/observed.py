@@ -13,6 +13,8 @@ from fddstat.posterior.noise import relative_variance, winsorised
 # The weight of the squared score (empirical information) beside the Fisher information, which is its mean.
 # With none, an event that the model thought impossible would have unbounded influence.
 EMPIRICAL_SHARE = 0.15
+# The farthest from its centre that the likelihood is read, for a patient of whom little is known.
+WIDEST_STEP = 2.0
 
 
 @dataclass(frozen=True)
@@ -79,33 +81,49 @@ class Observed:
     def at(self, predictor: Floats) -> Profile:
         return self.likelihood.at(predictor + self.inputs.offset[:, None])
 
-    def expanded(self, centre: Floats, variance: Floats | float = 0.0) -> Quadratic:
+    def expanded(self, centre: Floats, variance: Floats | None = None) -> Quadratic:
         """The expansion about a posterior mean, divided by any overdispersion of the scores for the effect.
 
         The fit has absorbed some of the scores' spread, which the posterior `variance` restores.
         """
-        profile, contrast = self.at(centre), self.contrast[:, None]
-        score, expected = (each * self.counted[:, None] for each in (profile.score, profile.information))
+        profile, counted = self.at(centre), self.counted[:, None]
+        score: Floats
+        expected: Floats
         if self.is_normal:
-            weights = self._precision(score, expected, centre)
-            score, expected = weights * score, weights * expected
-            information, arm = expected, (self.contrast > 0).astype(np.intp)
-            centred, bounded = (
-                contrast - self.means(information, contrast),
-                winsorised(score[:, 0], expected[:, 0], arm)[:, None],
-            )
+            weights = self._precision(profile.score, profile.information, centre) * counted
+            score, expected = weights * profile.score, weights * profile.information
+            bounded = winsorised(score[:, 0], expected[:, 0], (self.contrast > 0).astype(np.intp))[:, None]
+            information = expected
         else:
-            empirical = score**2 * expected.sum() / (np.square(score).sum() + 1e-300)
-            information, bounded = (1 - EMPIRICAL_SHARE) * expected + EMPIRICAL_SHARE * empirical, score
-            centred = contrast - self.means(information, contrast)
-            # One level for each stratum and period takes less of the information than a whole baseline does.
-            information *= profile.spread(contrast)[self.counted].sum() / (
-                (information * centred**2).sum() + 1e-300
-            )
+            score, expected = profile.score * counted, profile.information * counted
+            bounded, information = (each * counted for each in self._averaged(profile, centre, variance))
+        centred = self.contrast[:, None] - self.means(information, self.contrast[:, None])
         spread = np.square(score * centred).sum() if self.unit is None else self._clustered(score * centred)
-        spread += ((expected * centred) ** 2 * variance).sum()
-        dispersion = max(spread / ((information * centred**2).sum() + 1e-300), 1.0)
+        spread += 0 if variance is None else ((expected * centred) ** 2 * variance).sum()
+        dispersion = max(spread / ((information * centred**2).sum() + 1e-9 * information.sum()), 1.0)
         return Quadratic(centre, bounded / dispersion, information / dispersion)
+
+    def _averaged(self, profile: Profile, centre: Floats, variance: Floats | None) -> tuple[Floats, Floats]:
+        """The score and information, averaged over a posterior standard deviation to each side.
+
+        At the mean alone, a group with no events would have almost no information, and so no upper limit.
+        """
+        sides = (
+            [profile]
+            if variance is None
+            else [self.at(centre + side * np.sqrt(variance).clip(max=WIDEST_STEP)) for side in (-1, 1)]
+        )
+        score, information = np.mean([(each.score, each.information) for each in sides], axis=0)
+        empirical = score**2 * information.sum() / (np.square(score).sum() + 1e-300)
+        information, contrast = (
+            (1 - EMPIRICAL_SHARE) * information + EMPIRICAL_SHARE * empirical,
+            self.contrast[:, None],
+        )
+        # One level for each stratum and period takes less of the information than a whole baseline does.
+        rough = (information * (contrast - self.means(information, contrast)) ** 2).sum()
+        return score, information * np.mean([each.spread(contrast).sum() for each in sides]) / (
+            rough + 1e-300
+        )
 
     def _precision(self, score: Floats, information: Floats, centre: Floats) -> Floats:
         """Each measurement's relative precision, by her features, her arm and her predicted value."""

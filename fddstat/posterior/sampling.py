@@ -62,7 +62,7 @@ class Effort:
 
 FULL = Effort()
 # With several periods a step costs several times as much, and what users see are sums over them.
-BRISK = Effort((16, 24), 100, 0.14, 400, 0.45)
+BRISK = Effort((16, 24), tolerance=0.14, steps=400, worst=0.45)
 # For refits, of which only the means are used, and those only together.
 QUICK = Effort((16, 24, 32), 60, 0.2, 400, np.inf)
 # For a refit without a few units, which starts from the whole posterior.

@@ -46,7 +46,7 @@ class Readings:
 
 
 class Exactly(Observed):
-    def expanded(self, centre, variance=0.0):
+    def expanded(self, centre, variance=None):
         profile = self.at(centre)
         return Quadratic(centre, profile.score, profile.information)
 

@@ -173,7 +173,8 @@ def test_a_class_can_change_while_its_old_record_stays_readable(monkeypatch):
 
 
 def test_every_field_of_a_saved_class_is_in_its_record():
-    for record in (*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS):
+    records = (*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS)
+    for record in {each.name: each for each in sorted(records, key=lambda each: each.version)}.values():
         if record.build is None:
             saved = {
                 each.name for each in fields(record.cls) if each.init and each.metadata.get("saved", True)

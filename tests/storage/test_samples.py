@@ -56,7 +56,7 @@ FORMAT_3_CASES = {
     "continuous-design": _ENDPOINT | DESIGN | {"outcome": "time", "family": "continuous", "adjust": "gene1"},
     "count-plain": _ENDPOINT | {"outcome": "cause", "family": "count", "method": "plain"},
 }
-CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES}
+CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES, 4: {}}
 COVARIATES = ["marker", "lab", "site", "stage"]
 # The posterior's terms are summed in single precision, which processors round differently.
 SINGLE_PRECISION = 1e-5

@@ -66,7 +66,10 @@ class Curve:
 
     def decode(self, features: Floats) -> Covariate:
         """The inverse of `fill`, but for values that were clipped, or imputed with no indicator."""
-        values = np.interp(features[:, 0], self.scores, self.knots)
+        column, knots, scores = (
+            (0, self.knots, self.scores) if self.tails is None else (-1, *self.tails[:, 1:3])
+        )
+        values = np.interp(features[:, column], scores, knots)
         if self.missing_share is not None:
             values[features[:, 1] > 0] = np.nan
         return Covariate(self.name, np.rint(values) if self.levels else values, self.levels)
@@ -196,23 +199,16 @@ def _shape(
 
 
 def _ranks(seen: Floats) -> tuple[Floats, Floats]:
-    """Knots that are no one patient's value, and their standardised mid-ranks."""
-    count = int(np.clip(len(seen) // _KNOT_PATIENTS, 2, _KNOTS))
-    ranks = (np.searchsorted(seen, seen, "left") + np.searchsorted(seen, seen, "right")) / 2
-    # A run of ties stays in one block, so that a common value keeps its own rank.
-    starts = np.unique(np.searchsorted(seen, seen[np.arange(count) * len(seen) // count]))
-    starts = np.union1d(
-        starts,
-        np.searchsorted(
-            seen, seen[starts[np.diff(starts, append=len(seen)) > 2 * len(seen) / count]], "right"
-        ),
-    )
-    starts = starts[starts < len(seen)]
-    sizes = np.diff(starts, append=len(seen))
-    knots = seen[starts] + np.add.reduceat(
-        (seen - np.repeat(seen[starts], sizes)) / np.repeat(sizes, sizes), starts
-    )
-    ranks = np.add.reduceat(ranks, starts) / sizes
+    """Knots that are the means of blocks of patients, and the blocks' standardised mid-ranks."""
+    blocks = int(np.clip(len(seen) // _KNOT_PATIENTS, 2, _KNOTS))
+    values, before, counts = np.unique(seen, return_index=True, return_counts=True)
+    # A common value is a block by itself, and so keeps its own rank.
+    is_common = counts * blocks >= len(seen)
+    starts = np.flatnonzero((np.diff(before * blocks // len(seen), prepend=-1) > 0) | is_common)
+    sizes, widths = np.add.reduceat(counts, starts), np.diff(starts, append=len(values))
+    shares = counts / np.repeat(sizes, widths)
+    knots = values[starts] + np.add.reduceat((values - np.repeat(values[starts], widths)) * shares, starts)
+    ranks = before[starts] + sizes / 2
     return knots, ranks / np.interp(seen, knots, ranks).std()
 
 
@@ -223,7 +219,7 @@ def _tails(seen: Floats, median: float) -> Floats:
     """
     ends, lone = [], []
     for extreme, next_in in (seen[:2] - median, seen[:-3:-1] - median):
-        lone.append(abs(extreme) > _MISTYPED * abs(next_in) > 0)
+        lone.append(abs(extreme) > _MISTYPED * (abs(next_in) or seen[-2] - seen[1]) > 0)
         ends.append(next_in if lone[-1] else extreme)
     width = ends[1] - ends[0]
     unit = width * max(float((np.clip(seen - median, *ends) / width).std()), _LEAST_UNIT)

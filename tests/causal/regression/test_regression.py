@@ -41,7 +41,8 @@ def test_held_out_values_err_as_new_patients_do():
         [noise, smooth.predict(x) - surface(x), regression.held_out()[0] - surface(x)]
     )[0, 1:]
     assert abs(held_out) < 0.1 < in_sample
-    assert np.mean((smooth.predict(new) - surface(new)) ** 2 < 4 * smooth.variance(new)) > 0.85
+    variance = np.einsum("ij,ik,kj->j", smooth.columns(new), smooth.covariance, smooth.columns(new))
+    assert np.mean((smooth.predict(new) - surface(new)) ** 2 < 4 * variance) > 0.85
 
 
 def test_a_feature_has_a_large_wald_statistic_if_it_acts_in_any_way():

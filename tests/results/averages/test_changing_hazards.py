@@ -81,11 +81,11 @@ def test_with_few_events_before_the_horizon_everyone_gets_the_average(model, tri
     )
 
 
-def test_the_plain_method_keeps_the_transform_and_warns(trial):
-    model = fit_table(trial.train[:700], method="plain", folds=2)
-    with pytest.warns(fddstat.FddstatWarning, match="assume proportional hazards"):
-        found = model.effects(trial.new, "rmst", 0.5)
-    pd.testing.assert_frame_equal(found, model.effects(trial.new, "rmst", 0.5, proportional=True))
+def test_the_plain_method_takes_its_gains_from_a_joint_posterior(trial):
+    model = fit_table(trial.train, method="plain", folds=2)
+    found, assumed = (model.effects(trial.new, "rmst", 0.5, proportional=each) for each in (False, True))
+    errors = [abs((each["estimate"] - trial.truth).mean()) for each in (found, assumed)]
+    assert errors[0] < 0.3 * trial.truth.mean() < errors[1]
 
 
 def test_a_rule_by_early_gain_is_judged_by_early_gain(model, trial):
