@@ -18,8 +18,7 @@ fdd_curves(fit, newdata = NULL, times = NULL, level = 0.95,
     any.}
   \item{times}{Times within follow-up. By default, an even grid over it.}
   \item{level}{The coverage of the bands.}
-  \item{proportional}{Whether to transform her one hazard ratio, which assumes proportional hazards. The
-    plain method always does.}
+  \item{proportional}{Whether to assume proportional hazards, so that she has one hazard ratio at all times.}
   \item{cause}{\argCause}
   \item{start}{\argStart}
 }

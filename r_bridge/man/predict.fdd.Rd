@@ -44,8 +44,7 @@ fdd_effects(fit, newdata = NULL,
     one. Hazard ratios ignore it, with a warning.}
   \item{na.action}{What to do with missing covariates in \code{newdata}. By default they are imputed.}
   \item{\dots}{Not used.}
-  \item{proportional}{Whether to transform her one hazard ratio, which assumes proportional hazards. The
-    plain method always does.}
+  \item{proportional}{Whether to assume proportional hazards, so that she has one hazard ratio at all times.}
   \item{cause}{\argCause}
   \item{start}{\argStart}
 }

@@ -183,6 +183,14 @@ def test_rows_left_out_keep_the_others_numbers(run, fitted, trial, tmp_path):
     pd.testing.assert_frame_equal(effects[RESULTS], read_csv(fitted / "effects.csv")[RESULTS])
 
 
+def test_predict_gives_each_arms_risk(run, fitted, trial, tmp_path):
+    trial.head(4).to_csv(tmp_path / "new.csv", index=False)
+    command = ["predict", fitted / "model.fdd", tmp_path / "new.csv", "--outcomes", "--horizon", "5"]
+    expected = fddstat.load(fitted / "model.fdd").expected_outcomes(trial.head(4), horizon=5)
+    pd.testing.assert_frame_equal(read_csv(run(*command).out)[list(expected)], expected, check_dtype=False)
+    assert "takes no --scale" in run(*command, "--scale", "hr").err
+
+
 @pytest.mark.parametrize("rows", [0, 1, 20])
 def test_predict(run, fitted, trial, tmp_path, rows):
     new = trial.head(rows)[["site", "id", "dose", "age"]]
