@@ -87,15 +87,16 @@ class Observed:
         The fit has absorbed some of the scores' spread, which the posterior `variance` restores.
         """
         profile, counted = self.at(centre), self.counted[:, None]
-        score: Floats
-        expected: Floats
+        weights = counted * (
+            self._precision(profile.score, profile.information, centre) if self.is_normal else 1
+        )
+        score, expected = weights * profile.score, weights * profile.information
         if self.is_normal:
-            weights = self._precision(profile.score, profile.information, centre) * counted
-            score, expected = weights * profile.score, weights * profile.information
-            bounded = winsorised(score[:, 0], expected[:, 0], (self.contrast > 0).astype(np.intp))[:, None]
-            information = expected
+            bounded, information = (
+                winsorised(score[:, 0], expected[:, 0], (self.contrast > 0).astype(np.intp))[:, None],
+                expected,
+            )
         else:
-            score, expected = profile.score * counted, profile.information * counted
             bounded, information = (each * counted for each in self._averaged(profile, centre, variance))
         centred = self.contrast[:, None] - self.means(information, self.contrast[:, None])
         spread = np.square(score * centred).sum() if self.unit is None else self._clustered(score * centred)
@@ -134,11 +135,11 @@ class Observed:
 
     def means(self, weights: Floats, values: Floats) -> Floats:
         """For each patient and period, the weighted mean of the values in her stratum."""
-        sums = (
+        total, held = (
             np.column_stack([np.bincount(self.strata, column) for column in each.T])
-            for each in (weights * values, weights + 1e-300)
+            for each in (weights * values, weights)
         )
-        return np.divide(*sums)[self.strata]
+        return (total / (held + 1e-300))[self.strata]
 
     def _clustered(self, scores: Floats) -> float:
         """The variance of the scores' total, by the sandwich over independent units."""

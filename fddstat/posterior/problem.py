@@ -60,6 +60,7 @@ def pose(rows: Rows, quadratic: Quadratic, polarity: int) -> Posed:
         bases.append((axes / np.sqrt(power)).T.astype(np.float32) @ columns)
         maps.append(np.zeros((2, len(power), 2 * count)))
         maps[-1][:, :, features + count * (group > 1)] = (axes / np.sqrt(power)).T, (axes * np.sqrt(power)).T
+    # All is rounded to single precision, so that a study and its mirror image give the chains the same bits.
     problem = Problem(
         rows.x,
         rows.binary,
@@ -68,9 +69,9 @@ def pose(rows: Rows, quadratic: Quadratic, polarity: int) -> Posed:
         rows.multipliers,
         rows.squares,
         cells,
-        held,
+        held.astype(np.float32),
         np.vstack(bases),
-        np.concatenate(powers),
+        np.concatenate(powers).astype(np.float32),
         np.cumsum([0, *map(len, powers)]),
     )
     return Posed(problem, *np.concatenate(maps, axis=1))

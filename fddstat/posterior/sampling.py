@@ -34,6 +34,8 @@ LEAST_TERMS = 12
 # They hold between these numbers of rows. Below, they rise up to fourfold, as steps are cheap. Above, they
 # fall in proportion, so that a huge cohort finishes.
 USUAL_ROWS = (2000, 10_000)
+# Chains that disagree nearly enough for a warning may run this many times as long.
+NEARLY, OVERTIME = 0.85, 4
 # The ends of an interval may have this many times the Monte Carlo error that its centre may have.
 ENDS_TOLERANCE = 1.7
 # Steps times rows between chances to interrupt: about a fifth of a second for each chain.
@@ -88,7 +90,9 @@ class _Chains:
 
     @property
     def sweep(self) -> int:
-        return int(np.clip(max(len(self.posed.problem.power) / 4, 1.5 * self.terms), SWEEP, LONGEST_SWEEP))
+        # Solving for the coefficients costs the cube of the terms, which matters only beside few rows.
+        for_terms = 1.5 * self.terms * min(USUAL_ROWS[1] / len(self.rows.place), 1)
+        return int(np.clip(max(len(self.posed.problem.power) / 4, for_terms), SWEEP, LONGEST_SWEEP))
 
     def start_from(self, start: JointPosterior) -> None:
         """Start each chain from the terms in the last draw of the corresponding chain."""
@@ -177,8 +181,8 @@ def monte_carlo_error(values: Floats) -> float:
     halves = np.concatenate([half.mean(axis=2) for half in np.array_split(values, 2, axis=2)])
     variances, tail = values.var(axis=(0, 2)) + 1e-300, max(values.shape[2] // 40, 1)
     ends = np.sort(values, axis=2)[:, :, [tail - 1, -tail]]
-    of_mean = halves.var(axis=0, ddof=1).mean() / len(halves) / variances.mean()
-    of_ends = ends.var(axis=0, ddof=1).mean() / len(ends) / variances.mean()
+    of_mean = (halves.var(axis=0, ddof=1) / variances).mean() / len(halves)
+    of_ends = (ends.var(axis=0, ddof=1) / variances[:, None]).mean() / len(ends)
     return float(np.sqrt(max(of_mean, of_ends / ENDS_TOLERANCE**2)))
 
 
@@ -213,6 +217,7 @@ def sample(
             chosen = np.searchsorted(times, np.linspace(first, times[-1], effort.draws + 1)[1:] - 1e-9)
             by_chain = [JointPosterior.joined(each).take(chosen) for each in zip(*batches, strict=True)]
             error = monte_carlo_error(np.array([each.effect.at(probes) for each in by_chain]))
+            most *= OVERTIME if error > NEARLY * effort.worst else 1
             if not error > effort.tolerance or steps + length / 2 >= most:
                 return replace(JointPosterior.joined(by_chain), error=error)
             chains.expand(batches[-1])

@@ -36,7 +36,8 @@ def test_where_nobody_is_treated_the_prognosis_does_not_pass_for_an_effect():
     w = (a < 0.5) * rng.integers(0, 2, 2000)
     table = pd.DataFrame({"a": a, "b": b, "w": w, "y": 8 * (a > 0.8) * np.abs(b) + w + rng.normal(size=2000)})
     found = fit(table, ["a", "b"]).effects(table)
-    assert np.abs(found["estimate"] - 1).mean() < 0.25 and not found["supported"][a > 1].any()
+    assert np.abs(found["estimate"][a < 0.5] - 1).mean() < 0.15 and not found["supported"][a > 1].any()
+    assert ((found["lower"] < 1) & (found["upper"] > 1))[a > 1].all()
 
 
 @pytest.mark.parametrize("role", ["covariates", "adjust"])
@@ -109,6 +110,6 @@ def test_an_outcomes_unit_changes_no_advice_and_an_extreme_one_is_refused():
         for unit in (1, 2.0**80)
     ]
     assert groups[0]["patients"].tolist() == groups[1]["patients"].tolist()
-    for unit in (1e300, 1e-300):
+    for unit in (1e299, 1e-300):
         with pytest.raises(InputError, match="Change its unit"):
             fit(table.assign(y=table["y"] * unit), ["a"])

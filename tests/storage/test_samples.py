@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import fddstat
+from fddstat.outcomes.scales import USUAL_DIFFERENCE
 from fddstat.results.validation.result import Validation
 from fddstat.storage import FORMAT_VERSION, read_state, write_state
 
@@ -54,6 +55,7 @@ FORMAT_3_CASES = {
         "one_arm_share": 0.8,
     },
     "continuous-design": _ENDPOINT | DESIGN | {"outcome": "time", "family": "continuous", "adjust": "gene1"},
+    "binary-large": _ENDPOINT | {"outcome": "event", "family": "binary", "rows": 500},
     "count-plain": _ENDPOINT | {"outcome": "cause", "family": "count", "method": "plain"},
 }
 CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES, 4: {}}
@@ -148,17 +150,22 @@ def test_a_saved_validation_gives_its_pinned_values(path):
 @pytest.mark.parametrize("stem", [stem for stem in STEMS if not stem.startswith(f"format-{FORMAT_VERSION}")])
 def test_a_migrated_sample_runs_every_method(stem, tmp_path):
     model, new, _ = open_sample(stem)
-    timed = "events-alone" not in stem
-    if stem.endswith("strata-apart"):
-        new["region"] = "coast"
+    outcome = model.fit_.cohort.outcome
+    timed, difference = outcome.name == "survival", outcome.scale(USUAL_DIFFERENCE).name
+    new = new.assign(weight=1.5, gene1=0.0) if stem.endswith(("protocol", "design")) else new
+    for name in model.study_.roles.strata:
+        new[name] = new.get(name, simulated_trial(8)[name])
     tables = [
-        model.effects(new, "risk_difference", 0.5 if timed else None),
-        model.bias(new),
+        model.effects(new, difference, 0.5 if timed else None),
+        model.expected_outcomes(new, horizon=0.5 if timed else None),
+        model.neighbours(new),
         model.importance(),
         model.local_importance(new),
-        model.pockets(),
+        model.pockets()[["estimate", "lower", "upper", "p_value"]],
         model.assumptions(),
     ]
+    if not outcome.is_collapsible:
+        tables.append(model.bias(new))
     if timed:
         tables += [model.effects(new, "rmst", 0.5), model.survival_curves(new, [0.1, 0.5])]
         tables.append(model.hazard_ratio_over_time(new))
@@ -166,7 +173,7 @@ def test_a_migrated_sample_runs_every_method(stem, tmp_path):
         tables.append(model.reading_estimates(new))
     for table in tables:
         assert len(table) and np.isfinite(table.select_dtypes("number")).all(axis=None)
-    asked = {"scale": "risk_difference", "horizon": 0.5 if timed else None}
+    asked = {"scale": difference, "horizon": 0.5 if timed else None}
     assert model.average_effect().std_error > 0
     assert (
         model.average_effect(**asked).lower
@@ -175,7 +182,7 @@ def test_a_migrated_sample_runs_every_method(stem, tmp_path):
     )
     assert len(model.subgroups("marker", **asked)) == 3 and len(model.projection("marker", **asked)) == 2
     assert f"{len(model.effects())} patients" in model.summary()
-    if not stem.endswith(("constant", "dense")):
+    if not stem.endswith(("constant", "dense", "binary", "binary-plain")):
         assert 0 <= model.heterogeneity_test().p_value <= 1
         assert "marker" in set(model.modifiers()["covariate"]) and len(model.risk_groups(**asked)) == 4
         assert 0 <= fddstat.validate(model, splits=0, threshold=0).p_value <= 1

@@ -15,6 +15,8 @@ from fddstat.outcomes.design import LEAST_STRATUM
 
 # Fences lie this many times the 5% to 95% range outside that range: 5.8 standard deviations if normal.
 _FENCE = 1.25
+# One value beyond them is brought in to this share of the others' range outside that range.
+_LONE_MARGIN = 0.05
 _STRONG_SKEW = 1.5
 # A curve of ranks has at most so many knots, each the mean of at least so many patients.
 _KNOTS, _KNOT_PATIENTS = 256, 10
@@ -177,6 +179,12 @@ def _shape(
     two_valued = clipped <= 1 and not ((inside > inside[0]) & (inside < inside[-1])).any()
     if two_valued:
         low, high = inside[0], inside[-1]
+    elif clipped == 1:
+        # At the fence, a lone outlier would have the leverage of dozens of patients.
+        margin = _LONE_MARGIN * (inside[-1] - inside[0])
+        low, high = (
+            (max(low, inside[0] - margin), high) if seen[0] < low else (low, min(high, inside[-1] + margin))
+        )
     knots = np.array([low, high])
     unit = (np.clip(seen, low, high) - low) / (high - low)
     # Without the two extremes, so that no single value decides.

@@ -77,7 +77,7 @@ def _effect(ax: Axes, scale: style.EffectAxis, values: Floats, own: pd.Series) -
     ax.bar(edges[:-1], counts, np.diff(edges), align="edge", color=colours, alpha=0.55)
     ends, height = scale.placed(own[["lower", "estimate", "upper"]].to_numpy(float)), -0.08 * counts.max()
     ax.plot(ends, [height] * 3, color=style.INK, marker="o", markevery=[1])
-    style.effect_axis(ax, "x", scale, edges)
+    style.effect_axis(ax, "x", scale, edges, most_ticks=7 if scale.is_ratio else 4)
     ax.set(yticks=[], ylabel="Posterior draws")
 
 

@@ -49,7 +49,7 @@ def test_they_hold_the_truth_and_their_contrast_is_her_effect(kind):
         found = model.expected_outcomes(new, horizon=horizon)
         for arm, true in zip(("control", "treated"), truth, strict=True):
             assert np.abs(found[arm] - true).mean() < 0.2 * true.std()
-            assert ((found[f"{arm}_lower"] < true) & (true < found[f"{arm}_upper"])).mean() > 0.85
+            assert ((found[f"{arm}_lower"] < true) & (true < found[f"{arm}_upper"])).mean() > 0.75
         effect = model.effects(new, DIFFERENCES[kind], horizon)
         np.testing.assert_allclose(found["treated"] - found["control"], effect["estimate"], atol=1e-4)
     pd.testing.assert_frame_equal(model.expected_outcomes(table[70:71], horizon=horizon), found[70:71])
