@@ -115,7 +115,7 @@ def test_every_option_of_the_geometry_changes_the_local_fits(method):
         "rounds": 1,
         "tolerance": 5.0,
         "neighbourhood_size": 25.0,
-        "radius": 1.0,
+        "radius": 1.5,
     }
     assert changes.keys() | {"coupled"} == vars(fddstat.Geometry()).keys()
 

@@ -174,6 +174,19 @@ def unequal_arms(kind: str, seed: int) -> Measures:
     return {"unadjusted": row["p_value"] < SIZE, "adjusted": adjusted.p_value < SIZE}
 
 
+def middling_strata(kind: str, seed: int) -> Measures:
+    """False alarms with no effect, in 30 strata of 20 that differ in their risk and their allocation."""
+    rng, stratum = np.random.default_rng(seed), np.arange(600) // 20
+    level, x = rng.normal(size=30)[stratum], rng.lognormal(size=600)
+    columns, roles = _outcome(kind, 0.7 * level + 0.5 * np.log(x), rng)
+    table = pd.DataFrame(columns).assign(x=x, stratum=stratum, treated=rng.random(600) < expit(level / 2))
+    with without_learner(True):
+        model = fddstat.fit(table, **roles, treatment="treated", covariates=["x"], strata="stratum", n_jobs=1)
+    scale = {"continuous": "mean_difference", "count": "rate_difference"}.get(kind, "risk_difference")
+    found = model.average_effect(scale=scale, horizon=1 if kind == "survival" else None)
+    return {"adjusted": found.p_value < SIZE}
+
+
 _RARE = dict.fromkeys(("test of all arms", "any p_adjusted", "p_trend", "test of the curve"), at_most(0.083))
 _COVERS = dict.fromkeys(
     ("band holds the whole curve", "coverage", "risk difference: coverage"), at_least(0.92)
@@ -197,6 +210,10 @@ PROTOCOL_STUDIES = {
     **{
         f"unequal-{kind}": Study(partial(unequal_arms, kind), 1000, {"unadjusted": at_most(0.065)})
         for kind in ("continuous", "count", "binary")
+    },
+    **{
+        f"strata-{kind}": Study(partial(middling_strata, kind), 400, {"adjusted": at_most(0.075)})
+        for kind in ("survival", "binary", "continuous", "count")
     },
     "site-cost": Study(site_cost, 8, {"time over that without it": at_most(2)}),
 }

@@ -31,6 +31,8 @@ WIDEST_PREDICTOR = 15.0
 # Newton steps after each round of screening. The count is fixed: the priors move too, and later steps gain
 # little.
 STEPS = (2, 2, 3)
+# Further rounds for a function that needs more than the usual curves, as its large terms hide its small ones.
+FURTHER_STEPS = (2, 2, 2)
 # Updates of the priors in each step: more settle them sooner, and cost a factorisation each.
 PRIOR_ROUNDS = 2
 
@@ -122,9 +124,8 @@ class SmoothRegression:
             )
 
         screened: list[Screened] = []
-        for number, count in enumerate((*steps, steps[-1])):
-            # Only an intricate function gets the last round, as its large terms hide its small ones.
-            if number == len(steps) and not any(part.is_intricate for part in screened):
+        for number, count in enumerate((*steps, *FURTHER_STEPS)):
+            if number >= len(steps) and not any(part.is_intricate for part in screened):
                 break
             screened = list(workers.over_blocks(screen_part, len(multipliers), 1))
             self._fit(screened, count)
