@@ -11,7 +11,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.parallel import blocks
-from fddstat.causal.regression.terms import LINEAR, TermMaker, Terms
+from fddstat.causal.regression.terms import TermMaker, Terms
 
 # More terms miss less, at a cost that grows as their square.
 MOST_LINEAR_TERMS = 300
@@ -31,15 +31,15 @@ LEAST_EVIDENCE = np.array([[0], [1e-6]])
 
 @dataclass(frozen=True)
 class Screened:
-    """The terms kept, and those left out with the score and information that each would have alone."""
+    """The terms kept, and those left out with the score and information that each would have alone.
+
+    `is_unfinished` says that some curve clearly explained more of the residuals.
+    """
 
     kept: Terms
     rejected: Terms
     evidence: Floats
-
-    @property
-    def is_intricate(self) -> bool:
-        return bool(np.count_nonzero(self.kept.kind > LINEAR) > USUAL_CURVED_TERMS)
+    is_unfinished: bool
 
 
 def screen(
@@ -63,7 +63,7 @@ def screen(
     # The derived features are few, and always have a place.
     is_derived = np.arange(len(linear)) >= maker.plain
     keep = _best(priority, MOST_LINEAR_TERMS) | is_derived
-    candidates = [linear]
+    candidates, is_unfinished = [linear], True
     if current is not None and strength is not None:
         features = np.flatnonzero((_best(priority, MOST_CURVED_FEATURES) | is_derived) & ~barred)
         shapes, products = maker.shapes(features), maker.products(features)
@@ -75,7 +75,9 @@ def screen(
             ]
         )
         curve_priority = _priority(curves, curve_evidence, current, strength)
-        evident = np.count_nonzero(curve_priority > 2 * np.log(len(curves) + 1))
+        by_chance = 2 * np.log(len(curves) + 1)
+        evident = np.count_nonzero(curve_priority > by_chance)
+        is_unfinished = bool((curve_evidence[0] ** 2 > by_chance * curve_evidence[1]).any())
         room = min(CURVES_BY_INFORMATION * np.sqrt(information.sum()), MOST_CURVED_TERMS, len(x) / 10)
         places = int(max(min(evident, room), USUAL_CURVED_TERMS))
         # A covariate that matters already is likelier to bend, or to interact.
@@ -88,7 +90,9 @@ def screen(
         keep = np.concatenate([keep, _best(curve_priority, places)])
     terms = Terms.join(candidates)
     keep, rest = keep & ~barred[terms.first], ~keep & ~barred[terms.first]
-    return Screened(Terms.join([maker.constant(), terms.take(keep)]), terms.take(rest), evidence[:, rest])
+    return Screened(
+        Terms.join([maker.constant(), terms.take(keep)]), terms.take(rest), evidence[:, rest], is_unfinished
+    )
 
 
 def _best(priority: Floats, count: int) -> Flags:

@@ -31,8 +31,9 @@ WIDEST_PREDICTOR = 15.0
 # Newton steps after each round of screening. The count is fixed: the priors move too, and later steps gain
 # little.
 STEPS = (2, 2, 3)
-# Further rounds for a function that needs more than the usual curves, as its large terms hide its small ones.
-FURTHER_STEPS = (2, 2, 2)
+# One more round if the last still found curves, as an intricate function's large terms hide its small ones.
+# More rounds fit terms of a few patients, whose held-out values are unsteady.
+FURTHER_STEPS = (2,)
 # Updates of the priors in each step: more settle them sooner, and cost a factorisation each.
 PRIOR_ROUNDS = 2
 
@@ -125,7 +126,7 @@ class SmoothRegression:
 
         screened: list[Screened] = []
         for number, count in enumerate((*steps, *FURTHER_STEPS)):
-            if number >= len(steps) and not any(part.is_intricate for part in screened):
+            if number >= len(steps) and not any(part.is_unfinished for part in screened):
                 break
             screened = list(workers.over_blocks(screen_part, len(multipliers), 1))
             self._fit(screened, count)
