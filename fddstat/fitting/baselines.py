@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddstat._utils.arrays import Floats, Ints, evenly
+from fddstat._utils.arrays import Floats, Ints, evenly, group_sums
 from fddstat._utils.parallel import blocks
 from fddstat.causal.nuisance.hazards import Continuation
 from fddstat.diffusion.local import PENALTY
@@ -76,8 +76,7 @@ def fit_levels(learner: Learner, outcome: Untimed, design: Design, rng: np.rando
     def block(rows: slice) -> tuple[Ints, Floats]:
         predictor = _predictor(joint, observed, rows)[:, 0] + levels[group[rows]]
         score = weights[rows, None] * outcome.family.terms(likelihood.value[rows, None], predictor)[0]
-        present, first = np.unique(group[rows], return_index=True)
-        return present, np.add.reduceat(score, first)
+        return group_sums(group[rows], score)
 
     scores = np.zeros(levels.shape)
     for present, part in learner.workers.over_blocks(block, len(group), joint.block_rows):
@@ -103,11 +102,11 @@ def fit_hazards(
 
     def block(rows: slice) -> tuple[Ints, Floats]:
         risk = np.exp(_predictor(joint, observed, rows).clip(-WIDEST_LOG_HAZARD, WIDEST_LOG_HAZARD))
-        present, first = np.unique(group[rows], return_index=True)
+        present = np.unique(group[rows])
         sums = np.empty((len(present), len(period), len(joint)))
-        for total, times, risks in zip(
-            sums, *(np.split(each, first[1:]) for each in (exposure[rows], risk)), strict=True
-        ):
+        for total, code in zip(sums, present, strict=True):
+            # Small strata share a group, so its patients need not be adjacent.
+            times, risks = exposure[rows][group[rows] == code], risk[group[rows] == code]
             for k in range(observed.periods):
                 total[period == k] = times[:, period == k].T @ risks[:, k]
         return present, sums

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddstat._utils.arrays import Flags, Floats, Ints, evenly
+from fddstat._utils.arrays import Flags, Floats, Ints, evenly, group_sums
 from fddstat._utils.parallel import Workers, blocks
 from fddstat.posterior.joint import JointPosterior
 from fddstat.posterior.observed import Observed
@@ -117,8 +117,7 @@ def cell_levels(joint: JointPosterior, observed: Observed, weights: Floats, work
     def block(rows: slice) -> tuple[Ints, Floats]:
         prognosis, effect = joint.at(observed.inputs.take(rows))
         prognosis += observed.contrast[rows, None, None] * effect
-        present, first = np.unique(strata[rows], return_index=True)
-        return present, np.add.reduceat(weights[rows, :, None] * prognosis, first)
+        return group_sums(strata[rows], weights[rows, :, None] * prognosis)
 
     for present, part in workers.over_blocks(block, len(strata), joint.block_rows):
         sums[present] += part

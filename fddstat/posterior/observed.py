@@ -56,7 +56,7 @@ class Observed:
     Attributes
     ----------
     contrast : each patient's arm, less her chance of treatment given the design too.
-    strata : codes of the groups that each have a baseline. Patients are in their order.
+    strata : codes of the groups that each have a baseline. The sampler gives each run of one code a level.
     unit : codes of the independent units, or None where each patient is one.
     pilot : a rough predictor, about which the likelihood is first expanded.
     counted : the patients whose outcomes are used.

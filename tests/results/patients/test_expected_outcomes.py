@@ -84,3 +84,15 @@ def test_several_arms_have_a_column_each():
         found = arms.expected_outcomes(new)
         assert list(found)[:5] == ["0", "1", "2", "0_lower", "0_upper"] and found.index.equals(table.index)
         assert np.abs(found[["0", "1", "2"]].to_numpy() - truth.T).mean() < 0.6
+
+
+@pytest.mark.parametrize("kind", MEANS)
+def test_small_strata_that_share_a_baseline_may_lie_on_both_sides_of_a_large_one(kind):
+    table, roles, truth = cohort(kind)
+    # Sites 1 and 3 are too small for a baseline of their own, and are like site 0.
+    table["site"] *= 2
+    first = table.index[table["site"] == 0]
+    table.loc[first[:30], "site"], table.loc[first[30:60], "site"] = 1, 3
+    found = fddstat.fit(table, **roles).expected_outcomes(table, horizon=0.7 if kind == "survival" else None)
+    bias = (found["control"] - truth[0]).groupby(table["site"].replace(3, 1)).mean()
+    assert (bias.abs() < truth[0].std() * np.array([0.15, 0.7, 0.15])).all()
