@@ -21,6 +21,9 @@ from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target, Window
 
 FEW_CAUSE_EVENTS = 10
+# k of n patients move a mean risk by at most k / n, and its standard error is about 1 / sqrt(n). Up to this
+# share of that error, bounded weights call for no warning.
+NEGLIGIBLE_BIAS = 0.1
 
 
 def resolve_target(
@@ -69,7 +72,8 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
             "An arm has no events, so half of one keeps the risk ratio finite. Report the difference."
         )
     found += window_cautions(study, window) + short_strata_cautions(study, window.horizon, query.group)
-    return found + population_cautions(study) + bounding_cautions(query, window)
+    negligible = NEGLIGIBLE_BIAS / np.sqrt(len(study.cohort))
+    return found + population_cautions(study) + bounding_cautions(query, window, negligible)
 
 
 def population_cautions(study: Study) -> list[str]:

@@ -164,3 +164,10 @@ def test_tiny_chances_of_treatment_are_bounded_aloud():
     model = fit_table(table.assign(chance=chance), learner=False, propensity="chance")
     with pytest.warns(FddstatWarning, match=r"tiny for 30 patients.*bounded"):
         assert model.scores("survival", float(table["time"].median())).abs().max() < 45
+
+
+def test_one_bounded_patient_in_hundreds_is_no_cause_for_a_warning():
+    table = designs.randomised(0, 600).table
+    chance = np.where(table.index < 1, 1e-5, 0.5)
+    model = fit_table(table.assign(chance=chance), learner=False, propensity="chance")
+    assert model.scores("survival", float(table["time"].median())).abs().max() < 45
