@@ -78,15 +78,17 @@ class Candidates:
 class Skewed:
     """Covariates in their own units, where those differ much from their rank-like `features`.
 
-    They are what a Cox model with interactions tests.
+    They are what a Cox model with interactions tests. They stand in for the `unclipped` features, whose few
+    extreme patients would carry a test, and whose cuts would repeat those of the ranks.
     """
 
     features: Ints
     values: Floats
+    unclipped: Ints
 
 
 def skewed_covariates(covariates: pd.DataFrame, x: Floats, source: Ints) -> Skewed:
-    found = {}
+    found, unclipped, bends = {}, [], has_middle(x)
     for number, (_, column) in enumerate(covariates.items()):
         if column.dtype.kind == "f" and len(own := np.flatnonzero(source == number)):
             values = column.to_numpy() / (column.abs().max() + 1e-300)
@@ -94,9 +96,9 @@ def skewed_covariates(covariates: pd.DataFrame, x: Floats, source: Ints) -> Skew
             values, feature = values.clip(-WIDEST_SKEWED, WIDEST_SKEWED), x[:, own[0]]
             if 0 < values @ feature < SKEWED_BELOW * np.linalg.norm(values) * np.linalg.norm(feature):
                 found[own[0]] = values
-    return Skewed(
-        np.array(list(found), dtype=np.intp), np.reshape(list(found.values()), (len(found), len(x))).T
-    )
+            unclipped += [feature for feature in own[1:].tolist() if bends[feature]]
+    table = np.reshape(list(found.values()), (len(found), len(x))).T
+    return Skewed(np.array(list(found), dtype=np.intp), table, np.array(unclipped, dtype=np.intp))
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
     """Build the candidates. `relevance` ranks features for the budgets. It must not use effect scores."""
     ordered = _sorted_sample(x)
     ranked = np.argsort(-relevance.round(9), kind="stable")
-    bends = has_middle(x)
+    ranked, bends = ranked[np.ptp(x, axis=0)[ranked] > 0], has_middle(x)
     factors: dict[tuple[int, int, float], int] = {(0, 0, np.nan): 0}
 
     def factor(feature: int, side: int = 0, knot: float = 0.0) -> int:

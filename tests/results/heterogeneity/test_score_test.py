@@ -26,7 +26,7 @@ def null_scores(score, unit=None):
 
 
 def scanned(x, score, unit=None):
-    none = Skewed(np.empty(0, int), x[:, :0])
+    none = Skewed(np.empty(0, int), x[:, :0], np.empty(0, int))
     known = SimpleNamespace(
         effective_events=np.ones(len(x)), null_scores=lambda: null_scores(score, unit), retained=lambda _: 1
     )
