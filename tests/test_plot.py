@@ -322,3 +322,23 @@ def test_without_axes_the_figure_is_pyplots(model):
     for kind in ("pdf", "svg"):
         ax.figure.savefig(io.BytesIO(), format=kind)
     pyplot.close(ax.figure)
+
+
+def test_the_map_of_one_modifier_is_no_parabola():
+    rng, n = np.random.default_rng(0), 1500
+    marker, risk, treated = *rng.normal(size=(2, n)), rng.integers(2, size=n)
+    table = pd.DataFrame({"marker": marker, "risk": risk, "treated": treated})
+    table["y"] = rng.normal(risk + 2 * (treated - 0.5) * marker)
+    model = fddstat.fit(
+        table,
+        outcome="y",
+        family="continuous",
+        treatment="treated",
+        covariates=["marker", "risk"],
+        better="lower",
+    )
+    points = plot.embedding(model, "marker", ax=axes()).collections[0]
+    across, up = np.asarray(points.get_offsets()).T
+    # The green of the colour map rises with the marker.
+    assert abs(np.corrcoef(across, points.get_facecolor()[:, 1])[0, 1]) > 0.8
+    assert (up - np.polynomial.Polynomial.fit(across, up, 6)(across)).var() > 0.5 * up.var()
