@@ -22,6 +22,8 @@ from fddstat.posterior.sampling import predictor_moments
 # A unit's importance weights are trusted while the variance that its effects give its log likelihood over the
 # draws, and its leverage (its share of the information on those), are below these. Lower refits sooner.
 MOST_VARIANCE, MOST_LEVERAGE = 1.0, 0.6
+# Nor are they if they move an effect by this many posterior deviations, as only a few wild draws can.
+LONGEST_MOVE = 2.0
 # Draws about whose mean the likelihood is expanded.
 CENTRE_DRAWS = 48
 
@@ -51,6 +53,7 @@ def held_out(
     starts = np.searchsorted(unit[order], unit[order][:: joint.block_rows])
     batches = [order[start:stop] for start, stop in pairwise([*np.unique(starts), count])]
     found, (variance, leverage) = np.empty((3, *information.shape)), np.zeros((2, unit.max() + 1))
+    is_wild = np.zeros(count, dtype=bool)
 
     def drawn(rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         """The means of the prognosis and the effect, and their draws less those."""
@@ -92,9 +95,10 @@ def held_out(
             move, shift = (np.einsum("ijs,is->ij", each, by_draw) for each in (effect, prognosis))
             square = np.einsum("ijs,ijs,is->ij", effect, effect, by_draw)
             found[:, rows] = mean + move, np.sqrt(np.maximum(square - move * move, 0)), shift
+            is_wild[rows] = (np.abs(move) > LONGEST_MOVE * effect.std(axis=2) + 1e-6).any(axis=1)
 
     list(workers.over_blocks(reweigh, len(batches), 1, "Held out"))
-    unreliable = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE)
+    unreliable = (variance > MOST_VARIANCE) | (leverage > MOST_LEVERAGE) | (np.bincount(unit, is_wild) > 0)
     to_refit = np.bincount(unit, information.sum(axis=1)) * unreliable
     fold = np.where(unreliable, (np.cumsum(to_refit) - to_refit / 2) * folds // information.sum(), -1)[unit]
     for number in np.unique(fold[fold >= 0]):
