@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -36,6 +36,8 @@ from fddstat.results.subgroups.modifiers import modifiers
 from fddstat.results.subgroups.named import subgroups
 from fddstat.results.subgroups.pockets import pockets
 from fddstat.results.subgroups.risk_groups import risk_groups, risk_targets
+
+Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 
 @sharing
@@ -175,7 +177,8 @@ class Questions(ABC):
         5
         >>> lower, upper = draws.mean().quantile([0.025, 0.975])  # for these five patients' average
         """
-        return draws(*self._of_each(new, scale, horizon, cause, start))
+        query, target = self._of_each(new, scale, horizon, cause, start)
+        return _named(draws(query, target), target)
 
     def chance_of_benefit(
         self,
@@ -211,7 +214,8 @@ class Questions(ABC):
         >>> bool((chance <= model.chance_of_benefit(trial[:5])).all())
         True
         """
-        return chance_of_benefit(*self._of_each(new, scale, horizon, cause, start), margin)
+        query, target = self._of_each(new, scale, horizon, cause, start)
+        return _named(chance_of_benefit(query, target, margin), target)
 
     def explain(self, new: Any = None) -> pd.DataFrame:
         """Shapley values of each patient's estimate: what each covariate adds to the average.
@@ -525,7 +529,8 @@ class Questions(ABC):
         >>> scores.groupby(trial["meno"]).agg(["mean", "sem"]).shape
         (2, 2)
         """
-        return score_series(*self._asked(scale, horizon, cause, start))
+        query, target = self._asked(scale, horizon, cause, start)
+        return _named(score_series(query, target), target)
 
     def heterogeneity_test(
         self,
@@ -1035,7 +1040,7 @@ class Questions(ABC):
         """
 
 
-def _named(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
+def _named(frame: Labelled, target: Target) -> Labelled:
     """The frame, with the target's scale and any horizon and start added to its `attrs`."""
     frame.attrs.update({name: value for name, value in target.about.items() if value is not None})
     return frame

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fddstat._utils.arrays import Floats
 from fddstat.causal.nuisance.losses import intervals
 from fddstat.causal.nuisance.models import Nuisance, Patients
+from fddstat.data.tables.reader import PatientReader
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.baselines import WIDEST_LOG_HAZARD, Hazards, Levels, fit_hazards, fit_levels
 from fddstat.fitting.posteriors import Joint, Sampler, can_personalise, curve_sampler
@@ -32,7 +34,7 @@ _NO_RISK = 1e-12
 
 @dataclass(frozen=True)
 class OutcomePredictor:
-    """All that predicts a patient's outcome, by cause. It holds no training patient's row.
+    """The draws, baselines and propensity that predict an outcome from features, by cause.
 
     `event_times` are in order, and place the steps by which a curve is integrated.
     """
@@ -112,20 +114,72 @@ class OutcomePredictor:
         return np.array([control, control + effect])
 
 
+@dataclass(frozen=True)
+class OutcomeDraws:
+    """Some patients' outcomes under each arm, worked out for a block of `rows` at a time."""
+
+    predictor: OutcomePredictor
+    patients: Patients
+    held: Held = None
+
+    def losses(self, rows: slice, window: Window) -> Floats:
+        return self.predictor.losses(self.patients.take(rows), window, self.held)
+
+    def incidence(self, rows: slice, window: Window, times: Floats) -> Iterator[Floats]:
+        return self.predictor.incidence(self.patients.take(rows), window, times, self.held)
+
+    def effects(self, rows: slice, target: Target) -> Floats:
+        """By patient and draw, the difference in loss, or the log of the ratio."""
+        assert target.window is not None
+        losses = self.losses(rows, target.window)
+        control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
+        return treated - control
+
+
+@dataclass(frozen=True)
+class PatientPredictor:
+    """All that turns a table of new patients into draws of their outcomes. It holds no training row."""
+
+    reader: PatientReader
+    outcomes: OutcomePredictor
+
+    def of(self, table: pd.DataFrame) -> OutcomeDraws:
+        return OutcomeDraws(self.outcomes, read_patients(self.reader, table))
+
+
+def read_patients(reader: PatientReader, table: pd.DataFrame) -> Patients:
+    """The absolute scales need each patient's stratum, and any columns for adjustment."""
+    group = reader.group(table)
+    return Patients(reader.context(table), group)
+
+
+def held_out_draws(nuisance: Nuisance, settings: Settings, proportional: bool = False) -> OutcomeDraws:
+    """The training patients' outcomes, each without her own unit."""
+    cohort, predictor = nuisance.cohort, outcome_predictor(nuisance, settings, FULL, proportional)
+    samplers = _samplers(nuisance, settings, FULL, proportional)
+    held = {code: each.learner.held_out for code, each in samplers.items()}
+    return OutcomeDraws(
+        predictor, Patients(cohort.context, cohort.design.group, np.arange(len(cohort))), held
+    )
+
+
+def _samplers(
+    nuisance: Nuisance, settings: Settings, effort: Effort, proportional: bool
+) -> dict[int, Sampler]:
+    """One for each cause that has events."""
+    survival = nuisance.cohort.survival
+    seen = (code for code in nuisance.causes if survival is None or survival.events_of(code).any())
+    proportional &= survival is not None
+    return {code: curve_sampler(nuisance, settings, effort, code, proportional) for code in seen}
+
+
 def outcome_predictor(
-    nuisance: Nuisance,
-    settings: Settings,
-    patients: Patients,
-    effort: Effort = FULL,
-    proportional: bool = False,
-) -> tuple[OutcomePredictor, Held]:
-    """The predictor, sampled on first use; and what holds these `patients` out, if they trained it."""
+    nuisance: Nuisance, settings: Settings, effort: Effort = FULL, proportional: bool = False
+) -> OutcomePredictor:
+    """It is sampled on first use, with the `effort` of that call."""
     cohort, design = nuisance.cohort, nuisance.cohort.design.pooled()
     proportional &= cohort.survival is not None
-    seen = (
-        code for code in nuisance.causes if cohort.survival is None or cohort.survival.events_of(code).any()
-    )
-    samplers = {code: curve_sampler(nuisance, settings, effort, code, proportional) for code in seen}
+    samplers = _samplers(nuisance, settings, effort, proportional)
 
     def baseline(cause: int, sampler: Sampler) -> Levels | Hazards:
         rng = np.random.default_rng([settings.random_state, cause])
@@ -147,38 +201,15 @@ def outcome_predictor(
             joints, {code: baseline(code, each) for code, each in samplers.items()}, times
         )
 
-    predictor = nuisance.keep(("predictor", proportional), make)
-    return predictor, None if patients.rows is None else {
-        k: each.learner.held_out for k, each in samplers.items()
-    }
+    return nuisance.keep(("predictor", proportional), make)
 
 
-def loss_draws(
-    nuisance: Nuisance,
-    settings: Settings,
-    target: Target,
-    patients: Patients,
-    effort: Effort = FULL,
-    proportional: bool = False,
-) -> ByBlock:
-    """Draws of each patient's effect on an absolute scale; of its log, for a ratio.
-
-    With too few events in the window, everyone has the doubly robust (AIPW) average.
-    """
-    cohort, window = nuisance.cohort, target.window
-    assert window is not None
-    if not (proportional or can_personalise(cohort, cohort.outcome.effective_events_for(target))):
-        mean = comparison(nuisance, target).average()
-        draws = mean.estimate + mean.std_error * normal_draws(settings.random_state)
-        return lambda rows: np.tile(draws, (rows.stop - rows.start, 1))
-    predictor, held = outcome_predictor(nuisance, settings, patients, effort, proportional)
-
-    def block(rows: slice) -> Floats:
-        losses = predictor.losses(patients.take(rows), window, held)
-        control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
-        return treated - control
-
-    return block
+def shared_effect(nuisance: Nuisance, settings: Settings, target: Target) -> Floats | None:
+    """With too few events in the window, draws of the doubly robust (AIPW) average, which everyone gets."""
+    if can_personalise(nuisance.cohort, nuisance.cohort.outcome.effective_events_for(target)):
+        return None
+    mean = comparison(nuisance, target).average()
+    return mean.estimate + mean.std_error * normal_draws(settings.random_state)
 
 
 def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> ByBlock:

@@ -16,10 +16,17 @@ from fddstat._utils.lookup import has_column
 from fddstat._utils.parallel import Workers
 from fddstat._utils.wording import listed
 from fddstat.causal.estimands.comparison import Comparison
-from fddstat.causal.nuisance.models import Nuisance, Patients
-from fddstat.data.tables.study import Study, new_strata
+from fddstat.causal.nuisance.models import Nuisance
+from fddstat.data.tables.study import Study
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit
+from fddstat.fitting.predictions import (
+    OutcomeDraws,
+    PatientPredictor,
+    held_out_draws,
+    outcome_predictor,
+    read_patients,
+)
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.fitted import Estimates
 
@@ -98,11 +105,10 @@ class Query:
 
     @cached_property
     def group(self) -> Ints:
-        """Each patient's group of strata, or -1 if unknown. Where all are pooled, new patients need none."""
-        design = self.fit.cohort.design
-        if self.table is None or not design.groups.any():
-            return design.group if self.table is None else np.zeros(len(self.x), dtype=np.intp)
-        return np.append(design.groups, -1)[new_strata(self.study, self.table, must_be_known=False)]
+        """Each patient's group of strata, or -1 if unknown."""
+        if self.table is None:
+            return self.fit.cohort.design.group
+        return self.study.reader.group(self.table, must_be_known=False)
 
     @property
     def in_unseen_stratum(self) -> Flags:
@@ -112,16 +118,18 @@ class Query:
         )
         return (self.group < 0) & given
 
-    @cached_property
-    def patients(self) -> Patients:
-        """The patients as the absolute scales need them: with a known stratum, and any adjustment columns."""
-        if (self.group < 0).any():
-            new_strata(self.study, self.table)
+    def predictor(self, proportional: bool = False) -> PatientPredictor:
+        """What predicts a new patient's outcomes. Its posterior is sampled on first use."""
+        outcomes = outcome_predictor(self.nuisance, self.fit.settings, proportional=proportional)
+        return PatientPredictor(self.study.reader, outcomes)
+
+    def outcome_draws(self, proportional: bool = False) -> OutcomeDraws:
+        """These patients' outcomes under each arm. Training patients are held out."""
         if self.table is None:
-            return Patients(self.fit.cohort.context, self.group, np.arange(len(self.x)))
-        if (adjuster := self.study.adjuster) is None:
-            return Patients(self.x, self.group)
-        return Patients(adjuster.encode(adjuster.read(self.table), len(self.x)).beside(self.x), self.group)
+            return held_out_draws(self.nuisance, self.fit.settings, proportional)
+        # A table that cannot be read is refused before the sampling.
+        read_patients(self.study.reader, self.table)
+        return self.predictor(proportional).of(self.table)
 
     @cached_property
     def propensity(self) -> Floats:

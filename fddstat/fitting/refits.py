@@ -17,7 +17,7 @@ from fddstat.fitting.adjusting import nuisance_of
 from fddstat.fitting.fit import Fit, fit_predictor, once
 from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
-from fddstat.fitting.predictions import BLOCK_ROWS, loss_draws
+from fddstat.fitting.predictions import BLOCK_ROWS, OutcomeDraws, outcome_predictor, shared_effect
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target, Window
 from fddstat.posterior.sampling import FULL, QUICK, Effort
@@ -139,11 +139,13 @@ def _loss(
     nuisance: Nuisance, settings: Settings, window: Window, x: Floats, strata: Ints, effort: Effort
 ) -> Floats:
     patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
+    target = Target(window=window, cause=window.cause)
     with single_threaded_blas():
-        draws = loss_draws(nuisance, settings, Target(window=window, cause=window.cause), patients, effort)
-        return np.concatenate(
-            list(workers.over_blocks(lambda rows: draws(rows).mean(axis=1), len(x), BLOCK_ROWS))
-        )
+        if (shared := shared_effect(nuisance, settings, target)) is not None:
+            return np.full(len(x), shared.mean())
+        draws = OutcomeDraws(outcome_predictor(nuisance, settings, effort), patients)
+        means = workers.over_blocks(lambda rows: draws.effects(rows, target).mean(axis=1), len(x), BLOCK_ROWS)
+        return np.concatenate(list(means))
 
 
 def _sequential(cohort: Cohort, settings: Settings, window: Window | None, workers: Workers) -> Forecasts:

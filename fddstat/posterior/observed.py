@@ -42,11 +42,12 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Quadratic:
-    """A log likelihood near a `centre` of the predictor. Arrays are by patient and period."""
+    """A log likelihood near a `centre`, divided by its `dispersion`. Arrays are by patient and period."""
 
     centre: Floats
     score: Floats
     information: Floats
+    dispersion: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Observed:
         spread = np.square(score * centred).sum() if self.unit is None else self._clustered(score * centred)
         spread += 0 if variance is None else ((expected * centred) ** 2 * variance).sum()
         dispersion = max(spread / ((information * centred**2).sum() + 1e-9 * information.sum()), 1.0)
-        return Quadratic(centre, bounded / dispersion, information / dispersion)
+        return Quadratic(centre, bounded / dispersion, information / dispersion, dispersion)
 
     def _averaged(self, profile: Profile, centre: Floats, variance: Floats | None) -> tuple[Floats, Floats]:
         """The score and information, averaged over a posterior standard deviation to each side.

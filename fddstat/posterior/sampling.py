@@ -11,6 +11,7 @@ from fddstat._utils.arrays import Floats, evenly
 from fddstat._utils.parallel import Workers, blocks
 from fddstat.posterior.chain import advance
 from fddstat.posterior.draws import DRAWS, Draws
+from fddstat.posterior.exact import QUADRATIC_REACH, without_ruled_out
 from fddstat.posterior.joint import JointPosterior
 from fddstat.posterior.observed import Observed
 from fddstat.posterior.prior import BY_SHARE, EFFECT, KINDS, MOST_FEATURES, PROGNOSIS, Prior
@@ -216,8 +217,13 @@ def sample(
             first = (rounds - 1) * effort.draws / 4
             chosen = np.searchsorted(times, np.linspace(first, times[-1], effort.draws + 1)[1:] - 1e-9)
             by_chain = [JointPosterior.joined(each).take(chosen) for each in zip(*batches, strict=True)]
-            error = monte_carlo_error(np.array([each.effect.at(probes) for each in by_chain]))
+            effects = np.array([each.effect.at(probes) for each in by_chain])
+            error = monte_carlo_error(effects)
             most *= OVERTIME if error > NEARLY * effort.worst else 1
             if not error > effort.tolerance or steps + length / 2 >= most:
-                return replace(JointPosterior.joined(by_chain), error=error)
+                break
             chains.expand(batches[-1])
+    found = JointPosterior.joined(by_chain)
+    if not observed.is_normal and effects.std(axis=(0, 2)).max() > QUADRATIC_REACH:
+        found = without_ruled_out(found, observed, chains.quadratic)
+    return replace(found, error=error)

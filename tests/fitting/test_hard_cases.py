@@ -31,12 +31,12 @@ def test_copies_of_a_column():
     assert np.std(found["estimate"] - TRIAL.truth[:50]) < 0.4
 
 
-def test_a_group_whose_treated_have_no_events_has_a_large_benefit():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_group_whose_treated_have_no_events_has_a_large_benefit(seed):
     table = TRIAL.train.copy()
     table.loc[(table["x1"] > 0) & (table["treated"] > 0), ["event", "time"]] = 0, 1.5
-    found, carriers = checked(fit_table(table), TRIAL.new[:50]), TRIAL.new["x1"][:50] > 0
-    # The upper limit is not asserted: docs/posterior.md says why it may reach no effect.
-    assert found["estimate"][carriers].max() < -3 and found["estimate"][~carriers].abs().max() < 1
+    found, carriers = checked(fit_table(table, random_state=seed), TRIAL.new[:50]), TRIAL.new["x1"][:50] > 0
+    assert found["upper"][carriers].max() < -1 and found["estimate"][~carriers].abs().max() < 1
     assert not found["supported"][carriers].any()
 
 

@@ -56,8 +56,10 @@ def test_effects_within_a_raised_markers_tail_are_found():
     table = pd.DataFrame(
         {"c": c, "w": w, "y": w * np.select([c > 25, c > 10], [-3, 3]) + rng.normal(size=4000)}
     )
-    found = fit(table, ["c"], randomised=True).predict(pd.DataFrame({"c": [2, 18, 33]}))
-    np.testing.assert_allclose(found, [0, 3, -3], atol=0.8)
+    model = fit(table, ["c"], randomised=True)
+    np.testing.assert_allclose(model.predict(pd.DataFrame({"c": [2, 18, 33]})), [0, 3, -3], atol=0.8)
+    assert model.heterogeneity_test().p_value < 1e-4
+    assert "where c is above 2" in model.modifiers()["pattern"][0]
 
 
 @pytest.mark.parametrize("mistyped", [1, 1000])

@@ -16,7 +16,6 @@ from fddstat._utils.lookup import has_column, locate, select
 from fddstat._utils.meanings import is_reversed, says_treated
 from fddstat._utils.messages import arg, marked
 from fddstat._utils.notes import Note, issue_warnings
-from fddstat._utils.wording import listed
 from fddstat.data.tables import designs
 from fddstat.data.tables.adjuster import Adjuster, as_sites, doubt_clustered_sites, has_features
 from fddstat.data.tables.cohort import Cohort, canonical_order
@@ -29,6 +28,7 @@ from fddstat.data.tables.features import Strata, learn_coding, learn_strata
 from fddstat.data.tables.from_arrays import table_from_arrays
 from fddstat.data.tables.leaks import find_leaks
 from fddstat.data.tables.outcomes import Outcomes, StudyTable, at_landmark, read_outcomes, take
+from fddstat.data.tables.reader import PatientReader
 from fddstat.data.tables.repeats import cluster_patients
 from fddstat.data.tables.roles import OPTIONS, Roles, Value
 from fddstat.data.tables.times import stated_unit
@@ -42,7 +42,6 @@ __all__ = [
     "Note",
     "Roles",
     "Study",
-    "new_strata",
     "outside_cohort",
     "prepare",
     "table_from_arrays",
@@ -102,6 +101,11 @@ class Study:
         ):
             return [in_time_unit(each, keyword, self.time_unit) for each in value]
         return in_time_unit(value, keyword, self.time_unit)
+
+    @property
+    def reader(self) -> PatientReader:
+        groups = self.cohort.design.groups
+        return PatientReader(self.encoder, self.adjuster, self.roles.strata, self.strata_levels, groups)
 
     @property
     def has_entry(self) -> bool:
@@ -173,31 +177,6 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
     )
 
 
-def new_strata(study: Study, frame: Any, *, must_be_known: bool = True) -> Ints:
-    """The stratum codes of new patients, with -1 for one that is unknown; all zeros if the study has none."""
-    names = study.roles.strata
-    table = frame if isinstance(frame, pd.DataFrame) and names else study.encoder.table(frame)
-    if not names:
-        return np.zeros(len(table), dtype=np.int64)
-    if absent := [name for name in names if not has_column(table, name)]:
-        if not must_be_known:
-            return np.full(len(table), -1)
-        raise InputError(
-            f"Each stratum has its own baseline hazard, so this needs the strata column {listed(absent)}. "
-            "Add it to the new data."
-        )
-    codes, levels = designs.read_strata(_strata_columns(study, table), len(table), complete=must_be_known)
-    matched = designs.match_strata(levels, study.strata_levels)
-    unseen = [", ".join(level) for level, code in zip(levels, matched, strict=True) if code < 0]
-    if unseen and must_be_known:
-        known = [", ".join(level) for level in study.strata_levels]
-        raise InputError(
-            f"The strata column {listed(names)} has a level never seen in training, {listed(unseen)}, "
-            f"whose baseline hazard is unknown. Use one of {listed(known)}."
-        )
-    return matched[codes]
-
-
 def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
     """Another table with outcomes, coded as the study was, in canonical order.
 
@@ -240,7 +219,7 @@ def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> Stud
                 message = f"The outside table has no {role} column {name!r}, so it is analysed without one."
                 notes.append(Note("left_out", name, message))
     roles = replace(study.roles, **changes)
-    strata = _strata_columns(study, frame)
+    strata = study.reader.strata_columns(frame)
     frame, own = split_labels(frame, [name for _, name in roles.named])
     trained = {name: dict(pairs) for name, pairs in study.encoder.value_labels}
 
@@ -279,12 +258,6 @@ def _by_label(value: Value | None, trained: ValueLabels, own: ValueLabels) -> Va
     label = trained.get(label_of(value), "")
     shared = label.casefold() in {each.casefold() for each in own.values()}
     return label if shared and number_in(label) is None else value
-
-
-def _strata_columns(study: Study, frame: pd.DataFrame) -> list[pd.Series]:
-    levels = {name: {level[k] for level in study.strata_levels} for k, name in enumerate(study.roles.strata)}
-    # A stratum is a label, whatever the unit of a covariate made from the same column.
-    return replace(study.encoder, units=()).as_in_training(frame, levels)
 
 
 def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:

@@ -60,7 +60,8 @@ def _balance(fit: Fit, propensity: Floats) -> Balance:
     kinds = {"mean": means, "spread": spreads, "risk": np.array([risk])}
     uneven = [kind for kind, found in kinds.items() if _uneven(found, FAMILY_LEVEL / len(kinds)).any()]
     kind = uneven[0] if uneven else "mean"
-    feature = int(np.abs(kinds[kind][:, 0]).argmax())
+    among = _uneven(kinds[kind], FAMILY_LEVEL / len(kinds)) if uneven else True
+    feature = int(np.abs(kinds[kind][:, 0] * among).argmax())
     return Balance(means[:, 0], bool(uneven), kind, feature, float(abs(kinds[kind][feature, 0])))
 
 

@@ -20,6 +20,8 @@ LINEAR, CUT, SQUARE, PRODUCT, CORNER, SLOPE_WITHIN, MIDDLE, BAND = range(8)
 # More find a curve or an interaction in a weaker covariate, and raise the bar for all.
 MOST_CURVED, MOST_MULTIPLIED, MOST_CORNERS = 40, 25, 750
 CUT_QUANTILES = np.arange(1, 8) / 8
+# A covariate with a long tail is cut within that tail too.
+TAIL_SHARES = np.array([1 / 16, 1 / 32, 1 / 64])
 # A band lies between two quantiles. The middle third is a kind of its own, since forest plots show it.
 BANDS = {(1 / 3, 2 / 3): MIDDLE, (1 / 6, 1 / 2): BAND, (1 / 2, 5 / 6): BAND, (1 / 6, 5 / 6): BAND}
 # A corner is the product of two thresholds. The coarser cuts leave room for more features.
@@ -43,7 +45,7 @@ class Candidates:
 
     Factor f is feature `feature[f]`, clipped if `side[f]` is 0, or else whether it is above (1) or at most
     (-1) `knot[f]`. The linear candidates come first, and need no factors: one for each feature, then one
-    for each of the `Skewed`. `linear` has their features.
+    for each of the `Skewed`. `linear` has their features. The `unclipped` features are only cut.
     """
 
     kind: Ints
@@ -53,6 +55,7 @@ class Candidates:
     side: Ints
     knot: Floats
     linear: Ints
+    unclipped: Ints
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -65,6 +68,8 @@ class Candidates:
         factors[0] = 1
         values = np.empty((len(self), len(x)))
         values[: x.shape[1]], values[x.shape[1] : len(self.linear)] = x.T, skewed.T
+        # A row of zeros is never tested, and leaves the other features their numbers.
+        values[self.unclipped] = 0
         np.multiply(factors[self.first[curved]], factors[self.second[curved]], out=values[len(self.linear) :])
         return values
 
@@ -79,7 +84,7 @@ class Skewed:
     """Covariates in their own units, where those differ much from their rank-like `features`.
 
     They are what a Cox model with interactions tests. They stand in for the `unclipped` features, whose few
-    extreme patients would carry a test, and whose cuts would repeat those of the ranks.
+    extreme patients would carry a test of a slope.
     """
 
     features: Ints
@@ -119,9 +124,9 @@ class Waves:
         return self.features[self.directions[wave % len(self.directions)] != 0]
 
 
-def make_waves(x: Floats, relevance: Floats, most: int = MOST_WAVED) -> Waves:
+def make_waves(x: Floats, relevance: Floats, barred: Ints, most: int = MOST_WAVED) -> Waves:
     ranked = np.argsort(-relevance.round(9), kind="stable")
-    features = np.sort(ranked[has_middle(x)[ranked]][:most])
+    features = np.sort(ranked[has_middle(x)[ranked] & ~np.isin(ranked, barred)][:most])
     axes = np.eye(len(features))
     directions = [
         np.array([1, *signs]) @ axes[list(chosen)] / np.sqrt(count)
@@ -142,11 +147,12 @@ def has_middle(x: Floats) -> Flags:
     return ((ordered > ordered[0]) & (ordered < ordered[-1])).any(axis=0)
 
 
-def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) -> Candidates:
+def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Skewed) -> Candidates:
     """Build the candidates. `relevance` ranks features for the budgets. It must not use effect scores."""
     ordered = _sorted_sample(x)
     ranked = np.argsort(-relevance.round(9), kind="stable")
-    ranked, bends = ranked[np.ptp(x, axis=0)[ranked] > 0], has_middle(x)
+    ranked = ranked[(np.ptp(x, axis=0)[ranked] > 0) & ~np.isin(ranked, skewed.unclipped)]
+    bends = has_middle(x)
     factors: dict[tuple[int, int, float], int] = {(0, 0, np.nan): 0}
 
     def factor(feature: int, side: int = 0, knot: float = 0.0) -> int:
@@ -169,7 +175,7 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
         }
         return [(one, other) for a, b in pairs(count) for one in sides[a] for other in sides[b]]
 
-    linear = np.append(np.arange(x.shape[1]), skewed)
+    linear = np.append(np.arange(x.shape[1]), skewed.features)
     rows = [(LINEAR, 0, 0)] * len(linear)
     for j in sorted(ranked[bends[ranked]][:MOST_CURVED].tolist()):
         rows += [(CUT, factor(j, 1, knot), 0) for knot in knots(j, CUT_QUANTILES)]
@@ -181,6 +187,9 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
             for ends, kind in edges.items()
             if len(ends) == 2
         ]
+    for j in skewed.unclipped[:MOST_CURVED].tolist():
+        shares = 1 - TAIL_SHARES if ordered[-1, j] > -ordered[0, j] else TAIL_SHARES
+        rows += [(CUT, factor(j, 1, knot), 0) for knot in knots(j, shares)]
     rows += [(PRODUCT, factor(a), factor(b)) for a, b in pairs(MOST_MULTIPLIED)]
     most = int((1 + np.sqrt(1 + 2 * MOST_CORNERS)) / 2)
     fine, coarse = (corners(most, shares) for shares in CORNER_QUANTILES)
@@ -190,4 +199,6 @@ def make_candidates(x: Floats, source: Ints, relevance: Floats, skewed: Ints) ->
             rows += [(SLOPE_WITHIN, factor(a, side, knots(a, [0.5])[0]), factor(b)) for side in (1, -1)]
     kind, first, second = np.array(rows).T
     feature, side, knot = np.array(list(factors)).T
-    return Candidates(kind, first, second, feature.astype(np.intp), side.astype(np.intp), knot, linear)
+    return Candidates(
+        kind, first, second, feature.astype(np.intp), side.astype(np.intp), knot, linear, skewed.unclipped
+    )

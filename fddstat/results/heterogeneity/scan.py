@@ -78,12 +78,11 @@ class Scan:
 def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: Floats) -> Scan:
     """Run the test. `prognosis`, the predicted risks, ranks features where not all can be crossed."""
     x = features.x
-    if len(skewed.unclipped):
-        # A column of zeros is never tested, and leaves the other features their numbers.
-        x = x * ~np.isin(np.arange(x.shape[1]), skewed.unclipped)
     geometry, relevance = denoised(features), _relevance(x, prognosis)
-    candidates = make_candidates(x, features.source, relevance, skewed.features)
-    waves = make_waves(x, relevance, MOST_WAVED * (comparison.effective_events.sum() >= WAVE_EVENTS))
+    candidates = make_candidates(x, features.source, relevance, skewed)
+    waves = make_waves(
+        x, relevance, skewed.unclipped, MOST_WAVED * (comparison.effective_events.sum() >= WAVE_EVENTS)
+    )
     derived = np.hstack([geometry.folder_means, geometry.coordinates])
     counts = len(geometry.members), geometry.coordinates.shape[1], len(waves)
     kind = np.append(candidates.kind, np.repeat([FOLDER, COORDINATE, WAVE], counts))

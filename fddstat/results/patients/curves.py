@@ -20,7 +20,7 @@ from fddstat.fitting.follow_up import (
     survival_of,
     thinly_followed,
 )
-from fddstat.fitting.predictions import BLOCK_ROWS, outcome_predictor
+from fddstat.fitting.predictions import BLOCK_ROWS
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
@@ -78,7 +78,8 @@ def survival_curves(
 
 def curves_end(query: Query, survival: Survival) -> float:
     """The last time at which the baseline hazards of all these patients' strata are estimable."""
-    return float(known_until(query.fit.cohort)[query.patients.group].min(initial=survival.time.max()))
+    group = query.group if query.table is None else query.study.reader.group(query.table)
+    return float(known_until(query.fit.cohort)[group].min(initial=survival.time.max()))
 
 
 def _summarised_curves(
@@ -88,16 +89,13 @@ def _summarised_curves(
 
     The `window` is all of follow-up, so that a curve does not depend on the times at which it is read.
     """
-    patients, (ordered, place) = query.patients, np.unique(times, return_inverse=True)
-    predictor, held = outcome_predictor(
-        query.nuisance, query.fit.settings, patients, proportional=proportional
-    )
+    draws, (ordered, place) = query.outcome_draws(proportional), np.unique(times, return_inverse=True)
 
     def block(rows: slice) -> Floats:
-        curves = predictor.incidence(patients.take(rows), window, ordered, held)
+        curves = draws.incidence(rows, window, ordered)
         return np.stack([summarised(1 - each, level) for each in curves], axis=-1)[..., place].clip(0, 1)
 
-    return np.concatenate(list(query.workers.over_blocks(block, len(patients), BLOCK_ROWS)), axis=2)
+    return np.concatenate(list(query.workers.over_blocks(block, len(query.x), BLOCK_ROWS)), axis=2)
 
 
 def _checked_times(query: Query, survival: Survival, times: Any, start: float) -> Floats:

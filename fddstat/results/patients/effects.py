@@ -15,7 +15,7 @@ from fddstat._utils.parallel import single_threaded_blas
 from fddstat.causal.coefficient import check_level
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
-from fddstat.fitting.predictions import BLOCK_ROWS, loss_draws, outcome_predictor, own_draws
+from fddstat.fitting.predictions import BLOCK_ROWS, ByBlock, own_draws, shared_effect
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
 from fddstat.outcomes.scales import Target
@@ -55,12 +55,9 @@ def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFram
 def arm_outcomes(query: Query, target: Target, level: float) -> Floats:
     """Each patient's risk, mean or rate and the ends of its interval, by patient, arm and those three."""
     check_level(level)
-    window, patients = target.window, query.patients
+    window, draws = target.window, query.outcome_draws()
     assert window is not None
-    predictor, held = outcome_predictor(query.nuisance, query.fit.settings, patients)
-    found = _by_block(
-        query, lambda rows: summarised(predictor.losses(patients.take(rows), window, held), level).T
-    )
+    found = _by_block(query, lambda rows: summarised(draws.losses(rows, window), level).T)
     least = -np.inf if query.fit.cohort.outcome.tally(target) is None else 0
     return found[:, :, [0, 2, 3]].clip(least, window.most)
 
@@ -88,15 +85,19 @@ def over_draws(
     query: Query, target: Target, summary: Callable[[Floats], Floats], proportional: bool = False
 ) -> Floats:
     """Apply `summary` to each patient's row of draws, in the cohort's order. Ratios are drawn as logs."""
+    draws = effect_draws(query, target, proportional)
+    return _by_block(query, lambda rows: summary(draws(rows)))
+
+
+def effect_draws(query: Query, target: Target, proportional: bool = False) -> ByBlock:
+    settings = query.fit.settings
     if target.personal.window is None:
         own = query.for_cause(target.cause)
-        draws, sign = own_draws(own.fit.effect, own.x, own.estimates, own.fit.settings.random_state), 1
-    else:
-        draws = loss_draws(
-            query.nuisance, query.fit.settings, target, query.patients, proportional=proportional
-        )
-        sign = target.sign
-    return _by_block(query, lambda rows: summary(sign * draws(rows)))
+        return own_draws(own.fit.effect, own.x, own.estimates, settings.random_state)
+    if not proportional and (shared := shared_effect(query.nuisance, settings, target)) is not None:
+        return lambda rows: np.tile(target.sign * shared, (rows.stop - rows.start, 1))
+    outcomes = query.outcome_draws(proportional)
+    return lambda rows: target.sign * outcomes.effects(rows, target)
 
 
 def _by_block(query: Query, compute: Callable[[slice], Floats]) -> Floats:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from fddstat import FddstatWarning, InputError
-from fddstat.data.tables.study import new_strata
 
 
 def test_rows_of_zero_weight_are_left_out_and_counted(trial, door):
@@ -67,10 +66,12 @@ def test_strata_of_new_patients(trial, door):
     assert [study.strata_levels[code] for code in codes] == list(
         zip(data.site, map(str, data.stage), strict=True)
     )
-    np.testing.assert_array_equal(new_strata(study, data.assign(stage=["10.0", "2"] * 100)[3:5]), codes[3:5])
-    assert new_strata(study, data[:0]).shape == (0,)
+    np.testing.assert_array_equal(
+        study.reader.stratum(data.assign(stage=["10.0", "2"] * 100)[3:5]), codes[3:5]
+    )
+    assert study.reader.stratum(data[:0]).shape == (0,)
     with pytest.raises(InputError, match="needs the strata column 'stage'"):
-        new_strata(study, trial)
+        study.reader.stratum(trial)
     with pytest.raises(InputError, match="never seen in training, 'east, 3'"):
-        new_strata(study, data.assign(stage=3))
-    assert new_strata(door(trial), trial[:2]).tolist() == [0, 0]
+        study.reader.stratum(data.assign(stage=3))
+    assert door(trial).reader.stratum(trial[:2]).tolist() == [0, 0]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fddstat import FddstatWarning, InputError
-from fddstat.data.tables.study import new_strata, prepare, table_from_arrays
+from fddstat.data.tables.study import prepare, table_from_arrays
 
 
 def outcome(trial):
@@ -38,7 +38,7 @@ def test_unnamed_columns_are_matched_by_position_even_when_one_was_left_out(tria
     assert study.encoder.names == ("x2",)
     for new in (X, pd.DataFrame(X), pd.DataFrame({"x2": trial.age})):
         np.testing.assert_array_equal(study.encoder.transform(new), study.cohort.x[study.position])
-    assert not new_strata(study, X).any()
+    assert not study.reader.stratum(X).any()
     with pytest.raises(InputError, match="fitted on 2"):
         study.encoder.transform(X[:, 1:])
 

@@ -6,7 +6,7 @@ import pytest
 
 from fddstat import FddstatWarning, InputError
 from fddstat._utils.meanings import contradicts_codes
-from fddstat.data.tables.study import new_strata, outside_cohort, prepare, table_from_arrays
+from fddstat.data.tables.study import outside_cohort, prepare, table_from_arrays
 
 DRUG_FIRST = {0: "Drug", 1: "Placebo"}
 
@@ -130,7 +130,7 @@ def test_a_patient_is_coded_alike_alone_or_not_and_by_code_or_label(trial, door,
     for row in range(3):
         alone, at = new(data[row : row + 1], z=labels), study.position[row]
         np.testing.assert_array_equal(study.encoder.transform(alone)[0], study.cohort.x[at])
-        assert new_strata(study, alone) == study.cohort.design.strata[at]
+        assert study.reader.stratum(alone) == study.cohort.design.strata[at]
     np.testing.assert_array_equal(
         outside_cohort(study, new(data, z=labels)).design.strata, study.cohort.design.strata
     )

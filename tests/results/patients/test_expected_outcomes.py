@@ -7,6 +7,7 @@ from scipy.special import expit
 
 import fddstat
 from fddstat import InputError
+from fddstat.outcomes.scales import Window
 
 MEANS = {
     "continuous": lambda eta: 50 + 10 * eta,
@@ -96,3 +97,23 @@ def test_small_strata_that_share_a_baseline_may_lie_on_both_sides_of_a_large_one
     found = fddstat.fit(table, **roles).expected_outcomes(table, horizon=0.7 if kind == "survival" else None)
     bias = (found["control"] - truth[0]).groupby(table["site"].replace(3, 1)).mean()
     assert (bias.abs() < truth[0].std() * np.array([0.15, 0.7, 0.15])).all()
+
+
+def test_the_predictor_holds_no_row_and_needs_only_a_table():
+    table, roles, _ = cohort("binary", 601)
+    model = fddstat.fit(table, **roles)
+    predictor = model._query().predictor()
+
+    def shapes(item):
+        if isinstance(item, np.ndarray | pd.DataFrame):
+            yield item.shape
+        elif isinstance(item, dict | tuple) or hasattr(item, "__dict__"):
+            parts = (
+                item if isinstance(item, tuple) else (item if isinstance(item, dict) else vars(item)).values()
+            )
+            for part in parts:
+                yield from shapes(part)
+
+    assert len(found := list(shapes(predictor))) > 20 and not any(601 in shape for shape in found)
+    risks = predictor.of(table[:5]).losses(slice(0, 5), Window(np.inf)).mean(axis=2)
+    np.testing.assert_allclose(risks.T, model.expected_outcomes(table[:5])[["control", "treated"]])
