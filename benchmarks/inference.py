@@ -14,7 +14,9 @@ from benchmarks.studies.absolute import COHORT_STUDIES, GAIN_STUDIES, VALIDATION
 from benchmarks.studies.allocation import ALLOCATION_STUDIES
 from benchmarks.studies.benefit import POWER_STUDIES, SIZE_STUDIES
 from benchmarks.studies.endpoint import ENDPOINT_STUDIES
+from benchmarks.studies.floors import FLOOR_STUDIES
 from benchmarks.studies.inference import AVERAGE_STUDIES, INTRICATE_STUDIES
+from benchmarks.studies.populations import BAND_STUDIES, POPULATION_STUDIES
 from benchmarks.studies.protocol import PROTOCOL_STUDIES
 from benchmarks.studies.study import Measures, Study, Target
 from fddstat import FddstatWarning
@@ -31,6 +33,9 @@ GROUPS = {
     "allocation": ALLOCATION_STUDIES,
     "protocols": PROTOCOL_STUDIES,
     "endpoints": ENDPOINT_STUDIES,
+    "populations": POPULATION_STUDIES,
+    "bands": BAND_STUDIES,
+    "floors": FLOOR_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
 

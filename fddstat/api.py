@@ -16,7 +16,7 @@ from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
 from fddstat.data.tables.roles import KEYWORDS, Roles
 from fddstat.diffusion.options import Geometry
-from fddstat.fitting.arms import ArmsState
+from fddstat.fitting.arms import ArmsState, with_one_population
 from fddstat.fitting.fit import ModelState
 from fddstat.model import LocalHazardRatio
 from fddstat.results.validation.result import Validation
@@ -216,7 +216,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def from_state(state: ModelState | ArmsState, **parallel: Any) -> LocalHazardRatio | Arms:
     if isinstance(state, ArmsState):
-        return Arms(state, **parallel)
+        return Arms(with_one_population(state), **parallel)
     return LocalHazardRatio._from_state(state).set_params(**parallel)
 
 

@@ -12,11 +12,11 @@ from sklearn.base import clone
 
 from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
-from fddstat._utils.messages import marked
+from fddstat._utils.messages import arg, marked
 from fddstat._utils.wording import listed
 from fddstat.data.tables.columns import label_of, meaning_of
 from fddstat.data.tables.roles import Roles
-from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole
+from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole, with_one_population
 from fddstat.fitting.targets import outcome_target
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
@@ -29,8 +29,11 @@ from fddstat.results.arms import (
     arms_test,
     average_effects,
     best_arm,
+    means_by_arm,
     outcomes_by_arm,
 )
+from fddstat.results.averages.arm_means import means_target
+from fddstat.results.averages.populations import population_target
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 
@@ -95,6 +98,8 @@ class Arms:
         cause: Any = None,
         start: float | None = None,
         adjusted: bool = True,
+        subset: Any = None,
+        population: Any = None,
     ) -> pd.DataFrame:
         """Each arm's average treatment effect against the control, with Dunnett's multiplicity adjustment.
 
@@ -102,7 +107,7 @@ class Arms:
         ----------
         level : float
             The coverage of each arm's own interval. The intervals are not simultaneous.
-        {scale, horizon, cause, start, adjusted}
+        {scale, horizon, cause, start, adjusted, subset, population}
 
         Returns
         -------
@@ -114,6 +119,7 @@ class Arms:
             - `p_value`: two-sided, for this arm alone.
             - `p_adjusted`: Dunnett's, which allows for the number of arms and the control that they share.
             - `note`: why an arm was not fitted.
+            {of_population}
 
         Examples
         --------
@@ -123,7 +129,64 @@ class Arms:
         0      Lev       310       1.0
         1  Lev+5FU       304       0.7
         """
-        return average_effects(*self._asked(scale, horizon, cause, start), level, adjusted)
+        if not adjusted and (subset is not None or population is not None):
+            raise InputError(
+                f"The effect in another population is adjusted. Leave {arg.adjusted(False)} out."
+            )
+        trial = self._trial()
+        targets = [
+            population_target(q, population, scale, horizon, cause, start) for q in trial.queries.values()
+        ]
+        trial = trial.within(targets[-1], subset, population)
+        trial.warn_of_means(targets[-1])
+        return average_effects(trial, targets[-1], level, adjusted)
+
+    def arm_means(
+        self,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        subset: Any = None,
+        population: Any = None,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Each arm's standardised mean: the risk, mean or rate if the whole population had that arm.
+
+        The means are doubly robust (AIPW), and their differences are those of `average_effects`.
+
+        Parameters
+        ----------
+        {means_scale, outcome_horizon}
+        subset : Series of bool or "overlap", optional
+            The target population among the study's patients, as in `average_effects`.
+        {population, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for each fitted arm, with the control first.
+
+            - `arm`: its label.
+            - `estimate`, `std_error`, `lower`, `upper`: its mean, with a standard error and an interval.
+            {of_population}
+
+        Examples
+        --------
+        {example_arms}
+        >>> arms.arm_means(horizon=1826)["estimate"].round(1).tolist()
+        [0.5, 0.5, 0.4]
+        """
+        if isinstance(subset, str) and subset == "treated":
+            raise InputError(
+                f"Each arm has treated patients of its own. Give {arg.subset('treated')} to one arm's model."
+            )
+        trial = self._trial()
+        targets = [means_target(query, scale, horizon, cause, start) for query in trial.queries.values()]
+        trial = trial.within(targets[-1], subset, population)
+        trial.warn_of_means(targets[-1])
+        return means_by_arm(trial, targets[-1], level)
 
     def test(
         self,
@@ -255,12 +318,19 @@ class Arms:
         targets = [outcome_target(query, horizon, cause, start) for query in trial.queries.values()]
         return outcomes_by_arm(trial, new, targets[-1], level)
 
-    def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
+    def summary(
+        self,
+        *,
+        horizon: float | None = None,
+        start: float | None = None,
+        scale: str | None = None,
+        subgroups: Any = None,
+    ) -> str:
         """The analysis in words: how the arms compare, whether patients differ, and how far to trust it.
 
         Parameters
         ----------
-        {chosen_times}
+        {chosen_times, gain_scale, subgroups}
 
         Returns
         -------
@@ -273,7 +343,7 @@ class Arms:
         >>> "How do the arms compare?" in arms.summary(horizon=1826)
         True
         """
-        return arms_summary(arms_findings(self._trial(), horizon, start))
+        return arms_summary(arms_findings(self._trial(), horizon, start, subgroups, scale))
 
     def report(
         self,
@@ -282,12 +352,13 @@ class Arms:
         horizon: float | None = None,
         start: float | None = None,
         subgroups: Any = None,
+        scale: str | None = None,
     ) -> None:
         """Write one self-contained HTML file: the arms together, and then each against the control.
 
         Parameters
         ----------
-        {path, chosen_times, subgroups}
+        {path, chosen_times, subgroups, gain_scale}
 
         Examples
         --------
@@ -301,7 +372,7 @@ class Arms:
         """
         from fddstat.reporting.arms_report import write_arms_report
 
-        write_arms_report(self._trial(), path, horizon, start, subgroups)
+        write_arms_report(self._trial(), path, horizon, start, subgroups, scale)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the arms' models as one file, for `fddstat.load`. It holds the training patients' data.
@@ -351,4 +422,4 @@ class Arms:
 
 
 def _unpickle(saved: bytes) -> Arms:
-    return Arms(state_from_bytes(saved, ArmsState))
+    return Arms(with_one_population(state_from_bytes(saved, ArmsState)))

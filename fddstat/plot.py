@@ -434,12 +434,21 @@ def multiscale(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = No
     return _on(ax, estimates.scales, _query(model, new))
 
 
-def pockets(model: LocalHazardRatio, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def pockets(
+    model: LocalHazardRatio,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+    scale: str = USUAL_RATIO,
+    horizon: float | None = None,
+    cause: Any = None,
+    start: float | None = None,
+) -> Axes:
     """Draw a forest plot of `model.pockets`, the subgroups that were found in the data.
 
     Parameters
     ----------
-    {model, level, ax}
+    {model, level, ax, plot_scale, cause, plot_start}
 
     {returns_axes}
 
@@ -448,7 +457,8 @@ def pockets(model: LocalHazardRatio, *, level: float = 0.95, ax: Axes | None = N
     {example_model, example_axes}
     >>> ax = fddstat.plot.pockets(model, ax=ax)
     """
-    return _on(ax, groups.forest, _query(model), level)
+    query = _query(model)
+    return _on(ax, groups.forest, query, _target(query, scale, horizon, cause, start), level)
 
 
 def bias(model: LocalHazardRatio, *, new: Any = None, ax: Axes | None = None) -> Axes:

@@ -18,8 +18,10 @@ from fddstat.fitting.targets import mean_cautions, other_statuses_text, outcome_
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
+from fddstat.results.averages.arm_means import arm_means, means_target
 from fddstat.results.averages.average import average_effect, score_series
 from fddstat.results.averages.effect_curve import effect_curve
+from fddstat.results.averages.populations import population_target, within
 from fddstat.results.averages.projection import projection
 from fddstat.results.averages.unadjusted import unadjusted
 from fddstat.results.checks.assumptions import assumptions
@@ -406,20 +408,16 @@ class Questions(ABC):
         subset: Any = None,
         cause: Any = None,
         start: float | None = None,
+        population: Any = None,
     ) -> EffectTest:
         """The average treatment effect (ATE), adjusted for the covariates.
 
-        On the model's own ratio scale it is the best constant ratio given the covariates: a conditional
-        ratio, not a marginal one. On a difference scale it is doubly robust (AIPW), the mean of `scores`.
+        A hazard or odds ratio is the best constant one given the covariates: a conditional ratio, not a
+        marginal one. Every other scale contrasts the doubly robust (AIPW) `arm_means`.
 
         Parameters
         ----------
-        {level, scale, horizon}
-        subset : Series of bool, "treated" or "overlap", optional
-            The target population, by default everyone. A Series is on the training index, and must be
-            defined by covariates alone. "treated" gives the effect on the treated (ATT). "overlap" weighs
-            patients by how evenly they could have had either arm.
-        {cause, start}
+        {level, scale, horizon, subset, cause, start, population}
 
         Returns
         -------
@@ -428,10 +426,13 @@ class Questions(ABC):
             - `p_value`: two-sided, against no effect.
             - `freedom`: the degrees of freedom of the t distribution behind the interval and the test.
             - `level`, `scale`, `horizon`, `start`: the options used.
+            - `population`: the patients that it is for, in words.
+            - `effective_sample_size`, `unsupported`: with another sample, the study's effective size for it,
+              and the positions of its patients who are unlike the study's.
 
         References
         ----------
-        {gao, cui}
+        {gao, cui, dahabreh}
         - Li, Morgan and Zaslavsky, arXiv:1404.1785, for overlap weights.
 
         Examples
@@ -443,8 +444,52 @@ class Questions(ABC):
         >>> older.estimate > 0  # days gained within five years
         True
         """
-        query, target = self._asked(scale, horizon, cause, start)
-        return average_effect(query, target, level, subset)
+        query = self._query(averages=True)
+        target = population_target(query, population, scale, horizon, cause, start)
+        return average_effect(_within(query, target, subset, population), target, level)
+
+    def arm_means(
+        self,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        subset: Any = None,
+        population: Any = None,
+        level: float = 0.95,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
+        """Each arm's standardised mean: the risk, mean or rate if the whole population had that arm.
+
+        The means are doubly robust (AIPW). Their difference or ratio is `average_effect`'s.
+
+        Parameters
+        ----------
+        {means_scale, outcome_horizon, subset, population, level, cause, start}
+
+        Returns
+        -------
+        DataFrame
+            A row for the control arm, and one for the treated.
+
+            - `arm`: its label.
+            - `estimate`, `std_error`, `lower`, `upper`: its mean, with a standard error and an interval.
+            {of_population}
+
+        References
+        ----------
+        {cui, dahabreh}
+
+        Examples
+        --------
+        {example_model}
+        >>> model.arm_means(horizon=1826)["estimate"].round(1).tolist()
+        [0.6, 0.4]
+        """
+        query = self._query(averages=True)
+        target = means_target(query, scale, horizon, cause, start)
+        query = _within(query, target, subset, population)
+        return _named(arm_means(query, target, level), target, query)
 
     def unadjusted(
         self,
@@ -612,6 +657,8 @@ class Questions(ABC):
         level: float = 0.95,
         cause: Any = None,
         start: float | None = None,
+        subset: Any = None,
+        population: Any = None,
     ) -> pd.DataFrame:
         """A subgroup analysis: the effect in groups named in advance, with tests of interaction.
 
@@ -619,7 +666,7 @@ class Questions(ABC):
 
         Parameters
         ----------
-        {by, scale, horizon, level, cause, start}
+        {by, scale, horizon, level, cause, start, subset, population}
 
         Returns
         -------
@@ -632,7 +679,8 @@ class Questions(ABC):
               groups, with its posterior interval.
             - `p_interaction`: Wald's test that the covariate's groups share one effect.
             - `p_trend`: for ordered groups, the test of a linear trend through them.
-            {counts}
+            - `spread`: the standard deviation of the groups' true effects; of their logs, for a ratio.
+            {counts, of_population}
 
         References
         ----------
@@ -646,8 +694,10 @@ class Questions(ABC):
         0       age  at most 50       289     114
         1       age    above 50       397     185
         """
-        query, target = self._asked(scale, horizon, cause, start)
-        return _named(subgroups(query, by, target, level), target)
+        query = self._query(averages=True)
+        target = population_target(query, population, scale, horizon, cause, start)
+        query = _within(query, target, subset, population)
+        return _named(subgroups(query, by, target, level), target, query)
 
     def risk_groups(
         self,
@@ -700,7 +750,7 @@ class Questions(ABC):
         query = self._query(averages=True)
         target, by = risk_targets(query, scale, horizon, cause, start)
         warn(mean_cautions(query, by))
-        return _named(risk_groups(query, target, groups, level, by, risk), target)
+        return _named(risk_groups(query, target, groups, level, by, risk), target, query)
 
     def effect_curve(
         self,
@@ -714,7 +764,8 @@ class Questions(ABC):
     ) -> pd.DataFrame:
         """The effect along one continuous marker named in advance, by a natural spline.
 
-        Patients with no value of the marker are left out.
+        The data choose the number of knots, and the band allows for the curve's shape. Patients with no value
+        of the marker are left out.
 
         Parameters
         ----------
@@ -839,16 +890,26 @@ class Questions(ABC):
         """
         return local_importance(self._query(new))
 
-    def pockets(self, level: float = 0.95) -> pd.DataFrame:
+    def pockets(
+        self,
+        level: float = 0.95,
+        *,
+        scale: str | None = None,
+        horizon: float | None = None,
+        cause: Any = None,
+        start: float | None = None,
+    ) -> pd.DataFrame:
         """Subgroup discovery: groups who respond alike, with effects that allow for having been chosen.
 
         A shallow tree is grown only if `heterogeneity_test` rejects at 5%. Otherwise there is one pocket,
-        "everyone". A pocket is a hypothesis for the next study.
+        "everyone". A factor of over ten levels, such as a site, makes no pockets: see `subgroups`. A pocket
+        is a hypothesis for the next study.
 
         Parameters
         ----------
         level : float
             The coverage of each pocket's interval. It also sets the threshold of `verdict`.
+        {scale, horizon, cause, start}
 
         Returns
         -------
@@ -857,10 +918,10 @@ class Questions(ABC):
 
             - `pocket`, `description`: its number, and its rule in the covariates' own units.
             - `verdict`: "benefit" or "harm" if `p_value` is under ``1 - level``, and otherwise "unclear".
-            - `estimate`, `std_error`, `lower`, `upper`: its effect on the model's own scale, corrected for
-              the search, with a standard error and an interval.
-            - `hazard_ratio`, `hazard_ratio_lower`, `hazard_ratio_upper`: the same, exponentiated. A binary
-              outcome has `odds_ratio` instead, a count `rate_ratio`, and a continuous outcome none.
+            - `estimate`, `std_error`, `lower`, `upper`: its effect, corrected for the search, with a standard
+              error and an interval.
+            - `hazard_ratio`, `hazard_ratio_lower`, `hazard_ratio_upper`: on a log scale, the same
+              exponentiated. A binary outcome has `odds_ratio` instead, and a count `rate_ratio`.
             - `p_value`: against no effect, with Holm's correction for the number of pockets.
             - `patients`, `events`: its size. `held_out_patients` and `held_out_events` repeat them.
             - `supported_share`: the share of its patients whom `effects` marks as supported.
@@ -875,7 +936,8 @@ class Questions(ABC):
         >>> int(model.pockets()["patients"].sum())
         686
         """
-        return pockets(self._query(), level)
+        query, target = self._asked(scale, horizon, cause, start, averages=False)
+        return _named(pockets(query, target, level), target)
 
     def assumptions(self) -> pd.DataFrame:
         """Diagnostics of overlap, balance, proportional hazards, the events in each arm and the design.
@@ -902,12 +964,19 @@ class Questions(ABC):
         """
         return assumptions(self._query(averages=True))
 
-    def summary(self, *, horizon: float | None = None, start: float | None = None) -> str:
+    def summary(
+        self,
+        *,
+        horizon: float | None = None,
+        start: float | None = None,
+        scale: str | None = None,
+        subgroups: Any = None,
+    ) -> str:
         """The analysis in words: how much treatment helps, who gains most and how far to trust that.
 
         Parameters
         ----------
-        {chosen_times}
+        {chosen_times, gain_scale, subgroups}
 
         Returns
         -------
@@ -920,7 +989,7 @@ class Questions(ABC):
         >>> "How much does treatment help on average?" in model.summary(horizon=1826)
         True
         """
-        return summary(findings(self._query(averages=True), horizon, start))
+        return summary(findings(self._query(averages=True), horizon, start, subgroups, scale=scale))
 
     def report(
         self,
@@ -931,6 +1000,7 @@ class Questions(ABC):
         horizon: float | None = None,
         start: float | None = None,
         subgroups: Any = None,
+        scale: str | None = None,
     ) -> None:
         """Write the analysis, with its tables and plots, as one self-contained HTML file.
 
@@ -943,7 +1013,7 @@ class Questions(ABC):
             Also list individual patients.
         horizon, start : float, optional
             As in `summary`. By default they are those of `validation`.
-        {subgroups}
+        {subgroups, gain_scale}
 
         Examples
         --------
@@ -955,7 +1025,7 @@ class Questions(ABC):
         # Only a report needs matplotlib, which is slow to import.
         from fddstat.reporting.report import write_report
 
-        options = {"horizon": horizon, "start": start, "subgroups": subgroups}
+        options = {"horizon": horizon, "start": start, "subgroups": subgroups, "scale": scale}
         write_report(
             self._query(averages=True), path, validation=validation, list_patients=patients, **options
         )
@@ -1040,7 +1110,15 @@ class Questions(ABC):
         """
 
 
-def _named(frame: Labelled, target: Target) -> Labelled:
-    """The frame, with the target's scale and any horizon and start added to its `attrs`."""
-    frame.attrs.update({name: value for name, value in target.about.items() if value is not None})
+def _within(query: Query, target: Target, subset: Any, population: Any) -> Query:
+    """The query whose averages are for these patients. Cautions are issued as warnings."""
+    query = within(query, target, subset, population)
+    warn(mean_cautions(query, target))
+    return query
+
+
+def _named(frame: Labelled, target: Target, query: Query | None = None) -> Labelled:
+    """The frame, with the target's scale and times, and any query's population, added to its `attrs`."""
+    about = target.about | ({} if query is None else query.population.about)
+    frame.attrs.update({name: value for name, value in about.items() if value is not None})
     return frame

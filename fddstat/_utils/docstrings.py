@@ -50,6 +50,32 @@ horizon, start : float, optional
     Risks and times gained are taken at `horizon`, for patients still free of the event at `start`. Unless
     given, they are chosen, and the text says so.
 
+[subset]
+subset : Series of bool, "treated" or "overlap", optional
+    The target population among the study's patients, by default everyone. A Series is on the training index,
+    and must be defined by covariates alone. "treated" gives the effect on the treated (ATT). "overlap" weighs
+    patients by how evenly they could have had each arm.
+
+[population]
+population : DataFrame, optional
+    Other patients, with the model's covariates, to whom the result is transported. The scale is then a
+    difference, by default the outcome's own, or a ratio of risks or rates. The study's columns of strata,
+    adjustment, weights and clusters are used if it has them.
+
+[gain_scale]
+scale : str, optional
+    The scale on which to say who gains most. By default patients are tested on the model's own scale, and if
+    they differ there, compared on the difference in risks, rates or means.
+
+[means_scale]
+scale : str, optional
+    For a time to an event, "risk_difference" or "rr" gives each arm's risk by `horizon`, which is the
+    default. "survival" gives one less that, and "rmst" the restricted mean. Other outcomes need none.
+
+[of_population]
+- `population`: the patients that the result is for. With another sample, `attrs` has the study's
+  `effective_sample_size` for it, and the positions of its `unsupported` patients, who are unlike the study's.
+
 [by]
 by : str, list, dict or Series
     The groups: a covariate's name, a mapping from names to cuts, a Series of labels on the training index,
@@ -234,6 +260,9 @@ matplotlib Axes
 
 [cui]
 - Cui and others, arXiv:2001.09887, for doubly robust scores under censoring.
+
+[dahabreh]
+- Dahabreh and others, arXiv:1805.00550, for extending an effect to a target population.
 
 [wolbers]
 - Wolbers and others, arXiv:2407.11729, for the shrinkage of subgroups' effects.

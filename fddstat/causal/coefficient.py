@@ -20,7 +20,8 @@ class EffectTest:
     """An estimate with its error, its p-value, and a two-sided interval at `level`.
 
     `freedom` is the degrees of freedom of the t distribution behind both. An average effect also names its
-    `scale`, with any `horizon` and `start`.
+    `scale`, with any `horizon` and `start`, and its `population`. In another sample it has the study's
+    `effective_sample_size` for that target, and the positions of the target's `unsupported` patients.
     """
 
     estimate: float
@@ -33,6 +34,9 @@ class EffectTest:
     scale: str | None = field(default=None, kw_only=True, compare=False)
     horizon: float | None = field(default=None, kw_only=True, compare=False)
     start: float | None = field(default=None, kw_only=True, compare=False)
+    population: str | None = field(default=None, kw_only=True, compare=False)
+    effective_sample_size: float | None = field(default=None, kw_only=True, compare=False)
+    unsupported: tuple[int, ...] | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __str__(self) -> str:
         return (
@@ -52,7 +56,13 @@ class EffectTest:
     def _about(self, link: str) -> str:
         times = {"from": self.start, "at horizon": self.horizon}
         window = "".join(f" {name} {time:g}" for name, time in times.items() if time is not None)
-        return "" if self.scale is None else f"{link}on the scale {self.scale!r}{window}"
+        whose = "" if self.population is None else f", in {self.population}"
+        if self.effective_sample_size is not None:
+            whose += (
+                f" (an effective sample size of {self.effective_sample_size:,.0f}, with "
+                f"{len(self.unsupported or ()):,} of the target unlike the study)"
+            )
+        return "" if self.scale is None else f"{link}on the scale {self.scale!r}{window}{whose}"
 
 
 @dataclass(frozen=True)

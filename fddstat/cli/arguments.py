@@ -155,6 +155,10 @@ VALIDATION: Flags = {
 REPORT: Flags = {
     "subgroups": _several("COLUMN[=CUTS]", "Groups named in advance, for the report: sex age=60,70."),
 }
+POPULATION: Flags = {
+    "population": _flag("FILE", "Other patients' covariates: the averages are transported to them."),
+}
+SUBSET: Flags = {"subset": _flag("NAME", "treated or overlap: the averages are for those of the study.")}
 # What `fit` writes beside the report, each as NAME.csv.
 TABLE_NAMES = (
     "average",
@@ -166,6 +170,7 @@ TABLE_NAMES = (
     "checks",
     "unadjusted",
     "effect_curves",
+    "arm_means",
 )
 KEYWORDS = frozenset(
     name
@@ -181,6 +186,8 @@ KEYWORDS = frozenset(
         READER,
         VALIDATION,
         REPORT,
+        POPULATION,
+        SUBSET,
     )
     for name in flags
 )
@@ -259,7 +266,7 @@ def build_parser() -> argparse.ArgumentParser:
         "arms",
         ["FILE --treatment COLUMN --control VALUE --out DIR [flags of fit]"],
         "Compare each of several arms with one control.",
-        "Prints the summary, and writes arms.csv, best.csv, model.fdd and report.html.",
+        "Prints the summary, and writes arms.csv, arm_means.csv, best.csv, model.fdd and report.html.",
     )
     for each, tables in ((fit, "effects.csv"), (arms, "the CSV files")):
         # Optional here, since --treated or --control takes a file's name that follows it.
@@ -267,9 +274,8 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")
         each.add_flags("columns", COLUMNS, IDENTIFIER)
         each.add_flags("study design", DESIGN)
-        each.add_flags(
-            f"results (--scale, --level and --cause are for {tables} alone)", EFFECTS, REPORT, WORDS
-        )
+        each.add_flags(f"results (--level and --cause are for {tables} alone)", EFFECTS, REPORT, WORDS)
+        each.add_flags("another population (written to population.csv)", POPULATION)
         each.add_flags(_READING, READER)
         each.add_flags("method", METHOD)
         each.add_flags("geometry", GEOMETRY)
@@ -292,6 +298,22 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_flags("output", IDENTIFIER, EFFECTS)
     predict.add_flags(_READING, READER)
     predict.add_flags("work", WORK)
+
+    average = command(
+        "average",
+        ["MODEL [--population FILE | --subset NAME] [--out FILE] [flags]"],
+        "Give a saved model's average effect, in its own patients or in others.",
+        "Writes CSV, with a row for each arm that is set against the control.",
+    )
+    average.add_argument("model", metavar="MODEL", help=_MODEL)
+    average.add_argument("--out", metavar="FILE", help="Default: standard output.")
+    average.add_argument(
+        "--arm-means", action="store_true", help="Write each arm's standardised mean, in place of the effect."
+    )
+    average.add_flags("output", POPULATION, SUBSET, EFFECTS)
+    average.add_argument("--subgroups", **_several("COLUMN[=CUTS]", "Write the effect in these groups."))
+    average.add_flags(_READING, READER)
+    average.add_flags("work", WORK)
 
     validate = command(
         "validate",

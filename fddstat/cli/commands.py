@@ -17,6 +17,7 @@ from fddstat._utils.messages import arg, marked
 from fddstat._utils.wording import counted, listed
 from fddstat.api import SAVED_FITS, from_state
 from fddstat.cli import arguments
+from fddstat.cli.averages import averages_table
 from fddstat.cli.demos import DEMOS
 from fddstat.cli.messages import tell
 from fddstat.cli.output import Writer, check_outputs, write_csv, write_together
@@ -44,35 +45,37 @@ def demo(options: Options) -> None:
     effects = _labelled(model.effects(), model, trial, options)
     report = partial(model.report, horizon=study.horizon, subgroups=study.subgroups)
     writers: list[Writer] = [partial(write_csv, effects), partial(_draw_embedding, model), report]
-    _deliver(model.summary(horizon=study.horizon), targets, writers)
+    _deliver(model.summary(horizon=study.horizon, subgroups=study.subgroups), targets, writers)
 
 
 def fit(options: Options) -> None:
     _check_fitting(options)
-    targets = _targets(
-        options, "effects.csv", "model.fdd", "report.html", *(f"{name}.csv" for name in arguments.TABLE_NAMES)
-    )
+    tables = [f"{name}.csv" for name in (*arguments.TABLE_NAMES, *_pick(options, arguments.POPULATION))]
+    targets = _targets(options, "effects.csv", "model.fdd", "report.html", *tables)
     table = _read(options)
     # Read now, so that a mistyped name is refused before the work.
-    named = read_subgroups(options.get("subgroups", []), table)
+    named, target = read_subgroups(options.get("subgroups", []), table), _read_population(options)
     model = fddstat.fit(table, **_fit_keywords(table, options))
     effects = _NOT_PERSONAL
     if model.study_.cohort.has_covariates:
         effects = _labelled(model.effects(**_pick(options, arguments.EFFECTS)), model, table, options)
     window = _usable_window(model, options)
-    asked: Options = window | ({"subgroups": for_model(named, model, table)} if named else {})
+    asked: Options = (
+        window | _pick(options, ["scale"]) | {"subgroups": for_model(named, model, table) or None}
+    )
     writers: list[Writer] = [partial(write_csv, effects), model.save, partial(model.report, **asked)]
     writers += [partial(write_csv, each) for each in _tables(model, asked)]
-    _deliver(model.summary(**window), targets, writers)
+    _deliver(model.summary(**asked), targets, writers + _transported(model, target, options))
     if left_out := model.study_.rows_left_out:
         tell(f"Left out {counted(left_out, 'row')} of the file: see the summary.")
 
 
 def arms(options: Options) -> None:
     _check_fitting(options)
-    targets = _targets(options, "arms.csv", "best.csv", "model.fdd", "report.html")
+    tables = [f"{name}.csv" for name in ("arm_means", *_pick(options, arguments.POPULATION))]
+    targets = _targets(options, "arms.csv", "best.csv", "model.fdd", "report.html", *tables)
     table = _read(options)
-    named = read_subgroups(options.get("subgroups", []), table)
+    named, target = read_subgroups(options.get("subgroups", []), table), _read_population(options)
     fitted = fddstat.fit_arms(table, **{"control": None} | _fit_keywords(table, options))
     asked = _pick(options, arguments.EFFECTS)
     scale = fitted.study_.cohort.outcome.scale(options.get("scale"))
@@ -86,15 +89,20 @@ def arms(options: Options) -> None:
         if fitted.study_.cohort.has_covariates
         else _NOT_PERSONAL
     )
-    report = partial(fitted.report, **window, subgroups=for_model(named, fitted, table) or None)
+    said: Options = (
+        window | _pick(options, ["scale"]) | {"subgroups": for_model(named, fitted, table) or None}
+    )
+    report, means = (
+        partial(fitted.report, **said),
+        averages_table(fitted, options | {"arm_means": True}, chosen=True),
+    )
     writers: list[Writer] = [partial(write_csv, averages), partial(write_csv, best), fitted.save, report]
-    _deliver(fitted.summary(**window), targets, writers)
+    writers += [partial(write_csv, means), *_transported(fitted, target, options)]
+    _deliver(fitted.summary(**said), targets, writers)
 
 
 def predict(options: Options) -> None:
-    out = None if options.get("out", "-") in ("-", "/dev/stdout") else Path(options["out"]).expanduser()
-    check_outputs([out] if out else [], _inputs(options))
-    model = _load(options)
+    out, model = _one_output(options), _load(options)
     table = _read_new(options)
     if options.get("outcomes"):
         if "scale" in options:
@@ -105,10 +113,13 @@ def predict(options: Options) -> None:
         effects = _best(model, table, table, options)
     else:
         effects = _labelled(model.effects(table, **_pick(options, arguments.EFFECTS)), model, table, options)
-    if out:
-        write_together({out: partial(write_csv, effects)})
-    else:
-        write_csv(effects, sys.stdout.buffer)
+    _write_one(effects, out)
+
+
+def average(options: Options) -> None:
+    out, model = _one_output(options), _load(options)
+    named = read_subgroups(options.get("subgroups", []), model_columns(model))
+    _write_one(averages_table(model, options, _read_population(options), for_model(named, model, None)), out)
 
 
 def validate(options: Options) -> None:
@@ -125,7 +136,7 @@ def validate(options: Options) -> None:
     _deliver(result, targets, [partial(model.report, validation=result, **asked) for _ in targets])
 
 
-COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, validate)}
+COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, average, validate)}
 
 
 def _check_fitting(options: Options) -> None:
@@ -178,13 +189,39 @@ def _pick(options: Options, *groups: Iterable[str]) -> Options:
 
 
 def _inputs(options: Options) -> list[str]:
-    return list(_pick(options, ["file", "model"]).values())
+    return list(_pick(options, ["file", "model", "population"]).values())
 
 
 def _targets(options: Options, *names: str) -> list[Path]:
     targets = [Path(options["out"], name).expanduser() for name in names]
     check_outputs(targets, _inputs(options))
     return targets
+
+
+def _one_output(options: Options) -> Path | None:
+    out = None if options.get("out", "-") in ("-", "/dev/stdout") else Path(options["out"]).expanduser()
+    check_outputs([out] if out else [], _inputs(options))
+    return out
+
+
+def _write_one(table: pd.DataFrame, out: Path | None) -> None:
+    if out:
+        write_together({out: partial(write_csv, table)})
+    else:
+        write_csv(table, sys.stdout.buffer)
+
+
+def _read_population(options: Options) -> pd.DataFrame | None:
+    """Beside the study's own file, the flags of the reader are that file's."""
+    if "population" not in options:
+        return None
+    return _read_new(({} if "file" in options else options) | {"file": options["population"]})
+
+
+def _transported(
+    model: LocalHazardRatio | Arms, target: pd.DataFrame | None, options: Options
+) -> list[Writer]:
+    return [] if target is None else [partial(write_csv, averages_table(model, options, target, chosen=True))]
 
 
 def _load(options: Options) -> Any:
@@ -287,9 +324,8 @@ def _tables(model: LocalHazardRatio, asked: Options) -> list[pd.DataFrame]:
     from fddstat.reporting.findings import findings
     from fddstat.reporting.tables import table
 
-    found = findings(
-        model._query(averages=True), asked.get("horizon"), asked.get("start"), asked.get("subgroups")
-    )
+    window, query = (asked.get("horizon"), asked.get("start")), model._query(averages=True)
+    found = findings(query, *window, asked["subgroups"], scale=asked.get("scale"))
     return [table(found, name) for name in arguments.TABLE_NAMES]
 
 

@@ -16,13 +16,14 @@ from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.lookup import select
 from fddstat._utils.messages import Message, arg, marked
 from fddstat._utils.notes import Note, issue_warnings
-from fddstat._utils.parallel import Workers
+from fddstat._utils.parallel import SERIAL, Workers
 from fddstat._utils.wording import counted, listed
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.codings import other_arms
 from fddstat.data.tables.columns import as_frame
+from fddstat.data.tables.designs import uneven_allocation
 from fddstat.data.tables.roles import Roles
-from fddstat.data.tables.study import Study, prepare
+from fddstat.data.tables.study import AmongArms, Study, prepare
 from fddstat.data.tables.value_labels import split_labels
 from fddstat.fitting.adjusting import nuisance_of, structure_of
 from fddstat.fitting.fit import ModelState
@@ -102,23 +103,62 @@ def weighted_to_whole(
     whole: Study, pairs: Sequence[Study], settings: Settings, workers: Workers
 ) -> list[Study]:
     """Weight each pair's patients by their inverse probability of being in it, to target one population."""
-    cohort = whole.cohort
-    is_alike = not (cohort.context.any() or cohort.design.group.any())
-    if whole.roles.randomised or len(pairs) == 1 or is_alike:
+    cohort, members = whole.cohort, [rows_in_whole(whole, pair) for pair in pairs]
+    if len(pairs) == 1:
         return list(pairs)
-    members = [rows_in_whole(whole, pair) for pair in pairs]
-    chances, weighted = _chances_of_arms(whole, members, settings, workers), []
+    if whole.roles.randomised:
+        arm = np.zeros(len(cohort), dtype=np.intp)
+        for number, (pair, rows) in enumerate(zip(pairs, members, strict=True), start=1):
+            arm[rows[pair.cohort.treated > 0]] = number
+        chances, how = uneven_allocation(cohort.design, arm), "by their shares of each stratum"
+    else:
+        is_alike = not (cohort.context.any() or cohort.design.group.any())
+        chances = None if is_alike else _chances_of_arms(whole, members, settings, workers)
+        how = f"by one model of the chances of all {len(pairs) + 1}"
+    if chances is None:
+        return list(pairs)
     message = (
-        f"These two arms were weighted, by one model of the chances of all {len(pairs) + 1}, to stand for "
-        f"the whole cohort of {counted(len(cohort), 'patient')}."
+        f"These two arms were weighted, {how}, to stand for the whole cohort of "
+        f"{counted(len(cohort), 'patient')}."
     )
-    for pair, rows, chance in zip(pairs, members, chances[0] + chances[1:], strict=True):
-        weights = pair.cohort.design.weights / np.maximum(chance[rows], LEAST_CHANCE)
-        notes = (*pair.notes, Note("noticed", whole.roles.treatment, message))
-        weighted.append(
-            replace(pair, cohort=pair.cohort.with_design(weights=weights / weights.mean()), notes=notes)
+    # An arm that a stratum never had takes no part in its overlap.
+    overlap, weighted = 1 / np.divide(1, chances, np.zeros(chances.shape), where=chances > 0).sum(axis=0), []
+    for pair, rows, own in zip(pairs, members, chances[1:], strict=True):
+        control, treated = np.maximum([chances[0, rows], own[rows]], overlap[rows])
+        inclusion = np.maximum(chances[0, rows] + own[rows], LEAST_CHANCE)
+        among = AmongArms(
+            len(cohort), inclusion, overlap[rows] * (control + treated) ** 2 / (control * treated)
         )
+        weights, note = (
+            pair.cohort.design.weights / inclusion,
+            Note("noticed", whole.roles.treatment, message),
+        )
+        own_cohort = pair.cohort.with_design(weights=weights / weights.mean())
+        weighted.append(replace(pair, cohort=own_cohort, notes=(*pair.notes, note), among_arms=among))
     return weighted
+
+
+def with_one_population(state: ArmsState) -> ArmsState:
+    """A model of format 3 lacks `among_arms`, and its randomised pairs were not weighted."""
+    whole, models = state.study, [each.model for each in state.contrasts if each.model]
+    if any(model.study.among_arms for model in models):
+        return state
+    pairs = []
+    for model in models:
+        weights = whole.cohort.design.weights[rows_in_whole(whole, model.study)]
+        cohort = model.study.cohort.with_design(weights=weights / weights.mean())
+        notes = tuple(note for note in model.study.notes if "were weighted" not in note.message)
+        pairs.append(replace(model.study, cohort=cohort, notes=notes))
+    studies = weighted_to_whole(whole, pairs, models[0].fit.settings, SERIAL)
+    if studies[0].among_arms is None:
+        return state
+    renewed = (
+        replace(model, study=study, fit=replace(model.fit, cohort=study.cohort))
+        for model, study in zip(models, studies, strict=True)
+    )
+    return ArmsState(
+        whole, tuple(replace(each, model=each.model and next(renewed)) for each in state.contrasts)
+    )
 
 
 def _chances_of_arms(whole: Study, members: Sequence[Ints], settings: Settings, workers: Workers) -> Floats:

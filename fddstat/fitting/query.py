@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,11 +15,13 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column
 from fddstat._utils.parallel import Workers
 from fddstat._utils.wording import listed
+from fddstat.causal.coefficient import Coefficient
 from fddstat.causal.estimands.comparison import Comparison
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.data.tables.study import Study
 from fddstat.fitting.adjusting import comparison
-from fddstat.fitting.fit import Fit
+from fddstat.fitting.fit import Fit, kept
+from fddstat.fitting.populations import Population, everyone
 from fddstat.fitting.predictions import (
     OutcomeDraws,
     PatientPredictor,
@@ -36,12 +38,16 @@ MOST_POSSIBLE_STRATA = 64
 
 @dataclass(frozen=True)
 class Query:
-    """`table` holds the new patients, or is None. Training patients' arrays are in the cohort's order."""
+    """`table` holds the new patients, or is None. Training patients' arrays are in the cohort's order.
+
+    Averages are for the population `within`, or else for everyone.
+    """
 
     study: Study
     fit: Fit
     workers: Workers
     table: pd.DataFrame | None
+    within: Population | None = field(default=None, kw_only=True)
 
     @cached_property
     def x(self) -> Floats:
@@ -103,12 +109,28 @@ class Query:
         """The comparison of the arms among the training patients."""
         return comparison(self.nuisance, target)
 
+    @property
+    def population(self) -> Population:
+        return self.within or kept(self.fit, ("in", "everyone"), lambda: everyone(self.study))
+
+    def average(self, target: Target, group: Flags | None = None) -> Coefficient:
+        """The effect, as a loss, in the population or in a group of it."""
+        return self.population.average(self.nuisance, target, group)
+
     @cached_property
     def group(self) -> Ints:
         """Each patient's group of strata, or -1 if unknown."""
         if self.table is None:
             return self.fit.cohort.design.group
         return self.study.reader.group(self.table, must_be_known=False)
+
+    @property
+    def in_stratum_of_one_arm(self) -> Flags:
+        cohort = self.fit.cohort
+        if self.table is None or cohort.compared.all():
+            return ~cohort.compared if self.table is None else np.zeros(len(self.x), dtype=bool)
+        strata = self.study.reader.stratum(self.table, must_be_known=False)
+        return np.isin(strata, cohort.design.strata[~cohort.compared])
 
     @property
     def in_unseen_stratum(self) -> Flags:

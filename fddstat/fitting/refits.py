@@ -19,7 +19,7 @@ from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.predictions import BLOCK_ROWS, OutcomeDraws, outcome_predictor, shared_effect
 from fddstat.fitting.settings import Settings
-from fddstat.outcomes.scales import Target, Window
+from fddstat.outcomes.scales import Target
 from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 SEQUENTIAL_FOLDS = 4
@@ -33,6 +33,8 @@ MOST_EVENTS = 4_000
 NO_SPREAD = 1e-6
 # Each use of the seed has its own stream.
 SEQUENCE, SPLITS, RISK_GROUPS, IMPORTANCE = range(1, 5)
+# A fit's own scale.
+OWN = Target()
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,15 @@ class Forecasts:
         return [self.batch == number for number in np.unique(self.batch)]
 
 
-def sequential_forecasts(fit: Fit, workers: Workers, window: Window | None = None) -> Forecasts:
+def sequential_forecasts(fit: Fit, workers: Workers, target: Target = OWN) -> Forecasts:
     """Each fold's estimates from a refit on the earlier folds alone. The first fold only trains.
 
     Under a null hypothesis the folds' scores are then uncorrelated, unlike those of ordinary
-    cross-validation, and can be added up in one test. With a `window`, the estimates are effects on the loss
-    within it.
+    cross-validation, and can be added up in one test. The estimates are effects on the loss, and for a ratio
+    its log.
     """
-    return once(fit, ("forecasts", window), lambda: _sequential(fit.cohort, fit.settings, window, workers))
+    key = target.window and target.key
+    return once(fit, ("forecasts", key), lambda: _sequential(fit.cohort, fit.settings, target, workers))
 
 
 def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
@@ -121,25 +124,24 @@ def has_events_in_both_arms(cohort: Cohort, rows: Ints | Flags) -> bool:
     return len(np.unique(cohort.treated[rows][cohort.effective_events[rows] > 0])) == 2
 
 
-def forecast(cohort: Cohort, settings: Settings, window: Window | None, split: tuple[Ints, Ints]) -> Floats:
+def forecast(cohort: Cohort, settings: Settings, target: Target, split: tuple[Ints, Ints]) -> Floats:
     """Refit everything on the first rows, and estimate for the second."""
     train, test = split
     nuisance, x = nuisance_of(cohort.take(train), settings, SERIAL), cohort.x[test]
-    if window is None:
+    if target.window is None:
         return fit_predictor(nuisance, settings).predict(x)
-    return _loss(nuisance, settings, window, cohort.context[test], cohort.design.strata[test], QUICK)
+    return _loss(nuisance, settings, target, cohort.context[test], cohort.design.strata[test], QUICK)
 
 
-def predicted_loss(fit: Fit, window: Window, x: Floats, strata: Ints, workers: Workers) -> Floats:
-    """The effect on the loss in `window` for patients of another cohort, whose `context` is `x`."""
-    return _loss(fit.nuisance(workers), fit.settings, window, x, strata, FULL)
+def predicted_loss(fit: Fit, target: Target, x: Floats, strata: Ints, workers: Workers) -> Floats:
+    """The effect on the loss for patients of another cohort, whose `context` is `x`."""
+    return _loss(fit.nuisance(workers), fit.settings, target, x, strata, FULL)
 
 
 def _loss(
-    nuisance: Nuisance, settings: Settings, window: Window, x: Floats, strata: Ints, effort: Effort
+    nuisance: Nuisance, settings: Settings, target: Target, x: Floats, strata: Ints, effort: Effort
 ) -> Floats:
     patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
-    target = Target(window=window, cause=window.cause)
     with single_threaded_blas():
         if (shared := shared_effect(nuisance, settings, target)) is not None:
             return np.full(len(x), shared.mean())
@@ -148,7 +150,7 @@ def _loss(
         return np.concatenate(list(means))
 
 
-def _sequential(cohort: Cohort, settings: Settings, window: Window | None, workers: Workers) -> Forecasts:
+def _sequential(cohort: Cohort, settings: Settings, target: Target, workers: Workers) -> Forecasts:
     fold = sequential_folds(cohort, settings)
     rng = np.random.default_rng([settings.random_state, SEQUENCE, 1])
     splits = []
@@ -162,7 +164,7 @@ def _sequential(cohort: Cohort, settings: Settings, window: Window | None, worke
             splits.append((train, np.flatnonzero(fold == number)))
     # The largest first, so that two threads finish together.
     splits.reverse()
-    estimates = workers.run(partial(forecast, cohort, settings, window), splits, "Refits")
+    estimates = workers.run(partial(forecast, cohort, settings, target), splits, "Refits")
     rows = np.concatenate([test for _, test in splits])
     batch = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
     order = np.argsort(rows)

@@ -18,6 +18,7 @@ from fddstat.data.tables.study import Study
 from fddstat.fitting.case_control import sampling_cautions
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
+from fddstat.outcomes.count import Count
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target, Window
 
 FEW_CAUSE_EVENTS = 10
@@ -60,6 +61,8 @@ def outcome_target(query: Query, horizon: Any, cause: Any, start: Any) -> Target
 def mean_cautions(query: Query, target: Target) -> list[str]:
     """The warnings that go with any average over the training patients."""
     found, window, study = cause_cautions(query, target), target.window, query.study
+    if window is None and isinstance(outcome := study.cohort.outcome, Count):
+        window = Window(np.inf, bound=outcome.most)
     if window is None:
         return found
     events = study.cohort.outcome.effective_events_for(target)
@@ -67,10 +70,8 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
         found.append(
             f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
         )
-    elif target.scale.is_ratio and not min(study.cohort.by_arm(events)):
-        found.append(
-            "An arm has no events, so half of one keeps the risk ratio finite. Report the difference."
-        )
+    elif (target.scale.is_ratio or target.scale.is_log) and not min(study.cohort.by_arm(events)):
+        found.append("An arm has no events, so half of one keeps the ratio finite. Report the difference.")
     found += window_cautions(study, window) + short_strata_cautions(study, window.horizon, query.group)
     negligible = NEGLIGIBLE_BIAS / np.sqrt(len(study.cohort))
     return found + population_cautions(study) + bounding_cautions(query, window, negligible)
@@ -119,20 +120,23 @@ def warn(cautions: Iterable[str]) -> None:
 
 def bounding_cautions(query: Query, window: Window, tolerated: float = 0.0) -> list[str]:
     """Warn of inverse probability weights that were truncated for more than the `tolerated` share."""
-    scores = query.nuisance.scores(window)
+    scores, population = query.nuisance.scores(window), query.population
+    residual = 1 if population.weights is None else population.weights.residual
+    weights = (population.rows * residual)[: len(scores.treated)]
+    rare = scores.rare_arm & np.isin(query.nuisance.propensity.chance < 0.5, population.inverted)
     kinds = {
-        "The chance of one of the arms": scores.rare_arm,
+        "The chance of one of the arms": rare,
         "The chance of being under observation": scores.rarely_followed,
     }
     return [
         f"{what} is tiny for {counted(int(flags.sum()), 'patient')} ({share_text(float(flags.mean()))}), "
-        f"and was bounded at about {LEAST_CHANCE:g}. Their part of the effect rests on the hazard model, "
-        "whose error the interval leaves out. "
+        f"and was bounded at about {LEAST_CHANCE:g}. Their part of the effect rests on the model of "
+        "the outcome, whose error the interval leaves out. "
         + (
             f"An average with {arg.subset('overlap')} avoids them."
-            if flags is scores.rare_arm
+            if flags is rare
             else "An earlier horizon may avoid that."
         )
         for what, flags in kinds.items()
-        if flags.mean() > tolerated
+        if flags @ weights > tolerated * weights.sum()
     ]

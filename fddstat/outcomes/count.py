@@ -30,6 +30,10 @@ class Count(Untimed):
         return self.followed
 
     @property
+    def exposure_unit(self) -> float:
+        return float(self.followed.mean())
+
+    @property
     def effective_events(self) -> Floats:
         """At most one for each patient: counts are often overdispersed, so further events add less."""
         return np.minimum(self.value, 1)

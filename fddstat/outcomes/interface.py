@@ -81,6 +81,11 @@ class Outcome(ABC):
         return 1.0
 
     @property
+    def exposure_unit(self) -> float:
+        """The factor that turns a patient's mean loss into her expected events."""
+        return 1.0
+
+    @property
     def polarity(self) -> int:
         """A sign that flips when the outcome's coding is reversed, so that random draws mirror exactly."""
         return 1

@@ -35,7 +35,7 @@ from fddstat.storage import state_from_bytes, state_to_bytes
 
 Fitted = LocalHazardRatio | Arms
 # Increase this when the messages between R and Python change. The R package holds the same number.
-PROTOCOL = 5
+PROTOCOL = 6
 _NO_EVENT = ("0", "none", "(none)")
 # The arguments that may hold a value for each training patient.
 _OF_PATIENTS = ("by", "subset", "subgroups", "risk", "covariate")
@@ -174,11 +174,12 @@ def _validation(state: bytearray | None) -> Validation | None:
     return None if state is None else state_from_bytes(state, Validation)
 
 
-def _summary(model: LocalHazardRatio, horizon: float | None, start: float | None) -> dict[str, Any]:
-    """With the times that it chose, so that R can hold the same figures."""
+def _summary(model: LocalHazardRatio, horizon: Any, start: Any, **options: Any) -> dict[str, Any]:
+    """With the times and the population that it chose, so that R can hold the same figures."""
     found = findings(model._query(averages=True), horizon, start)
-    text = str(model.summary(horizon=horizon, start=start))
-    return {"text": text, "horizon": found.horizon, "start": found.start}
+    text = str(model.summary(horizon=horizon, start=start, **options))
+    subset = ("treated" if found.is_of_treated else "overlap") if found.is_narrowed else None
+    return {"text": text, "horizon": found.horizon, "start": found.start, "subset": subset}
 
 
 def _report(model: Fitted, path: str, validation: bytearray | None, patients: bool, **options: Any) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.errors import InputError
-from fddstat._utils.messages import call, marked
-from fddstat._utils.wording import listed, p_text, share_text
+from fddstat._utils.messages import arg, call, marked
+from fddstat._utils.wording import counted, listed, p_text, share_text
 from fddstat.data.tables.columns import meaning_of, number_in
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.outcomes.scales import Scale
 from fddstat.reporting.answers.trust import concerns
-from fddstat.reporting.answers.who import who_gains
+from fddstat.reporting.answers.who import named_groups, who_gains
 from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings, findings
 from fddstat.reporting.names import outcome_name
 from fddstat.reporting.phrases import INTERVAL, effect_text, joined, period, sentence, size_text, spaced
@@ -42,6 +42,13 @@ class ArmsFindings:
     def leads_adjusted(self) -> bool:
         """Whether the adjusted analysis is the primary one. In a randomised trial, the unadjusted one is."""
         return not self.trial.state.study.roles.randomised
+
+    @property
+    def population(self) -> str:
+        whole = self.trial.state.study.cohort
+        if all(own.query.fit.cohort.compared.all() for own in self.by_arm.values()):
+            return f"all {counted(len(whole), 'patient')}"
+        return "the patients whose stratum has both that arm and the control"
 
     @property
     def control(self) -> str:
@@ -67,15 +74,20 @@ class ArmsFindings:
         return {question: _until_refused(points) for question, points in parts.items()}
 
 
-def arms_findings(trial: Trial, horizon: Any, start: Any, subgroups: Any = None) -> ArmsFindings:
+def arms_findings(
+    trial: Trial, horizon: Any, start: Any, subgroups: Any = None, scale: str | None = None
+) -> ArmsFindings:
     cohorts = [query.fit.cohort for query in trial.queries.values()]
     if start is None:
         start = max(filter(None, map(default_start, cohorts)), default=None)
     if horizon is None:
         horizon = min(filter(None, map(default_horizon, cohorts)), default=None)
-    return ArmsFindings(
-        trial, {label: findings(query, horizon, start, subgroups) for label, query in trial.queries.items()}
-    )
+    # The arms share one population, so none narrows its own.
+    queries = {label: replace(query, within=query.population) for label, query in trial.queries.items()}
+    by_arm = {
+        label: findings(each, horizon, start, subgroups, scale=scale) for label, each in queries.items()
+    }
+    return ArmsFindings(trial, by_arm)
 
 
 def arms_summary(found: ArmsFindings) -> str:
@@ -90,6 +102,7 @@ def data_lines(found: ArmsFindings) -> list[str]:
     for label, own in found.by_arm.items():
         cohort = own.query.fit.cohort
         lines.append(f"{listed([found.name(label)])}: {size_text(cohort, cohort.treated == 1)}.")
+    lines.append(f"The adjusted averages are for {found.population}.")
     return [*lines, f"Each arm's own model has its checks and its {call.summary}."]
 
 
@@ -152,14 +165,21 @@ def _who(found: ArmsFindings) -> Iterator[str]:
     first = found.first
     if not first.has_covariates:
         yield "No covariates were named, so this fit gives the averages alone."
+        yield from (_named(found, label) for label in found.by_arm if first.named is not None)
         return
-    test = arms_heterogeneity(found.trial, first.target(first.own))
+    test = arms_heterogeneity(found.trial, first.target(first.compared_on))
     if test.p_value >= SIGNIFICANT:
         yield (
-            f"There is no clear evidence that any arm's {first.own.title} differs between patients "
+            f"There is no clear evidence that any arm's {first.compared_on.title} differs between patients "
             f"({p_text(test.p_value)}, allowing for the number of arms). "
             "That does not show that it is the same."
+            + (
+                f" Even under one {first.own.title}, the absolute effect depends on a patient's "
+                f"{first.outcome.nouns.average}: {arg.scale(first.absolute.name)} compares patients on that."
+                * first.compared_on.is_log
+            )
         )
+        yield from (_named(found, label) for label in found.by_arm if first.named is not None)
         return
     for label, p_value in test.by_arm.set_index("arm")["p_adjusted"].dropna().items():
         name = listed([found.name(str(label))])
@@ -169,6 +189,7 @@ def _who(found: ArmsFindings) -> Iterator[str]:
             yield spaced(f"The effect of {name} differs between patients ({allowing}). Taken alone:", *said)
         else:
             yield f"For {name} there is no clear evidence of differences ({allowing})."
+            yield from [_named(found, str(label))] if first.named is not None else []
     best = best_arm(found.trial, None, first.target(first.own))
     shares = best["arm"].value_counts(normalize=True)
     parts = [f"{listed([found.name(str(label))])} for {share_text(share)}" for label, share in shares.items()]
@@ -176,6 +197,10 @@ def _who(found: ArmsFindings) -> Iterator[str]:
         f"The arm that seems best is {joined(parts)} of the patients. The chance that it is her best "
         f"averages {share_text(best['chance'].mean())}."
     )
+
+
+def _named(found: ArmsFindings, label: str) -> str:
+    return f"For {listed([found.name(label)])}: {named_groups(found.by_arm[label]).text}"
 
 
 def _trust(found: ArmsFindings) -> Iterator[str]:

@@ -14,18 +14,20 @@ from fddstat._utils.wording import p_text
 from fddstat.data.files.writing import atomic_write
 from fddstat.reporting.arms import ArmsFindings, arms_findings, data_lines, row_text
 from fddstat.reporting.blocks import Block, Bullets, Heading, Section, Table, attempt, figure
+from fddstat.reporting.findings import LEVEL
 from fddstat.reporting.phrases import INTERVAL, period, sentence, spaced
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import literal, shorten
 from fddstat.reporting.report import model_sections, page
-from fddstat.results.arms import Trial
+from fddstat.reporting.sections.average import means_table
+from fddstat.results.arms import Trial, means_by_arm
 
 
 def write_arms_report(
-    trial: Trial, path: str | os.PathLike[str], horizon: Any, start: Any, subgroups: Any
+    trial: Trial, path: str | os.PathLike[str], horizon: Any, start: Any, subgroups: Any, scale: str | None
 ) -> None:
     with atomic_write(path) as file:
-        found = arms_findings(trial, horizon, start, subgroups)
+        found = arms_findings(trial, horizon, start, subgroups, scale)
         answers = [Bullets(question, points) for question, points in found.answers.items()]
         sections = [
             Section("verdict", "Verdict", answers),
@@ -64,6 +66,9 @@ def _together(found: ArmsFindings) -> Iterator[Block]:
         title = sentence(spaced(scale.title, period(first) * scale.absolute))
         header = ["Arm", "Analysis", f"Estimate ({INTERVAL})", "p", "p, allowing for the other arms"]
         yield Table(f"{title}{points} against {found.control}", header, rows)
+    scales = [scale for scale in first.scales if scale.absolute and not scale.is_ratio]
+    means = {scale: means_by_arm(found.trial, first.target(scale), LEVEL) for scale in scales}
+    yield means_table(first, [found.control, *map(found.name, found.by_arm)], means)
     reading = (
         f"Each arm's {'adjusted' if found.leads_adjusted else 'unadjusted'} effect, with its own {INTERVAL}."
     )

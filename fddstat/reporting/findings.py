@@ -14,7 +14,6 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg
 from fddstat.causal.coefficient import EffectTest
-from fddstat.fitting.adjusting import difference
 from fddstat.fitting.fit import kept
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
@@ -23,10 +22,13 @@ from fddstat.outcomes.interface import Outcome
 from fddstat.outcomes.scales import ALL_CAUSES, LOG_OR, RISK_DIFFERENCE, RMST, RR, Scale, Target, Usual
 from fddstat.posterior.fitted import Posterior
 from fddstat.reporting.names import shown_scale, sides
+from fddstat.results.averages.arm_means import arm_means
 from fddstat.results.averages.average import average_effect, check_clusters
 from fddstat.results.averages.effect_curve import is_marker
+from fddstat.results.averages.populations import within_named
 from fddstat.results.averages.unadjusted import unadjusted_effect
-from fddstat.results.checks.assumptions import Check, checks
+from fddstat.results.checks.assumptions import MOST_WITHOUT_OVERLAP, Check, checks
+from fddstat.results.checks.support import propensity_limits, without_overlap
 from fddstat.results.heterogeneity.omnibus import HeterogeneityTest, heterogeneity_test
 from fddstat.results.patients.over_time import hazard_ratio_over_time
 from fddstat.results.subgroups.modifiers import Modifier, ranked_modifiers
@@ -38,6 +40,8 @@ from fddstat.results.validation.result import Validation
 LEVEL = 0.95
 SIGNIFICANT = 0.05
 RISK_GROUPS = 4
+# Beyond this share of patients who almost always get one arm, the whole cohort's effect is the model's guess.
+LITTLE_OVERLAP = 0.25
 # The forest plot has this many covariates when none are named. More would not fit a page.
 MOST_EXPLORED = 10
 # A level this rare could point to a person, so it is not named unless the user asks for its covariate.
@@ -53,6 +57,7 @@ class Findings:
     horizon, start : None without times. `start` is also None for the beginning of follow-up.
     horizon_from : who set the horizon.
     named : the subgroups that were named in advance, as `by` of `subgroups`, or None.
+    scale : the one on which patients are to be compared, if the user gave any.
     """
 
     query: Query
@@ -61,6 +66,7 @@ class Findings:
     horizon_from: Literal["user", "validation", "default"]
     start_was_chosen: bool
     named: Any
+    scale: Scale | None = None
 
     @property
     def causes(self) -> list[int]:
@@ -80,6 +86,27 @@ class Findings:
     @property
     def shown(self) -> Scale:
         return shown_scale(self.outcome)
+
+    @property
+    def compared_on(self) -> Scale:
+        """The scale of the test of heterogeneity, the modifiers and the pockets."""
+        return self.scale if self.scale is not None and self.scale.absolute else self.own
+
+    @property
+    def grouped_on(self) -> Scale:
+        """That scale as it is displayed."""
+        return self.compared_on if self.compared_on.absolute else self.shown
+
+    @cached_property
+    def absolutely(self) -> Findings | None:
+        """Where the ratio differs between patients, the findings on the difference, which says who gains."""
+        is_asked = self.scale is None and self.own.is_log and self.differs
+        return replace(self, scale=self.absolute) if is_asked else None
+
+    @property
+    def gains(self) -> Findings:
+        """The findings whose pockets are reported: the absolute ones, if patients differ there."""
+        return self.absolutely if self.absolutely is not None and self.absolutely.differs else self
 
     @property
     def absolute(self) -> Scale:
@@ -107,6 +134,15 @@ class Findings:
         return bool(roles.covariates or roles.adjust or isinstance(roles.propensity, str))
 
     @property
+    def is_narrowed(self) -> bool:
+        """Whether the averages are for fewer than everyone, for want of overlap."""
+        return self.query.population is not replace(self.query, within=None).population
+
+    @property
+    def is_of_treated(self) -> bool:
+        return self.query.population.inverted == (0,)
+
+    @property
     def has_posterior(self) -> bool:
         return isinstance(self.query.fit.effect, Posterior)
 
@@ -130,13 +166,11 @@ class Findings:
 
     def arm_means(self, scale: Scale, cause: int = 1) -> tuple[float, float]:
         """The doubly robust (AIPW) mean outcome, or time not lost, under control and under treatment."""
-        window = self.target(scale, cause).window
-        assert window is not None
-        scored = difference(self.query.nuisance, window)
-        means = np.average(scored.by_patient.by_arm, 1, scored.shares)
-        means = window.most - means if window.in_time else means
-        control, treated = means if self.own.absolute else means.clip(0, window.most)
+        control, treated = self.means_table(scale, cause)["estimate"]
         return float(control), float(treated)
+
+    def means_table(self, scale: Scale, cause: int = 1) -> pd.DataFrame:
+        return arm_means(self.query, self.target(scale, cause), LEVEL)
 
     def expected(self, cause: int = 1) -> Floats:
         """Each patient's predicted risk, rate or mean without treatment, in the cohort's order."""
@@ -161,7 +195,7 @@ class Findings:
     @cached_property
     def test(self) -> HeterogeneityTest:
         """The test of heterogeneity. Read only `p_value` and `detectable`: its slope costs several refits."""
-        return heterogeneity_test(self.query, self.target(self.own), LEVEL)
+        return heterogeneity_test(self.query, self.target(self.compared_on), LEVEL)
 
     @cached_property
     def is_tested(self) -> bool:
@@ -177,7 +211,10 @@ class Findings:
     @property
     def ranked(self) -> list[Modifier]:
         """The candidate effect modifiers, the strongest first, with their patterns in the user's labels."""
-        return ranked_modifiers(self.query, self.target(self.own), self.query.study.words)
+        scale, words = self.compared_on, self.query.study.words
+        return ranked_modifiers(
+            self.query, self.target(scale), words, of_ratio=scale.is_log or scale.is_ratio
+        )
 
     @cached_property
     def modifiers(self) -> list[Modifier]:
@@ -186,11 +223,11 @@ class Findings:
 
     @cached_property
     def pockets(self) -> pd.DataFrame:
-        return pockets(self.query, LEVEL)
+        return pockets(self.query, self.target(self.compared_on), LEVEL)
 
     @property
     def pocket_clauses(self) -> list[str]:
-        return [pocket.clause for pocket in find_pockets(self.query)]
+        return [pocket.clause for pocket in find_pockets(self.query, self.target(self.compared_on))]
 
     @cached_property
     def risk_groups(self) -> pd.DataFrame:
@@ -198,7 +235,7 @@ class Findings:
 
     @cached_property
     def forest(self) -> pd.DataFrame:
-        return self.subgroups(self.shown)
+        return self.subgroups(self.grouped_on)
 
     @property
     def markers(self) -> list[str]:
@@ -211,9 +248,9 @@ class Findings:
         query, target = self.query, self.target(scale)
         if self.named is not None:
             return subgroups(query, self.named, target, LEVEL)
-        table = kept(
-            query.fit, ("explored", target), lambda: subgroups(query, self._explored(), target, LEVEL)
-        )
+        names = self._explored()
+        key = ("explored", target, query.population.name, *names)
+        table = kept(query.fit, key, lambda: subgroups(query, names, target, LEVEL))
         return table[table["patients"] >= LEAST_NAMED].reset_index(drop=True)
 
     def _explored(self) -> list[str]:
@@ -239,12 +276,15 @@ def findings(
     start: Any = None,
     named: Any = None,
     validation: Validation | None = None,
+    *,
+    scale: str | None = None,
 ) -> Findings:
     """Set up the findings, refusing a given horizon, start or subgroups that cannot be used."""
-    cohort, study = query.fit.cohort, query.study
+    cohort, study, query = query.fit.cohort, query.study, _with_a_population(query)
     horizon, start = study.as_time(horizon, "horizon"), study.as_time(start, "start")
     opening = default_start(cohort) if start is None else start
-    found = Findings(query, horizon, opening, "user", start is None and opening is not None, named)
+    chosen = None if scale is None else cohort.outcome.scale(scale)
+    found = Findings(query, horizon, opening, "user", start is None and opening is not None, named, chosen)
     if horizon is None:
         found = _with_a_horizon(found, validation)
     if horizon is not None or start is not None:
@@ -252,6 +292,16 @@ def findings(
     if named is not None:
         _check_subgroups(found)
     return replace(found, start=found.start or None)
+
+
+def _with_a_population(query: Query) -> Query:
+    """Where many have no counterpart in the other arm, speak of the treated if they do, or of the overlap."""
+    cohort = query.fit.cohort
+    if query.within is not None or without_overlap(query) <= LITTLE_OVERLAP:
+        return query
+    unmatched = query.propensity > propensity_limits(query.fit)[1]
+    share = np.average(unmatched, weights=cohort.design.weights * cohort.treated)
+    return within_named(query, "treated" if share <= MOST_WITHOUT_OVERLAP else "overlap")
 
 
 def _with_a_horizon(found: Findings, validation: Validation | None) -> Findings:

@@ -34,6 +34,7 @@ def write_report(
     horizon: Any,
     start: Any,
     subgroups: Any,
+    scale: str | None,
 ) -> None:
     """Write the report on `query`'s training patients. An earlier file stays whole unless this succeeds."""
     if validation is not None and tuple(checked_validation(validation).arms) != query.study.arms:
@@ -48,7 +49,7 @@ def write_report(
         )
     # Opened first, so that a bad path is refused before the work.
     with atomic_write(path) as file:
-        found = findings(query, horizon, start, subgroups, validation)
+        found = findings(query, horizon, start, subgroups, validation, scale=scale)
         file.write(
             page(query.study, model_sections(found, validation, list_patients)).encode(errors="replace")
         )

@@ -52,7 +52,12 @@ def _average(found: Findings) -> pd.DataFrame:
             except InputError as refusal:
                 row["note"] = spell(refusal)
             frames.append(_on(found, scale, pd.DataFrame([row])))
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True).assign(population=found.query.population.name)
+
+
+def _arm_means(found: Findings) -> pd.DataFrame:
+    scales = [scale for scale in found.scales if scale.absolute and not scale.is_ratio]
+    return pd.concat([_on(found, scale, found.means_table(scale)) for scale in scales], ignore_index=True)
 
 
 def _subgroups(found: Findings) -> pd.DataFrame:
@@ -62,7 +67,7 @@ def _subgroups(found: Findings) -> pd.DataFrame:
 
 
 def _modifiers(found: Findings) -> pd.DataFrame:
-    frame = modifiers(found.query, found.target(found.own))
+    frame = modifiers(found.query, found.target(found.compared_on))
     return frame.assign(members=frame["members"].map("; ".join), p_heterogeneity=found.test.p_value)
 
 
@@ -94,9 +99,10 @@ TABLES: dict[str, Callable[[Findings], pd.DataFrame]] = {
     "risk_groups": _of_patients(lambda found: _on(found, found.absolute, found.risk_groups)),
     "subgroups": _subgroups,
     "modifiers": _of_patients(_modifiers),
-    "pockets": _of_patients(lambda found: _on(found, found.own, found.pockets)),
+    "pockets": _of_patients(lambda found: _on(found, found.compared_on, found.pockets)),
     "hazard_ratio_over_time": lambda found: found.over_time.assign(scale=found.own.name, level=LEVEL),
     "checks": lambda found: assumptions(found.query),
     "unadjusted": _unadjusted,
     "effect_curves": _effect_curves,
+    "arm_means": _arm_means,
 }

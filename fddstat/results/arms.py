@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,10 +21,13 @@ from fddstat.causal.coefficient import Coefficient, check_level
 from fddstat.causal.joint import adjusted_p_values, covariance_of, holm, wald_test
 from fddstat.data.tables.columns import read_labels
 from fddstat.fitting.arms import ArmsState, rows_in_whole
+from fddstat.fitting.populations import Population
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
 from fddstat.outcomes.scales import Target
+from fddstat.results.averages.arm_means import mean_losses, means_table
 from fddstat.results.averages.average import check_clusters, on_scale
+from fddstat.results.averages.populations import within
 from fddstat.results.averages.unadjusted import unadjusted_coefficient
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import heterogeneity_test
@@ -86,16 +89,27 @@ class ArmsHeterogeneity:
 
 @dataclass(frozen=True)
 class Trial:
-    """A fit of several arms, as the results need it: each arm's query, and their averages jointly."""
+    """A fit of several arms, as the results need it: each arm's query, and their averages jointly.
+
+    `populations` has that of each fitted arm, unless they are all for everyone.
+    """
 
     state: ArmsState
     workers: Workers
+    populations: Mapping[str, Population] = field(default_factory=dict)
 
     @cached_property
     def queries(self) -> dict[str, Query]:
         """For each fitted arm, the query about the training patients of that arm and the control."""
         models = {each.label: each.model for each in self.state.contrasts if each.model}
-        return {label: Query(model.study, model.fit, self.workers, None) for label, model in models.items()}
+        return {
+            label: Query(model.study, model.fit, self.workers, None, within=self.populations.get(label))
+            for label, model in models.items()
+        }
+
+    def within(self, target: Target, subset: Any, population: Any) -> Trial:
+        queries = {label: within(query, target, subset, population) for label, query in self.queries.items()}
+        return replace(self, populations={label: query.population for label, query in queries.items()})
 
     @cached_property
     def members(self) -> list[Ints]:
@@ -113,14 +127,22 @@ class Trial:
         found = []
         for query in self.queries.values():
             check_clusters(query.fit.cohort)
-            found.append(
-                query.comparison(target).average() if adjusted else unadjusted_coefficient(query, target)
-            )
+            found.append(query.average(target) if adjusted else unadjusted_coefficient(query, target))
         if np.isnan([each.estimate for each in found]).any():
             raise InputError("An arm's unadjusted estimate is not finite.")
-        cohort = self.state.study.cohort
+        return found, self.covariance(found, list(self.queries))
+
+    def covariance(self, found: Sequence[Coefficient], labels: Sequence[str]) -> Floats:
+        """That of estimates which each come from the model of the arm in `labels`."""
+        cohort, rows = self.state.study.cohort, dict(zip(self.queries, self.members, strict=True))
         unit = np.arange(len(cohort)) if cohort.design.unit is None else cohort.design.unit
-        return found, covariance_of(found, unit, self.members)
+        units = []
+        for label in labels:
+            population, own = self.queries[label].population, unit[rows[label]]
+            if population.sample is not None:
+                own = np.append(own, len(cohort) + population.sample.units)
+            units.append(own[population.rows])
+        return covariance_of(found, np.arange(max(each.max() for each in units) + 1), units)
 
     def warn_of_means(self, target: Target) -> None:
         warn(caution for query in self.queries.values() for caution in mean_cautions(query, target))
@@ -136,7 +158,35 @@ def average_effects(trial: Trial, target: Target, level: float, adjusted: bool =
         test, tally = on_scale(each, target, level), query.fit.cohort.outcome.tally(target)
         rows[label] = {name: getattr(test, name) for name in (*COLUMNS, "p_value")} | {"p_adjusted": p_value}
         rows[label]["events"] = np.nan if tally is None else query.fit.cohort.by_arm(tally)[1]
-    return _by_arm(trial, rows, ["patients", "events", *COLUMNS, "p_value", "p_adjusted"])
+    table = _by_arm(trial, rows, ["patients", "events", *COLUMNS, "p_value", "p_adjusted"])
+    names = {label: query.population.name for label, query in trial.queries.items()}
+    return _described(trial, target, table.assign(population=table["arm"].map(names).fillna("")))
+
+
+def means_by_arm(trial: Trial, target: Target, level: float) -> pd.DataFrame:
+    """The control's mean is averaged over the arms' models, and another arm's is that plus its effect."""
+    labels, first = list(trial.queries), next(iter(trial.queries.values()))
+    for query in trial.queries.values():
+        check_clusters(query.fit.cohort)
+    controls, treated = zip(*(mean_losses(query, target) for query in trial.queries.values()), strict=True)
+    found, own = [*controls, *treated], np.vstack([np.zeros(len(labels)), np.eye(len(labels))])
+    contrasts = np.hstack([1 / len(labels) - own, own])
+    errors = np.sqrt((contrasts @ trial.covariance(found, 2 * labels) @ contrasts.T).diagonal())
+    parts = zip(contrasts @ [each.estimate for each in found], errors, [controls[0], *treated], strict=True)
+    losses = [Coefficient(mean, error, like.degrees_of_freedom) for mean, error, like in parts]
+    table = means_table(first, target, level, [trial.state.study.arms[0], *labels], losses)
+    table.attrs["control"] = trial.state.study.arms[0]
+    names = [query.population.name for query in trial.queries.values()]
+    return _described(trial, target, table.assign(population=[names[0], *names]))
+
+
+def _described(trial: Trial, target: Target, table: pd.DataFrame) -> pd.DataFrame:
+    """For another sample, `attrs` has the least effective size of any arm, and whom any cannot support."""
+    table.attrs.update({name: value for name, value in target.about.items() if value is not None})
+    if samples := [each.sample for each in trial.populations.values() if each.sample]:
+        table.attrs["effective_sample_size"] = min(sample.effective_size for sample in samples)
+        table.attrs["unsupported"] = tuple(sorted({row for sample in samples for row in sample.unsupported}))
+    return table
 
 
 def arms_test(trial: Trial, target: Target, adjusted: bool = True) -> ArmsTest:

@@ -10,7 +10,7 @@ from fddstat.data.tables.cohort import Adjustment, Cohort
 from fddstat.data.tables.encoder import Encoder
 from fddstat.data.tables.features import Curve, Indicators, Strata
 from fddstat.data.tables.roles import Roles
-from fddstat.data.tables.study import Study
+from fddstat.data.tables.study import AmongArms, Study
 from fddstat.data.tables.words import Words
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.continuous import Continuous
@@ -35,30 +35,33 @@ _CURVE = {
     "missing_share": float | None,
     "usual": tuple[float, float],
 }
+_STUDY = {
+    "cohort": Cohort,
+    "encoder": Encoder,
+    "covariates": pd.DataFrame,
+    "index": pd.Index,
+    "input_rows": Array,
+    "position": Array,
+    "arms": tuple[str, str],
+    "roles": Roles,
+    "strata_levels": tuple[tuple[str, ...], ...],
+    "notes": tuple[Note, ...],
+    "rows_left_out": int,
+    "causes": tuple[str, ...],
+    "other_statuses": tuple[str, ...],
+    "rows_joined": int,
+    "adjuster": Adjuster | None,
+    "words": Words,
+}
 STUDY_RECORDS = (
     Record(
         "study",
         Study,
-        {
-            "cohort": Cohort,
-            "encoder": Encoder,
-            "covariates": pd.DataFrame,
-            "index": pd.Index,
-            "input_rows": Array,
-            "position": Array,
-            "arms": tuple[str, str],
-            "roles": Roles,
-            "strata_levels": tuple[tuple[str, ...], ...],
-            "notes": tuple[Note, ...],
-            "rows_left_out": int,
-            "causes": tuple[str, ...],
-            "other_statuses": tuple[str, ...],
-            "rows_joined": int,
-            "adjuster": Adjuster | None,
-            "words": Words,
-        },
+        _STUDY,
         defaults={"causes": (), "other_statuses": (), "rows_joined": 0, "adjuster": None, "words": Words()},
     ),
+    Record("study", Study, _STUDY | {"among_arms": AmongArms | None}, version=2),
+    Record("among arms", AmongArms, {"patients": int, "inclusion": Array, "overlap": Array}),
     Record(
         "cohort",
         Cohort,

@@ -35,12 +35,12 @@ checked_whole <- function(arms) {
 }
 
 fdd_average_effects <- function(arms, type = NULL, horizon = NULL, level = 0.95, cause = NULL, start = NULL,
-                                adjusted = TRUE) {
+                                adjusted = TRUE, subset = NULL, population = NULL, data = NULL) {
   check_flag(adjusted, "adjusted")
   whole <- checked_whole(arms)
-  target <- target_of(whole, type, horizon, cause, start)
-  effects <- ask_about(whole, "average_effects", target, level = level, adjusted = adjusted)
-  as_result_table(effects, target$scale, level)
+  target <- population_target(whole, population, type, horizon, cause, start)
+  chosen <- chosen_patients(whole, subset, substitute(subset), training_view(whole, data), parent.frame())
+  population_results(whole, "average_effects", target, level, chosen, population, adjusted = adjusted)
 }
 
 fdd_arms_test <- function(arms, type = NULL, horizon = NULL, cause = NULL, start = NULL, adjusted = TRUE) {
@@ -80,9 +80,11 @@ print.fdd_arms <- function(x, ...) {
   invisible(x)
 }
 
-summary.fdd_arms <- function(object, ..., horizon = NULL, start = NULL) {
+summary.fdd_arms <- function(object, ..., horizon = NULL, start = NULL, type = NULL, subgroups = NULL,
+                             data = NULL) {
   check_no_dots(...)
   whole <- whole_of(object)
-  text <- ask(whole, "arms_summary", horizon = horizon, start = start)
+  asked <- summary_options(whole, horizon, start, type, subgroups, substitute(subgroups), data)
+  text <- ask_with(whole, "arms_summary", asked)
   structure(list(call = whole[["call"]], text = text, na.action = whole$na.action), class = "summary.fdd")
 }

@@ -48,10 +48,11 @@ tidy_fdd <- function(x, conf.int = FALSE, conf.level = level, exponentiate = FAL
                      type = NULL, horizon = NULL, cause = NULL, start = NULL, level = 0.95) {
   asked <- asked_average(x, parent.frame(), ..., type = type, horizon = horizon, cause = cause, start = start)
   check_exponentiate(exponentiate, asked$target$scale)
-  test <- average_test(x, asked$target, conf.level, asked$chosen, asked$written)
+  test <- average_test(x, asked$target, conf.level, asked$chosen, asked$written, asked$others)
   average <- test_row(average_term, test, if (exponentiate) exp else identity)
   # mice::pool() asks for "fixed". The slope is of another model in each imputation, and cannot be pooled.
-  if (identical(effects, "fixed") || !is.null(asked$chosen)) return(with_intervals(average, conf.int))
+  is_narrowed <- !is.null(asked$chosen) || !is.null(asked$others)
+  if (identical(effects, "fixed") || is_narrowed) return(with_intervals(average, conf.int))
   differences <- test_row("heterogeneity", heterogeneity_or_na(x, asked$target, conf.level, slope = TRUE))
   with_intervals(rbind(average, differences), conf.int)
 }
@@ -98,7 +99,7 @@ tidy_heterogeneity <- function(x, ..., conf.int = TRUE) {
 
 glance_fdd <- function(x, ..., type = NULL, horizon = NULL, cause = NULL, start = NULL) {
   asked <- asked_average(x, parent.frame(), ..., type = type, horizon = horizon, cause = cause, start = start)
-  if (!is.null(asked$chosen) || asked$level != 0.95) {
+  if (!is.null(asked$chosen) || !is.null(asked$others) || asked$level != 0.95) {
     refuse("glance() describes the whole fit, with no intervals. Give subset or level to tidy().")
   }
   average <- average_of(x, asked)

@@ -6,18 +6,22 @@ average_term <- "average_effect"
 # Other packages pass `complete` and `parametric` to any model.
 asked_average <- function(fit, caller, ..., level = 0.95, type = NULL, scale = NULL, horizon = NULL,
                           subset = NULL, cause = NULL, start = NULL, data = NULL, complete = NULL,
-                          parametric = NULL) {
+                          parametric = NULL, population = NULL) {
   check_no_dots(...)
   if (!is.null(type) && !is.null(scale)) refuse("type and scale are two names for the same thing. Give one.")
   written <- substitute(subset)
   list(
-    target = target_of(fit, c(type, scale), horizon, cause, start), level = level, written = written,
+    target = population_target(fit, population, c(type, scale), horizon, cause, start), level = level,
+    written = written, others = population_table(fit, population),
     chosen = chosen_patients(fit, subset, written, training_view(fit, data), caller)
   )
 }
 
 average_of <- function(fit, asked) {
-  ask_about(fit, "average_effect", asked$target, level = asked$level, subset = asked$chosen)
+  ask_about(
+    fit, "average_effect", asked$target,
+    level = asked$level, subset = asked$chosen, population = asked$others
+  )
 }
 
 coef.fdd <- function(object, ...) {

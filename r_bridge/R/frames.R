@@ -121,13 +121,13 @@ needed_variables <- function(terms) {
 }
 
 # New patients' covariates. NULL stands for the training patients.
-new_table <- function(fit, newdata) {
+new_table <- function(fit, newdata, name = "newdata") {
   check_fit(fit)
   if (is.null(newdata)) return(NULL)
-  newdata <- without_unknown(as_table(newdata, "newdata"), fit$design$missing)
+  newdata <- without_unknown(as_table(newdata, name), fit$design$missing)
   terms <- needed_terms(fit, names(newdata))
   absent <- setdiff(needed_variables(terms), names(newdata))
-  if (length(absent)) refuse("newdata has no column ", quoted(absent), ", which the model needs. Add it.")
+  if (length(absent)) refuse(name, " has no column ", quoted(absent), ", which the model needs. Add it.")
   env <- formula_env(fit$formula)
   table <- new_frame(merge_columns(lapply(terms, term_columns, newdata, env)), attr(newdata, "row.names"))
   with_value_labels(table, term_labels(terms, newdata, env))

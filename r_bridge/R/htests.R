@@ -20,20 +20,27 @@ as_htest <- function(result, quantity, method, alternative, data_name) {
 }
 
 fdd_average_effect <- function(fit, level = 0.95, type = NULL, horizon = NULL, subset = NULL,
-                               cause = NULL, start = NULL, data = NULL) {
+                               cause = NULL, start = NULL, data = NULL, population = NULL) {
   check_fit(fit)
   written <- substitute(subset)
   chosen <- chosen_patients(fit, subset, written, training_view(fit, data), parent.frame())
-  average_test(fit, target_of(fit, type, horizon, cause, start), level, chosen, written)
+  target <- population_target(fit, population, type, horizon, cause, start)
+  average_test(fit, target, level, chosen, written, population_table(fit, population))
 }
 
-average_test <- function(fit, target, level, chosen = NULL, written = NULL) {
-  result <- ask_about(fit, "average_effect", target, level = level, subset = chosen)
-  method <- if (is_ratio(target$scale)) "given the covariates" else "from doubly robust scores"
-  as_htest(
+average_test <- function(fit, target, level, chosen = NULL, written = NULL, others = NULL) {
+  result <- ask_about(fit, "average_effect", target, level = level, subset = chosen, population = others)
+  is_conditional <- is_ratio(target$scale) && !identical(fit$roles[["family"]], "count")
+  method <- if (is_conditional) "given the covariates" else "from doubly robust scores"
+  whose <- if (is.null(chosen)) paste("in", result$population) else population_of(chosen, written)
+  test <- as_htest(
     result, quantity_of(target$scale), paste0("Average treatment effect, ", method), "two.sided",
-    toString(c(comparison_of(fit, target), population_of(chosen, written)))
+    toString(c(comparison_of(fit, target), whose))
   )
+  if (is.null(others)) return(test)
+  test$parameter <- c("effective sample size" = result$effective_sample_size)
+  test$unsupported <- row.names(others)[as.integer(result$unsupported) + 1]
+  test
 }
 
 population_of <- function(chosen, written) {

@@ -32,15 +32,27 @@ why_left_out <- function(fit) {
   paste0(early, "in other arms or of zero weight")
 }
 
-summary.fdd <- function(object, ..., horizon = NULL, start = NULL) {
+# The keywords that the summary and the report share. `written` is subgroups as the user wrote it.
+summary_options <- function(fit, horizon, start, type, subgroups, written, data) {
+  subgroups <- evaluated(subgroups, "subgroups", column_advice)
+  list(
+    horizon = horizon, start = start, scale = if (!is.null(type)) effect_scale(type, fit),
+    subgroups = if (!is.null(subgroups)) groupings(fit, subgroups, written, training_view(fit, data))
+  )
+}
+
+summary.fdd <- function(object, ..., horizon = NULL, start = NULL, type = NULL, subgroups = NULL,
+                        data = NULL) {
   check_no_dots(...)
-  said <- ask(object, "summary", horizon = horizon, start = start)
+  asked <- summary_options(object, horizon, start, type, subgroups, substitute(subgroups), data)
+  said <- ask_with(object, "summary", asked)
   # Where a test cannot be made, the text says why. It has their warnings too.
   if_possible <- function(test) {
     tryCatch(suppressWarnings(test, "fddstat_warning"), fddstat_input_error = function(error) NULL)
   }
   absolute <- function(type) {
-    if_possible(fdd_average_effect(object, type = type, horizon = said$horizon, start = said$start))
+    target <- target_of(object, type, said$horizon, start = said$start)
+    if_possible(average_test(object, target, 0.95, said$subset))
   }
   parts <- list(
     call = object[["call"]],
@@ -48,7 +60,7 @@ summary.fdd <- function(object, ..., horizon = NULL, start = NULL) {
     n = object$n,
     nevent = object$nevent,
     na.action = object$na.action,
-    average_effect = if_possible(fdd_average_effect(object)),
+    average_effect = if_possible(average_test(object, target_of(object), 0.95, said$subset)),
     horizon = said$horizon,
     start = said$start,
     rmst = absolute("rmst"),

@@ -110,18 +110,13 @@ show_pixels <- function(picture) {
 }
 
 fdd_report <- function(fit, file, validation = NULL, patients = FALSE, horizon = NULL, start = NULL,
-                       subgroups = NULL, data = NULL) {
+                       subgroups = NULL, data = NULL, type = NULL) {
   if (missing(file)) refuse("Give the file to write, as in file = \"report.html\".")
   check_flag(patients, "patients")
   fit <- whole_of(fit)
   check_fit(fit)
-  written <- substitute(subgroups)
-  subgroups <- evaluated(subgroups, "subgroups", column_advice)
-  ask(
-    fit, "report",
-    path = file_path(file), validation = validation_state(validation), patients = patients, horizon = horizon,
-    start = start,
-    subgroups = if (!is.null(subgroups)) groupings(fit, subgroups, written, training_view(fit, data))
-  )
+  asked <- summary_options(fit, horizon, start, type, subgroups, substitute(subgroups), data)
+  asked$path <- file_path(file)
+  ask_with(fit, "report", c(asked, list(validation = validation_state(validation), patients = patients)))
   invisible(file)
 }

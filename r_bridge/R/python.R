@@ -3,7 +3,7 @@
 session <- new.env(parent = emptyenv())
 
 # The same number as PROTOCOL in the Python package's wire.
-protocol <- 5L
+protocol <- 6L
 
 setup_advice <- paste(
   "Run fdd_setup(python = \"/path/to/python\") to pick a Python that has fddstat,",

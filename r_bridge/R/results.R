@@ -49,8 +49,9 @@ fdd_importance <- function(fit, newdata = NULL, local = FALSE, grouped = FALSE) 
   as_result_table(ask(fit, "importance", new = new_table(fit, newdata), grouped = grouped))
 }
 
-fdd_pockets <- function(fit, level = 0.95) {
-  as_result_table(ask(fit, "pockets", level = level), effect_scale(NULL, fit), level)
+fdd_pockets <- function(fit, level = 0.95, type = NULL, horizon = NULL, cause = NULL, start = NULL) {
+  target <- target_of(fit, type, horizon, cause, start)
+  as_result_table(ask_about(fit, "pockets", target, level = level), target$scale, level)
 }
 
 fdd_assumptions <- function(fit) {

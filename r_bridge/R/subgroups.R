@@ -6,12 +6,13 @@ as_result_table <- function(frame, scale = NULL, level = NULL) {
 }
 
 fdd_subgroups <- function(fit, by, type = NULL, horizon = NULL, level = 0.95, cause = NULL, start = NULL,
-                          data = NULL) {
+                          data = NULL, subset = NULL, population = NULL) {
   check_fit(fit)
   if (missing(by)) refuse("Name the groups, as in by = ~ sex + age.")
   by <- groupings(fit, by, substitute(by), training_view(fit, data))
-  target <- target_of(fit, type, horizon, cause, start)
-  as_result_table(ask_about(fit, "subgroups", target, by = by, level = level), target$scale, level)
+  target <- population_target(fit, population, type, horizon, cause, start)
+  chosen <- chosen_patients(fit, subset, substitute(subset), training_view(fit, data), parent.frame())
+  population_results(fit, "subgroups", target, level, chosen, population, by = by)
 }
 
 fdd_modifiers <- function(fit, type = NULL, horizon = NULL, cause = NULL, start = NULL) {

@@ -7,14 +7,15 @@
 \alias{summary.fdd_arms}
 \title{Several Arms Against One Control}
 \description{
-Fits each arm against the control. In a cohort, one model of the chances of all arms weights every pair to
-the whole of it. Tests and chances allow for the control that the pairs share.
+Fits each arm against the control. Every pair is weighted to stand for the whole study, by a model of the
+chances of all arms or by a trial's allocation. Tests and chances allow for the control that the pairs share.
 }
 \usage{
 fdd_arms(formula, data, treatment, ..., control)
 
 fdd_average_effects(arms, type = NULL, horizon = NULL, level = 0.95, cause = NULL,
-                    start = NULL, adjusted = TRUE)
+                    start = NULL, adjusted = TRUE, subset = NULL, population = NULL,
+                    data = NULL)
 
 fdd_arms_test(arms, type = NULL, horizon = NULL, cause = NULL, start = NULL,
               adjusted = TRUE)
@@ -23,10 +24,12 @@ fdd_best(arms, newdata = NULL, type = NULL, horizon = NULL, cause = NULL, start 
 
 \method{print}{fdd_arms}(x, ...)
 
-\method{summary}{fdd_arms}(object, ..., horizon = NULL, start = NULL)
+\method{summary}{fdd_arms}(object, ..., horizon = NULL, start = NULL, type = NULL,
+        subgroups = NULL, data = NULL)
 }
 \arguments{
-  \item{formula, data, treatment, \dots}{As in \code{\link{fdd}}. \code{treated} may name the arms to keep.}
+  \item{formula, data, treatment, \dots}{As in \code{\link{fdd}}. After the fit, \code{data} is as in
+    \code{\link{fdd_subgroups}}. \code{treated} may name the arms to keep.}
   \item{control}{The control arm. Several values are pooled.}
   \item{arms, x, object}{A fit from \code{fdd_arms} or \code{\link{fdd_load}}.}
   \item{newdata}{New patients. By default those of all arms, each without her own outcome.}
@@ -36,6 +39,9 @@ fdd_best(arms, newdata = NULL, type = NULL, horizon = NULL, cause = NULL, start 
   \item{cause}{\argCause}
   \item{start}{\argStart}
   \item{adjusted}{If false, the effects are those of \code{\link{fdd_unadjusted}}.}
+  \item{subset}{\argSubset}
+  \item{population}{\argPopulation}
+  \item{subgroups}{\argSubgroups}
 }
 \value{
 \code{fdd_arms} gives a list with an \code{"fdd"} fit for each arm, by name. \code{\link{fdd_heterogeneity_test}},

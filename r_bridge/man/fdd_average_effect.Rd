@@ -14,7 +14,8 @@ This does not assume proportional hazards.
 }
 \usage{
 fdd_average_effect(fit, level = 0.95, type = NULL, horizon = NULL,
-                   subset = NULL, cause = NULL, start = NULL, data = NULL)
+                   subset = NULL, cause = NULL, start = NULL, data = NULL,
+                   population = NULL)
 }
 \arguments{
   \item{fit}{\argFit}
@@ -28,11 +29,13 @@ fdd_average_effect(fit, level = 0.95, type = NULL, horizon = NULL,
   \item{cause}{\argCause}
   \item{start}{\argStart}
   \item{data}{\argData}
+  \item{population}{\argPopulation}
 }
 \value{
 An \code{"htest"}, with \code{estimate}, \code{stderr}, \code{conf.int} and \code{p.value}. The error is a
 sandwich estimate, and the test is Student's t. For \code{"hr"}, the test and the interval are made on the
-log scale.
+log scale. With \code{population}, \code{parameter} is the study's effective sample size for it, and
+\code{unsupported} has the row names of its patients who are unlike the study's.
 }
 \references{
 \refGao

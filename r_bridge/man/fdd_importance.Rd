@@ -12,7 +12,7 @@ shows that patients differ.
 }
 \usage{
 fdd_importance(fit, newdata = NULL, local = FALSE, grouped = FALSE)
-fdd_pockets(fit, level = 0.95)
+fdd_pockets(fit, level = 0.95, type = NULL, horizon = NULL, cause = NULL, start = NULL)
 }
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
@@ -21,6 +21,10 @@ fdd_pockets(fit, level = 0.95)
   \item{local}{Whether to give the importance near each patient.}
   \item{grouped}{Whether a folder of correlated covariates is swapped together, and has one row.}
   \item{level}{The coverage of the intervals.}
+  \item{type}{\argType}
+  \item{horizon}{\argHorizon}
+  \item{cause}{\argCause}
+  \item{start}{\argStart}
 }
 \value{
 Data frames. \code{fdd_importance}: \code{covariate} and \code{importance}, and with \code{grouped} the \code{members},

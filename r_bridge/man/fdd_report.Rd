@@ -7,7 +7,7 @@ data, and a methods paragraph.
 }
 \usage{
 fdd_report(fit, file, validation = NULL, patients = FALSE, horizon = NULL,
-           start = NULL, subgroups = NULL, data = NULL)
+           start = NULL, subgroups = NULL, data = NULL, type = NULL)
 }
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
@@ -15,7 +15,8 @@ fdd_report(fit, file, validation = NULL, patients = FALSE, horizon = NULL,
   \item{validation}{A result of \code{\link{fdd_validate}}, to include.}
   \item{patients}{Whether to list individual patients.}
   \item{horizon, start}{As in \code{\link{summary.fdd}}. By default, those of \code{validation}.}
-  \item{subgroups}{The groups that were named in advance, as \code{by} in \code{\link{fdd_subgroups}}.}
+  \item{subgroups}{\argSubgroups}
+  \item{type}{\argGainType}
   \item{data}{\argData}
 }
 \value{

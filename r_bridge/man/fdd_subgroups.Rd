@@ -11,7 +11,8 @@ The shrunken estimate is the posterior mean of \eqn{\theta_g}{theta[g]} in
 }
 \usage{
 fdd_subgroups(fit, by, type = NULL, horizon = NULL, level = 0.95,
-              cause = NULL, start = NULL, data = NULL)
+              cause = NULL, start = NULL, data = NULL, subset = NULL,
+              population = NULL)
 }
 \arguments{
   \item{fit}{\argFit}
@@ -24,6 +25,8 @@ fdd_subgroups(fit, by, type = NULL, horizon = NULL, level = 0.95,
   \item{cause}{\argCause}
   \item{start}{\argStart}
   \item{data}{\argData}
+  \item{subset}{\argSubset}
+  \item{population}{\argPopulation}
 }
 \details{
 A named number with more than six values is cut into thirds, unless it has cuts or stands in
@@ -40,7 +43,8 @@ overstated. \code{\link{fdd_pockets}} allows for the search.
 \value{
 A data frame with a row for each \code{covariate} and \code{group}: \code{patients}, \code{events},
 \code{estimate}, \code{std_error}, \code{lower}, \code{upper}, \code{shrunken} and \code{p_interaction};
-then each arm's counts, \code{shrunken_lower}, \code{shrunken_upper}, and \code{p_trend} for ordered groups. A
+then each arm's counts, \code{shrunken_lower}, \code{shrunken_upper}, \code{p_trend} for ordered groups,
+the \code{spread} of the groups' true effects, and the \code{population}. A
 group with one arm or too few events keeps its row, and \code{note} says why it has no estimate.
 \code{plot(fit, "subgroups", by = )} draws the forest plot.
 }

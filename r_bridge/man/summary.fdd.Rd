@@ -17,7 +17,8 @@ Then it gives the data and the checks.
 \code{model.matrix} and \code{survfit} are errors that say what to use.
 }
 \usage{
-\method{summary}{fdd}(object, ..., horizon = NULL, start = NULL)
+\method{summary}{fdd}(object, ..., horizon = NULL, start = NULL, type = NULL,
+        subgroups = NULL, data = NULL)
 \method{print}{fdd}(x, ...)
 \method{nobs}{fdd}(object, ...)
 \method{formula}{fdd}(x, ...)
@@ -27,7 +28,10 @@ Then it gives the data and the checks.
   \item{object, x, formula}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
   \item{horizon, start}{Time gained and risk avoided are up to \code{horizon}, for patients still free of the
     event at \code{start}. Unless given, they are chosen, and the text says so.}
-  \item{data}{New patients, whose computed covariates are wanted.}
+  \item{data}{For \code{model.frame}, new patients whose computed covariates are wanted. For
+    \code{summary}, as in \code{\link{fdd_subgroups}}.}
+  \item{type}{\argGainType}
+  \item{subgroups}{\argSubgroups}
   \item{\dots}{Not used.}
 }
 \value{

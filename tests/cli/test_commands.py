@@ -323,3 +323,23 @@ def test_demo(run, tmp_path, monkeypatch):
     assert set(contents(out)) == {"effects.csv", "embedding.png", "report.html"}
     assert np.isfinite(read_csv(out / "effects.csv")["estimate"]).sum() == 1546
     assert matplotlib.image.imread(out / "embedding.png").std() > 0
+
+
+def test_averages_are_those_of_python_in_any_population(run, trial, file, fitted, tmp_path):
+    older = trial.loc[trial["age"] > 50, COVARIATES]
+    older.to_csv(target := tmp_path / "older.csv", index=False)
+    model, asked = fddstat.load(fitted / "model.fdd"), {"horizon": 8, "population": older}
+    command = ["average", fitted / "model.fdd", "--horizon", 8, "--population", target]
+    found, expected = read_csv(run(*command).out).iloc[0], model.average_effect(**asked)
+    assert found["estimate"] == pytest.approx(expected.estimate) and found["scale"] == "risk_difference"
+    assert found["effective_sample_size"] == pytest.approx(expected.effective_sample_size)
+    for flags, table in (
+        (["--arm-means"], model.arm_means(**asked)),
+        (["--subgroups", "site"], model.subgroups("site", **asked)),
+    ):
+        np.testing.assert_allclose(read_csv(run(*command, *flags).out)["lower"], table["lower"])
+    assert "--scale 'rmst'" in run(*command, "--scale", "hr").err
+    done = run("fit", file, *FIT, "--population", target, "--horizon", 8, "--scale", "rr", "--out", tmp_path)
+    assert "their risk ratio by time 8" in " ".join(done.out.split())
+    ratio = model.average_effect(scale="rr", **asked).estimate
+    assert read_csv(tmp_path / "population.csv")["estimate"][0] == pytest.approx(ratio)

@@ -44,6 +44,22 @@ class NullScores:
         return cls(score, information, squares if is_dispersed else (expected + squares) / 2, design.unit)
 
 
+@dataclass(frozen=True)
+class PopulationWeights:
+    """The factors on each patient's sampling weight that give a target population.
+
+    On an absolute scale they are those on her `residual` and on her `modelled` outcome. A conditional `ratio`
+    has one, beside the overlap weights that centring the treatment gives it.
+    """
+
+    residual: Floats
+    modelled: Floats
+    ratio: Floats
+
+    def take(self, rows: Ints | Flags) -> PopulationWeights:
+        return PopulationWeights(self.residual[rows], self.modelled[rows], self.ratio[rows])
+
+
 class Comparison(Estimand):
     """Results are losses in the scale's own unit. `scores` takes effects in multiples of `unit`."""
 
@@ -74,10 +90,6 @@ class Comparison(Estimand):
 
     @abstractmethod
     def null_scores(self) -> NullScores: ...
-
-    @abstractmethod
-    def for_population(self, population: str, chance: Floats) -> Self:
-        """For the "treated", or in proportion to the arms' "overlap"."""
 
     def retained(self, terms: Floats) -> float:
         """The share of the patients' information on these terms that is left once baselines are fitted."""

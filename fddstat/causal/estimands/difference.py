@@ -8,7 +8,7 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, robust_variance, summed_influence
-from fddstat.causal.estimands.comparison import Comparison, NullScores
+from fddstat.causal.estimands.comparison import Comparison, NullScores, PopulationWeights
 from fddstat.causal.few_events import TwoArms
 from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
@@ -29,8 +29,7 @@ class DifferenceEstimand(Comparison):
     precision : of each patient's score, with her weight.
     events : those within the window.
     most : the greatest possible loss, or None for a measurement, which has no events.
-    population_weights : for a target population, the factors on each patient's weighted residual and on her
-        modelled effect.
+    population_weights : those of a target population, unless it is everyone.
     """
 
     by_patient: Scores
@@ -40,7 +39,7 @@ class DifferenceEstimand(Comparison):
     loss_unit: float
     is_dispersed: bool
     most: float | None
-    population_weights: tuple[Floats, Floats] | None = None
+    population_weights: PopulationWeights | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, scores: Scores, window: Window) -> DifferenceEstimand:
@@ -79,27 +78,48 @@ class DifferenceEstimand(Comparison):
 
     def take(self, rows: Ints | Flags) -> DifferenceEstimand:
         parts = self.by_patient.take(rows), self.population.take(rows), self.precision[rows]
-        return DifferenceEstimand(*parts, self.events[rows], self.unit, self.is_dispersed, self.most)
+        weights = self.population_weights and self.population_weights.take(rows)
+        return DifferenceEstimand(*parts, self.events[rows], self.unit, self.is_dispersed, self.most, weights)
 
-    def for_population(self, population: str, chance: Floats) -> DifferenceEstimand:
-        if population == "overlap":
-            return replace(self, population_weights=(chance * (1 - chance),) * 2)
-        # Who was treated is known, so only the correction needs the propensity.
-        return replace(self, population_weights=(chance, self.by_patient.treated))
+    @property
+    def factors(self) -> Floats:
+        """Those on each patient's residual, and on her modelled outcome, for the target population."""
+        weights = self.population_weights
+        return np.ones((2, 1)) if weights is None else np.array([weights.residual, weights.modelled])
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         scores, modelled = self.by_patient, self.by_patient.predicted[1] - self.by_patient.predicted[0]
-        of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
-        correction = of_correction * (scores.effect - modelled)
+        least = scores.variance * (self.events.sum() < FEW_EVENTS)
+        return self._regress(modelled, scores.effect - modelled, terms, asked, least)
+
+    def arm_means(self) -> list[Coefficient]:
+        """The mean loss under control, and under treatment."""
+        scores, one = self.by_patient, np.ones((1, len(self.events)))
+        return [
+            self._regress(modelled, score - modelled, one, None, 0 * one[0], scores.treated == arm)[0]
+            for arm, (modelled, score) in enumerate(zip(scores.predicted, scores.by_arm, strict=True))
+        ]
+
+    def _regress(
+        self,
+        modelled: Floats,
+        residual: Floats,
+        terms: Floats,
+        asked: Floats | None,
+        least: Floats,
+        seen: Flags | bool = True,
+    ) -> list[Coefficient]:
+        """`least` is each score's least variance, and those who are `seen` give the degrees of freedom."""
+        of_correction, of_model = self.shares * self.factors
+        correction = of_correction * residual
         solver = np.linalg.solve((terms * of_model) @ terms.T, terms)
         coefficients = solver @ (of_model * modelled + correction)
-        left = of_model * (modelled - coefficients @ terms) + correction * scores.inflation
+        left = of_model * (modelled - coefficients @ terms) + correction * self.by_patient.inflation
         found = []
         for row in np.eye(len(terms)) if asked is None else asked:
-            expected = (row @ solver * of_correction) ** 2
-            least = expected @ scores.variance * (self.events.sum() < FEW_EVENTS)
+            expected, influence = (row @ solver * of_correction) ** 2 * seen, row @ solver * left
             found.append(
-                summed_influence(row @ coefficients, row @ solver * left, expected, self.cluster, least)
+                summed_influence(row @ coefficients, influence, expected, self.cluster, expected @ least)
             )
         return found
 
@@ -107,7 +127,7 @@ class DifferenceEstimand(Comparison):
         found, scores = super().average(), self.by_patient
         if self.most is None or found.influence is None:
             return found
-        of_correction, of_model = (self.shares * each for each in self.population_weights or (1, 1))
+        of_correction, of_model = self.shares * self.factors
         shares, arms = of_correction / of_model.sum(), scores.treated == np.arange(2)[:, None]
         modelled = scores.predicted @ of_model / of_model.sum()
         means = modelled + (scores.by_arm - scores.predicted) @ shares

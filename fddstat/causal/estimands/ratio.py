@@ -14,10 +14,9 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat.causal.coefficient import Coefficient, summed_influence
-from fddstat.causal.estimands.comparison import Comparison, NullScores
+from fddstat.causal.estimands.comparison import Comparison, NullScores, PopulationWeights
 from fddstat.causal.nuisance import time_varying_prior as drift_prior
 from fddstat.causal.nuisance.models import Nuisance
-from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.cohort import Cohort
 from fddstat.diffusion.local import PENALTY, LocalModel, TimeVaryingOffset, local_model
 from fddstat.outcomes.design import Design
@@ -107,11 +106,8 @@ class RatioEstimand(Comparison):
         drift = None if self.drift is None else self.drift.take(rows)
         return RatioEstimand(self.cohort.take(rows), self.estimator, self.ties, *arrays, drift)
 
-    def for_population(self, population: str, chance: Floats) -> RatioEstimand:
-        # Centring the treatment already gives overlap weights.
-        if population == "overlap":
-            return self
-        weights = self.design.weights / np.maximum(1 - chance, LEAST_CHANCE)
+    def for_population(self, population: PopulationWeights) -> RatioEstimand:
+        weights = self.design.weights * population.ratio
         design = replace(self.design, weights=weights / weights.mean())
         return replace(self, cohort=replace(self.cohort, design=design))
 

@@ -1,4 +1,4 @@
-"""The log of the ratio of the arms' standardised risks, from doubly robust scores."""
+"""The log of the ratio of the arms' standardised risks or rates, from doubly robust scores."""
 
 from __future__ import annotations
 
@@ -21,9 +21,13 @@ LEAST_EVENTS = 0.5
 
 @dataclass(frozen=True)
 class RiskRatioEstimand(Comparison):
-    """Each arm's scores get a log-linear model, and the effect is the gap between the two."""
+    """Each arm's scores get a log-linear model, and the effect is the gap between the two.
+
+    `exposure` turns a rate into a patient's expected events.
+    """
 
     difference: DifferenceEstimand
+    exposure: float = 1.0
 
     @property
     def design(self) -> Design:
@@ -38,10 +42,7 @@ class RiskRatioEstimand(Comparison):
         return self.design.weights * self.difference.by_patient.predicted[0]
 
     def take(self, rows: Ints | Flags) -> RiskRatioEstimand:
-        return RiskRatioEstimand(self.difference.take(rows))
-
-    def for_population(self, population: str, chance: Floats) -> RiskRatioEstimand:
-        return RiskRatioEstimand(self.difference.for_population(population, chance))
+        return RiskRatioEstimand(self.difference.take(rows), self.exposure)
 
     def scores(self, effect: Floats | float) -> tuple[Floats, Floats]:
         scores, ratio = self.difference.by_patient, np.exp(effect)
@@ -59,11 +60,12 @@ class RiskRatioEstimand(Comparison):
 
     def regress(self, terms: Floats, asked: Floats | None = None) -> list[Coefficient]:
         scores, weights = self.difference.by_patient, effective_weights(self.design.weights)
-        of_correction, of_model = (weights * each for each in self.difference.population_weights or (1, 1))
+        of_correction, of_model = weights * self.difference.factors
         asked, arms = np.eye(len(terms)) if asked is None else asked, []
         for arm in (0, 1):
             # On the scale of the arm's own events, on which a prior or half an event means what it should.
-            share = max(float(np.average(scores.treated == arm, weights=weights)), 1e-9)
+            own = of_correction * (scores.treated == arm)
+            share = self.exposure * max(own.sum() ** 2 / (own @ own + 1e-300), 1e-9) / of_model.sum()
             seen = of_model * scores.predicted[arm] + of_correction * (
                 scores.by_arm[arm] - scores.predicted[arm]
             )

@@ -7,7 +7,9 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from fddstat._utils.arrays import Floats, Ints
+import numpy as np
+
+from fddstat._utils.arrays import Floats, Ints, evenly
 from fddstat._utils.parallel import Workers, single_threaded_blas
 from fddstat.causal.nuisance.outcome_model import OutcomeModel
 from fddstat.causal.nuisance.propensity import Propensity, fit_propensity
@@ -18,6 +20,8 @@ from fddstat.diffusion.structure import Structure
 from fddstat.outcomes.scales import Window
 
 Result = TypeVar("Result")
+# An unknown stratum is averaged over those of this many patients. Each group among them costs a prediction.
+MOST_GROUPS = 64
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,25 @@ class Nuisance(ABC):
         if patients.rows is None:
             return self.model(cause).predict(patients.x, self.chance(patients))
         return self.model(cause).held_out.take(patients.rows)
+
+    def expected(self, window: Window, patients: Patients, arms: Sequence[int] = (0, 1)) -> Floats:
+        """New patients' expected loss in each arm. If no stratum is known, it averages over the study's."""
+        if (patients.group < 0).all():
+            design = self.cohort.design
+            groups, counts = np.unique(
+                design.group[evenly(len(design.group), MOST_GROUPS)], return_counts=True
+            )
+            each = (
+                self.expected(window, Patients(patients.x, np.full(len(patients), k)), arms) for k in groups
+            )
+            return np.average(list(each), axis=0, weights=counts)
+
+        def block(rows: slice) -> Floats:
+            some = patients.take(rows)
+            risks = [self.risks(some, cause) for cause in self.causes]
+            return np.array([self.losses(window, risks, some.group, arm) for arm in arms])
+
+        return np.hstack(list(self.workers.over_blocks(block, len(patients))))
 
     def exposure(self, cause: int = 1) -> Floats:
         """The cumulative baseline hazard of her own stratum while at risk, by training patient and period."""

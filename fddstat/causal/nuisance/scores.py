@@ -6,7 +6,8 @@ treatment and of being followed are.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,12 @@ LEAST_CHANCE = 0.025
 VARIANCE_FLOOR = 0.15
 
 
+def bounded_chances(propensity: Floats) -> Floats:
+    """Each arm's chance, as it is inverted. The bound is lower for an arm that is rare in everyone."""
+    chances = np.array([1 - propensity, propensity])
+    return np.maximum(chances, np.minimum(LEAST_CHANCE, chances.mean(axis=1, keepdims=True) / 4))
+
+
 @dataclass(frozen=True)
 class Scores:
     """All held out. Losses are as in `Window`.
@@ -28,7 +35,7 @@ class Scores:
     ----------
     predicted : the models' expected loss, a row for each arm.
     correction : what each patient's own outcome adds to that of her own arm.
-    level : what her stratum adds in both arms, where it is too small for a baseline of its own in the models.
+    level : what her stratum adds in each arm, where it is too small for a baseline of its own in the models.
     inflation : restores the spread that estimating that level takes from her correction.
     variance : of her score, under the models.
     rare_arm, rarely_followed : whose chance of an arm, or of being followed in her own, was bounded.
@@ -48,9 +55,8 @@ class Scores:
         cls, cohort: Cohort, chance: Floats, predicted: Floats, residual: Floats, spread: Floats, lost: Flags
     ) -> Scores:
         """`residual` is each patient's loss less its prediction, and `spread` its variance under each arm."""
-        chances = np.array([1 - chance, chance])
-        least = np.minimum(LEAST_CHANCE, chances.mean(axis=1, keepdims=True) / 4)
-        bounded, rare = np.maximum(chances, least), (chances < least).any(axis=0) & cohort.compared
+        bounded = bounded_chances(chance)
+        rare = (bounded > [1 - chance, chance]).any(axis=0) & cohort.compared
         variance = (spread / bounded).sum(axis=0)
         variance += VARIANCE_FLOOR * np.median(variance[cohort.compared]) + 1e-9 * variance.max() + 1e-100
         design, own = cohort.design, np.where(cohort.treated > 0, bounded[1], bounded[0])
@@ -61,9 +67,8 @@ class Scores:
             np.bincount(design.strata, weights * residual) / (np.bincount(design.strata, weights) + 1e-300)
         )[design.strata] * pooled
         inflation = np.sqrt(sizes / np.maximum(sizes - pooled, 1))
-        return cls(
-            cohort.treated, predicted, (residual - level) / own, level, inflation, variance, rare, lost
-        )
+        correction, levels = (residual - level) / own, np.tile(level, (2, 1))
+        return cls(cohort.treated, predicted, correction, levels, inflation, variance, rare, lost)
 
     @property
     def by_arm(self) -> Floats:
@@ -72,7 +77,16 @@ class Scores:
     @property
     def effect(self) -> Floats:
         """Treated minus control."""
-        return self.predicted[1] - self.predicted[0] + (2 * self.treated - 1) * self.correction
+        gap = self.predicted[1] - self.predicted[0] + (self.level[1] - self.level[0])
+        return gap + (2 * self.treated - 1) * self.correction
+
+    def followed_by(self, predicted: Floats) -> Scores:
+        """With further patients, of whom only the predictions are known."""
+        parts: dict[str, Any] = {
+            name: np.concatenate([own, np.zeros((*own.shape[:-1], predicted.shape[1]), own.dtype)], axis=-1)
+            for name, own in vars(self).items()
+        }
+        return replace(Scores(**parts), predicted=np.hstack([self.predicted, predicted]))
 
     def take(self, rows: Ints | Flags) -> Scores:
         return Scores(*(values[..., rows] for values in vars(self).values()))

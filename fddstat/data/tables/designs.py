@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.errors import InputError
@@ -11,10 +12,13 @@ from fddstat._utils.messages import arg
 from fddstat._utils.notes import Note
 from fddstat.data.tables.columns import meaning_of, read_labels, read_numbers, refuse_missing, refuse_rows
 from fddstat.outcomes.design import Design
+from fddstat.outcomes.likelihoods.interface import effective_weights
 
 MIN_CLUSTERS = 5
 _FEW_CLUSTERS = 20
 _DOMINANT_SHARE = 0.25
+# The level of Pearson's test that allocation differs by stratum. Chance differences are in the usual errors.
+ALLOCATION_LEVEL = 0.01
 
 StrataLevels = tuple[tuple[str, ...], ...]
 
@@ -56,6 +60,18 @@ def allocation(design: Design, treated: Floats) -> Floats:
     group, weights = design.group, design.weights
     shares = np.bincount(group, weights * treated) / np.bincount(group, weights)
     return np.where((shares > 0) & (shares < 1), shares, np.average(treated, weights=weights))[group]
+
+
+def uneven_allocation(design: Design, arm: Ints) -> Floats | None:
+    """By arm and patient, that arm's share of her stratum; or None if the strata differ only by chance."""
+    counts = np.zeros((arm.max() + 1, design.strata.max() + 1))
+    np.add.at(counts, (arm, design.strata), effective_weights(design.weights))
+    sizes = counts.sum(axis=0)
+    expected = np.outer(counts.sum(axis=1), sizes) / sizes.sum()
+    df = (len(counts) - 1) * (np.count_nonzero(sizes) - 1)
+    if not df or chdtrc(df, ((counts - expected) ** 2 / (expected + 1e-300)).sum()) > ALLOCATION_LEVEL:
+        return None
+    return counts[:, design.strata] / sizes[design.strata]
 
 
 def doubt_uneven_allocation(design: Design, name: str) -> list[Note]:

@@ -49,6 +49,21 @@ __all__ = [
 
 
 @dataclass(frozen=True)
+class AmongArms:
+    """How two arms of a study stand for all its `patients`. Arrays are in the cohort's order.
+
+    Attributes
+    ----------
+    inclusion : each patient's chance of being in one of the two, by which her weight was divided.
+    overlap : her overlap weight among all the arms (Li and Li, arXiv:1808.05339), over that in these two.
+    """
+
+    patients: int
+    inclusion: Floats
+    overlap: Floats
+
+
+@dataclass(frozen=True)
 class Study:
     """A checked table.
 
@@ -70,6 +85,7 @@ class Study:
         said which of them compete; else empty.
     rows_joined : rows that became part of the same patient's next row. They are not in `index` either.
     adjuster : gives new patients the cohort's adjustment, if it has one.
+    among_arms : where these two arms were weighted to stand for a study of more.
     """
 
     cohort: Cohort
@@ -88,6 +104,7 @@ class Study:
     rows_joined: int = 0
     adjuster: Adjuster | None = None
     words: Words = field(default_factory=Words)
+    among_arms: AmongArms | None = None
 
     @property
     def time_unit(self) -> str | None:

@@ -7,13 +7,14 @@ from functools import partial
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, marked
-from fddstat._utils.wording import p_text
+from fddstat._utils.wording import p_text, share_text
 from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, RMST, RR, Scale
 from fddstat.reporting.answers.points import Answer, Point, point
 from fddstat.reporting.claims.average import AdjustedComparison, Effect, Overall, effect, overall
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.names import arms_text, good_way, moment, number_text, outcome_name, quoted, span_text
 from fddstat.reporting.phrases import INTERVAL, figures, joined, percent, period, sentence, spaced
+from fddstat.results.checks.support import without_overlap
 
 QUESTION = "How much does treatment help on average?"
 
@@ -26,8 +27,23 @@ def how_much(found: Findings) -> Answer:
         text = f"The average effect cannot be estimated. {marked(refusal)} {good_way(study)}"
         return Answer.of(QUESTION, [Point(text)])
     points = _by_cause(found, claim) if study.causes else _one_cause(found, claim)
+    points[0] = replace(points[0], text=spaced(_narrowed(found), points[0].text))
     beside = "" if _is_in_headline(found, claim) else _beside(found, claim)
     return Answer.of(QUESTION, points, [Point(beside, claim.adjustment), Point(_window(found))])
+
+
+def _narrowed(found: Findings) -> str:
+    """Why the averages are not the whole cohort's, if they are not."""
+    if not found.is_narrowed:
+        return ""
+    name = found.query.population.name
+    who = (
+        "who have counterparts among the controls" if found.is_of_treated else "who could have had either arm"
+    )
+    return (
+        f"The effect in the whole cohort cannot be known: {share_text(without_overlap(found.query))} of its "
+        f"patients almost always get the same arm. What follows is for {name}, {who}."
+    )
 
 
 def _one_cause(found: Findings, claim: Overall) -> list[Point]:
@@ -65,9 +81,10 @@ def _headline(found: Findings, claim: Overall) -> str:
         subject = f"The {leading.scale.title} gives" if claim.ways else "There is"
         return f"{subject} no clear evidence that treatment helps or harms on average: {against}."
     given = "given the covariates, " * (leading.is_adjusted and found.is_adjusted)
+    whom = f" in {found.query.population.name}" * found.is_narrowed
     what = "mean" if leading.scale.absolute else leading.scale.title.removesuffix(" ratio")
     return (
-        f"Treatment {'helps' if claim.way > 0 else 'harms'} on average: {given}the {what} of "
+        f"Treatment {'helps' if claim.way > 0 else 'harms'} on average{whom}: {given}the {what} of "
         f"{outcome_name(study)} {'are' if what == 'odds' else 'is'} "
         f"{'lower' if leading.sign < 0 else 'higher'} in {treated} than in {control} "
         f"({_figures(found, leading)})."
@@ -104,7 +121,9 @@ def _beside(found: Findings, claim: Overall) -> str:
     text = f"{opening}, it is {estimate} ({INTERVAL} {lower} to {upper}, {p_text(other.p_value)})"
     if not _is_in_headline(found, claim):
         text = text.replace(", it is", f", the {other.scale.title} is", 1)
-    if compared.changes_finding:
+    if compared.adjusted.sign * compared.unadjusted.sign < 0:
+        text += ", which points the other way"
+    elif compared.changes_finding:
         text += f", which would {'' if other.sign else 'not '}count as a clear effect"
     if not differ:
         return "" if claim.leading.is_adjusted else f"{text}."
@@ -297,6 +316,8 @@ def _causes_headline(found: Findings, claims: dict[int, Overall]) -> str:
 def _window(found: Findings) -> str:
     study, parts = found.query.study, []
     unit = study.words.time_unit
+    if not found.is_narrowed:
+        parts.append(f"The adjusted averages are for {found.query.population.name}.")
     if study.roles.landmark is not None:
         parts.append(f"Times count from the landmark, at {moment(unit, study.roles.landmark)}.")
     if found.start is not None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg, marked
 from fddstat._utils.wording import counted, share_text
-from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text
+from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text, population_cautions
 from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
 from fddstat.reporting.phrases import joined, spaced
@@ -55,11 +55,13 @@ def concerns(found: Findings) -> list[str]:
 
 
 def _slight(found: Findings, cause: int = 1) -> list[str]:
-    """The cautions about truncated probabilities that affect too few patients to be a concern."""
+    """The cautions about truncated probabilities, or strata with one arm, that affect too few to matter."""
     window = found.target(found.absolute, cause).window
     assert window is not None
     grave = bounding_cautions(found.query, window, FEW_BOUNDED)
-    return [caution for caution in bounding_cautions(found.query, window) if caution not in grave]
+    slight = [caution for caution in bounding_cautions(found.query, window) if caution not in grave]
+    study = found.query.study
+    return slight + population_cautions(study) * bool(study.cohort.compared.mean() > 1 - FEW_BOUNDED)
 
 
 def _hidden_confounding(found: Findings) -> str:

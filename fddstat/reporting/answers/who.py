@@ -8,9 +8,10 @@ import numpy as np
 
 from fddstat._utils.messages import arg
 from fddstat._utils.wording import counted, number, p_text, ratio_text, share_text
+from fddstat.outcomes.scales import MEAN_DIFFERENCE, RISK_DIFFERENCE
 from fddstat.reporting.answers.points import Answer, Point, point
 from fddstat.reporting.claims import who as claims
-from fddstat.reporting.claims.who import Differences, Gradient, Group, Interactions, Pockets
+from fddstat.reporting.claims.who import Differences, Gradient, Group, Interactions, Pockets, Sites
 from fddstat.reporting.findings import LEVEL, Findings
 from fddstat.reporting.names import outcome_name, quoted
 from fddstat.reporting.phrases import (
@@ -42,15 +43,55 @@ def who_gains(found: Findings) -> Answer:
             Point(f"With no covariates, patients are not told apart. Name some in {arg.covariates}.")
         )
     if is_named:
-        points.append(point(found, claims.interactions, _named, "The named subgroups cannot be compared."))
+        points.append(named_groups(found))
     if found.differs:
-        points.append(point(found, claims.pockets, _pockets, "Who differs cannot be worked out."))
+        points.append(_who_differs(found))
     if found.is_tested:
         points.append(point(found, claims.gradient, _by_risk, "The gain by expected outcome is not known."))
     if found.is_tested and not is_named:
         # Where the test finds nothing, this is what a reader of the forest plot must hear next.
         points.insert(len(points) if found.differs else 1, point(found, claims.interactions, _explored, ""))
     return Answer.of(QUESTION, points)
+
+
+def named_groups(found: Findings) -> Point:
+    return point(found, claims.interactions, _named, "The named subgroups cannot be compared.")
+
+
+def _who_differs(found: Findings) -> Point:
+    """Who gains most is a question of the absolute scale, whose modifiers need not be the ratio's."""
+    gains, parts = found.gains, []
+    if found.absolutely is not None:
+        parts.append(point(found.absolutely, claims.differences, _absolute_test, ""))
+    if any(each.is_site for each in gains.modifiers):
+        parts.append(point(gains, claims.sites, _sites, ""))
+    parts.append(point(gains, claims.pockets, _pockets, "Who differs cannot be worked out."))
+    return Point(spaced(*(part.text for part in parts)), parts[-1].claim)
+
+
+def _measure(found: Findings) -> str:
+    """The scale on which patients are compared, with its times."""
+    scale = found.compared_on
+    return "effect" if scale == MEAN_DIFFERENCE else spaced(scale.title, period(found) * scale.absolute)
+
+
+def _absolute_test(found: Findings, claim: Differences) -> str:
+    opening, p = f"Who gains most depends on the {_measure(found)}", p_text(claim.p_value)
+    if claim.are_shown:
+        return f"{opening}, in which patients differ too ({p}). {_credit(claim)}"
+    return f"{opening}, in which patients are not shown to differ ({p})."
+
+
+def _sites(found: Findings, claim: Sites) -> str:
+    scale = found.compared_on
+    _, low, high = figures(scale, claim.ends[0], *claim.ends)
+    spread = f"{100 * claim.spread:.1f} points" if scale == RISK_DIFFERENCE else number(claim.spread)
+    return (
+        f"Between the levels of {quoted(found.query.study, claim.name)}, the "
+        f"{'log ' * (scale.is_log or scale.is_ratio)}{scale.title} has a standard deviation of about "
+        f"{spread}. Shrunk towards each other, they run from {low} to {high}. None is singled out, since the "
+        f"extremes of so many are partly chance."
+    )
 
 
 def spread(found: Findings) -> str:
@@ -78,8 +119,8 @@ def spread(found: Findings) -> str:
 
 
 def _test(found: Findings, claim: Differences) -> str:
-    study, p = found.query.study, p_text(claim.p_value)
-    subject = f"patients differ in {f'their {found.own.title}' if found.own.is_log else 'their effect'}"
+    study, p, scale = found.query.study, p_text(claim.p_value), found.compared_on
+    subject = f"patients differ in their {_measure(found)}"
     if claim.are_shown:
         parts = [
             f"There is {'some ' * (claim.p_value >= 0.01)}evidence that {subject} ({p}).",
@@ -92,11 +133,12 @@ def _test(found: Findings, claim: Differences) -> str:
                 f"The strongest hint, which could be chance, is that {claim.strongest.pattern}. A test of "
                 "just that can give a smaller p, since this one allows for every covariate and shape tried."
             )
-        gap = (
-            f"{found.own.title}s differ by a factor of {ratio_text(claim.detectable)}"
-            if found.own.is_log
-            else f"effects differ by {number(claim.detectable)}"
-        )
+        gap = f"effects differ by {number(claim.detectable)}"
+        if scale.is_log or scale.is_ratio:
+            factor = ratio_text(claim.detectable if scale.is_log else np.log(claim.detectable))
+            gap = f"{scale.title}s differ by a factor of {factor}"
+        elif scale == RISK_DIFFERENCE:
+            gap = f"effects differ by {number(100 * claim.detectable)} percentage points"
         parts.append(
             f"Four times in five, this study would have detected two equal groups whose {gap}. A smaller gap "
             "may well have been missed."
@@ -129,20 +171,24 @@ def _pockets(found: Findings, claim: Pockets) -> str:
     if claim.count == 1:
         return "A search found no simple rule that separates the patients by enough to matter."
 
+    scale, noun = found.compared_on, "treated " * found.is_of_treated + "patient"
+
     def described(group: Group) -> str:
-        effect = effect_text(found.own, group.estimate, group.lower, group.upper)
+        effect = effect_text(scale, group.estimate, group.lower, group.upper)
         return (
-            f"where {group.where} ({counted(group.patients, 'patient')}): {found.own.title} "
-            f"{effect}.{support_remark(group.supported)}"
+            f"where {group.where} ({counted(group.patients, noun)}): {scale.title} {effect}"
+            f"{' percentage points' * (scale == RISK_DIFFERENCE)}.{support_remark(group.supported)}"
         )
 
-    benefit = found.own.benefit
-    best = "does best" if benefit * claim.best.estimate > 0 else "does least harm"
-    worst = (
-        "helps least" if min(benefit * claim.worst.lower, benefit * claim.worst.upper) > 0 else "does worst"
-    )
+    if scale.is_log or scale.is_ratio:
+        ends = ("lowest", "highest")[:: -scale.benefit]
+        best, worst = f"the {scale.title} is {ends[0]}", f"is {ends[1]}"
+    else:
+        helps = min(scale.benefit * claim.worst.lower, scale.benefit * claim.worst.upper) > 0
+        best = "treatment does " + ("best" if scale.benefit * claim.best.estimate > 0 else "least harm")
+        worst = "helps least" if helps else "does worst"
     return (
-        f"Of the {claim.count} subgroups that a search found, treatment {best} {described(claim.best)} It "
+        f"Of the {claim.count} subgroups that a search found, {best} {described(claim.best)} It "
         f"{worst} {described(claim.worst)} These figures are shrunk, to allow for the search."
     )
 
@@ -153,7 +199,7 @@ def _listed(found: Findings, tests: Sequence[tuple[str, float]]) -> str:
 
 
 def _named(found: Findings, claim: Interactions) -> str:
-    count, opening = len(claim.tests), f"Among the subgroups named in advance, the {found.own.title}"
+    count, opening = len(claim.tests), f"Among the subgroups named in advance, the {found.compared_on.title}"
     if not count:
         return "The subgroups named in advance cannot be compared, since too few have an estimate."
     if not claim.clear:

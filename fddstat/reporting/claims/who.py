@@ -12,8 +12,10 @@ from scipy.special import chdtrc, expit, logit
 from fddstat._utils.arrays import Floats
 from fddstat._utils.errors import InputError
 from fddstat.outcomes.scales import LOG_HR, LOG_OR, LOG_RATE_RATIO, Scale
-from fddstat.reporting.findings import SIGNIFICANT, Findings
+from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings
 from fddstat.results.subgroups.modifiers import Modifier
+from fddstat.results.subgroups.named import subgroups
+from fddstat.results.subgroups.pockets import find_pockets
 
 # Below this p-value a classical test of one interaction may well reject, so the reader is told why.
 NEARLY_SIGNIFICANT = 0.1
@@ -30,7 +32,7 @@ _WITH_TREATMENT: dict[Scale, Callable[[Floats, float], Floats]] = {
 
 @dataclass(frozen=True)
 class Differences:
-    """The test of heterogeneity, on the model's scale. `credited` are the significant modifiers, in order."""
+    """The test of heterogeneity. `credited` are the significant modifiers, in order."""
 
     p_value: float
     detectable: float
@@ -86,6 +88,15 @@ class Pockets:
 
 
 @dataclass(frozen=True)
+class Sites:
+    """The standard deviation of the effect between the levels of a factor, and its shrunken extremes."""
+
+    name: str
+    spread: float
+    ends: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Gradient:
     """The absolute effect by expected outcome.
 
@@ -120,10 +131,22 @@ def interactions(found: Findings) -> Interactions:
 
 
 def pockets(found: Findings) -> Pockets:
-    rows = found.pockets.assign(where=found.pocket_clauses).iloc[[0, -1]].to_dict("records")
+    table, query = found.pockets.assign(where=found.pocket_clauses), found.query
+    if found.is_of_treated:
+        inside = (pocket.inside for pocket in find_pockets(query, found.target(found.compared_on)))
+        table["patients"] = [query.fit.cohort.by_arm(rows * 1.0)[1] for rows in inside]
+    rows = table.iloc[[0, -1]].to_dict("records")
     columns = "estimate", "lower", "upper", "patients", "where", "supported_share"
     best, worst = (Group(*(row[name] for name in columns)) for row in rows)
     return Pockets(len(found.pockets), best, worst)
+
+
+def sites(found: Findings) -> Sites:
+    name = next(each.name for each in found.modifiers if each.is_site)
+    table = subgroups(found.query, name, found.target(found.compared_on), LEVEL).dropna(subset="spread")
+    if table.empty:
+        raise InputError("Fewer than two of them have an estimate.")
+    return Sites(name, table["spread"].iloc[0], (table["shrunken"].min(), table["shrunken"].max()))
 
 
 def gradient(found: Findings) -> Gradient:

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
 from fddstat.fitting.query import Query
-from fddstat.outcomes.scales import MEAN_DIFFERENCE, RATE_DIFFERENCE, Scale, Window, scale_named
+from fddstat.outcomes.scales import MEAN_DIFFERENCE, RATE_DIFFERENCE, Scale, Target, Window, scale_named
 from fddstat.reporting.phrases import figures
 from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import legend, name_rows, shorten, wrap
@@ -21,9 +21,9 @@ from fddstat.results.validation.result import Validation
 _LOOKS = {"benefit": (style.BENEFIT, "s"), "harm": (style.HARM, "s"), "unclear": (style.GREY, "o")}
 
 
-def forest(ax: Axes, query: Query, level: float) -> None:
-    table = pockets(query, level)
-    scale = style.scale_of(query)
+def forest(ax: Axes, query: Query, target: Target, level: float) -> None:
+    table = pockets(query, target, level)
+    scale = style.scale_of(query, target)
     ratios = scale.placed(table[["estimate", "lower", "upper"]].to_numpy())
     lines = int(np.clip(0.9 * 72 * ax.bbox.height / ax.figure.dpi / len(table) // 11, 1, 6))
     for row, pocket in enumerate(table.to_dict("records")):
@@ -43,7 +43,7 @@ def forest(ax: Axes, query: Query, level: float) -> None:
         )
         if row % 2:
             ax.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
-    name_rows(ax, [wrap(each.clause, 22, lines) for each in find_pockets(query)], fontsize="small")
+    name_rows(ax, [wrap(each.clause, 22, lines) for each in find_pockets(query, target)], fontsize="small")
     style.effect_axis(ax, "x", scale, ratios, most_ticks=4)
     ax.xaxis.label.set_text(ax.get_xlabel().replace("\n", f", {100 * level:g}% interval\n", 1))
     ax.spines["left"].set_visible(False)

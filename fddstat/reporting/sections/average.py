@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from fddstat._utils.errors import InputError
-from fddstat._utils.wording import number, p_text
-from fddstat.outcomes.scales import ALL_CAUSES, HR, OR, Scale
+from fddstat._utils.wording import interval, number, p_text
+from fddstat.outcomes.scales import ALL_CAUSES, HR, OR, RISK_DIFFERENCE, RMST, Scale
 from fddstat.reporting.blocks import Block, Paragraph, Table, attempt, figure
 from fddstat.reporting.findings import LEVEL, Findings
-from fddstat.reporting.names import arms_text, number_text, outcome_name, quoted
-from fddstat.reporting.phrases import INTERVAL, effect_text, period, sentence, spaced
+from fddstat.reporting.names import arm_names, arms_text, number_text, outcome_name, quoted
+from fddstat.reporting.phrases import INTERVAL, effect_text, percent, period, sentence, spaced
 from fddstat.reporting.plots import by_arm, curves, over_time
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections.wording import scale_title
@@ -26,6 +27,7 @@ MOST_CAUSES_DRAWN = 4
 
 def average_effect(found: Findings) -> Iterator[Block]:
     yield from attempt("The comparison with the unadjusted effect", _beside_unadjusted(found))
+    yield from attempt("Each arm's mean", _arm_means(found))
     if found.horizon is None:
         yield figure(
             "The outcome in each arm",
@@ -56,8 +58,9 @@ def _beside_unadjusted(found: Findings) -> Iterator[Block]:
         spaced(
             f"Each figure compares {treated} with {control}.",
             f"The adjusted {found.own.title} is between patients whose covariates are the same."
-            * (found.own.is_log and found.is_adjusted),
-            spaced("The adjusted differences are averages over all patients", period(found)) + ".",
+            * (found.is_adjusted and not found.outcome.is_collapsible),
+            spaced(f"The adjusted differences are averages over {found.query.population.name}", period(found))
+            + ".",
             f"The unadjusted figures come from Cox's model and {curve} curves, with the arm alone."
             if found.horizon is not None
             else "The unadjusted figures compare the arms as they are.",
@@ -77,6 +80,35 @@ def _beside_unadjusted(found: Findings) -> Iterator[Block]:
             for scale in found.scales
         ]
         yield Table(f"The effect on {outcome_name(study, cause)}, with {INTERVAL}s", header, rows)
+
+
+def _arm_means(found: Findings) -> Iterator[Block]:
+    scales = [scale for scale in found.scales if scale.absolute and not scale.is_ratio]
+    tables = [found.means_table(scale) for scale in scales]
+    yield means_table(found, arm_names(found.query.study), dict(zip(scales, tables, strict=True)))
+
+
+def means_table(found: Findings, arms: Sequence[str], tables: Mapping[Scale, pd.DataFrame]) -> Table:
+    """Each arm's standardised mean on some scales, from tables with a row for each of the `arms`."""
+    noun, columns = found.outcome.nouns.average, []
+    for scale, table in tables.items():
+        rows = table[["estimate", "lower", "upper"]].to_numpy()
+        is_risk = scale == RISK_DIFFERENCE
+        columns.append(
+            ["{} ({} to {})".format(*map(percent, row)) if is_risk else interval(*row) for row in rows]
+        )
+    return Table(
+        spaced(
+            f"Each arm's {'adjusted ' * found.is_adjusted}{noun} of {outcome_name(found.query.study)}",
+            period(found),
+            f"in {found.query.population.name}, with {INTERVAL}s",
+        ),
+        [
+            "Arm",
+            *("Restricted mean time without it" if scale == RMST else sentence(noun) for scale in tables),
+        ],
+        [[shorten(arm, 40), *cells] for arm, *cells in zip(arms, *columns, strict=True)],
+    )
 
 
 def _cell(found: Findings, scale: Scale, cause: int, is_adjusted: bool) -> str:

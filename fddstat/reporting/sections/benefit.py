@@ -26,7 +26,7 @@ def who_benefits(found: Findings) -> Iterator[Block]:
     if found.has_covariates or found.named is not None:
         yield from attempt("The forest plot", subgroups.forest(found))
     if found.differs:
-        yield from attempt("The search for subgroups", subgroups.found_in_the_data(found))
+        yield from attempt("The search for subgroups", subgroups.found_in_the_data(found.gains))
         yield from attempt("Each patient's effect", _estimates(found))
         yield from attempt("What drives the effect", _drivers(found))
     elif found.has_covariates:

@@ -209,17 +209,20 @@ def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
     own, is_timed = found.own, found.horizon is not None
     parts = joined([f"the {part} from {library}" for part, library in sources(found.query).items()])
     yield f"The unadjusted analysis took {parts}. Its standard errors are fddstat's own."
-    if own.is_log and found.is_adjusted:
+    is_conditional = not found.outcome.is_collapsible
+    if is_conditional and found.is_adjusted:
         yield f"The average {own.title} is the best constant one, adjusted for the covariates."
-    measures = joined([scale.title for scale in found.scales[own.is_log :]])
+    measures = joined([scale.title for scale in found.scales[is_conditional:]])
     models = "the hazard, censoring" if is_timed else "the outcome"
     yield (
         f"The {spaced(measures, period(found))} came from doubly robust scores, which combine models of "
         f"{models} and treatment{', and do not assume proportional hazards' * is_timed}."
     )
     if found.is_tested:
+        tested = f"{'log ' * found.compared_on.is_log}{found.compared_on.title}"
+        tested += f", and then of the {found.absolute.title}," * (found.absolutely is not None)
         yield (
-            f"Heterogeneity of the {'log ' * own.is_log}{own.title} was tested on all patients, by score "
+            f"Heterogeneity of the {tested} was tested on all patients, by score "
             "tests of interaction with linear terms, thresholds, bands and pairs of covariates, with one "
             "p-value for them all."
         )

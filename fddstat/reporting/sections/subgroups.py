@@ -68,11 +68,13 @@ def forest(found: Findings) -> Iterator[Block]:
     yield from _notes(subgroups.in_words(query.study, table))
     yield figure(
         "Forest plot",
-        f"Each square is a group's {'adjusted ' * found.is_adjusted}{found.own.title}, beside its "
+        f"Each square is a group's {'adjusted ' * found.is_adjusted}{found.grouped_on.title}, beside its "
         f"{subgroups.counts_title(table)} in each arm. Judge a difference by the test of interaction, not by "
         "whether one interval reaches no effect. A diamond is shrunken towards the other groups, as a guard "
         "against chance extremes.",
-        partial(subgroups.forest, query=query, table=table, target=found.target(found.shown), level=LEVEL),
+        partial(
+            subgroups.forest, query=query, table=table, target=found.target(found.grouped_on), level=LEVEL
+        ),
         subgroups.forest_height(table),
         subgroups.FOREST_WIDTH,
     )
@@ -88,12 +90,12 @@ def found_in_the_data(found: Findings) -> Iterator[Block]:
         "These subgroups (pockets) were not named in advance, and need confirming in another study. Their "
         "effects allow for having been chosen. The p-values also allow for the number of subgroups, so one "
         "can be unclear although its interval excludes no effect",
-        ["Subgroup", counts_title(found), f"{scale_title(found, found.own)} ({INTERVAL})", "Finding"],
+        ["Subgroup", counts_title(found), f"{scale_title(found, found.compared_on)} ({INTERVAL})", "Finding"],
         [
             [
                 row["clause"],
                 counts(row),
-                effect_text(found.own, row["estimate"], row["lower"], row["upper"]),
+                effect_text(found.compared_on, row["estimate"], row["lower"], row["upper"]),
                 f"{row['verdict']} ({p_text(row['p_value'])}){support_remark(row['supported_share'])}",
             ]
             for row in table.to_dict("records")
@@ -102,7 +104,7 @@ def found_in_the_data(found: Findings) -> Iterator[Block]:
 
 
 def _curve(found: Findings, name: str) -> Block:
-    query, target, label = found.query, found.target(found.shown), found.query.study.words.column(name)
+    query, target, label = found.query, found.target(found.grouped_on), found.query.study.words.column(name)
     title = f"The effect along {shorten(label, 60)}"
     try:
         p_value = effect_curve(query, name, target, LEVEL).attrs["p_value"]
@@ -123,15 +125,21 @@ def _named(found: Findings) -> Iterator[Block]:
     names, arms = [f"{row['covariate']}: {row['group']}" for row in rows], arm_names(study)[::-1]
     yield Table(
         sentence(
-            f"{subgroups.counts_title(table)} in each arm, and the {found.own.title} with its {INTERVAL}"
+            f"{subgroups.counts_title(table)} in each arm, and the {found.grouped_on.title} with its "
+            f"{INTERVAL}"
         ),
-        ["Subgroup", *(shorten(arm, 40) for arm in arms), scale_title(found, found.own), "Interaction"],
         [
-            [name, *subgroups.arm_counts(row), _cell(found.shown, row), _tests(row) * bool(is_first)]
+            "Subgroup",
+            *(shorten(arm, 40) for arm in arms),
+            scale_title(found, found.grouped_on),
+            "Interaction",
+        ],
+        [
+            [name, *subgroups.arm_counts(row), _cell(found.grouped_on, row), _tests(row) * bool(is_first)]
             for name, row, is_first in zip(names, rows, subgroups.is_first(table), strict=True)
         ],
     )
-    if not (scales := [scale for scale in found.scales[1:] if scale != RR]):
+    if not (scales := [scale for scale in found.scales[1:] if scale not in (RR, found.grouped_on)]):
         return
     tables = [found.subgroups(scale).to_dict("records") for scale in scales]
     yield Table(

@@ -3,37 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags
-from fddstat._utils.checks import check_choice
 from fddstat._utils.errors import InputError
-from fddstat._utils.messages import arg, constant
-from fddstat._utils.wording import listed
+from fddstat._utils.messages import arg
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.data.tables.cohort import Cohort
-from fddstat.fitting.fit import kept, once
-from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
 from fddstat.results.patients.effects import as_ratios
 
 
-def average_effect(query: Query, target: Target, level: float = 0.95, subset: Any = None) -> EffectTest:
+def average_effect(query: Query, target: Target, level: float = 0.95) -> EffectTest:
     """The same for both methods and both estimators, since it rests on the nuisance models alone."""
     check_level(level)
     check_clusters(query.fit.cohort)
-    if subset is None:
-        found = overall_effect(query, target)
-    elif isinstance(subset, str):
-        check_choice("subset", subset, ("treated", "overlap"))
-        found = query.comparison(target).for_population(subset, query.nuisance.propensity.chance).average()
-    else:
-        found = group_effect(query, target, _checked_subset(query, target, subset))
-    return replace(on_scale(found, target, level), **target.about)
+    return replace(on_scale(query.average(target), target, level), **target.about, **query.population.about)
 
 
 def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool = True) -> EffectTest:
@@ -51,19 +39,6 @@ def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool =
     return replace(test, estimate=estimate, std_error=error, lower=lower, upper=upper)
 
 
-def overall_effect(query: Query, target: Target) -> Coefficient:
-    """As a loss."""
-    key = ("average", target.key)
-    return once(query.fit, key, lambda: query.comparison(target).average().times(1))
-
-
-def group_effect(query: Query, target: Target, rows: Flags) -> Coefficient:
-    """The effect, as a loss, in a group of training patients that covariates define."""
-    # A report shows the same groups several times, as ratios and as their logs.
-    key = ("group", target.key, np.packbits(rows).tobytes())
-    return kept(query.fit, key, lambda: query.comparison(target).take(rows).average())
-
-
 def score_series(query: Query, target: Target) -> pd.Series:
     """A patient whose stratum has one arm has none."""
     if target.window is None or target.scale.is_ratio:
@@ -78,37 +53,11 @@ def score_series(query: Query, target: Target) -> pd.Series:
 
 def why_not_compared(cohort: Cohort, target: Target, rows: Flags) -> str:
     """A ratio needs both arms of a stratum among the rows. The scores need them only in the stratum."""
-    compared = cohort.take(rows).compared if target.window is None else cohort.compared[rows]
+    is_conditional = target.window is None and not cohort.outcome.is_collapsible
+    compared = cohort.take(rows).compared if is_conditional else cohort.compared[rows]
     if len(np.unique(cohort.treated[rows][compared])) == 2:
         return ""
     return "Not compared: none of its strata has both arms."
-
-
-def _checked_subset(query: Query, target: Target, subset: Any) -> Flags:
-    given, cohort = query.in_cohort_order(subset, str(arg.subset)), query.fit.cohort
-    if given.isna().any() or not given.isin([True, False]).all():
-        raise InputError(
-            f"{arg.subset} takes {constant(True)} or {constant(False)} for every training patient, or "
-            "'treated' or 'overlap'. Say which side any missing values belong to."
-        )
-    rows = given.to_numpy(bool)
-    if not rows.any():
-        raise InputError(f"{arg.subset} is empty: it is {constant(False)} for every training patient.")
-    if np.ptp(cohort.treated[rows]) == 0:
-        raise InputError(
-            f"{arg.subset} holds only arm {listed([query.study.arms[int(cohort.treated[rows][0])]])}, so "
-            "there is nothing to compare. Define it by covariates alone. For the effect among the treated, "
-            f"use {arg.subset('treated')}."
-        )
-    if why_not_compared(cohort, target, rows):
-        raise InputError(
-            f"No stratum has both arms within {arg.subset}, so they cannot be compared there. Widen it."
-        )
-    check_clusters(cohort.take(rows))
-    check_not_outcome(cohort, rows, str(arg.subset))
-    if target.window is not None and (why := unobserved_stretch(query.study, target.window, rows)):
-        raise InputError(f"{arg.subset} says nothing of {arg.horizon(target.window.horizon)}. {why}")
-    return rows
 
 
 def check_not_outcome(cohort: Cohort, rows: Flags, name: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import chdtrc, stdtr
 
-from fddstat._utils.arrays import Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import call
 from fddstat._utils.parallel import single_threaded_blas
@@ -24,11 +24,35 @@ from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.averages.projection import MOST_VALUES, training_column
 from fddstat.results.patients.effects import COLUMNS
 
-# The knots' quantiles, keyed by the fewest events that they need. More knots follow finer shapes, and noise.
-KNOTS = {150: (0.05, 0.35, 0.65, 0.95), 60: (0.1, 0.5, 0.9), 20: (0.1, 0.9)}
-# The marker is winsorised by this share of the patients at each end, and the curve stops there.
-TAIL = 0.02
+# The knots of the test that the curve is flat, keyed by the events that they need.
+LEAST_KNOTS = {150: 4, 60: 3, 20: 2}
+# The numbers of knots that are tried, and the events that each knot needs.
+KNOT_COUNTS, KNOT_EVENTS = (2, 3, 4, 5, 7, 9, 12), 20
+# The chi-square that a knot must add. Akaike's 2 would more often widen the band of a straight line.
+KNOT_PENALTY = 3
+# The curve stops this share of the patients from each end. The marker is winsorised further out, since those
+# beyond would bend the curve's ends.
+TAIL, WINSORISED = 0.02, 0.005
 POINTS = 50
+
+
+class _Spline(NamedTuple):
+    """Its terms but the constant, at the patients and at the knots: uncorrelated, and of unit spread."""
+
+    knots: Floats
+    shapes: Floats
+    at_knots: Floats
+
+    @classmethod
+    def of(cls, values: Floats, count: int) -> _Spline:
+        """The knots are at Harrell's quantiles."""
+        outer = 0.1 if count <= 3 else 0.05 if count <= 6 else 0.025
+        knots = np.unique(np.quantile(values, np.linspace(outer, 1 - outer, count), method="inverted_cdf"))
+        knots = knots if len(knots) > 1 else np.array([values.min(), values.max()])
+        shapes = _basis(knots, values)[1:]
+        centre = shapes.mean(axis=1, keepdims=True)
+        whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(shapes))))
+        return cls(knots, whiten @ (shapes - centre), whiten @ (np.eye(len(knots))[1:] - centre))
 
 
 def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> pd.DataFrame:
@@ -42,26 +66,35 @@ def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> 
     check_clusters(cohort.take(seen))
     comparison, values = query.comparison(target).take(seen), marker.to_numpy(float)[seen]
     by_arm = cohort.by_arm(cohort.outcome.effective_events_for(target) * seen)
-    shares = next((each for least, each in KNOTS.items() if 4 * min(by_arm) >= least <= sum(by_arm)), None)
-    if shares is None:
+    fewest = next(
+        (each for least, each in LEAST_KNOTS.items() if 4 * min(by_arm) >= least <= sum(by_arm)), None
+    )
+    if fewest is None:
         raise InputError(
-            f"There is too little information for a curve along {listed([name])}: that needs {min(KNOTS)} "
-            f"events, or measured outcomes, with a quarter of them in each arm. Use {call.average_effect}."
+            f"There is too little information for a curve along {listed([name])}: that needs "
+            f"{min(LEAST_KNOTS)} events, or measured outcomes, with a quarter of them in each arm. Use "
+            f"{call.average_effect}."
         )
     ends = np.quantile(values, [TAIL, 1 - TAIL], method="inverted_cdf")
-    knots = np.unique(np.quantile(values, shares, method="inverted_cdf"))
-    if (knots := knots if len(knots) > 1 else np.unique(ends)).size < 2:
+    if np.ptp(ends) == 0:
         raise InputError(f"Nearly all patients have one value of {listed([name])}. Use {call.subgroups}.")
-    shapes, grid = _basis(knots, values.clip(*ends))[1:], np.linspace(ends[0], ends[1], POINTS)
-    centre = shapes.mean(axis=1, keepdims=True)
-    # Uncorrelated and of unit spread, as the regression expects.
-    whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(shapes))))
-    shapes, at_knots = (whiten @ (each - centre) for each in (shapes, np.eye(len(knots))[1:]))
+    most = max(min(sum(by_arm), 4 * min(by_arm)) // KNOT_EVENTS, fewest)
+    grid = np.linspace(ends[0], ends[1], POINTS)
+    # In a skewed marker's tail, a few patients would otherwise carry the curve.
+    reach = ends + np.ptp(ends) * np.array([-1, 1]) / 6
+    values = values.clip(
+        *np.quantile(values, [WINSORISED, 1 - WINSORISED], method="inverted_cdf").clip(*reach)
+    )
     with single_threaded_blas():
+        null = query.comparison(target).null_scores()
+        counts = [count for count in KNOT_COUNTS if count <= most]
+        scores = {count: _Scores.of(null, _Spline.of(values, count).shapes, seen) for count in counts}
+        dispersion = scores[counts[-1]].dispersion
+        best = max(counts, key=lambda count: scores[count].gain / dispersion - KNOT_PENALTY * count)
+        # The best fit has a bias as large as its error. With twice the knots, the band can ignore the bias.
+        knots, shapes, at_knots = _Spline.of(values, min(2 * best + 1, most))
         found = comparison.regress(_with_constant(shapes), _with_constant(at_knots).T)
-        everyone = np.zeros((len(shapes), len(cohort)))
-        everyone[:, seen] = shapes
-        p_value = _flatness_test(query.comparison(target).null_scores(), everyone, seen * 1.0)
+    p_value = scores[fewest].p_value
     table = _band(found, covariance_of(found, comparison.cluster), _basis(knots, grid), target, level)
     table.insert(0, "value", grid)
     table.attrs.update(p_value=p_value, covariate=name, patients=int(seen.sum()), knots=knots.tolist())
@@ -101,17 +134,40 @@ def _with_constant(terms: Floats) -> Floats:
     return np.vstack([np.ones(terms.shape[1]), terms])
 
 
-def _flatness_test(null: NullScores, shapes: Floats, seen: Floats) -> float:
-    """The p-value of a score test that the curve is flat. It holds its size with fewer events than Wald's."""
-    weights = null.information * seen
-    shapes = (shapes - (shapes @ weights / weights.sum())[:, None]) * seen
-    if null.unit is None:
-        covariance = (shapes * null.variance) @ shapes.T
-    else:
-        totals = np.array([np.bincount(null.unit, shape * null.score) for shape in shapes])
-        covariance = totals @ totals.T
-    score = shapes @ null.score
-    return float(chdtrc(len(score), score @ np.linalg.pinv(covariance, hermitian=True) @ score))
+class _Scores(NamedTuple):
+    """The scores of a spline's terms at a flat curve, with their information and their robust covariance."""
+
+    score: Floats
+    information: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, null: NullScores, terms: Floats, seen: Flags) -> _Scores:
+        weights, shapes = null.information * seen, np.zeros((len(terms), len(seen)))
+        shapes[:, seen] = terms
+        shapes = (shapes - (shapes @ weights / weights.sum())[:, None]) * seen
+        if null.unit is None:
+            covariance = (shapes * null.variance) @ shapes.T
+        else:
+            totals = np.array([np.bincount(null.unit, shape * null.score) for shape in shapes])
+            covariance = totals @ totals.T
+        return cls(shapes @ null.score, (shapes * weights) @ shapes.T, covariance)
+
+    @property
+    def p_value(self) -> float:
+        """That the curve is flat. A score test holds its size with fewer events than Wald's."""
+        statistic = self.score @ np.linalg.pinv(self.covariance, hermitian=True) @ self.score
+        return float(chdtrc(len(self.score), statistic))
+
+    @property
+    def gain(self) -> float:
+        """Twice the log likelihood that the terms add."""
+        return float(self.score @ np.linalg.pinv(self.information, hermitian=True) @ self.score)
+
+    @property
+    def dispersion(self) -> float:
+        ratio = np.linalg.pinv(self.information, hermitian=True) @ self.covariance
+        return float(np.trace(ratio)) / len(self.score) + 1e-300
 
 
 def _band(

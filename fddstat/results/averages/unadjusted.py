@@ -14,6 +14,7 @@ from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.causal.few_events import TwoArms
 from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.designs import uneven_allocation
 from fddstat.fitting.fit import kept
 from fddstat.fitting.follow_up import checked_window, default_start, horizon_of_both_arms
 from fddstat.fitting.query import Query
@@ -73,11 +74,12 @@ def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
 def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
     """The comparison as a loss, and each arm's own value where the scale has one."""
     cohort, window, ratio = _as_sampled(query), target.window, target.scale.is_ratio
-    outcome, weights, arms = (
+    pooled, outcome, arms = (
+        _standardised(query),
         cohort.outcome,
-        cohort.design.weights,
         np.array([1 - cohort.treated, cohort.treated]),
     )
+    weights = pooled.design.weights
     found: Coefficient | None = None
     if window is None or target.scale == outcome.scales[0]:
         own, ties = replace(cohort, outcome=outcome.of_cause(target.cause)), query.fit.settings.ties
@@ -89,8 +91,8 @@ def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
         losses = arms @ (weights * outcome.value) / (arms @ (weights * exposure))
         found = found or classical.mantel_haenszel(outcome, cohort.treated, cohort.design, ratio=ratio)
     elif window is not None and isinstance(outcome, Survival):
-        curves = [classical.curve_loss(outcome, cohort.design, weights * arm, window) for arm in arms]
-        found, losses = classical.curve_gap(cohort, *curves, ratio=ratio), np.array([c.value for c in curves])
+        curves = [classical.curve_loss(outcome, pooled.design, weights * arm, window) for arm in arms]
+        found, losses = classical.curve_gap(pooled, *curves, ratio=ratio), np.array([c.value for c in curves])
     assert found is not None
     if window is None:
         return found, losses
@@ -102,9 +104,29 @@ def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
 
 
 def _as_sampled(query: Query) -> Cohort:
-    """Without weights that the user did not give, as those to a cohort of more arms."""
-    cohort = query.fit.cohort
-    return cohort if query.study.roles.weights else cohort.with_design(weights=np.ones(len(cohort)))
+    """With the user's weights alone, but for a trial of several arms, whose strata count alike in each."""
+    cohort, among, roles = query.fit.cohort, query.study.among_arms, query.study.roles
+    weights = cohort.design.weights
+    if among is not None and (roles.randomised or roles.weights):
+        weights = weights * (among.overlap if roles.randomised else among.inclusion)
+    elif not roles.weights:
+        weights = np.ones(len(cohort))
+    return cohort.with_design(weights=weights / weights.mean())
+
+
+def _allocation(query: Query) -> Floats | None:
+    return uneven_allocation(_as_sampled(query).design, query.fit.cohort.treated.astype(np.intp))
+
+
+def _standardised(query: Query) -> Cohort:
+    """Weighted so that each arm has the same mix of strata, where pooling them would confound the arms."""
+    cohort, shares = _as_sampled(query), _allocation(query)
+    if query.study.among_arms is not None and query.study.roles.randomised:
+        cohort = query.fit.cohort
+    if shares is None:
+        return cohort
+    weights = cohort.design.weights * cohort.compared / np.where(cohort.treated > 0, shares[1], shares[0])
+    return cohort.with_design(weights=weights / weights.mean())
 
 
 def _measure(query: Query, target: Target, level: float) -> Row:
@@ -119,7 +141,11 @@ def _measure(query: Query, target: Target, level: float) -> Row:
 
 def _strata_note(query: Query, stratified: bool) -> str:
     strata = query.study.roles.strata
-    return "" if not strata else f"Stratified by {listed(strata)}." if stratified else "All strata together."
+    if not strata or stratified:
+        return f"Stratified by {listed(strata)}." * bool(strata)
+    if _allocation(query) is None:
+        return "All strata together."
+    return f"Standardised over the strata of {listed(strata)}, whose allocation differs."
 
 
 def _log_rank(cohort: Cohort, outcome: Survival) -> Row:
@@ -137,7 +163,7 @@ def _log_rank(cohort: Cohort, outcome: Survival) -> Row:
 
 def _median(query: Query, outcome: Survival, window: Window, level: float) -> Row:
     """The difference's interval combines the arms' own, as Newcombe's does for two risks."""
-    cohort = _as_sampled(query)
+    cohort = _standardised(query)
     control, treated = (
         classical.median_time(outcome, cohort.design, cohort.design.weights * arm, window, level)
         for arm in (1 - cohort.treated, cohort.treated)
@@ -166,7 +192,7 @@ def sources(query: Query) -> dict[str, str]:
         given["log-rank test"] = "statsmodels" * (
             design.cluster is None and libraries.has_log_rank(outcome, design)
         )
-        given["curves"] = "scikit-survival" * libraries.has_curves(outcome, design)
+        given["curves"] = "scikit-survival" * libraries.has_curves(outcome, _standardised(query).design)
     elif RR in outcome.scales:
         given["Mantel-Haenszel risk ratio"] = "statsmodels" * bool(np.ptp(design.weights) == 0)
     return {part: library or "fddstat" for part, library in given.items()}

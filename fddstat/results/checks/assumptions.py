@@ -8,7 +8,6 @@ import pandas as pd
 from fddstat._utils.messages import arg, spell
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed, p_text, share_text
-from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.outcomes.binary import Binary
@@ -18,7 +17,7 @@ from fddstat.results.checks.balance import Balance, raw_balance, weighted_balanc
 from fddstat.results.checks.e_value import LOG_RATIO_PER_DEVIATION, e_value
 from fddstat.results.checks.proportional import Change, drift, prognosis_change
 from fddstat.results.checks.study_checks import CHECKS, Check, study_checks
-from fddstat.results.checks.support import extreme_propensity, propensity_limits
+from fddstat.results.checks.support import propensity_limits, without_overlap
 
 MOST_WITHOUT_OVERLAP = 0.05
 FEW_EVENTS = 30
@@ -37,7 +36,7 @@ def assumptions(query: Query) -> pd.DataFrame:
 
 def checks(query: Query) -> list[Check]:
     """The checks that apply to this fit, the gravest first. They concern the training patients."""
-    return once(query.fit, "checks", lambda: _run_checks(query))
+    return once(query.fit, ("checks", query.population.name), lambda: _run_checks(query))
 
 
 def _run_checks(query: Query) -> list[Check]:
@@ -66,10 +65,7 @@ def hazards_change(query: Query) -> bool:
 
 def _overlap(query: Query) -> Check:
     """Positivity: the share of patients whose propensity score is extreme."""
-    fit = query.fit
-    extreme = extreme_propensity(fit, query.propensity)
-    share = float(np.average(extreme, weights=fit.cohort.design.weights))
-    low, high = propensity_limits(fit)
+    share, (low, high) = without_overlap(query), propensity_limits(query.fit)
     fact = (
         f"the chance of treatment is below {low:.2g} or above {1 - float(f'{1 - high:.2g}'):g} "
         f"for {share_text(share)} of patients"
@@ -167,15 +163,14 @@ def _hidden_confounding(query: Query) -> Check:
     outcome = query.fit.cohort.outcome
     # Only a hazard ratio needs converting by the share of events.
     scale, share, factor = outcome.scale(), 0.0, 1.0
+    target = Target(scale, Window(np.inf, bound=outcome.most) if scale.absolute else None)
     if isinstance(outcome, Binary):
-        estimand = query.comparison(Target(scale := RR, Window(np.inf)))
-    else:
-        estimand = ratio(query.nuisance)
+        target = Target(scale := RR, Window(np.inf))
     if scale == LOG_HR:
-        share = float(np.average(estimand.effective_events, weights=estimand.design.weights))
+        share = float(np.average(outcome.effective_events, weights=query.fit.cohort.design.weights))
     elif scale == MEAN_DIFFERENCE:
         factor = LOG_RATIO_PER_DEVIATION / outcome.unit
-    test = estimand.average().test(0.95)
+    test = query.average(target).test(0.95)
     value, limit = e_value(factor * test.estimate, share), factor * min(abs(test.lower), abs(test.upper))
     of_interval = (
         f", and {e_value(limit, share):.2f} to bring its 95% interval to no effect"
@@ -184,8 +179,8 @@ def _hidden_confounding(query: Query) -> Check:
     )
     message = (
         f"If treatment was not randomised, a hidden confounder would need a risk ratio of {value:.2f} with "
-        f"both treatment and {outcome.nouns.outcome} to explain away the average {scale.title} (its "
-        f"E-value){of_interval}."
+        f"both treatment and {outcome.nouns.outcome} to explain away the average {scale.title}"
+        f"{f' in {query.population.name}' * (query.within is not None)} (its E-value){of_interval}."
     )
     return Check("e_value", value, False, message)
 

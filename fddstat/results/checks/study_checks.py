@@ -19,6 +19,7 @@ from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.results.checks import study_signs as signs
+from fddstat.results.checks.hidden_modifier import hidden_modifier
 from fddstat.results.checks.study_signs import FollowUp, Sign, about, strongest
 
 LEVEL = 0.001
@@ -286,6 +287,22 @@ def _possible_sites(study: Study) -> Iterator[tuple[str, Ints]]:
         yield roles.cluster, cluster
 
 
+def _hidden_modifier(query: Query) -> Finding:
+    if (sign := hidden_modifier(query)) is None:
+        return None
+    roles = query.study.roles
+    columns = listed([*roles.adjust, *roles.strata * query.fit.cohort.design.has_small_strata])
+    return (
+        sign,
+        lambda patients, average, title: (
+            f"Patients' own estimates contradict the average: they lie "
+            f"{'above' if patients > average else 'below'} its {title} of {number(average)}. Something in "
+            f"{columns} seems both to steer who is treated and to change the effect. Name it in "
+            f"{arg.covariates}, or rely on the average alone."
+        ),
+    )
+
+
 def _case_control(query: Query) -> Finding:
     found = sampling.case_control(query.study)
     return None if found is None else (Sign(found[0]), lambda: found[1])
@@ -299,5 +316,6 @@ CHECKS: dict[str, tuple[Callable[[Query], Finding], float, str]] = {
     "time_origin": (_time_origin, LEVEL, "a time with no origin"),
     "time_units": (_time_units, LEVEL, "arms timed in different units"),
     "site_confounding": (_sites, LEVEL, "confounding by a site"),
+    "hidden_modifier": (_hidden_modifier, LEVEL, "a modifier among the columns to adjust for"),
     "case_control": (_case_control, sampling.LEVEL, "sampling on the outcome"),
 }

@@ -11,16 +11,17 @@ import numpy as np
 
 from fddstat._utils.arrays import Flags, Floats
 from fddstat._utils.parallel import single_threaded_blas
-from fddstat.fitting.fit import Fit, once
+from fddstat.fitting.fit import Fit, kept, once
 from fddstat.fitting.query import Query
 from fddstat.results.checks.regions import gather_regions, region_of
-from fddstat.results.checks.unusual import TrainingSample, training_sample
+from fddstat.results.checks.unusual import training_sample
 
 EXTREME_PROPENSITY = 0.05
 LEAST_NEARBY_EVENTS = 5
 
 REASONS = {
     "propensity": "similar patients almost always get the same arm",
+    "stratum": "the patient's stratum had only one of the arms",
     "events": "an arm has too few events among similar patients",
     "unusual": "the covariates are unlike those of the training patients",
     "disconnected": "the patient lies in a small, disconnected component of the similarity graph",
@@ -32,7 +33,6 @@ REASONS = {
 class _Coverage:
     """What the training patients cover. Flags are for the landmarks: True where a patient is unsupported."""
 
-    training_sample: TrainingSample
     few_events: Flags
     cut_off: Flags
 
@@ -50,10 +50,7 @@ def reasons(query: Query) -> dict[str, Flags]:
 def _reasons(query: Query) -> dict[str, Flags]:
     fit, x = query.fit, query.x
     with single_threaded_blas():
-        coverage = once(fit, "coverage", lambda: _coverage(fit))
-        unusual = coverage.training_sample.is_far(x, query.workers)
-        if query.table is not None:
-            unusual |= query.study.encoder.beyond_range(query.table) | query.in_unseen_stratum
+        coverage = once(fit, "coverage", lambda: _Coverage(_few_events(fit), _cut_off(fit)))
         few_events, cut_off = query.estimates.flagged.copy(), np.zeros(len(x), dtype=bool)
         if coverage.few_events.any():
             few_events |= coverage.few_events[region_of(fit, x)]
@@ -61,11 +58,22 @@ def _reasons(query: Query) -> dict[str, Flags]:
             cut_off = coverage.cut_off[fit.metric.diffusion.walk.nearest(fit.metric.widen(x))]
         return {
             "propensity": extreme_propensity(fit, query.propensity),
+            "stratum": query.in_stratum_of_one_arm,
             "events": few_events,
-            "unusual": unusual,
+            "unusual": is_unusual(query) | query.in_unseen_stratum,
             "disconnected": cut_off,
             "one_arm": _mostly_one_arm(query),
         }
+
+
+def is_unusual(query: Query) -> Flags:
+    """Whose covariates are unlike those of the training patients."""
+    fit = query.fit
+    with single_threaded_blas():
+        rng = np.random.default_rng(fit.settings.random_state)
+        sample = kept(fit, "training sample", lambda: training_sample(fit.cohort.x, rng))
+        far = sample.is_far(query.x, query.workers)
+    return far if query.table is None else far | query.study.encoder.beyond_range(query.table)
 
 
 def propensity_limits(fit: Fit) -> tuple[float, float]:
@@ -79,9 +87,10 @@ def extreme_propensity(fit: Fit, propensity: Floats) -> Flags:
     return (propensity < low) | (propensity > high)
 
 
-def _coverage(fit: Fit) -> _Coverage:
-    rng = np.random.default_rng(fit.settings.random_state)
-    return _Coverage(training_sample(fit.cohort.x, rng), _few_events(fit), _cut_off(fit))
+def without_overlap(query: Query) -> float:
+    """The share of the training patients whose propensity is extreme."""
+    extreme = extreme_propensity(query.fit, query.propensity)
+    return float(np.average(extreme, weights=query.fit.cohort.design.weights))
 
 
 def _few_events(fit: Fit) -> Flags:

@@ -173,5 +173,5 @@ def _slope(query: Query, target: Target) -> Coefficient:
             probes = fit.effect.predict(fit.cohort.x[:: max(len(fit.cohort) // _PROBES, 1)], workers)
         if np.ptp(probes) <= NO_SPREAD:
             return NO_SLOPE
-    forecasts = sequential_forecasts(fit, workers, window)
+    forecasts = sequential_forecasts(fit, workers, target)
     return calibration_slope(query.comparison(target).take(forecasts.rows), forecasts)

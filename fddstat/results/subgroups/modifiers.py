@@ -20,6 +20,7 @@ from fddstat.results.heterogeneity.importance import folder_name
 from fddstat.results.heterogeneity.omnibus import scan_of
 from fddstat.results.heterogeneity.scan import FOLDER, SIZE, WAVE, Scan
 from fddstat.results.heterogeneity.score_test import CandidateSet, Statistics, calibrated, score_test
+from fddstat.results.subgroups.rules import is_site
 
 # A covariate's own test gives this weight to its linear terms, and the rest to its thresholds and its square.
 LINEAR_SHARE = 0.75
@@ -40,7 +41,8 @@ class Modifier:
     `covariates` are positions among the encoder's names. `p_value` is adjusted for the whole search, and
     `p_alone` is as if no other covariate were tried. `statistic` ranks it, the least first. `candidate` is
     the one that `pattern` describes, if it acts alone. `turns` marks a pattern that is not monotone: it sets
-    a covariate's middle against its two sides.
+    a covariate's middle against its two sides. `is_site` marks a factor of many levels, which names none of
+    them.
     """
 
     name: str
@@ -51,18 +53,21 @@ class Modifier:
     statistic: float
     candidate: int | None = None
     turns: bool = False
+    is_site: bool = False
 
 
 @dataclass(frozen=True)
 class _Wording:
-    """How to word a pattern: the user's labels, and `harm`, the sign of a score that means harm."""
+    """How to word a pattern: the user's labels, its `subject`, and the sign of a score where that falls."""
 
     words: Words
-    harm: int
+    falls: int
+    subject: str = "benefit"
+    sizes: tuple[str, str] = ("smaller", "greater")
 
     def together(self, name: str, others: list[str]) -> str:
         first, *rest = map(self.words.column, (name, *others))
-        return f"benefit depends on {first} together with {' and '.join(rest)}"
+        return f"{self.subject} depends on {first} together with {' and '.join(rest)}"
 
 
 def modifiers(query: Query, target: Target) -> pd.DataFrame:
@@ -79,11 +84,19 @@ def modifiers(query: Query, target: Target) -> pd.DataFrame:
     )
 
 
-def ranked_modifiers(query: Query, target: Target, words: Words = _PLAIN) -> list[Modifier]:
-    """The modifiers, the strongest first, with their patterns written in the labels of `words`."""
-    found, key = scan_of(query, target), ("modifiers", target.key, words.labels)
+def ranked_modifiers(
+    query: Query, target: Target, words: Words = _PLAIN, *, of_ratio: bool = False
+) -> list[Modifier]:
+    """The modifiers, the strongest first, with their patterns written in the labels of `words`.
+
+    With `of_ratio` a pattern speaks of the ratio and not of benefit, which need not follow it.
+    """
+    found, wording = scan_of(query, target), _Wording(words, target.harm)
+    if of_ratio:
+        wording = _Wording(words, -1, f"the {target.scale.title}", ("lower", "higher"))
     with single_threaded_blas():
-        return kept(query.fit, key, lambda: _rank(query, found, _Wording(words, target.harm)))
+        key = ("modifiers", target.key, words.labels, of_ratio)
+        return kept(query.fit, key, lambda: _rank(query, found, wording))
 
 
 def _rank(query: Query, found: Scan, wording: _Wording) -> list[Modifier]:
@@ -121,7 +134,10 @@ def _covariates(query: Query, found: Scan, alone: Floats, wording: _Wording) -> 
         p_value = float(calibrated(own[best], found.test.null))
         p_alone = min(_p_alone(found, single), p_value)
         turns = candidate is not None and found.kind[candidate] in (SQUARE, MIDDLE, BAND)
-        ranked.append(Modifier(name, (j,), p_value, p_alone, pattern, own[best], candidate, turns))
+        if site := is_site(column := query.study.covariates[name]):
+            levels = len(column.cat.categories)
+            pattern = f"{wording.subject} varies among the {levels:,} levels of {wording.words.column(name)}"
+        ranked.append(Modifier(name, (j,), p_value, p_alone, pattern, own[best], candidate, turns, site))
     return ranked
 
 
@@ -148,8 +164,8 @@ def _folders(query: Query, found: Scan, alone: Floats, wording: _Wording) -> lis
     for k, members in zip(np.flatnonzero(found.kind == FOLDER), found.folders, strict=True):
         name = folder_name([names[j] for j in members])
         pattern = (
-            f"benefit {'falls' if wording.harm * z[k] > 0 else 'rises'} with the mean of {len(members)} "
-            f"correlated covariates ({name})"
+            f"{wording.subject} {'falls' if wording.falls * z[k] > 0 else 'rises'} with the mean of "
+            f"{len(members)} correlated covariates ({name})"
         )
         p_value = float(calibrated(alone[k], found.test.null))
         p_alone = min(float(2 * ndtr(-abs(z[k]))), p_value)
@@ -226,26 +242,29 @@ def _p_alone(found: Scan, single: Ints) -> float:
 
 
 def _pattern(query: Query, found: Scan, k: int, wording: _Wording) -> str:
-    cohort, candidates, rises = query.fit.cohort, found.candidates, wording.harm * found.statistics.z[k] < 0
+    cohort, candidates, rises = query.fit.cohort, found.candidates, wording.falls * found.statistics.z[k] < 0
     feature = int(candidates.features()[0, k])
     column, values = query.study.covariates.iloc[:, cohort.source[feature]], cohort.x[:, feature]
-    name, more = wording.words.column(str(column.name)), "greater" if rises else "smaller"
+    name, more = wording.words.column(str(column.name)), wording.sizes[bool(rises)]
     highest = column.iloc[int(values.argmax())]
     if candidates.kind[k] == SQUARE:
-        return f"benefit is {more} at both extremes of {name} than between them"
+        return f"{wording.subject} is {more} at both extremes of {name} than between them"
     if candidates.kind[k] in (CUT, MIDDLE, BAND):
         low, high = (
             _value(column[values <= candidates.knot[factor]].dropna().max())
             for factor in (candidates.first[k], candidates.second[k])
         )
         top = "" if candidates.kind[k] == CUT else f" but at most {high}"
-        return f"benefit is {more} where {name} is above {low}{top}"
+        return f"{wording.subject} is {more} where {name} is above {low}{top}"
     if pd.isna(highest):
-        return f"benefit is {more} where {name} is missing"
+        return f"{wording.subject} is {more} where {name} is missing"
     is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
     if is_unordered or column.nunique() <= 2:
-        return f"benefit is {more} where {name} is {wording.words.level(str(column.name), _value(highest))}"
-    return f"benefit {'rises' if rises else 'falls'} with {name}"
+        return (
+            f"{wording.subject} is {more} where {name} is "
+            f"{wording.words.level(str(column.name), _value(highest))}"
+        )
+    return f"{wording.subject} {'rises' if rises else 'falls'} with {name}"
 
 
 def _value(value: Any) -> str:

@@ -22,7 +22,6 @@ from fddstat.outcomes.scales import Target
 from fddstat.results.averages.average import (
     check_clusters,
     check_not_outcome,
-    group_effect,
     on_scale,
     why_not_compared,
 )
@@ -60,11 +59,17 @@ def subgroups(query: Query, by: Any, target: Target, level: float) -> pd.DataFra
     check_level(level)
     check_clusters(query.fit.cohort)
     tables = [_table(query, target, level, grouping) for grouping in _groupings(query, by)]
-    return query.labelled(pd.concat(tables, ignore_index=True))
+    table = pd.concat(tables, ignore_index=True).assign(population=query.population.name)
+    return query.labelled(table)
 
 
 def _groupings(query: Query, by: Any) -> list[Grouping]:
     if isinstance(by, pd.Series) or _has_a_label_for_each_patient(query, by):
+        if query.population.sample is not None:
+            raise InputError(
+                f"Labels for the study's patients say nothing of those in {arg.population}. Name covariates "
+                f"in {arg.by}."
+            )
         name = "group" if getattr(by, "name", None) is None else str(by.name)
         return [_levels(name, query.in_cohort_order(by, f"the labels {listed([name])}"))]
     if isinstance(by, Mapping):
@@ -89,8 +94,9 @@ def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
     """Group by a covariate: at `cuts`, or else by its levels or at round numbers near its tertiles."""
     column = training_column(query, name)
     name, is_factor = str(column.name), isinstance(column.dtype, pd.CategoricalDtype)
+    values = _in_population(query, column)
     if cuts is None and (is_factor or column.nunique() <= MOST_VALUES):
-        return _levels(name, column)
+        return _levels(name, values)
     if is_factor:
         raise InputError(
             f"Column {listed([name])} holds categories, so it cannot be cut. Name it without cuts."
@@ -110,8 +116,17 @@ def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
         raise InputError(f"The cuts for {listed([name])} must be one or more numbers, in its own units.")
     bins = Bins(name, np.unique(edges[np.isfinite(edges)]).astype(float), (), True, True)
     labels = [bins.condition(np.array([code])) for code in range(bins.count - 1)]
-    codes = np.where(column.isna(), -1, bins.codes(column))
+    codes = np.where(values.isna(), -1, bins.codes(values))
     return Grouping.of(name, codes, labels, True)
+
+
+def _in_population(query: Query, column: pd.Series) -> pd.Series:
+    """A column of the study's patients, followed by its values in any other sample."""
+    if (sample := query.population.sample) is None:
+        return column
+    if column.name not in sample.covariates or sample.covariates[column.name].isna().all():
+        raise InputError(f"{arg.population} has no values of {listed([str(column.name)])} to group by.")
+    return pd.concat([column, sample.covariates[column.name]], ignore_index=True)
 
 
 def _levels(name: str, values: pd.Series) -> Grouping:
@@ -136,14 +151,14 @@ def _levels(name: str, values: pd.Series) -> Grouping:
 def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd.DataFrame:
     name, groups = grouping.name, grouping.groups
     members = [groups.codes == code for code in range(len(groups.categories))]
-    check_not_outcome(query.fit.cohort, members[0], listed([name]))
+    check_not_outcome(query.fit.cohort, members[0][: len(query.fit.cohort)], listed([name]))
     table, found = group_table(query, target, level, members)
-    shrunken, interaction, trend = np.full((3, len(members)), np.nan), np.nan, np.nan
+    shrunken, (interaction, trend, spread) = np.full((3, len(members)), np.nan), np.full(3, np.nan)
     if found:
         places, estimates = np.array(list(found)), np.array([each.estimate for each in found.values()])
         covariance = _covariance(query, [members[k] for k in found], list(found.values()))
         unit, ordered = query.comparison(target).unit, places < grouping.in_order
-        losses = _shrunken(estimates, covariance.diagonal(), unit, level)
+        losses, spread = _shrunken(estimates, covariance.diagonal(), unit, level)
         shrunken[:, places] = losses if target.sign > 0 else -losses[[0, 2, 1]]
         interaction = _contrast_test(query, np.diff(np.eye(len(found)), axis=0), estimates, covariance)
         among = covariance[np.ix_(ordered, ordered)]
@@ -153,7 +168,7 @@ def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd
     table.insert(0, "covariate", name)
     table.insert(table.columns.get_loc("note"), "shrunken", shrunken[0])
     table.insert(table.columns.get_loc("note"), "p_interaction", interaction)
-    return table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend)
+    return table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend, spread=spread)
 
 
 def group_table(
@@ -175,10 +190,15 @@ def group_table(
         return {f"{prefix}patients": int(among.sum()), f"{prefix}events": seen}
 
     rows, found = [], {}
-    for number, inside in enumerate(members):
+    for number, group in enumerate(members):
+        inside, outside = np.split(group & query.population.rows, [len(cohort)])
         row = counts("", inside) | dict.fromkeys(COLUMNS, np.nan)
-        if not (note := _why_none(query, target, inside, events, least_events)):
-            found[number] = group_effect(query, target, inside)
+        is_absent = len(outside) > 0 and not outside.any()
+        note = (
+            "Nobody in the target." if is_absent else _why_none(query, target, inside, events, least_events)
+        )
+        if not note:
+            found[number] = query.average(target, group)
             row |= {name: getattr(on_scale(found[number], target, level), name) for name in COLUMNS}
         control, treated = (inside & (cohort.treated == arm) for arm in (0, 1))
         rows.append(row | {"note": note} | counts("control_", control) | counts("treated_", treated))
@@ -208,9 +228,9 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
 
 def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
     """The covariance of the groups' estimates: diagonal, unless they share clusters or matched sets."""
-    if (unit := query.fit.cohort.design.unit) is None:
+    if (unit := query.population.units(query.study)) is None:
         return np.diag([each.std_error**2 + 1e-300 for each in found])
-    return covariance_of(found, unit, members)
+    return covariance_of(found, unit, [group & query.population.rows for group in members])
 
 
 def _contrast_test(query: Query, contrasts: Floats, estimates: Floats, covariance: Floats) -> float:
@@ -227,10 +247,11 @@ def _slope(places: Ints, covariance: Floats) -> Floats:
     return (precision * (places - np.average(places, weights=precision)))[None]
 
 
-def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -> Floats:
+def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -> tuple[Floats, float]:
     """Shrinkage under a normal random-effects model: rows of posterior means, lower and upper limits.
 
-    The between-group standard deviation is integrated over a grid of its prior's quantiles.
+    The between-group standard deviation is integrated over a grid of its prior's quantiles. Its posterior
+    mean is returned too, unless there is one group.
     """
     spreads = unit * USUAL_SPREAD * ndtri(0.5 + (np.arange(100) + 0.5) / 200)
     # A heavy tail, so that a large and precise difference is hardly shrunk.
@@ -249,4 +270,4 @@ def _shrunken(estimates: Floats, variances: Floats, unit: float, level: float) -
         middle = (low + high) / 2
         below = chances @ ndtr((middle[:, None] - means) / errors) < tails
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.vstack([chances @ means, low])
+    return np.vstack([chances @ means, low]), float(chances @ spreads[:, 0]) if len(estimates) > 1 else np.nan

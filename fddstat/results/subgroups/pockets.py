@@ -17,7 +17,8 @@ from fddstat.causal.joint import holm
 from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
-from fddstat.results.averages.average import check_clusters, group_effect, overall_effect
+from fddstat.outcomes.scales import Target
+from fddstat.results.averages.average import check_clusters, on_scale
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import scan_of
 from fddstat.results.heterogeneity.scan import SIZE, Scan
@@ -41,15 +42,16 @@ class Pocket:
     effect: Coefficient
 
 
-def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
+def pockets(query: Query, target: Target, level: float = 0.95) -> pd.DataFrame:
     """A row for each pocket of the training patients, most benefit first."""
     check_level(level)
-    found, target, trusted = find_pockets(query), resolve_target(query), supported(query)
-    tests = pd.DataFrame([vars(pocket.effect.test(level)) for pocket in found])
+    found, trusted = find_pockets(query, target), supported(query)
+    tests = pd.DataFrame([vars(on_scale(pocket.effect, target, level)) for pocket in found])
     p_value, tally = holm(tests["p_value"].to_numpy()), query.fit.cohort.outcome.tally(target)
-    helps = target.scale.benefit * tests["estimate"] > 0
+    helps = target.scale.benefit * (tests["estimate"] - target.scale.is_ratio) > 0
     patients = [int(pocket.inside.sum()) for pocket in found]
     events = [np.nan if tally is None else int(tally @ pocket.inside) for pocket in found]
+    belongs = np.maximum(query.population.members(query.study), 1e-12)
     name = target.scale.title.replace(" ", "_")
     ratios = {name: "estimate", f"{name}_lower": "lower", f"{name}_upper": "upper"}
     ratios = {column: np.exp(tests[logged]) for column, logged in ratios.items() if target.scale.is_log}
@@ -66,7 +68,7 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
             # No patient is held out: the estimates are corrected for selection instead.
             "held_out_patients": patients,
             "held_out_events": events,
-            "supported_share": [float(trusted[pocket.inside].mean()) for pocket in found],
+            "supported_share": [np.average(trusted, weights=belongs * pocket.inside) for pocket in found],
             **ratios,
         }
     )
@@ -75,33 +77,35 @@ def pockets(query: Query, level: float = 0.95) -> pd.DataFrame:
 
 def pocket_numbers(query: Query) -> Ints:
     """Each training patient's row in the table of pockets, from 1, in the cohort's order."""
-    return np.argmax([pocket.inside for pocket in find_pockets(query)], axis=0) + 1
+    return np.argmax([pocket.inside for pocket in find_pockets(query, resolve_target(query))], axis=0) + 1
 
 
-def find_pockets(query: Query) -> list[Pocket]:
+def find_pockets(query: Query, target: Target) -> list[Pocket]:
     check_clusters(query.fit.cohort)
-    return once(query.fit, "pockets", lambda: _find_and_measure(query))
+    key = ("pockets", target.key, query.population.name)
+    return once(query.fit, key, lambda: _find_and_measure(query, target))
 
 
-def _find_and_measure(query: Query) -> list[Pocket]:
+def _find_and_measure(query: Query, target: Target) -> list[Pocket]:
     cohort, everyone = query.fit.cohort, np.ones(len(query.fit.cohort), dtype=bool)
-    target = resolve_target(query)
     try:
         found: Scan | None = scan_of(query, target)
     except InputError:
         found = None
-    if found is None or not found.differs:
-        return [Pocket("everyone", "everyone", everyone, overall_effect(query, target))]
-    ranked = [each for each in ranked_modifiers(query, target) if len(each.covariates) == 1]
+    ranked = ranked_modifiers(query, target) if found and found.differs else []
+    ranked = [each for each in ranked if len(each.covariates) == 1 and not each.is_site]
+    if found is None or not ranked:
+        return [Pocket("everyone", "everyone", everyone, query.average(target))]
     covariates = query.study.covariates.iloc[:, [each.covariates[0] for each in ranked[:MOST_COVARIATES]]]
     bins = [bin_covariate(column) for _, column in covariates.items()]
     codes = np.array([each.codes(covariates.iloc[:, j]) for j, each in enumerate(bins)], dtype=np.int32)
     null = found.null
-    events = cohort.effective_events * (1 - cohort.treated), cohort.effective_events * cohort.treated
+    events = cohort.outcome.effective_events_for(target) * [1 - cohort.treated, cohort.treated]
     unit = query.comparison(target).unit
     scores = null.score * unit, null.information * unit**2, null.variance * unit**2
     table = np.column_stack([*scores, *events, everyone])
-    # Where the evidence is spread over a folder of correlated markers, no single one may start a rule.
+    # Where the evidence is spread over a folder of markers, or over sites, no other covariate may start a
+    # rule.
     leads = ranked_modifiers(query, target)[0] is ranked[0] or ranked[0].p_value < SIZE
     suspects = range(min(SUSPECTS, len(bins)) if leads else 0)
     pockets = []
@@ -110,11 +114,12 @@ def _find_and_measure(query: Query) -> list[Pocket]:
     evidence = Evidence(bins, codes, table, null.unit, len(ranked), banded)
     for rule, added in find_rules(evidence, suspects, is_proven):
         inside, optimism = members(rule, bins, covariates), added * unit
-        raw = group_effect(query, target, inside)
+        raw = query.average(target, inside)
         effect = Coefficient(
             raw.estimate - optimism,
             float(np.hypot(raw.std_error, CORRECTION_ERROR * optimism)),
             raw.degrees_of_freedom,
+            arms=raw.arms,
         )
         clause = describe(rule, [each.in_words(query.study.words) for each in bins], as_clause=True)
         pockets.append(Pocket(describe(rule, bins), clause, inside, effect))

@@ -13,7 +13,7 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat._utils.checks import check_whole
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
-from fddstat._utils.parallel import SERIAL, blocks
+from fddstat._utils.parallel import SERIAL
 from fddstat.causal.coefficient import check_level
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
@@ -63,7 +63,8 @@ def risk_groups(
     check_level(level)
     cohort = query.fit.cohort
     check_clusters(cohort)
-    window, weights = (by or target).window, cohort.design.weights
+    window, belongs = (by or target).window, query.population.members(query.study)
+    weights = cohort.design.weights * np.maximum(belongs, 1e-12)
     assert window is not None
     window = replace(window, in_time=False)
     if risk is not None:
@@ -71,11 +72,12 @@ def risk_groups(
         rank = _midranks(values, weights)
     elif cohort.has_covariates:
         values, rank = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
+        rank = rank if np.ptp(belongs) == 0 else _midranks(rank, weights)
     else:
         raise InputError(
             f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
         )
-    codes = (rank * groups).astype(np.intp)
+    codes = np.minimum(rank * groups, groups - 1).astype(np.intp)
     members = [codes == code for code in np.unique(codes)]
     check_not_outcome(cohort, members[0], str(arg.risk))
     # Few events at low risk are the finding itself: there is little to gain.
@@ -125,10 +127,7 @@ def _held_out_risk(query: Query, window: Window) -> tuple[Floats, Floats]:
     for number, refit in enumerate(refits):
         own = np.flatnonzero(fold == number)
         patients = Patients(cohort.context[own], refit.cohort.design.groups_of(cohort.design.group[own]))
-        for part in blocks(len(own)):
-            some = patients.take(part)
-            risks = [refit.risks(some, cause) for cause in refit.causes]
-            risk[own[part]] = refit.losses(window, risks, some.group, 0)
+        risk[own] = refit.expected(window, patients, arms=(0,))[0]
         rounded = (risk[own] / (np.abs(risk[own]).max() + 1e-300)).round(12)
         rank[own] = _midranks(rounded, cohort.design.weights[own])
     weights = cohort.design.weights * cohort.compared
@@ -150,7 +149,7 @@ def _calibrated(risk: Floats, weights: Floats, scores: Floats) -> Floats:
 
 def _refits(query: Query, cohort: Cohort) -> tuple[Ints, list[Nuisance]]:
     """Each patient's fold, and the models without each fold. They serve every horizon and cause."""
-    rng = np.random.default_rng(RISK_GROUPS)
+    rng = np.random.default_rng([query.fit.settings.random_state, RISK_GROUPS])
     settings, structure = query.fit.settings, query.nuisance.structure
     fold, pooled = blind_folds(cohort, FOLDS, rng), replace(cohort, design=cohort.design.pooled())
 

@@ -106,7 +106,7 @@ def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[_Split]:
 def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, Floats, Floats]:
     """The ways to divide these patients that leave both sides large enough, and the totals of each side."""
     totals = evidence.totals(rows, evidence.codes[covariate, rows], evidence.bins[covariate].count)
-    ways = _candidates(evidence, covariate, totals)
+    ways = _candidates(evidence, covariate)
     left, right = ways @ totals, ~ways @ totals
     allowed = evidence.large_enough(left) & evidence.large_enough(right)
     return ways[allowed], left[allowed], right[allowed]
@@ -151,12 +151,12 @@ def _selection_bias(evidence: Evidence, rows: Ints) -> float:
     return max(float(bias.mean()), 0.0)
 
 
-def _candidates(evidence: Evidence, covariate: int, totals: Floats) -> Flags:
-    """Ways to divide the bins, a row for each. Levels with no order are put in order of their effect."""
+def _candidates(evidence: Evidence, covariate: int) -> Flags:
+    """Ways to divide the bins, a row for each. Levels with no order are divided in every way."""
     bins = evidence.bins[covariate]
     if not bins.ordered:
-        rank = np.argsort(np.argsort(totals[:, SCORE] / (totals[:, INFORMATION] + 1), kind="stable"))
-        return rank < np.arange(1, bins.count)[:, None]
+        free = bins.count - 2 + bins.has_missing
+        return (np.arange(1, 2**free)[:, None] >> np.arange(bins.count)) % 2 > 0
     low = np.arange(bins.count) < np.arange(1, bins.count)[:, None]
     ways = [low]
     if bins.has_missing:
@@ -234,7 +234,7 @@ def _refine(evidence: Evidence, split: _Split | None, rows: Ints) -> _Split | No
         return None
     bins, codes = evidence.bins[split.covariate], evidence.codes[split.covariate, rows]
     if bins.ordered:
-        ways = _candidates(evidence, split.covariate, np.empty(0))
+        ways = _candidates(evidence, split.covariate)
         leaves = []
         for child, side in ((split.left, ways), (split.right, ~ways)):
             for rule in _rules(child, {}):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat.data.tables.adjuster import MOST_PLAIN_LEVELS
 from fddstat.data.tables.words import Words
 
 MOST_BINS = 20
@@ -69,6 +70,12 @@ class Bins:
         if present[-1] < len(self.cuts):
             limits.append(f"at most {plain_number(self.cuts[present[-1]])}")
         return " but ".join(limits)
+
+
+def is_site(column: pd.Series) -> bool:
+    """Whether it has so many unordered levels that any set of them which a search picks is mostly noise."""
+    is_factor = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
+    return is_factor and len(column.cat.categories) > MOST_PLAIN_LEVELS
 
 
 def bin_covariate(column: pd.Series) -> Bins:

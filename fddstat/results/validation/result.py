@@ -117,7 +117,7 @@ class Validation:
         if self.horizon is None:
             return f"chance of no {event}"
         span = f"{self.horizon:g}" + ("" if self.start is None else f", from {self.start:g}")
-        in_time = self.scale not in ("survival", "risk_difference")
+        in_time = (self.ranking or self).scale not in ("survival", "risk_difference")
         time = "event-free time" if self.cause is None else f"time not lost to cause {self.cause!r}"
         return f"mean {time} up to {span}" if in_time else f"chance of no {event} by {span}"
 

@@ -39,7 +39,7 @@ from fddstat.fitting.settings import Settings
 from fddstat.fitting.targets import other_statuses_text, population_cautions
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.interface import Untimed
-from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
+from fddstat.outcomes.scales import ALL_CAUSES, RISK_DIFFERENCE, Target, Window
 from fddstat.outcomes.survival import Survival
 from fddstat.results.averages.average import check_clusters
 from fddstat.results.averages.classical import log_rank
@@ -83,18 +83,18 @@ def run_validation(
     workers, settings = training.workers, training.fit.settings
     cohort = training.fit.cohort if outside is None else _outside_cohort(training, outside)
     nuisance = training.nuisance if outside is None else nuisance_of(cohort, settings, workers)
-    # A ratio says nothing of value, so its rule is valued on the outcome's usual absolute scale.
-    valued, start = (
-        chosen if chosen.absolute and not chosen.is_ratio else cohort.outcome.valued,
-        default_start(cohort) if start is None else start,
-    )
+    # A ratio says nothing of value, so its rule is valued on a difference: for a risk ratio, that of the
+    # risks.
+    valued = chosen if chosen.absolute else cohort.outcome.valued
+    valued = cohort.outcome.facing(RISK_DIFFERENCE) if valued.is_ratio else valued
+    start = default_start(cohort) if start is None else start
     window = checked_window(cohort, valued, horizon_of_both_arms(cohort, horizon), code, start)
     target = Target(chosen, window if chosen.absolute else None, code)
     # The fit that makes the rule.
     fit = training.fit if chosen.absolute else training.for_cause(code).fit
     with single_threaded_blas():
         if outside is None:
-            forecasts = refits.sequential_forecasts(fit, workers, target.window)
+            forecasts = refits.sequential_forecasts(fit, workers, target)
         else:
             forecasts = Forecasts.of_one_model(
                 np.arange(len(cohort)), _outside_forecast(training, fit, cohort, target)
@@ -137,7 +137,7 @@ def run_validation(
             splits=pd.DataFrame(found, columns=list(_SPLIT_COLUMNS)).astype(_SPLIT_COLUMNS),
             value=value,
             gain=gain,
-            calibration=calibration_table(effects, forecasts, target, level),
+            calibration=calibration_table(effects, cohort.take(rows), forecasts, target, level),
             source="held-out folds" if outside is None else "outside cohort",
             patients=len(tested),
             events=recommendation.events_in(tested),
@@ -173,7 +173,7 @@ def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, target: Target)
     if (window := target.window) is None:
         return fit.effect.predict(cohort.x, training.workers)
     check_within_follow_up(fit.cohort, window.horizon, "horizon")
-    return refits.predicted_loss(fit, window, cohort.context, cohort.design.strata, training.workers)
+    return refits.predicted_loss(fit, target, cohort.context, cohort.design.strata, training.workers)
 
 
 def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
@@ -228,7 +228,7 @@ def _run_split(
     train, test = refits.training_rows(cohort, ~held, rng), np.flatnonzero(held & cohort.compared)
     if not refits.has_events_in_both_arms(cohort, train):
         return None
-    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, target.window, (train, test)))
+    forecasts = Forecasts.of_one_model(test, refits.forecast(cohort, settings, target, (train, test)))
     tested, advice = of_cause.take(test), recommendation.advise(forecasts.times(target.harm), threshold)
     if not recommendation.can_compare(tested, advice):
         return None

@@ -8,6 +8,7 @@ import pandas as pd
 from fddstat._utils.arrays import Flags, Floats
 from fddstat.causal.coefficient import weighted_mean
 from fddstat.causal.estimands.comparison import Comparison
+from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.refits import NO_SPREAD, Forecasts
 from fddstat.outcomes.design import Design
 from fddstat.outcomes.scales import Target
@@ -17,10 +18,12 @@ EVENTS_PER_GROUP = 30
 _COLUMNS = ["group", "patients", "events", "predicted", "observed", "std_error", "lower", "upper"]
 
 
-def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, level: float) -> pd.DataFrame:
-    """A row for each group, the most predicted benefit first. `tested` holds just the forecasts' patients."""
+def calibration_table(
+    tested: Comparison, cohort: Cohort, forecasts: Forecasts, target: Target, level: float
+) -> pd.DataFrame:
+    """A row for each group, the most predicted benefit first. All is of just the forecasts' patients."""
     count = int(np.clip(tested.effective_events.sum() // EVENTS_PER_GROUP, 1, MOST_GROUPS))
-    weights, sign = tested.shares, target.sign
+    weights, sign, tally = tested.shares, target.sign, cohort.outcome.tally(target)
     group = np.empty(len(forecasts.rows), dtype=np.intp)
     grain = NO_SPREAD * np.abs(forecasts.estimate).max() + 1e-300
     # Ranked within each batch, since a later model's average effect has seen an earlier batch's outcomes.
@@ -32,7 +35,7 @@ def calibration_table(tested: Comparison, forecasts: Forecasts, target: Target, 
         members = group == code
         found = tested.take(members).average().times(sign).test(level)
         predicted = sign * np.average(forecasts.estimate[members], weights=weights[members])
-        counts = int(members.sum()), int(tested.effective_events[members].sum())
+        counts = int(members.sum()), 0 if tally is None else int(tally[members].sum())
         rows.append((number, *counts, predicted, found.estimate, found.std_error, found.lower, found.upper))
     return pd.DataFrame(rows, columns=_COLUMNS)
 

@@ -12,7 +12,7 @@ from_python <- function(...) {
   file <- file.path(python_folder, paste0(paste(..., sep = "-"), ".csv"))
   table <- utils::read.csv(file, check.names = FALSE)
   if ("note" %in% names(table)) table$note[is.na(table$note)] <- ""
-  if ("p_trend" %in% names(table)) table$p_trend <- as.double(table$p_trend)
+  for (name in intersect(c("p_trend", "spread"), names(table))) table[[name]] <- as.double(table[[name]])
   if ("patient" %in% names(table)) table$patient <- table$patient + 1
   lapply(table, function(column) if (all(column %in% c("True", "False"))) column == "True" else column)
 }
