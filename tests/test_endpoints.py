@@ -1,5 +1,6 @@
 """Binary, continuous and count outcomes, and events that are good."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -234,7 +235,8 @@ def test_an_arm_with_no_events_gives_a_finite_flagged_ratio_and_a_usable_differe
         pytest.warns(FddstatWarning, match="Too few .* to tell"),
     ):
         model = replace(study, table=table).fit()
-    assert -9 < model.average_effect().estimate < -3 and not model.effects()["supported"].any()
+    with pytest.warns(FddstatWarning, match="rate ratio finite") if outcome == "poisson" else nullcontext():
+        assert -9 < model.average_effect().estimate < -3 and not model.effects()["supported"].any()
     control = table[table["treated"] == 0]
     found = model.average_effect(scale=DIFFERENCES[study.family])
     assert (

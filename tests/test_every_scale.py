@@ -79,7 +79,7 @@ def asked(kind, scale):
 
 
 def assert_near(table, expected):
-    """Within 3.5 errors, as there are hundreds, and with limits that are about two errors away in the same unit."""
+    """Within 3.5 errors, as there are hundreds. The limits are about two errors away, in the same unit."""
     assert (np.abs(table["estimate"] - expected) < 3.5 * table["std_error"]).all()
     np.testing.assert_allclose((table["upper"] - table["lower"]) / table["std_error"], 3.92, rtol=0.12)
 

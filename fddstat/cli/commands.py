@@ -45,7 +45,7 @@ def demo(options: Options) -> None:
     effects = _labelled(model.effects(), model, trial, options)
     report = partial(model.report, horizon=study.horizon, subgroups=study.subgroups)
     writers: list[Writer] = [partial(write_csv, effects), partial(_draw_embedding, model), report]
-    _deliver(model.summary(horizon=study.horizon, subgroups=study.subgroups), targets, writers)
+    _deliver(model.summary(horizon=study.horizon), targets, writers)
 
 
 def fit(options: Options) -> None:

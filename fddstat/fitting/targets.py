@@ -71,7 +71,8 @@ def mean_cautions(query: Query, target: Target) -> list[str]:
             f"There are no events by {arg.horizon(window.horizon)}, so nothing is known of the effect."
         )
     elif (target.scale.is_ratio or target.scale.is_log) and not min(study.cohort.by_arm(events)):
-        found.append("An arm has no events, so half of one keeps the ratio finite. Report the difference.")
+        title = target.scale.title
+        found.append(f"An arm has no events, so half of one keeps the {title} finite. Report the difference.")
     found += window_cautions(study, window) + short_strata_cautions(study, window.horizon, query.group)
     negligible = NEGLIGIBLE_BIAS / np.sqrt(len(study.cohort))
     return found + population_cautions(study) + bounding_cautions(query, window, negligible)

@@ -12,6 +12,12 @@ from fddstat.results.validation.result import Validation
 from fddstat.storage.tree import Record
 
 _TEST = dict.fromkeys(("estimate", "std_error", "p_value", "lower", "upper", "level"), float)
+_EFFECT = _TEST | {"freedom": float, "scale": str | None, "horizon": float | None, "start": float | None}
+_POPULATION = {
+    "population": str | None,
+    "effective_sample_size": float | None,
+    "unsupported": tuple[int, ...] | None,
+}
 
 VALIDATION_RECORDS = (
     Record(
@@ -44,10 +50,11 @@ VALIDATION_RECORDS = (
             "better": "lower",
         },
     ),
+    Record("test", EffectTest, _EFFECT | _POPULATION, version=2),
     Record(
         "test",
         EffectTest,
-        _TEST | {"freedom": float, "scale": str | None, "horizon": float | None, "start": float | None},
+        _EFFECT,
         defaults={"freedom": math.inf, "scale": None, "horizon": None, "start": None},
     ),
     Record("ranking", Ranking, _TEST | {"curve": pd.DataFrame, "scale": str}),

@@ -253,7 +253,7 @@ def test_a_warning_is_a_plain_line(run, trial, tmp_path):
 
 @pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt, 130), (MemoryError, 2)])
 def test_a_late_failure_leaves_the_earlier_results_whole(run, fitted, file, monkeypatch, failure, status):
-    def report(self, path):
+    def report(self, path, **options):
         raise failure
 
     monkeypatch.setattr(fddstat.LocalHazardRatio, "report", report)

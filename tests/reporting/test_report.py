@@ -127,8 +127,8 @@ def small():
 def test_sections_come_in_order_with_the_models_numbers(page, model):
     assert re.findall("<h2>(.*)</h2>", page) == [*SECTIONS, "Validation", "Methods"]
     assert f"Hazard ratio {np.exp(model.average_effect().estimate):.2f} (" in section(page, "average")
-    best = model.pockets().iloc[0]
-    assert f"({best['patients']} patients): hazard ratio {best['hazard_ratio']:.2f}" in section(
+    best = model.pockets(scale="risk_difference", horizon=200).iloc[0]
+    assert f"({best['patients']} patients): risk difference {100 * best['estimate']:.1f}" in section(
         page, "verdict"
     )
     table = trial(700, 1.2)

@@ -149,7 +149,7 @@ def test_real_differences_are_described_without_refitting_for_the_slope(monkeypa
     model = fddstat.fit(data, **ROLES | {"covariates": ["dose", "age"]})
     monkeypatch.delattr(heterogeneity, "_slope")
     text, (test, pockets, *_) = prose(model), (point.claim for point in verdict_of(model).who.points)
-    assert [each.pattern for each in test.credited] == ["benefit falls with age"]
+    assert [each.pattern for each in test.credited] == ["the hazard ratio rises with age"]
     assert pockets.best.where.startswith("age is at most")
     chance = model.chance_of_benefit()[model.effects()["supported"]]
     assert f"expects benefit for {chance.mean():.0%}" in text

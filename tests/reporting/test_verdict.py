@@ -161,7 +161,10 @@ def test_differences_are_claimed_just_where_the_test_rejects(cases):
         seen.add(differs)
         assert bool(re.match("There is (some )?evidence", text)) == differs == bool(case.points(Pockets))
         assert [each.name for each in claim.credited] == list(table["covariate"][table["p_value"] < 0.05])
-        assert not differs or table["pattern"][0][1:] in text
+        assert not differs or claim.strongest.pattern[1:] in text
+        assert ("enefit" in claim.strongest.pattern) == (case.own == case.absolute)
+        if "rises with" in table["pattern"][0] and case.own != case.absolute:
+            assert f"ratio {'rises' if case.good > 0 else 'falls'} with" in claim.strongest.pattern
     assert seen == {True, False}
 
 
@@ -178,20 +181,23 @@ def test_a_modifier_points_the_way_that_its_subgroups_do(cases):
 def test_the_best_pocket_is_the_best(cases):
     for case in cases:
         for claim, text in case.points(Pockets):
-            table = case.model.pockets()
+            asked = {"scale": case.absolute, "horizon": case.horizon}
+            is_absolute = case.model.heterogeneity_test(**asked).p_value < 0.05
+            table = case.model.pockets(**asked) if is_absolute else case.model.pockets()
             gains = case.good * table["estimate"]
             assert claim.count == len(table) and gains.is_monotonic_decreasing
             assert all((gains > 0)[table["verdict"] == "benefit"]) and all(
                 (gains < 0)[table["verdict"] == "harm"]
             )
             if len(table) > 1:
-                shown = table["estimate"] if case.own == case.absolute else np.exp(table["estimate"])
+                factor = 100 if case.absolute == "risk_difference" else 1
+                shown = factor * table["estimate"] if is_absolute else np.exp(table["estimate"])
                 assert says(
                     text, table["patients"].iloc[0], shown.iloc[0], table["patients"].iloc[-1], shown.iloc[-1]
                 )
                 assert ["does best" in text, "helps least" in text] == [
-                    gains.max() > 0,
-                    (case.good * table[["lower", "upper"]].iloc[-1] > 0).all(),
+                    is_absolute and gains.max() > 0,
+                    is_absolute and (case.good * table[["lower", "upper"]].iloc[-1] > 0).all(),
                 ]
 
 
@@ -215,7 +221,7 @@ def test_the_gain_by_risk_follows_from_the_risk_groups(cases):
 
     for case in cases:
         [(claim, text)] = case.points(Gradient)
-        table = case.model.risk_groups(case.horizon)
+        table = case.model.risk_groups(case.horizon).dropna(subset="estimate").reset_index()
         ends, gains = table.iloc[[0, -1]], case.good * table["estimate"].to_numpy()
         if "hardly predict" in text:
             assert claim.is_flat and "beyond chance" not in text

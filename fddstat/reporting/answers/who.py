@@ -79,7 +79,7 @@ def _absolute_test(found: Findings, claim: Differences) -> str:
     opening, p = f"Who gains most depends on the {_measure(found)}", p_text(claim.p_value)
     if claim.are_shown:
         return f"{opening}, in which patients differ too ({p}). {_credit(claim)}"
-    return f"{opening}, in which patients are not shown to differ ({p})."
+    return f"{opening}, for which the search singles out no covariate ({p})."
 
 
 def _sites(found: Findings, claim: Sites) -> str:
@@ -248,7 +248,7 @@ def _by_risk(found: Findings, claim: Gradient) -> str:
     if claim.apart is None:
         return f"{text} The gap between these two could be chance."
     better, worse = claim.apart
-    if {better, worse} == {low, high}:
+    if claim.ends_differ:
         text += f" These two differ beyond chance, in favour of the {'first' if better is low else 'second'}"
     else:
         text += (

@@ -105,6 +105,7 @@ class Gradient:
     is_flat : whether the covariates hardly predict the outcome.
     apart : the two groups that differ beyond chance, with the one in which treatment does better first:
         the ends if they do, or else the best and the worst if all the groups do.
+    ends_differ : whether those two are the ends, by their own test.
     fits_one_ratio : whether one ratio for all would give the gap between those two.
     """
 
@@ -113,6 +114,7 @@ class Gradient:
     high: Group
     is_flat: bool
     apart: tuple[Group, Group] | None
+    ends_differ: bool
     fits_one_ratio: bool
 
 
@@ -158,7 +160,8 @@ def gradient(found: Findings) -> Gradient:
         for row in table.to_dict("records")
     ]
     gain, ends = found.absolute.benefit * table["estimate"].to_numpy(), [0, len(table) - 1]
-    pair = ends if _vary(table.iloc[ends]) else [gain.argmax(), gain.argmin()] if _vary(table) else []
+    ends_differ = _vary(table.iloc[ends])
+    pair = ends if ends_differ else [gain.argmax(), gain.argmin()] if _vary(table) else []
     pair = sorted(pair, key=lambda row: -gain[row])
     return Gradient(
         len(table),
@@ -166,6 +169,7 @@ def gradient(found: Findings) -> Gradient:
         groups[-1],
         _is_flat(found, table["risk"].to_numpy()[ends]),
         (groups[pair[0]], groups[pair[1]]) if pair else None,
+        ends_differ,
         bool(pair) and _fits_one_ratio(found, table.iloc[pair]),
     )
 

@@ -23,8 +23,9 @@ _LOOKS = {"benefit": (style.BENEFIT, "s"), "harm": (style.HARM, "s"), "unclear":
 
 def forest(ax: Axes, query: Query, target: Target, level: float) -> None:
     table = pockets(query, target, level)
-    scale = style.scale_of(query, target)
-    ratios = scale.placed(table[["estimate", "lower", "upper"]].to_numpy())
+    scale, ratios = style.scale_of(query, target), table[["estimate", "lower", "upper"]].to_numpy()
+    ratios = np.exp(ratios) if target.scale.is_log else ratios
+    scale = replace(scale, label=scale.label.replace("Log ", "", 1), measure=_unlogged(scale.measure))
     lines = int(np.clip(0.9 * 72 * ax.bbox.height / ax.figure.dpi / len(table) // 11, 1, 6))
     for row, pocket in enumerate(table.to_dict("records")):
         colour, marker = _LOOKS[pocket["verdict"]]

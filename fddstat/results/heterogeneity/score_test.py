@@ -26,6 +26,8 @@ TAIL_DRAWS = 20
 SKETCH_ROWS = 1024
 # A candidate that rests on fewer patients' worth of variance has a z that is far from normal.
 LEAST_PATIENTS = 4
+# Up to this many blocks of patients, the candidates are held and not worked out twice.
+KEPT_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -63,40 +65,48 @@ def statistics(columns: Callable[[Ints], Floats], null: NullScores) -> Statistic
     unit = np.arange(count) if null.unit is None else null.unit
     order = np.argsort(unit, kind="stable")
     parts = [order[rows] for rows in blocks(count, SKETCH_ROWS)]
-    kept = [columns(rows) for rows in parts] if len(parts) <= 2 else None
-    sums = [(kept[k] if kept else columns(rows)) @ null.information[rows] for k, rows in enumerate(parts)]
-    mean = np.sum(sums, axis=0) / null.information.sum()
-    total, variance, fourth = np.zeros((3, len(mean)))
-    sketch = np.zeros((len(mean), min(unit.max() + 1, SKETCH_ROWS)))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], unit.max() + 1)
+    spread = signs[unit] * (null.score if clustered else np.sqrt(null.variance))
+    # Single precision halves the time of the variances, and `size` keeps them within its range.
+    size = float(np.abs(spread).max()) + 1e-300
+    sums, kept = [], []
+    for rows in parts:
+        block = columns(rows)
+        sums.append(block @ np.column_stack([null.information[rows], null.score[rows]]))
+        kept += [block.astype(np.float32)] if len(parts) <= KEPT_BLOCKS else []
+    mean, total = np.sum(sums, axis=0).T
+    mean /= null.information.sum()
+    total -= mean * null.score.sum()
+    variance, fourth = np.zeros((2, len(mean)))
+    sketch = np.zeros((len(mean), min(unit.max() + 1, SKETCH_ROWS)), np.float32)
     unfinished: Floats = np.zeros(len(mean))
     for k, rows in enumerate(parts):
-        centred = kept[k] if kept else columns(rows)
-        centred -= mean[:, None]
-        total += centred @ null.score[rows]
-        centred *= null.score[rows] if clustered else np.sqrt(null.variance[rows])
-        units, starts = np.unique(unit[rows], return_index=True)
+        centred = kept[k] if kept else columns(rows).astype(np.float32)
+        centred -= mean.astype(np.float32)[:, None]
+        centred *= (spread[rows] / size).astype(np.float32)
         if clustered:
+            units, starts = np.unique(unit[rows], return_index=True)
             centred = np.add.reduceat(centred, starts, axis=1)
             centred[:, 0] += unfinished
             unfinished = np.zeros(len(mean))
             if k + 1 < len(parts) and unit[parts[k + 1][0]] == units[-1]:
                 unfinished, centred, units = centred[:, -1], centred[:, :-1], units[:-1]
-            sketch[:, units % SKETCH_ROWS] += centred * signs[units]
+            sketch[:, units % SKETCH_ROWS] += centred
         else:
-            sketch[:, : len(units)] += centred * signs[units]
+            sketch[:, : len(rows)] += centred
         centred *= centred
         variance += centred.sum(axis=1)
         fourth += np.einsum("ij,ij->i", centred, centred)
-    usable = (variance > 1e-12 * null.information.sum()) & (
-        clustered | (variance**2 > LEAST_PATIENTS * fourth)
-    )
+    usable = clustered | (variance**2 > LEAST_PATIENTS * fourth)
+    variance *= size**2
+    usable &= variance > 1e-12 * null.information.sum()
     z = usable * total / np.sqrt(variance + 1e-300)
-    loadings = (sketch * (usable / np.sqrt(np.einsum("ij,ij->i", sketch, sketch) + 1e-300))[:, None]).T
+    sketch *= (usable / np.sqrt(np.einsum("ij,ij->i", sketch, sketch).astype(float) + 1e-60))[:, None]
+    loadings = sketch.T
     # Flipping the signs of clusters' totals (Rademacher multipliers) holds with few clusters too.
     noise = _noise()[:, : len(loadings)]
     multipliers = np.sign(noise) if clustered and unit.max() < SKETCH_ROWS else noise
-    draws = multipliers @ loadings.astype(np.float32)
+    draws = multipliers @ loadings
     return Statistics(z, draws, loadings, usable, variance)
 
 
@@ -125,7 +135,7 @@ class LargestZ:
 
 def _summed(found: Statistics, members: Flags) -> tuple[float, Floats]:
     """P-values of the sum of squared z, observed and drawn, by a chi-square that matches three cumulants."""
-    part = found.loadings[:, members].astype(np.float32)
+    part = found.loadings[:, members]
     gram = part.T @ part if part.shape[1] < len(part) else part @ part.T
     first, second, third = float(np.trace(gram)), float((gram**2).sum()), float((gram @ gram * gram).sum())
     sums = np.append((found.draws[:, members] ** 2).sum(axis=1), (found.z[members] ** 2).sum())

@@ -218,7 +218,8 @@ def _given_partners(found: Scan, partner: Ints, single: Flags) -> Floats:
 def _partial_z(found: Scan, given: Ints, asked: Ints) -> Floats:
     """The partial z of the `asked` candidates, adjusted by ridge regression for the `given` ones."""
     z, loadings = found.statistics.z, found.statistics.loadings
-    gram, cross = loadings[:, given].T @ loadings[:, given], loadings[:, given].T @ loadings[:, asked]
+    known = loadings[:, given].astype(float)
+    gram, cross = known.T @ known, known.T @ loadings[:, asked]
     slopes = np.linalg.solve(gram + RIDGE * np.eye(len(given)), cross)
     left = 1 - 2 * (slopes * cross).sum(axis=0) + (slopes * (gram @ slopes)).sum(axis=0)
     return (z[asked] - z[given] @ slopes) / np.sqrt(np.maximum(left, 0.05))

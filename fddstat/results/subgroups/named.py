@@ -199,7 +199,8 @@ def group_table(
         )
         if not note:
             found[number] = query.average(target, group)
-            row |= {name: getattr(on_scale(found[number], target, level), name) for name in COLUMNS}
+            test = on_scale(found[number], target, level)
+            row |= {name: getattr(test, name) for name in COLUMNS}
         control, treated = (inside & (cohort.treated == arm) for arm in (0, 1))
         rows.append(row | {"note": note} | counts("control_", control) | counts("treated_", treated))
     return pd.DataFrame(rows), found

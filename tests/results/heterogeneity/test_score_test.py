@@ -44,7 +44,7 @@ def test_each_z_is_its_formula_however_the_patients_fall_into_blocks(seed, n, si
     if size > 1:
         variance = [(np.bincount(unit, column) ** 2).sum() for column in terms.T]
     found = statistics(lambda rows: x[rows].T.copy(), null)
-    np.testing.assert_allclose(found.z, terms.sum(axis=0) / np.sqrt(variance), atol=1e-9)
+    np.testing.assert_allclose(found.z, terms.sum(axis=0) / np.sqrt(variance), rtol=1e-5, atol=1e-9)
 
 
 @pytest.mark.parametrize("copies", [False, True])

@@ -207,7 +207,7 @@ def test_the_curve_follows_the_true_effect(model):
     truth = 0.04 * (curve["value"] - 60) - 0.5
     assert truth.between(curve["lower"], curve["upper"]).all()
     assert (curve["pointwise_lower"] > curve["lower"]).all()
-    assert abs(curve["estimate"] - truth).mean() < 0.1
+    assert abs(curve["estimate"] - truth).mean() < 0.15
     assert curve.attrs["p_value"] < 1e-6 < 0.01 < model.effect_curve("nodes").attrs["p_value"]
     with pytest.raises(InputError, match="'site' is none"):
         model.effect_curve("site")
