@@ -16,6 +16,7 @@ from benchmarks.studies.benefit import POWER_STUDIES, SIZE_STUDIES
 from benchmarks.studies.endpoint import ENDPOINT_STUDIES
 from benchmarks.studies.floors import FLOOR_STUDIES
 from benchmarks.studies.inference import AVERAGE_STUDIES, INTRICATE_STUDIES
+from benchmarks.studies.missing import MISSING_STUDIES
 from benchmarks.studies.populations import BAND_STUDIES, POPULATION_STUDIES
 from benchmarks.studies.protocol import PROTOCOL_STUDIES
 from benchmarks.studies.study import Measures, Study, Target
@@ -36,6 +37,7 @@ GROUPS = {
     "populations": POPULATION_STUDIES,
     "bands": BAND_STUDIES,
     "floors": FLOOR_STUDIES,
+    "missing": MISSING_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
 

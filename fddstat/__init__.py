@@ -1,6 +1,6 @@
 """Personal treatment effects for censored outcomes, by function-driven diffusion.
 
-Everywhere, the effect is the log hazard ratio of treated to control: below zero, treatment helps.
+An effect is of treated against control. For a time to an event it is by default the log hazard ratio.
 """
 
 from importlib import import_module
@@ -11,11 +11,12 @@ from fddstat.version import VERSION
 
 if TYPE_CHECKING:
     from fddstat import bias, datasets, estimators, plot
-    from fddstat.api import fit, fit_arms, load, validate
+    from fddstat.api import fit, fit_arms, fit_imputed, load, validate
     from fddstat.arms import Arms
     from fddstat.data.files.read import read_table
     from fddstat.diffusion.estimator import FunctionDrivenDiffusion
     from fddstat.diffusion.options import Geometry
+    from fddstat.imputed import Imputed
     from fddstat.model import LocalHazardRatio
 
 __version__ = VERSION
@@ -24,6 +25,7 @@ __all__ = [
     "FddstatWarning",
     "FunctionDrivenDiffusion",
     "Geometry",
+    "Imputed",
     "InputError",
     "LocalHazardRatio",
     "bias",
@@ -31,6 +33,7 @@ __all__ = [
     "estimators",
     "fit",
     "fit_arms",
+    "fit_imputed",
     "load",
     "plot",
     "read_table",
@@ -43,9 +46,11 @@ _HOMES = {
     "Arms": "arms",
     "FunctionDrivenDiffusion": "diffusion.estimator",
     "Geometry": "diffusion.options",
+    "Imputed": "imputed",
     "LocalHazardRatio": "model",
     "fit": "api",
     "fit_arms": "api",
+    "fit_imputed": "api",
     "load": "api",
     "read_table": "data.files.read",
     "validate": "api",

@@ -18,12 +18,14 @@ from fddstat.data.tables.roles import KEYWORDS, Roles
 from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState, with_one_population
 from fddstat.fitting.fit import ModelState
+from fddstat.fitting.imputed import ImputedState, several_arms_refusal
+from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.results.validation.result import Validation
 from fddstat.results.validation.run import run_validation
 from fddstat.storage import read_state
 
-SAVED_FITS: Any = ModelState | ArmsState
+SAVED_FITS: Any = ModelState | ArmsState | ImputedState
 
 
 def fit(
@@ -55,6 +57,7 @@ def fit(
     family: str | None = None,
     better: str | None = None,
     exposure: str | None = None,
+    missing_outcome: str | None = None,
     method: str = "adjusted",
     estimator: str = "auto",
     ties: str = "efron",
@@ -101,7 +104,7 @@ def fit(
         one. It changes words and advice, and never an estimate.
     exposure : str, optional
         For a count, the column of each patient's time at risk.
-    {method_options}
+    {missing_outcome, method_options}
     **options
         The other parameters of `LocalHazardRatio`: `folds`, `readings` and `one_arm_share`.
 
@@ -149,9 +152,50 @@ def fit_arms(data: pd.DataFrame, *, control: Any, **keywords: Any) -> Arms:
     >>> arms.average_effects(scale="hr")["estimate"].round(1).tolist()
     [1.0, 0.7]
     """
-    given = inspect.signature(fit).bind(data, control=control, **keywords)
+    if "imputations" in keywords or (isinstance(data, list) and data and hasattr(data[0], "columns")):
+        raise several_arms_refusal()
+    return Arms._fit(data, *_as_for_fit(control=control, **keywords))
+
+
+def fit_imputed(data: Any, *, imputations: int = 20, **keywords: Any) -> Imputed:
+    """Fit a study with missing covariates by multiple imputation, and pool the results.
+
+    Gaps are imputed by chained equations with predictive mean matching, within each arm and with the outcome.
+    That assumes that values are missing at random. An outcome or an arm is never imputed.
+
+    Parameters
+    ----------
+    data : DataFrame or list of DataFrame
+        A table with gaps, or tables that were completed elsewhere. Those must have the same rows, columns and
+        arms, and may have imputed outcomes.
+    imputations : int
+        How many times a table with gaps is imputed. A table with none gets one fit.
+    **keywords
+        Those of `fit`.
+
+    Returns
+    -------
+    Imputed
+        The pooled model. `imputed[k]` is one imputation's own.
+
+    References
+    ----------
+    - Barnard and Rubin (1999), Biometrika 86, for the degrees of freedom.
+    - White and Royston (2009), Statistics in Medicine 28, for imputing with a survival outcome.
+
+    Examples
+    --------
+    {example_imputed}
+    >>> 0 < imputed.average_effect().missing_information < 0.5
+    True
+    """
+    return Imputed._fit(data, imputations, *_as_for_fit(**keywords))
+
+
+def _as_for_fit(**keywords: Any) -> tuple[Roles, LocalHazardRatio]:
+    given = inspect.signature(fit).bind(None, **keywords)
     given.apply_defaults()
-    return Arms._fit(data, *_roles_and_model(**given.arguments))
+    return _roles_and_model(**given.arguments)
 
 
 def _roles_and_model(
@@ -195,11 +239,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path
-        A file that the `save` of a `LocalHazardRatio` or an `Arms` wrote.
+        A file that the `save` of a `LocalHazardRatio`, an `Arms` or an `Imputed` wrote.
 
     Returns
     -------
-    LocalHazardRatio or Arms
+    LocalHazardRatio, Arms or Imputed
         The fitted model that was saved.
 
     Examples
@@ -214,7 +258,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     return from_state(read_state(path, SAVED_FITS))
 
 
-def from_state(state: ModelState | ArmsState, **parallel: Any) -> LocalHazardRatio | Arms:
+def from_state(
+    state: ModelState | ArmsState | ImputedState, **parallel: Any
+) -> LocalHazardRatio | Arms | Imputed:
+    if isinstance(state, ImputedState):
+        return Imputed(state, **parallel)
     if isinstance(state, ArmsState):
         return Arms(with_one_population(state), **parallel)
     return LocalHazardRatio._from_state(state).set_params(**parallel)
@@ -297,6 +345,9 @@ def _fitted(model: Any) -> LocalHazardRatio:
         model = load(model)
     if isinstance(model, Arms):
         raise InputError("Validation is of one arm against the control. Give it that arm's own model.")
+    if isinstance(model, Imputed):
+        model._query(averages=True).check_single("A validation")
+        return _fitted(model[0])
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
             f"validate takes a fitted model or the path of a saved one, not {type(model).__name__}. "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from numbers import Integral
@@ -18,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, check_random_state
 from fddstat._utils.arrays import Floats
 from fddstat._utils.checks import check_choice
 from fddstat._utils.docstrings import sharing
-from fddstat._utils.errors import FddstatWarning, InputError
+from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, option
 from fddstat._utils.parallel import Workers
 from fddstat.data.tables.roles import Roles
@@ -29,6 +28,7 @@ from fddstat.fitting.memory import check_room
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
 from fddstat.fitting.query import Query
 from fddstat.fitting.settings import Settings, resolve_estimator
+from fddstat.fitting.targets import warn
 from fddstat.posterior.options import DEFAULT_READINGS
 from fddstat.questions import Questions
 from fddstat.reporting.findings import findings
@@ -143,6 +143,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         labels: Mapping[str, Any] | None = None,
         time_unit: str | None = None,
         exposure: Any = None,
+        missing_outcome: str | None = None,
     ) -> LocalHazardRatio:
         """Fit from arrays, as scikit-learn does. For a table with named columns, use `fddstat.fit`.
 
@@ -156,7 +157,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
         id : array of shape (n,), optional
             Who each row is. A patient's rows count as one cluster. With `entry`, those that adjoin are joined
             into one.
-        {study_options}
+        {study_options, missing_outcome}
 
         Returns
         -------
@@ -384,14 +385,7 @@ class LocalHazardRatio(Questions, BaseEstimator):
     def _fit_study(self, study: Study, settings: Settings) -> LocalHazardRatio:
         workers = self._workers()
         fit = fit_cohort(study.cohort, settings, workers)
-        if fit.is_constant and study.cohort.has_covariates:
-            message = (
-                f"Too few {study.cohort.outcome.nouns.informative[1]} to "
-                f"tell patients apart: that needs {LEAST_EVENTS}, "
-                f"with {LEAST_ARM_EVENTS} in each arm. Every patient gets one constant effect."
-            )
-            warnings.warn(message, FddstatWarning, stacklevel=4)
-        warn_of_study(Query(study, fit, workers, None))
+        warn_of_fit(Query(study, fit, workers, None))
         return self._adopt(study, fit)
 
     def _adopt(self, study: Study, fit: Fit) -> LocalHazardRatio:
@@ -442,6 +436,19 @@ class LocalHazardRatio(Questions, BaseEstimator):
             )
         table = None if new is None else self.study_.encoder.table(new)
         return Query(self.study_, self.fit_, self._workers(), table)
+
+
+def warn_of_fit(query: Query) -> None:
+    cohort = query.fit.cohort
+    if query.fit.is_constant and cohort.has_covariates:
+        warn(
+            [
+                f"Too few {cohort.outcome.nouns.informative[1]} to tell patients apart: that needs "
+                f"{LEAST_EVENTS}, with {LEAST_ARM_EVENTS} in each arm. Every patient gets one constant "
+                f"effect."
+            ]
+        )
+    warn_of_study(query)
 
 
 def _either(**names: Any) -> Any:

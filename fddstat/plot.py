@@ -35,6 +35,7 @@ from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
+from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_RATIO, Target
 from fddstat.reporting.plots import (
@@ -662,7 +663,7 @@ def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
 
 
 def _query(model: LocalHazardRatio, new: Any = None, *, averages: bool = False) -> Query:
-    if not isinstance(model, LocalHazardRatio):
+    if not isinstance(model, LocalHazardRatio | Imputed):
         raise InputError(
             f"This plot takes a fitted model, not {type(model).__name__}. Call {call.fit} or {call.load} "
             "first."

@@ -31,7 +31,9 @@ def registry(rng):
 
 def test_a_wide_mixed_table_with_gaps_gives_its_average_effect_under_confounding():
     table, covariates = registry(np.random.default_rng(0))
-    model = fddstat.fit(table, time="time", event="event", treatment="treated", covariates=covariates)
+    # Here a test's value bears on the treatment only where it was measured.
+    roles = {"time": "time", "event": "event", "treatment": "treated", "dismiss": "missing_confounder"}
+    model = fddstat.fit(table, **roles, covariates=covariates)
     average, crude = model.average_effect(), fddstat.estimators.cox(table.time, table.event, table.treated)
     assert len(covariates) == 60
     assert crude.estimate - EFFECT > 0.3

@@ -20,7 +20,7 @@ from nbformat.v4 import new_code_cell
 
 HERE = Path(__file__).resolve().parent
 OUT = HERE.parent / "docs" / "vignettes"
-R_PACKAGES = ("generics", "knitr", "reticulate", "survival")
+R_PACKAGES = ("generics", "knitr", "mice", "reticulate", "survival")
 # Cells with this tag assert what the prose says. They run, and are not shown.
 HIDDEN = "check"
 SETUP = """

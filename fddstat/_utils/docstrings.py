@@ -152,6 +152,11 @@ labels : dict, optional
 time_unit : str, optional
     The unit of the times, such as "days". It converts nothing.
 
+[missing_outcome]
+missing_outcome : {"at_random"}, optional
+    Keep the patients whose binary, continuous or count outcome is missing, on the assumption that the arm and
+    the covariates explain who was seen. By default such a table is refused.
+
 [method_options]
 method : {"adjusted", "plain"}
     "adjusted" takes out confounding and prognosis first. "plain" is the paper's method, which suits only
@@ -285,6 +290,12 @@ matplotlib Axes
 >>> colon = fddstat.datasets.load_colon()
 >>> roles = {"time": "time", "event": "status", "treatment": "rx", "covariates": ["age", "sex"]}
 >>> arms = fddstat.fit_arms(colon, **roles, control="Obs", randomised=True)
+
+[example_imputed]
+>>> import fddstat
+>>> colon = fddstat.datasets.load_colon()
+>>> roles = {"time": "time", "event": "status", "treatment": "rx", "covariates": ["age", "nodes", "differ"]}
+>>> imputed = fddstat.fit_imputed(colon, **roles, treated="Lev+5FU", control="Obs", imputations=5)
 
 [example_arrays]
 >>> import fddstat

@@ -163,7 +163,7 @@ class _Keywords:
         return _Keyword(name)
 
 
-_FUNCTIONS = ("fit", "fit_arms", "load", "read_table", "validate")
+_FUNCTIONS = ("decide", "fit", "fit_arms", "fit_imputed", "load", "read_table", "validate")
 
 
 class _Calls:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,8 @@ class EffectTest:
 
     `freedom` is the degrees of freedom of the t distribution behind both. An average effect also names its
     `scale`, with any `horizon` and `start`, and its `population`. In another sample it has the study's
-    `effective_sample_size` for that target, and the positions of the target's `unsupported` patients.
+    `effective_sample_size` for that target, and the positions of the target's `unsupported` patients. An
+    estimate pooled over imputations has its fraction of `missing_information`.
     """
 
     estimate: float
@@ -37,6 +38,7 @@ class EffectTest:
     population: str | None = field(default=None, kw_only=True, compare=False)
     effective_sample_size: float | None = field(default=None, kw_only=True, compare=False)
     unsupported: tuple[int, ...] | None = field(default=None, kw_only=True, compare=False, repr=False)
+    missing_information: float | None = field(default=None, kw_only=True, compare=False)
 
     def __str__(self) -> str:
         return (
@@ -70,7 +72,8 @@ class Coefficient:
     """An estimate whose ratio to its error follows Student's t with `degrees_of_freedom`.
 
     `influence` is each patient's share of its error, where that is known. A difference between `arms` with
-    few events has a score test and interval in place of Wald's.
+    few events has a score test and interval in place of Wald's. Pooling over imputations adds the relative
+    `increase` in variance, and gives the fraction of `missing_information`.
     """
 
     estimate: float
@@ -78,22 +81,34 @@ class Coefficient:
     degrees_of_freedom: float
     influence: Floats | None = field(default=None, compare=False, repr=False)
     arms: TwoArms | None = field(default=None, compare=False, repr=False)
+    increase: float = field(default=0.0, kw_only=True)
+    missing_information: float | None = field(default=None, kw_only=True)
 
     def times(self, sign: int) -> Coefficient:
         arms = self.arms.swapped() if self.arms and sign < 0 else self.arms
-        return Coefficient(sign * self.estimate, self.std_error, self.degrees_of_freedom, arms=arms)
+        return replace(self, estimate=sign * self.estimate, influence=None, arms=arms)
 
     def test(self, level: float, alternative: Literal["either", "above", "below"] = "either") -> EffectTest:
         """Against zero. With no error there is nothing to test, and the p-value is 1."""
         p_value, df, estimate = 1.0, self.degrees_of_freedom, self.estimate
-        if (error := self.arms.std_error(0) if self.arms else self.std_error) > 0:
+        arms = self.arms and replace(self.arms, design_effect=self.arms.design_effect * (1 + self.increase))
+        if (error := arms.std_error(0) if arms else self.std_error) > 0:
             below, above = stdtr(df, estimate / error), stdtr(df, -estimate / error)
             p_value = float({"either": 2 * min(below, above), "above": above, "below": below}[alternative])
         lower, upper = (
-            self.arms.limit(estimate, quantile) if self.arms else estimate + quantile * self.std_error
+            arms.limit(estimate, quantile) if arms else estimate + quantile * self.std_error
             for quantile in (stdtrit(df, (1 + level) / 2) * np.array([-1, 1])).tolist()
         )
-        return EffectTest(estimate, self.std_error, p_value, lower, upper, level, df)
+        return EffectTest(
+            estimate,
+            self.std_error,
+            p_value,
+            lower,
+            upper,
+            level,
+            df,
+            missing_information=self.missing_information,
+        )
 
 
 def check_level(level: float) -> None:

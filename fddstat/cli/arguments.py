@@ -56,6 +56,9 @@ COLUMNS: Flags = {
     "family": _flag("NAME", "binary, continuous or count."),
     "better": _flag("WAY", "lower or higher: which way is good. Required with --outcome."),
     "exposure": _flag("COLUMN", "For a count, each patient's time at risk."),
+    "missing_outcome": _flag(
+        "at_random", "Keep the patients whose --outcome is missing, and model who was seen."
+    ),
     "treatment": _flag("COLUMN", "Each patient's arm.", required=True),
     "covariates": _flag(
         "COLUMN",
@@ -155,6 +158,11 @@ VALIDATION: Flags = {
 REPORT: Flags = {
     "subgroups": _several("COLUMN[=CUTS]", "Groups named in advance, for the report: sex age=60,70."),
 }
+IMPUTATION: Flags = {
+    "imputations": _flag(
+        "N", "Impute the covariates' gaps this many times, such as 20, and pool the fits.", type=int
+    ),
+}
 POPULATION: Flags = {
     "population": _flag("FILE", "Other patients' covariates: the averages are transported to them."),
 }
@@ -186,6 +194,7 @@ KEYWORDS = frozenset(
         READER,
         VALIDATION,
         REPORT,
+        IMPUTATION,
         POPULATION,
         SUBSET,
     )
@@ -273,7 +282,7 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("file", metavar="FILE", nargs="?", help=_FILE)
         each.add_argument("--out", metavar="DIR", required=True, help="The folder for the results.")
         each.add_flags("columns", COLUMNS, IDENTIFIER)
-        each.add_flags("study design", DESIGN)
+        each.add_flags("study design", DESIGN, IMPUTATION)
         each.add_flags(f"results (--level and --cause are for {tables} alone)", EFFECTS, REPORT, WORDS)
         each.add_flags("another population (written to population.csv)", POPULATION)
         each.add_flags(_READING, READER)

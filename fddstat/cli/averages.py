@@ -48,6 +48,8 @@ def averages_table(
     table = pd.DataFrame(
         [{"arm": model.arms_[1]} | {name: getattr(test, name) for name in (*COLUMNS, "p_value")}]
     )
+    if test.missing_information is not None:
+        table["missing_information"] = test.missing_information
     table.attrs.update(vars(test))
     return _described(table.assign(population=test.population))
 

@@ -55,7 +55,9 @@ def fit(options: Options) -> None:
     table = _read(options)
     # Read now, so that a mistyped name is refused before the work.
     named, target = read_subgroups(options.get("subgroups", []), table), _read_population(options)
-    model = fddstat.fit(table, **_fit_keywords(table, options))
+    model: Any = (fddstat.fit_imputed if "imputations" in options else fddstat.fit)(
+        table, **_fit_keywords(table, options)
+    )
     effects = _NOT_PERSONAL
     if model.study_.cohort.has_covariates:
         effects = _labelled(model.effects(**_pick(options, arguments.EFFECTS)), model, table, options)
@@ -167,7 +169,7 @@ def _fit_keywords(table: pd.DataFrame, options: Options) -> Options:
     groups = (arguments.COLUMNS, arguments.IDENTIFIER, arguments.DESIGN, arguments.METHOD, arguments.WORK)
     return (
         {"time": None}
-        | _pick(options, *groups, ["time_unit"])
+        | _pick(options, *groups, arguments.IMPUTATION, ["time_unit"])
         | {
             "missing": _codes_by_column(table, options),
             "labels": _labels(options.get("labels", [])),

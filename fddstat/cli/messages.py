@@ -12,9 +12,11 @@ from fddstat.cli.arguments import KEYWORDS, flag_of
 
 PHRASES = {
     "index": "data row",
+    "imputed[0]": "imputed[0] of fddstat.load in Python",
     "make the column categorical": "name the column with --categorical",
     "leave the cell empty": "leave the cell empty, or name the value with --missing",
 }
+COMMANDS = {"fit_arms": "fddstat arms", "fit_imputed": "fddstat fit --imputations 20"}
 
 
 class _Shell(Speaker):
@@ -40,7 +42,7 @@ class _Shell(Speaker):
         return f"{flag} {shlex.quote(value) if needs_escapes else self.constant(value)}"
 
     def function(self, name: str) -> str:
-        return "fddstat arms" if name == "fit_arms" else super().function(name)
+        return COMMANDS.get(name) or super().function(name)
 
     def phrase(self, words: str) -> str:
         return PHRASES.get(words, words)

@@ -107,6 +107,7 @@ def local_model(
     if isinstance(outcome, Untimed):
         kind = None, _LINKS[type(outcome.family)]
         value = outcome.family.link(outcome.value) if isinstance(outcome.family, Normal) else outcome.value
+        value = value * ~outcome.unseen
     if survival is not None:
         partial = likelihoods.EFRON if ties == "efron" else likelihoods.BRESLOW
         kind = partial if estimator == "cox" else likelihoods.POISSON
@@ -116,7 +117,7 @@ def local_model(
         if estimator == "cox" and drift is not None:
             factors = np.ascontiguousarray(np.exp(drift.log_hazard))
             period = np.searchsorted(drift.edges, survival.time).astype(np.int64)
-    table = np.column_stack([value, contrast, risk, design.weights, *times])
+    table = np.column_stack([value, contrast, risk, design.weights * ~outcome.unseen, *times])
     cluster = (
         np.empty(0) if np.ptp(design.weights) == 0 and not outcome.is_dispersed else np.arange(len(cohort))
     )

@@ -95,8 +95,8 @@ def prepare_arms(data: pd.DataFrame, roles: Roles) -> tuple[Study, list[Contrast
 def rows_in_whole(whole: Study, pair: Study) -> Ints:
     """For each patient of a pair's cohort, her row in the whole study's."""
     rows = np.empty(len(whole.cohort), dtype=np.intp)
-    rows[np.argsort(whole.position, kind="stable")] = np.arange(len(rows))
-    return rows[np.searchsorted(whole.input_rows, pair.input_rows)][np.argsort(pair.position, kind="stable")]
+    rows[whole.order] = np.arange(len(rows))
+    return rows[np.searchsorted(whole.input_rows, pair.input_rows)][pair.order]
 
 
 def weighted_to_whole(

@@ -30,7 +30,7 @@ from fddstat.fitting.settings import Settings
 from fddstat.posterior.embedding import learn_embedding
 from fddstat.posterior.fitted import EffectModel, Estimates
 from fddstat.posterior.options import Features
-from fddstat.posterior.sampling import QUICK
+from fddstat.posterior.sampling import FULL, QUICK, Effort
 
 Result = TypeVar("Result")
 
@@ -105,8 +105,14 @@ class Fit:
 
 
 def fit_cohort(
-    cohort: Cohort, settings: Settings, workers: Workers = SERIAL, known: dict[Hashable, Any] | None = None
+    cohort: Cohort,
+    settings: Settings,
+    workers: Workers = SERIAL,
+    known: dict[Hashable, Any] | None = None,
+    pilot: Fit | None = None,
+    effort: Effort = FULL,
 ) -> Fit:
+    """A `pilot` is the fit of another imputation. The chains start from it, and its embedding is kept."""
     check_memory(len(cohort), cohort.x.shape[1], settings, workers.threads)
     rng = np.random.default_rng(settings.random_state)
     fold = assign_folds(cohort.effective_events, cohort.treated, cohort.design.unit, settings.folds, rng)
@@ -119,9 +125,15 @@ def fit_cohort(
             metric, constant = plain.metric, not can_personalise(cohort)
             held_out = plain.estimate(cohort.x) if constant else held_out_plain(plain, fold, workers)
         else:
-            sampler, effect = sampler_of(nuisance, settings), effect_posterior(nuisance, settings)
+            start = pilot.joint.posterior if pilot and pilot.joint else None
+            sampler = sampler_of(nuisance, settings, effort, start=start)
+            effect = effect_posterior(nuisance, settings)
             constant, unit = not sampler.learner.personalise, cohort.outcome.unit
-            metric = learn_embedding(effect, cohort.x, cohort.effective_events, settings.learner)
+            metric = (
+                pilot.metric
+                if pilot
+                else learn_embedding(effect, cohort.x, cohort.effective_events, settings.learner)
+            )
             if constant:
                 held_out = effect.estimate(cohort.x[:1]).take(np.zeros(len(cohort), dtype=np.intp))
             else:

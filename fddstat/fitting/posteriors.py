@@ -88,14 +88,21 @@ def features_of(nuisance: Nuisance) -> Features:
     return Features(nuisance.cohort.x, nuisance.cohort.source, nuisance.structure)
 
 
-def sampler_of(nuisance: Nuisance, settings: Settings, effort: Effort = FULL, cause: int = 1) -> Sampler:
+def sampler_of(
+    nuisance: Nuisance,
+    settings: Settings,
+    effort: Effort = FULL,
+    cause: int = 1,
+    start: JointPosterior | None = None,
+) -> Sampler:
     """For the effect on the model's own scale: with one period, and a baseline for every stratum."""
 
     def make() -> Sampler:
         saved = nuisance.known.get(("joint", cause, settings.readings))
         span = np.zeros(len(nuisance.model(cause).edges) + 1, dtype=np.intp)
         found = _sampler(nuisance, settings, effort, cause, nuisance.cohort.design, span, saved)
-        return replace(found, learner=replace(found.learner, saved=saved and saved.posterior))
+        learner = replace(found.learner, saved=saved and saved.posterior, start=start)
+        return replace(found, learner=learner)
 
     return nuisance.keep(("sampler", cause, settings.readings), make)
 
@@ -147,8 +154,7 @@ def _sampler(
     contrast = cohort.treated - inputs.propensity - (propensity.chance - propensity.usual) * cohort.compared
     shares = np.eye(span[-1] + 1)[span]
     pilot = model.held_out.predictor(cohort.treated) @ (shares / shares.sum(axis=0)) - inputs.offset[:, None]
-    likelihood, everyone = outcome.likelihood(design, nuisance.ties, edges), np.ones(len(cohort), dtype=bool)
-    unit = cohort.design.unit
+    likelihood, unit = outcome.likelihood(design, nuisance.ties, edges), cohort.design.unit
     observed = Observed(
         likelihood,
         inputs,
@@ -156,12 +162,15 @@ def _sampler(
         design.strata,
         unit,
         pilot,
-        everyone,
+        ~outcome.unseen,
         outcome.polarity,
         isinstance(outcome, Continuous),
     )
     personalise = can_personalise(cohort, outcome.effective_events) and (unit is None or bool(unit.any()))
     features = replace(features_of(nuisance), prognostic=model.prognosis.wald_statistics(len(cohort.source)))
+    # Every posterior of a fit has as many draws as its first.
+    if (first := nuisance.known.get(("joint", 1, settings.readings))) is not None:
+        effort = effort.for_draws(len(first.posterior))
     learner = Learner(features, observed, settings.learner, personalise, effort, nuisance.workers)
     return Sampler(learner, background, edges, span)
 

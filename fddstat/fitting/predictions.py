@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from fddstat._utils.arrays import Floats
+from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.nuisance.losses import intervals
 from fddstat.causal.nuisance.models import Nuisance, Patients
+from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.reader import PatientReader
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.baselines import WIDEST_LOG_HAZARD, Hazards, Levels, fit_hazards, fit_levels
@@ -21,12 +22,14 @@ from fddstat.outcomes.scales import ALL_CAUSES, Target, Window
 from fddstat.posterior.draws import normal_draws, rescaled
 from fddstat.posterior.fitted import EffectModel, Estimates, Posterior
 from fddstat.posterior.held_out import HeldOut
+from fddstat.posterior.joint import JointPosterior
 from fddstat.posterior.sampling import FULL, Effort
 
 # Patients whose draws in every period are held at once.
 BLOCK_ROWS = 64
 # For a block of patients, a row of draws for each.
-ByBlock = Callable[[slice], Floats]
+Rows = slice | Ints
+ByBlock = Callable[[Rows], Floats]
 # For each cause, what holding out the training patients does to their draws.
 Held = dict[int, HeldOut] | None
 _NO_RISK = 1e-12
@@ -104,14 +107,24 @@ class OutcomePredictor:
 
     def _predictors(self, patients: Patients, cause: int, held: Held) -> Floats:
         """By arm, patient, period and draw."""
-        joint = self.joints[cause]
-        inputs = joint.background.inputs(patients)
-        prognosis, effect = joint.posterior.at(inputs)
-        if held is not None:
-            mean, deviation, shift = (each[patients.rows] for each in held[cause])
-            prognosis, effect = prognosis + shift[:, :, None], rescaled(effect, mean, deviation)
-        control = prognosis + inputs.offset[:, None, None] - inputs.propensity[:, None, None] * effect
-        return np.array([control, control + effect])
+        joint, gaps = self.joints[cause], patients.gaps
+
+        def by_arm(posterior: JointPosterior, patients: Patients) -> Floats:
+            inputs = joint.background.inputs(patients)
+            prognosis, effect = posterior.at(inputs)
+            if held is not None:
+                mean, deviation, shift = (each[patients.rows] for each in held[cause])
+                prognosis, effect = prognosis + shift[:, :, None], rescaled(effect, mean, deviation)
+            control = prognosis + inputs.offset[:, None, None] - inputs.propensity[:, None, None] * effect
+            return np.array([control, control + effect]).swapaxes(0, 1)
+
+        found = by_arm(joint.posterior, patients)
+        if gaps is not None:
+            group = patients.group[gaps.rows]
+            gaps.mix(
+                found, patients.x, lambda x, some: by_arm(joint.posterior.take(some), Patients(x, group))
+            )
+        return found.swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
@@ -122,18 +135,35 @@ class OutcomeDraws:
     patients: Patients
     held: Held = None
 
-    def losses(self, rows: slice, window: Window) -> Floats:
+    def losses(self, rows: Rows, window: Window) -> Floats:
         return self.predictor.losses(self.patients.take(rows), window, self.held)
 
-    def incidence(self, rows: slice, window: Window, times: Floats) -> Iterator[Floats]:
+    def incidence(self, rows: Rows, window: Window, times: Floats) -> Iterator[Floats]:
         return self.predictor.incidence(self.patients.take(rows), window, times, self.held)
 
-    def effects(self, rows: slice, target: Target) -> Floats:
+    def effects(self, rows: Rows, target: Target) -> Floats:
         """By patient and draw, the difference in loss, or the log of the ratio."""
         assert target.window is not None
         losses = self.losses(rows, target.window)
         control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
         return treated - control
+
+
+@dataclass(frozen=True)
+class StackedDraws:
+    """The draws of several imputations, each with the places that the patients have in it."""
+
+    parts: tuple[tuple[OutcomeDraws | StackedDraws, Ints], ...]
+
+    def losses(self, rows: Rows, window: Window) -> Floats:
+        return np.concatenate([part.losses(places[rows], window) for part, places in self.parts], axis=-1)
+
+    def incidence(self, rows: Rows, window: Window, times: Floats) -> Iterator[Floats]:
+        each = (part.incidence(places[rows], window, times) for part, places in self.parts)
+        return (np.concatenate(at_time, axis=-1) for at_time in zip(*each, strict=True))
+
+    def effects(self, rows: Rows, target: Target) -> Floats:
+        return np.concatenate([part.effects(places[rows], target) for part, places in self.parts], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -150,7 +180,7 @@ class PatientPredictor:
 def read_patients(reader: PatientReader, table: pd.DataFrame) -> Patients:
     """The absolute scales need each patient's stratum, and any columns for adjustment."""
     group = reader.group(table)
-    return Patients(reader.context(table), group)
+    return Patients(reader.context(table), group, gaps=reader.gaps(table))
 
 
 def held_out_draws(nuisance: Nuisance, settings: Settings, proportional: bool = False) -> OutcomeDraws:
@@ -212,9 +242,16 @@ def shared_effect(nuisance: Nuisance, settings: Settings, target: Target) -> Flo
     return mean.estimate + mean.std_error * normal_draws(settings.random_state)
 
 
-def own_draws(effect: EffectModel, x: Floats, found: Estimates, seed: int) -> ByBlock:
+def own_draws(effect: EffectModel, x: Floats, gaps: Gaps, found: Estimates, seed: int) -> ByBlock:
     """Draws on the model's own scale, with the means and errors in `found`; normal without a posterior."""
     if not isinstance(effect, Posterior):
         return lambda rows: found.value[rows, None] + found.std_error[rows, None] * normal_draws(seed)
-    # Rescaling changes only patients who are held out, or whose stratum is unknown.
-    return lambda rows: rescaled(effect.at(x[rows])[:, 0], found.value[rows], found.std_error[rows])
+    # Rescaling changes only patients who are held out, or of whom something is unknown.
+    return lambda rows: rescaled(
+        period_draws(effect, x[rows], gaps.take(rows))[:, 0], found.value[rows], found.std_error[rows]
+    )
+
+
+def period_draws(effect: Posterior, x: Floats, gaps: Gaps) -> Floats:
+    """Draws of the effect by patient, period and draw, over the values that her gaps may have."""
+    return gaps.mix(effect.at(x), x, lambda x, some: replace(effect, draws=effect.draws.take(some)).at(x))

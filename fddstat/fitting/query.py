@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,23 @@ import pandas as pd
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
 from fddstat._utils.lookup import has_column
+from fddstat._utils.messages import phrase
 from fddstat._utils.parallel import Workers
 from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient
 from fddstat.causal.estimands.comparison import Comparison
 from fddstat.causal.nuisance.models import Nuisance
+from fddstat.causal.pooling import pooled
+from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.study import Study
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit, kept
+from fddstat.fitting.imputed import rows_in, stacked_fit
 from fddstat.fitting.populations import Population, everyone
 from fddstat.fitting.predictions import (
     OutcomeDraws,
     PatientPredictor,
+    StackedDraws,
     held_out_draws,
     outcome_predictor,
     read_patients,
@@ -34,13 +39,15 @@ from fddstat.posterior.fitted import Estimates
 
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
 MOST_POSSIBLE_STRATA = 64
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Query:
     """`table` holds the new patients, or is None. Training patients' arrays are in the cohort's order.
 
-    Averages are for the population `within`, or else for everyone.
+    Averages are for the population `within`, or else for everyone. A query that pools several `imputations`
+    has the first one's study, and a fit with all their draws.
     """
 
     study: Study
@@ -48,24 +55,72 @@ class Query:
     workers: Workers
     table: pd.DataFrame | None
     within: Population | None = field(default=None, kw_only=True)
+    imputations: tuple[Query, ...] = field(default=(), kw_only=True)
+
+    @classmethod
+    def pooling(cls, each: Sequence[Query], study: Study, fit: Fit | None = None) -> Query:
+        """The query of them all. Its `fit` is made unless it is given."""
+        first = each[0]
+        if fit is None:
+            fit = stacked_fit([one.fit for one in each], [rows_in(one.study, study) for one in each])
+        return cls(study, fit, first.workers, first.table, within=first.within, imputations=tuple(each))
+
+    @property
+    def each(self) -> tuple[Query, ...]:
+        """The same question in each imputation, or this query alone."""
+        return self._each if self.imputations else (self,)
+
+    @cached_property
+    def _each(self) -> tuple[Query, ...]:
+        return tuple(replace(one, table=self.table, workers=self.workers) for one in self.imputations)
+
+    def mapped(self, change: Callable[[Query], Query]) -> Query:
+        """The query with this change of its population, made in each imputation."""
+        return (
+            self.pooling([change(one) for one in self.each], self.study, self.fit)
+            if self.imputations
+            else change(self)
+        )
+
+    def check_single(self, what: str) -> None:
+        """Refuse a result that has no rule for pooling."""
+        if self.imputations:
+            raise InputError(
+                f"{what} cannot be pooled over imputations. Ask one imputation's model, as in "
+                f"{phrase('imputed[0]')}, and compare a few."
+            )
+
+    def rows_in(self, one: Query) -> Ints:
+        """Where these patients are in one of `each`."""
+        return rows_in(one.study, self.study) if self.table is None else np.arange(len(self.table))
+
+    def in_each(self, compute: Callable[[Query], Result]) -> list[Result]:
+        """Costly work on each imputation, side by side."""
+        if not self.imputations:
+            return [compute(self)]
+        return list(
+            self.workers.over_blocks(lambda k: compute(self.each[k.start]), len(self.each), 1, "Imputations")
+        )
 
     @cached_property
     def x(self) -> Floats:
         return self.fit.cohort.x if self.table is None else self.study.encoder.transform(self.table)
 
     @cached_property
+    def gaps(self) -> Gaps:
+        """Training patients keep the values that they were fitted with."""
+        return Gaps.none(len(self.x)) if self.table is None else self.study.encoder.gaps(self.table)
+
+    @cached_property
     def estimates(self) -> Estimates:
-        """On the model's own scale. A patient of unknown stratum gets the mixture over the strata."""
+        """On the model's own scale. A patient with a gap gets the mixture over what she may be."""
         if self.table is None:
             return self.fit.held_out
         found = self.fit.effect.estimate(self.x, self.workers)
         value, error = found.value.copy(), found.std_error.copy()
-        for rows, shares, variants in self.possible_strata():
-            each = [self.fit.effect.estimate(x, self.workers) for x in variants]
-            value[rows] = shares @ [one.value for one in each]
-            error[rows] = np.sqrt(
-                shares @ [one.std_error**2 + (one.value - value[rows]) ** 2 for one in each]
-            )
+        for rows, shares, variants in self.possibilities():
+            mixed = Estimates.mixed([self.fit.effect.estimate(x, self.workers) for x in variants], shares)
+            value[rows], error[rows] = mixed.value, mixed.std_error
         return Estimates(value, error, found.flagged)
 
     @cached_property
@@ -74,16 +129,21 @@ class Query:
         if self.table is None:
             return self.fit.held_out.value
         value = self.fit.effect.predict(self.x, self.workers)
-        for rows, shares, variants in self.possible_strata():
+        for rows, shares, variants in self.possibilities():
             value[rows] = shares @ [self.fit.effect.predict(x, self.workers) for x in variants]
         return value
 
-    def possible_strata(self) -> Iterator[tuple[Ints, Floats, Iterator[Floats]]]:
-        """The strata that new patients could be in, where theirs is missing.
+    def possibilities(self) -> Iterator[tuple[Ints, Floats, Iterator[Floats]]]:
+        """For patients with gaps: their rows, the chances of what they may be, and the features of each."""
+        yield from self._possible_strata()
+        of_covariate = self.fit.cohort.source[: self.gaps.lacking.shape[1]] < len(self.study.encoder.required)
+        lacking = self.gaps.lacking
+        gaps = replace(self.gaps, lacking=lacking & lacking[:, of_covariate].any(axis=1, keepdims=True))
+        if len(gaps.rows):
+            yield gaps.rows, gaps.turns().mean(axis=1), gaps.completed(self.x)
 
-        For each set of patients who lack the same columns, yields their rows, the probabilities of the
-        possible strata, and their features in each.
-        """
+    def _possible_strata(self) -> Iterator[tuple[Ints, Floats, Iterator[Floats]]]:
+        """Strata are taken together, as they occur, for each set of patients who lack the same columns."""
         cohort = self.fit.cohort
         read = {} if self.table is None else self.study.encoder.read_strata(self.table)
         lacking = np.isnan(np.reshape(list(read.values()), (len(read), len(self.x)))).T
@@ -103,7 +163,7 @@ class Query:
 
     @cached_property
     def nuisance(self) -> Nuisance:
-        return self.fit.nuisance(self.workers)
+        return self.each[0].fit.nuisance(self.workers)
 
     def comparison(self, target: Target) -> Comparison:
         """The comparison of the arms among the training patients."""
@@ -114,8 +174,14 @@ class Query:
         return self.within or kept(self.fit, ("in", "everyone"), lambda: everyone(self.study))
 
     def average(self, target: Target, group: Flags | None = None) -> Coefficient:
-        """The effect, as a loss, in the population or in a group of it."""
-        return self.population.average(self.nuisance, target, group)
+        """The effect, as a loss, in the population or in a group of it, with a row for each imputation."""
+        groups = [None] * len(self.each) if group is None else np.atleast_2d(group)
+        return pooled(
+            [
+                one.population.average(one.nuisance, target, rows)
+                for one, rows in zip(self.each, groups, strict=True)
+            ]
+        )
 
     @cached_property
     def group(self) -> Ints:
@@ -145,8 +211,11 @@ class Query:
         outcomes = outcome_predictor(self.nuisance, self.fit.settings, proportional=proportional)
         return PatientPredictor(self.study.reader, outcomes)
 
-    def outcome_draws(self, proportional: bool = False) -> OutcomeDraws:
+    def outcome_draws(self, proportional: bool = False) -> OutcomeDraws | StackedDraws:
         """These patients' outcomes under each arm. Training patients are held out."""
+        if self.imputations:
+            parts = self.in_each(lambda one: one.outcome_draws(proportional))
+            return StackedDraws(tuple(zip(parts, map(self.rows_in, self.each), strict=True)))
         if self.table is None:
             return held_out_draws(self.nuisance, self.fit.settings, proportional)
         # A table that cannot be read is refused before the sampling.
@@ -165,6 +234,10 @@ class Query:
         return found.predict(self.x, self.group)
 
     def for_cause(self, cause: int) -> Query:
+        if self.imputations and cause != 1:
+            each = self.in_each(lambda one: one.for_cause(cause))
+            stacked = kept(self.fit, ("cause", cause), lambda: self.pooling(each, self.study).fit)
+            return self.pooling(each, self.study, stacked)
         fit = self.fit.for_cause(cause, self.workers)
         return self if fit is self.fit else replace(self, fit=fit)
 
@@ -195,7 +268,7 @@ class Query:
                 )
             given = pd.Series(values)
             given = given if len(given) == len(study.index) else given.iloc[study.input_rows]
-        return given.iloc[np.argsort(study.position, kind="stable")].reset_index(drop=True)
+        return given.iloc[study.order].reset_index(drop=True)
 
     def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame.attrs["control"], frame.attrs["treated"] = self.study.arms

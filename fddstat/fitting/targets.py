@@ -136,7 +136,7 @@ def bounding_cautions(query: Query, window: Window, tolerated: float = 0.0) -> l
         + (
             f"An average with {arg.subset('overlap')} avoids them."
             if flags is rare
-            else "An earlier horizon may avoid that."
+            else "An earlier horizon may avoid that." * (query.fit.cohort.survival is not None)
         )
         for what, flags in kinds.items()
         if flags @ weights > tolerated * weights.sum()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fddstat._utils.arrays import Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat.outcomes.interface import Nouns, Untimed
 from fddstat.outcomes.likelihoods.families import LOGIT
 from fddstat.outcomes.scales import LOG_OR, OR, RISK_DIFFERENCE, RR
@@ -22,10 +22,10 @@ class Binary(Untimed):
     rarer: float
 
     @classmethod
-    def of(cls, value: Floats, treated: Floats, better: str) -> Binary:
+    def of(cls, value: Floats, treated: Floats, better: str, seen: Flags | None = None) -> Binary:
         """If both values are equally common, the one with fewer controls counts as the rarer."""
-        excess = (2 * value - 1).sum() or (2 * value - 1) @ (1 - treated)
-        return cls(value, float(excess <= 0), better=better)
+        signs = (2 * value - 1) * (True if seen is None else seen)
+        return cls(value, float((signs.sum() or signs @ (1 - treated)) <= 0), better=better, seen=seen)
 
     @property
     def polarity(self) -> int:
@@ -33,8 +33,8 @@ class Binary(Untimed):
 
     @property
     def effective_events(self) -> Floats:
-        return (self.value == self.rarer) * 1.0
+        return (self.value == self.rarer) * self.exposure
 
     @property
-    def keys(self) -> tuple[Floats]:
-        return (self.effective_events,)
+    def keys(self) -> tuple[Floats, ...]:
+        return self._among_seen(self.effective_events)

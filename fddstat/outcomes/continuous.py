@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddstat._utils.arrays import Floats
+from fddstat._utils.arrays import Flags, Floats
 from fddstat.outcomes.interface import Nouns, Untimed
 from fddstat.outcomes.likelihoods.families import Normal
 from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target
@@ -26,10 +26,12 @@ class Continuous(Untimed):
     spread: float
 
     @classmethod
-    def of(cls, value: Floats, better: str) -> Continuous:
+    def of(cls, value: Floats, better: str, seen: Flags | None = None) -> Continuous:
         # Sorted, so that the order of the rows changes no bit; and scaled, so that no square overflows.
-        ordered, widest = np.sort(value), float(np.ptp(value))
-        return cls(value, float(ordered.mean()), widest * float((ordered / widest).std()), better=better)
+        ordered = np.sort(value if seen is None else value[seen])
+        widest = float(np.ptp(ordered))
+        spread = widest * float((ordered / widest).std())
+        return cls(value, float(ordered.mean()), spread, better=better, seen=seen)
 
     @property
     def family(self) -> Normal:  # type: ignore[override]
@@ -42,15 +44,15 @@ class Continuous(Untimed):
     @property
     def polarity(self) -> int:
         """The sign of the skewness."""
-        return -1 if np.round((self.family.link(np.sort(self.value)) ** 3).mean(), 9) < 0 else 1
+        return -1 if np.round((self.family.link(np.sort(self.value[~self.unseen])) ** 3).mean(), 9) < 0 else 1
 
     @property
-    def keys(self) -> tuple[Floats]:
-        return (self.polarity * self.value,)
+    def keys(self) -> tuple[Floats, ...]:
+        return self._among_seen(self.polarity * self.value)
 
     @property
     def effective_events(self) -> Floats:
-        return np.ones(len(self.value))
+        return self.exposure
 
     def tally(self, target: Target) -> None:
         return None

@@ -39,5 +39,5 @@ class Count(Untimed):
         return np.minimum(self.value, 1)
 
     @property
-    def keys(self) -> tuple[Floats, Floats]:
-        return self.value, self.followed
+    def keys(self) -> tuple[Floats, ...]:
+        return self._among_seen(self.value, self.followed)

@@ -76,6 +76,11 @@ class Outcome(ABC):
         return self.facing(next(scale for scale in self.scales if scale.absolute))
 
     @property
+    def unseen(self) -> Flags:
+        """The patients whose outcome is missing."""
+        return np.zeros(len(self.effective_events), dtype=bool)
+
+    @property
     def unit(self) -> float:
         """The effect on its own scale that a unit of the predictor stands for."""
         return 1.0
@@ -138,15 +143,23 @@ class Outcome(ABC):
 
 @dataclass(frozen=True)
 class Untimed(Outcome):
-    """An outcome with one `value` for each patient. Her loss is that value divided by any exposure."""
+    """An outcome with one `value` for each patient. Her loss is that value divided by any exposure.
+
+    If some are missing, `seen` marks the others. A missing one has a value and an exposure of zero.
+    """
 
     family: ClassVar[Family]
 
     value: Floats
+    seen: Flags | None = field(default=None, kw_only=True)
+
+    @property
+    def unseen(self) -> Flags:
+        return np.zeros(len(self.value), dtype=bool) if self.seen is None else ~self.seen
 
     @property
     def exposure(self) -> Floats:
-        return np.ones(len(self.value))
+        return 1.0 - self.unseen
 
     @property
     def is_dispersed(self) -> bool:
@@ -154,7 +167,7 @@ class Untimed(Outcome):
 
     @property
     def keys(self) -> tuple[Floats | Ints, ...]:
-        return (self.value,)
+        return self._among_seen(self.value)
 
     def tally(self, target: Target) -> Floats | None:
         return self.value
@@ -166,3 +179,6 @@ class Untimed(Outcome):
 
     def crude_loss(self, window: Window) -> float:
         return float(self.value.sum() / self.exposure.sum())
+
+    def _among_seen(self, *keys: Floats) -> tuple[Floats, ...]:
+        return keys if self.seen is None else (self.unseen * 1.0, *keys)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,17 @@ class Estimates:
 
     def take(self, rows: Ints | slice) -> Estimates:
         return Estimates(self.value[rows], self.std_error[rows], self.flagged[rows])
+
+    @classmethod
+    def mixed(cls, parts: Sequence[Estimates], shares: Floats | None = None) -> Estimates:
+        """The moments of a mixture, by default in equal shares."""
+        values, errors = (
+            np.array([each.value for each in parts]),
+            np.array([each.std_error for each in parts]),
+        )
+        value = np.average(values, axis=0, weights=shares)
+        error = np.sqrt(np.average(errors**2 + (values - value) ** 2, axis=0, weights=shares))
+        return cls(value, error, np.any([each.flagged for each in parts], axis=0))
 
 
 class EffectModel(ABC):
@@ -78,6 +90,19 @@ class Posterior(EffectModel):
         with single_threaded_blas():
             value, error = np.hstack(list(workers.over_blocks(block, len(x), BLOCK_ROWS, "Estimates")))
         return Estimates(value, error, np.zeros(len(x), dtype=bool))
+
+
+@dataclass(frozen=True)
+class Mixture(EffectModel):
+    """The models of several imputations, where they have no draws to stack."""
+
+    parts: tuple[EffectModel, ...]
+
+    def predict(self, x: Floats, workers: Workers = SERIAL) -> Floats:
+        return np.mean([part.predict(x, workers) for part in self.parts], axis=0)
+
+    def estimate(self, x: Floats, workers: Workers = SERIAL) -> Estimates:
+        return Estimates.mixed([part.estimate(x, workers) for part in self.parts])
 
 
 def with_occasions(wide: Floats, count: int) -> Floats:

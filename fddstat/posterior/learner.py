@@ -50,7 +50,7 @@ class Learner:
     @property
     def held_out(self) -> HeldOut:
         def refit(left_out: Flags) -> JointPosterior:
-            observed = replace(self.observed, counted=~left_out)
+            observed = replace(self.observed, counted=self.observed.counted & ~left_out)
             return replace(self, observed=observed, effort=AGAIN, start=self.posterior, saved=None).posterior
 
         folds = self.options.folds

@@ -62,6 +62,14 @@ class Effort:
     steps: int = 1800
     worst: float = 0.35
 
+    def for_draws(self, total: int) -> Effort:
+        """For one of several posteriors whose draws are stacked, and whose errors then average out."""
+        if total >= CHAINS * self.draws:
+            return self
+        share = total / CHAINS / self.draws
+        tolerance, steps = self.tolerance / share**0.5, int(self.steps * share)
+        return replace(self, draws=total // CHAINS, tolerance=tolerance, steps=steps, worst=np.inf)
+
 
 FULL = Effort()
 # With several periods a step costs several times as much, and what users see are sums over them.

@@ -4,6 +4,6 @@ R starts on first use. No converter of rpy2 is switched on, and none that you sw
 """
 
 from fddstat.r._convert import to_pandas, to_r
-from fddstat.r._workflows import evaluate, fit, fit_arms, register
+from fddstat.r._workflows import evaluate, fit, fit_arms, fit_imputed, register
 
-__all__ = ["evaluate", "fit", "fit_arms", "register", "to_pandas", "to_r"]
+__all__ = ["evaluate", "fit", "fit_arms", "fit_imputed", "register", "to_pandas", "to_r"]

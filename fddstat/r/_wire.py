@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from fddstat.data.tables import words
 from fddstat.data.tables.roles import OPTIONS
 from fddstat.data.tables.study import outside_cohort
 from fddstat.data.tables.unknowns import doubt_codes
+from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.r._incoming import default_control, read_frame
@@ -33,7 +35,7 @@ from fddstat.results.validation.fit_quality import effect_score
 from fddstat.results.validation.result import Validation
 from fddstat.storage import state_from_bytes, state_to_bytes
 
-Fitted = LocalHazardRatio | Arms
+Fitted = LocalHazardRatio | Arms | Imputed
 # Increase this when the messages between R and Python change. The R package holds the same number.
 PROTOCOL = 6
 _NO_EVENT = ("0", "none", "(none)")
@@ -116,6 +118,7 @@ def _describe(model: Fitted) -> dict[str, Any]:
         "ntreated": int(study.cohort.treated.sum()),
         "arms": study.arms,
         "fitted_arms": arms or None,
+        "imputations": len(model) if isinstance(model, Imputed) else None,
         "method": settings.method,
         "estimator": settings.estimator,
         "covariates": study.encoder.required,
@@ -131,11 +134,22 @@ def _describe(model: Fitted) -> dict[str, Any]:
 
 
 def _fit(
-    data: pd.DataFrame, treatment: str, options: Any, transformed: list[str], titles: Any = (), **roles: Any
+    data: pd.DataFrame,
+    treatment: str,
+    options: Any,
+    transformed: list[str],
+    titles: Any = (),
+    others: Any = (),
+    **roles: Any,
 ) -> Fitted:
-    """`transformed` names the columns from which R computed covariates, as nodes for log(nodes)."""
+    """`transformed` names the columns from which R computed covariates, as nodes for log(nodes).
+
+    `others` are the completed tables after the first.
+    """
     options = dict(options)
     fit: Callable[..., Fitted] = fddstat.fit_arms if options.pop(".arms", False) else fddstat.fit
+    if (imputations := options.pop(".imputations", None)) is not None:
+        fit = partial(fddstat.fit_imputed, imputations=imputations)
     if titles:
         data.attrs[words.ATTRIBUTE] = dict(titles)
     known = dict.fromkeys([*inspect.signature(LocalHazardRatio).parameters, *OPTIONS])
@@ -147,7 +161,7 @@ def _fit(
         options["control"] = default_control(data, treatment)
     if options.get("family") is not None:
         roles["outcome"] = roles.pop("event")
-    model = fit(data, treatment=treatment, **roles, **options)
+    model = fit([data, *others] if others else data, treatment=treatment, **roles, **options)
     for name in transformed:
         if data[name].dtype.kind in "iuf":
             values = data[name].to_numpy(dtype=float)[model.study_.input_rows]
@@ -210,7 +224,7 @@ _WITHOUT_MODEL: dict[str, Callable[..., Any]] = {
 }
 # Any other operation is a method of the model.
 _WITH_MODEL: dict[str, Callable[..., Any]] = {
-    "arm": lambda arms, label: arms[label],
+    "arm": lambda fits, label: fits[label],
     "arms_heterogeneity": lambda arms, **target: arms.heterogeneity_test(**target),
     "arms_summary": lambda arms, **window: str(arms.summary(**window)),
     "covariates": lambda model: model.study_.covariates.iloc[model.study_.position].reset_index(drop=True),

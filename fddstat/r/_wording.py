@@ -12,6 +12,7 @@ _RESERVED = {"if", "else", "for", "in", "while", "repeat", "next", "break", "fun
 _RESERVED |= {"TRUE", "FALSE", "NULL", "NA", "NaN", "Inf"}
 PHRASES = {
     "index": "row names:",
+    "imputed[0]": "imputed[[1]]",
     "make the column categorical": "make the column a factor",
     "leave the cell empty": "make it NA",
     "Removing them": "Removing them with na.action = na.omit",
@@ -77,6 +78,7 @@ class RSpeaker(Speaker):
         renamed = {
             "fit": "fdd",
             "fit_arms": "fdd_arms",
+            "fit_imputed": "fdd_imputed",
             "survival_curves": "fdd_curves",
             "transform": "fdd_embed",
         }

@@ -16,6 +16,7 @@ from fddstat._utils.messages import arg
 from fddstat.arms import Arms
 from fddstat.data.tables.columns import as_frame, refuse_rows
 from fddstat.fitting.targets import resolve_target
+from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.r._convert import to_pandas, to_r
@@ -87,6 +88,46 @@ def fit_arms(data: Any, surv: Any = None, *, treatment: str, control: Any, **opt
     """
     frame, options = _frame_and_options(data, surv, treatment, options | {"control": control})
     return fddstat.fit_arms(frame, treatment=treatment, **options)
+
+
+def fit_imputed(data: Any, surv: Any = None, *, treatment: str, **options: Any) -> Imputed:
+    """Fit an R data frame with gaps by multiple imputation, or pool a `mids`, as `fddstat.fit_imputed` does.
+
+    Parameters
+    ----------
+    data : R data frame, mids, or list of R data frames
+        A table with gaps, or its imputations.
+    surv : R Surv object or str, optional
+        The outcomes, as in `fit`.
+    treatment : str
+        The column of arms.
+    **options
+        The other keywords of `fddstat.fit_imputed`, with `covariates`.
+
+    Returns
+    -------
+    Imputed
+        The pooled model.
+
+    Examples
+    --------
+    >>> from fddstat import r
+    >>> data = r.evaluate("within(pbc[1:312, ], y <- Surv(time, status == 2))")  # doctest: +SKIP
+    >>> pooled = r.fit_imputed(data, "y", treatment="trt", control=2, covariates=["chol"])  # doctest: +SKIP
+    >>> len(pooled)  # doctest: +SKIP
+    20
+    """
+    if is_r_object(data) and "mids" in data.rclass:
+        data = evaluate("mice::complete(imputations, 'all')", imputations=data)
+    is_completed = isinstance(data, list | tuple) or (is_r_object(data) and "data.frame" not in data.rclass)
+    read = [
+        _frame_and_options(each, surv, treatment, dict(options))
+        for each in (data if is_completed else [data])
+    ]
+    frames = [frame for frame, _ in read]
+    return fddstat.fit_imputed(
+        frames if is_completed else frames[0], treatment=treatment, **(read[0][1] if read else options)
+    )
 
 
 def _frame_and_options(

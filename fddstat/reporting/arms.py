@@ -18,7 +18,7 @@ from fddstat._utils.wording import counted, listed, p_text, share_text
 from fddstat.data.tables.columns import meaning_of, number_in
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.outcomes.scales import Scale
-from fddstat.reporting.answers.trust import concerns
+from fddstat.reporting.answers.trust import concerns, missing_outcomes
 from fddstat.reporting.answers.who import named_groups, who_gains
 from fddstat.reporting.findings import LEVEL, SIGNIFICANT, Findings, findings
 from fddstat.reporting.names import outcome_name
@@ -41,7 +41,7 @@ class ArmsFindings:
     @property
     def leads_adjusted(self) -> bool:
         """Whether the adjusted analysis is the primary one. In a randomised trial, the unadjusted one is."""
-        return not self.trial.state.study.roles.randomised
+        return not self.trial.state.study.leads_unadjusted
 
     @property
     def population(self) -> str:
@@ -215,7 +215,9 @@ def _trust(found: ArmsFindings) -> Iterator[str]:
     )
     if not seen:
         yield "No check raises a concern for any arm."
-    if found.leads_adjusted:
+    if found.trial.state.study.cohort.outcome.unseen.any():
+        yield missing_outcomes(*(each.query.study for each in found.by_arm.values()))
+    if not found.trial.state.study.roles.randomised:
         yield (
             "The arms were not said to be randomised. Each comparison stands for the whole cohort, and holds "
             "only if all that decided a patient's arm and bears on her outcome was adjusted for."

@@ -53,8 +53,8 @@ def overview(found: Findings) -> str:
     study = found.query.study
     rows = {"Data": " ".join(data_lines(found.query)), "Direction": good_way(study)}
     with suppress(InputError):
-        test = found.unadjusted(found.shown) if study.roles.randomised else found.average(found.shown)
-        title = sentence(f"{'unadjusted' if study.roles.randomised else 'average'} {found.own.title}")
+        test = found.unadjusted(found.shown) if study.leads_unadjusted else found.average(found.shown)
+        title = sentence(f"{'unadjusted' if study.leads_unadjusted else 'average'} {found.own.title}")
         rows[title] = (
             f"{effect_text(found.shown, test.estimate, test.lower, test.upper)}, {p_text(test.p_value)}"
         )

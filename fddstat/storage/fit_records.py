@@ -12,6 +12,7 @@ from fddstat.diffusion.neighbourhoods import Extent
 from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState, Contrast
 from fddstat.fitting.fit import Fit, ModelState
+from fddstat.fitting.imputed import ImputedState
 from fddstat.fitting.plain import LocalRule, Neighbourhoods
 from fddstat.fitting.posteriors import Background, Joint
 from fddstat.fitting.settings import Settings
@@ -82,5 +83,6 @@ FIT_RECORDS = (
 
 ARMS_RECORDS = (
     Record("arms", ArmsState, {"study": Study, "contrasts": tuple[Contrast, ...]}),
+    Record("imputed", ImputedState, {"models": tuple[ModelState, ...]}),
     Record("contrast", Contrast, {"label": str, "patients": int, "model": ModelState | None, "note": str}),
 )

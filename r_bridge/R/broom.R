@@ -52,15 +52,20 @@ tidy_fdd <- function(x, conf.int = FALSE, conf.level = level, exponentiate = FAL
   average <- test_row(average_term, test, if (exponentiate) exp else identity)
   # mice::pool() asks for "fixed". The slope is of another model in each imputation, and cannot be pooled.
   is_narrowed <- !is.null(asked$chosen) || !is.null(asked$others)
-  if (identical(effects, "fixed") || is_narrowed) return(with_intervals(average, conf.int))
+  if (identical(effects, "fixed") || is_narrowed || inherits(x, "fdd_imputed")) {
+    return(with_intervals(average, conf.int))
+  }
   differences <- test_row("heterogeneity", heterogeneity_or_na(x, asked$target, conf.level, slope = TRUE))
   with_intervals(rbind(average, differences), conf.int)
 }
 
 # The scale and the level were settled by the call that made the table.
-tidy_table <- function(x, conf.int = TRUE, ..., conf.level = NULL, exponentiate = FALSE) {
+tidy_table <- function(x, conf.int = TRUE, ..., conf.level = NULL, exponentiate = FALSE, effects = NULL,
+                       parametric = NULL) {
   check_no_dots(...)
   check_exponentiate(exponentiate, attr(x, "scale"))
+  # mice::pool() asks for "fixed", and matches the rows by their term.
+  if (identical(effects, "fixed") && is.null(x[["term"]])) x$term <- row_terms(x)
   if (!is.null(conf.level) && !isTRUE(all.equal(conf.level, attr(x, "level")))) {
     refuse("The table's intervals are at another level. Give level to the call that makes the table.")
   }
@@ -70,6 +75,20 @@ tidy_table <- function(x, conf.int = TRUE, ..., conf.level = NULL, exponentiate 
   }
   rows <- if (isTRUE(attr(x, "by_covariate"))) new_frame(c(x), seq_len(nrow(x))) else with_broom_names(x)
   with_intervals(with_row_names(rows, row.names(x)), conf.int)
+}
+
+row_terms <- function(table) {
+  if (isTRUE(attr(table, "scale") %in% ratio_scales)) {
+    refuse("A ratio is pooled as its log. Make the table on a log scale, such as type = \"log_hr\".")
+  }
+  keys <- unclass(table)[intersect(c("covariate", "group", "arm"), names(table))]
+  if (length(keys)) do.call(paste, c(keys, sep = ": ")) else row.names(table)
+}
+
+glance_table <- function(x, ...) {
+  patients <- if (is.null(x[["patients"]])) NA else sum(x$patients) / max(length(unique(x[["covariate"]])), 1)
+  # A table keeps no degrees of freedom, so mice::pool() takes its errors as those of a large sample.
+  as_tidy(data.frame(nobs = patients, df.residual = Inf))
 }
 
 with_row_names <- function(rows, names) {

@@ -6,7 +6,8 @@ fdd <- function(formula, data, treatment, weights, subset,
                 method = c("adjusted", "plain"), estimator = c("auto", "cox", "moments"),
                 ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
                 id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL, family = NULL,
-                better = NULL, randomised = NULL, adjust = NULL, labels = NULL, time_unit = NULL) {
+                better = NULL, randomised = NULL, adjust = NULL, labels = NULL, time_unit = NULL,
+                missing_outcome = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
@@ -14,7 +15,9 @@ fdd <- function(formula, data, treatment, weights, subset,
   }
   if ("strata" %in% names(call)) refuse("Put the strata in the formula, as in ~ age + strata(site).")
   if ("offset" %in% names(call)) refuse("Put the offset in the formula, as in ~ age + offset(log(years)).")
-  data <- if (!missing(data)) as_table(data, "data")
+  data <- if (!missing(data)) data
+  others <- if (inherits(data, "fdd_completed")) unclass(data)[-1]
+  data <- if (!is.null(data)) as_table(if (is.null(others)) data else data[[1]], "data")
   if (identical(nrow(data), 0L)) refuse("data has no rows. Give a row for each patient.")
   # substitute() sees through the dots of a wrapper, where match.call() gives ..1.
   expressions <- Filter(Negate(is_absent), list(
@@ -25,15 +28,18 @@ fdd <- function(formula, data, treatment, weights, subset,
     event_value = event_value, competing = competing, missing = checked_codes(missing),
     family = family_name(family)
   )
-  known <- without_unknown(data, codes$missing)
-  design <- read_design(formula, known, expressions, caller, codes, na.action, adjust_terms(adjust))
+  read <- function(table) {
+    known <- without_unknown(table, codes$missing)
+    read_design(formula, known, expressions, caller, codes, na.action, adjust_terms(adjust))
+  }
+  design <- read(data)
   options <- list(
     treated = treated, control = control,
     event_value = if (is.null(event_value)) design$event_value else event_value,
     competing = if (!is.null(competing)) as.list(as.vector(unlist(competing))),
     missing = remembered_codes(codes$missing, design), landmark = landmark, dismiss = dismiss,
     family = codes$family, better = better, randomised = randomised, labels = label_list(labels),
-    time_unit = time_unit,
+    time_unit = time_unit, missing_outcome = missing_outcome,
     method = one_of(method, c("adjusted", "plain"), "method"),
     estimator = one_of(estimator, c("auto", "cox", "moments"), "estimator"),
     ties = one_of(ties, c("efron", "breslow"), "ties"),
@@ -43,6 +49,7 @@ fdd <- function(formula, data, treatment, weights, subset,
   if (is.null(options[["time_unit"]])) options$time_unit <- design$time_unit
   given <- list(data = design$sent, options = options, transformed = design$inputs)
   given$titles <- variable_labels(data, names(design$frame))
+  given$others <- lapply(unname(others), function(table) read(as_table(table, "data"))$sent)
   made <- exchange("fit", NULL, c(given, design$roles))
   fit <- new_fdd(made, list(
     call = call,
@@ -104,7 +111,8 @@ new_fdd <- function(made, fields) {
   state <- exchange("state", made$model, list())$value
   cache <- remember_model(new.env(parent = emptyenv()), made$model)
   cache$package <- package_home()
-  structure(c(fields, facts, list(state = state, cache = cache)), class = "fdd")
+  kind <- if (!is.null(facts[["imputations"]])) "fdd_imputed"
+  structure(c(fields, facts, list(state = state, cache = cache)), class = c(kind, "fdd"))
 }
 
 # Reading an object that holds a namespace loads it, and so registers its methods.

@@ -37,6 +37,7 @@ average_test <- function(fit, target, level, chosen = NULL, written = NULL, othe
     result, quantity_of(target$scale), paste0("Average treatment effect, ", method), "two.sided",
     toString(c(comparison_of(fit, target), whose))
   )
+  test$missing.information <- result$missing_information
   if (is.null(others)) return(test)
   test$parameter <- c("effective sample size" = result$effective_sample_size)
   test$unsupported <- row.names(others)[as.integer(result$unsupported) + 1]
@@ -58,6 +59,8 @@ fdd_heterogeneity_test <- function(fit, level = 0.95, type = NULL, horizon = NUL
   if (inherits(fit, "fdd_arms")) {
     return(arms_heterogeneity(whole_of(fit), target_of(whole_of(fit), type, horizon, cause, start)))
   }
+  # Imputations have no pooled slope, which is worth a warning only if it was asked for.
+  if (inherits(fit, "fdd_imputed") && !"slope" %in% names(match.call())) slope <- FALSE
   heterogeneity_test(fit, target_of(fit, type, horizon, cause, start), level, slope)
 }
 

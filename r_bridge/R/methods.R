@@ -18,6 +18,7 @@ print.fdd <- function(x, ...) {
     if (isTRUE(x$joined > 0)) paste0(count(x$joined), " rows were joined to the same patient's next."),
     if (length(x$causes)) paste0("Event: ", quoted(x$causes[1]), ". Competing: ", quoted(x$causes[-1]), "."),
     if (!is.null(x$na.action)) paste0(stats::naprint(x$na.action), "."),
+    if (!is.null(x[["imputations"]])) paste0("Imputations pooled: ", x$imputations, "."),
     paste0("Covariates: ", toString(x$covariates, width = 300), "."),
     paste0("Method: ", x$method, ", with the ", x$estimator, " estimator."),
     "summary() says whether patients differ, and how far to trust the estimates."

@@ -15,7 +15,7 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
     ties = c("efron", "breslow"), random_state = 0, n_jobs = -1, ...,
     id, competing = NULL, missing = NULL, landmark = NULL, dismiss = NULL,
     family = NULL, better = NULL, randomised = NULL, adjust = NULL,
-    labels = NULL, time_unit = NULL)
+    labels = NULL, time_unit = NULL, missing_outcome = NULL)
 }
 \arguments{
   \item{formula}{The response is \code{Surv(time, event)}, \code{Surv(start, stop, event)} for delayed
@@ -70,6 +70,8 @@ fdd(formula, data, treatment, weights, subset, na.action = stats::na.pass,
   \item{labels}{Words for text and plots, as in \code{list(status = "death", sex = c("Sex", "0" = "women"))},
     where a named entry is for a level. By default, the columns' \code{"label"} attributes.}
   \item{time_unit}{The unit of the times, such as \code{"days"}. It converts nothing.}
+  \item{missing_outcome}{\code{"at_random"} keeps the patients whose binary, continuous or count outcome is
+    missing, on the assumption that the arm and the covariates explain who was seen.}
 }
 \details{
 A dot stands for every column but those in the response or the treatment, and those given bare as

@@ -65,6 +65,10 @@ class RatioEstimand(Comparison):
     @classmethod
     def of(cls, nuisance: Nuisance, cause: int = 1) -> RatioEstimand:
         cohort = replace(nuisance.cohort, outcome=nuisance.cohort.outcome.of_cause(cause))
+        if (seen := nuisance.chance_seen) is not None:
+            # Those who were seen stand for everyone.
+            weights = cohort.design.weights / np.where(cohort.treated > 0, seen[1], seen[0])
+            cohort = cohort.with_design(weights=weights / weights.mean())
         model, entry = nuisance.model(cause), None if cohort.survival is None else cohort.survival.entry
         risks, treated = model.held_out, cohort.treated
         information = model.by_arm(risks, cohort.design.group, nuisance.propensity.chance, entry)

@@ -16,6 +16,7 @@ from fddstat.causal.nuisance.propensity import Propensity, fit_propensity
 from fddstat.causal.nuisance.regression import Regressor, Risks
 from fddstat.causal.nuisance.scores import Scores
 from fddstat.data.tables.cohort import Cohort
+from fddstat.data.tables.gaps import Gaps
 from fddstat.diffusion.structure import Structure
 from fddstat.outcomes.scales import Window
 
@@ -31,12 +32,14 @@ class Patients:
     x: Floats
     group: Ints
     rows: Ints | None = None
+    gaps: Gaps | None = None
 
     def __len__(self) -> int:
         return len(self.x)
 
     def take(self, chosen: slice | Ints) -> Patients:
-        return Patients(self.x[chosen], self.group[chosen], None if self.rows is None else self.rows[chosen])
+        rows = None if self.rows is None else self.rows[chosen]
+        return Patients(self.x[chosen], self.group[chosen], rows, self.gaps and self.gaps.take(chosen))
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,11 @@ class Nuisance(ABC):
 
     def known_of(self, cause: int) -> dict[Hashable, Any]:
         """The cached models that carry over to the same patients with this cause as their event."""
-        return {"structure": self.structure, "propensity": self.propensity, ("model", 1): self.model(cause)}
+        return self.known_of_any() | {"propensity": self.propensity, ("model", 1): self.model(cause)}
+
+    def known_of_any(self) -> dict[Hashable, Any]:
+        """What carries over to any cohort with the same features."""
+        return {"structure": self.structure}
 
     def chance(self, patients: Patients) -> Floats:
         """The propensity score given covariates and group of strata, held out for training patients."""
@@ -114,6 +121,11 @@ class Nuisance(ABC):
         cohort, model = self.cohort, self.model(cause)
         likelihood = cohort.outcome.of_cause(cause).likelihood(cohort.design, self.ties, model.edges)
         return likelihood.at(model.held_out.predictor(cohort.treated)).exposure
+
+    @property
+    def chance_seen(self) -> Floats | None:
+        """Each patient's chance that her outcome is seen, in each arm. None if no outcome is missing."""
+        return None
 
     def scores(self, window: Window) -> Scores:
         return self.keep(("scores", window), lambda: self._scores(window))

@@ -11,9 +11,9 @@ from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.nuisance.models import Nuisance
 from fddstat.causal.nuisance.outcome_model import OutcomeModel
 from fddstat.causal.nuisance.regression import Risks
-from fddstat.causal.nuisance.scores import Scores
+from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.outcomes.interface import Untimed
-from fddstat.outcomes.likelihoods.families import POISSON, Family
+from fddstat.outcomes.likelihoods.families import LOGIT, POISSON, Family
 from fddstat.outcomes.likelihoods.glm import GlmLikelihood
 from fddstat.outcomes.likelihoods.interface import effective_weights
 from fddstat.outcomes.scales import Window
@@ -65,20 +65,33 @@ class UntimedNuisance(Nuisance):
             residual / np.take_along_axis(usual, own, 0)[0],
             model.family.variance(means) / usual,
         )
-        return Scores.of(
-            cohort, self.propensity.chance, means, residual, spread, np.zeros(len(cohort), dtype=bool)
-        )
+        lost = np.zeros(len(cohort), dtype=bool)
+        if (seen := self.chance_seen) is not None:
+            lost = np.take_along_axis(seen, own, 0)[0] <= LEAST_CHANCE
+        return Scores.of(cohort, self.propensity.chance, means, residual, spread, lost)
+
+    @property
+    def chance_seen(self) -> Floats | None:
+        if not (unseen := self.outcome.unseen).any():
+            return None
+        return self.keep("seen", lambda: np.maximum(self._by_arm(LOGIT, 1.0 - unseen, 1.0), LEAST_CHANCE))
 
     def _usual_exposure(self) -> Floats:
-        """Each patient's expected exposure in each arm: for a count, the counterpart of a censoring model."""
-        cohort, exposure, group = self.cohort, self.outcome.exposure, self.cohort.design.group
-        if np.ptp(exposure) == 0:
-            return np.tile(exposure, (2, 1))
+        """Each patient's expected exposure in each arm, which is the counterpart of a censoring model."""
+        exposure, seen = self.outcome.exposure, ~self.outcome.unseen
+        usual = np.full((2, len(seen)), exposure[seen].mean())
+        if np.ptp(exposure[seen]) > 0:
+            usual *= self.keep("exposure", lambda: self._by_arm(POISSON, exposure / usual[0], seen * 1.0))
+        return usual if self.chance_seen is None else usual * self.chance_seen
+
+    def _by_arm(self, family: Family, values: Floats, among: Floats | float) -> Floats:
+        """The held-out regression of some values on the covariates and the arm, in each arm."""
+        cohort, group = self.cohort, self.cohort.design.group
         likelihood = GlmLikelihood(
-            POISSON, exposure / exposure.mean(), effective_weights(cohort.design.weights), group, group
+            family, values, effective_weights(cohort.design.weights), group, group, among
         )
         risks = Risks.constant(
             self.propensity.usual, self.regressor.fit(likelihood.at, self.propensity.chance).held_out()
         )
         levels = likelihood.at(risks.predictor(cohort.treated)).levels[group]
-        return exposure.mean() * np.exp([risks.predictor(arm)[:, 0] + levels for arm in (0, 1)])
+        return np.array([family.expected(risks.predictor(arm)[:, 0] + levels) for arm in (0, 1)])

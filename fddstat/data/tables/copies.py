@@ -11,12 +11,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import bdtrc
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat._utils.messages import arg
+from fddstat._utils.messages import arg, call
 from fddstat._utils.notes import Note
 from fddstat._utils.wording import counted
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.designs import can_be_clusters
 
+IF_IMPUTATIONS = (
+    f"If the rows are stacked imputations, give the completed tables to {call.fit_imputed} instead."
+)
 _FALSE_ALARM = 1e-6
 # By chance, this many groups all have sizes with a common factor once in a billion tables.
 _LEAST_GROUPS = 30
@@ -68,7 +71,7 @@ def cluster_copies(cohort: Cohort, covariates: Sequence[Floats], notes: list[Not
     message = (
         f"Rows repeat more often than chance allows: by their outcome, arm and covariates, the {count:,} "
         f"rows are about {counted(int(patients.max()) + 1, 'patient')}. {done}. Keep one row for each "
-        f"patient, or name the column that identifies her with {arg.cluster}."
+        f"patient, or name the column that identifies her with {arg.cluster}. {IF_IMPUTATIONS}"
     )
     notes.append(Note("suspect", "", message, warning=True))
     return cohort.with_design(cluster=cluster) if usable else cohort

@@ -20,6 +20,7 @@ from fddstat.data.tables.columns import as_frame, has_names
 from fddstat.data.tables.covariates import read_as_trained
 from fddstat.data.tables.designs import match_strata, read_strata
 from fddstat.data.tables.features import Curve, Indicators, Strata
+from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.units import in_unit
 from fddstat.data.tables.unknowns import is_declared, with_gaps
 from fddstat.data.tables.value_labels import as_trained, reversal_text, split_labels
@@ -30,8 +31,10 @@ class Encoder:
     """A coding for each covariate that was kept, and then for each column of strata that counts as one.
 
     `given` names every covariate offered in training, kept or not: the columns of a bare array.
-    `by_position` says that those came without names. The last three fields hold, by column, the declared
-    codes for unknown, the unit that numbers were written with, and each code with its value label.
+    `by_position` says that those came without names. The next three fields hold, by column, the declared
+    codes for unknown, the unit that numbers were written with, and each code with its value label. `possible`
+    has the values that each coding may have where it is missing. A model of format 3 or earlier lacks them,
+    and takes the median.
     """
 
     codings: tuple[Curve | Indicators | Strata, ...]
@@ -40,6 +43,7 @@ class Encoder:
     missing: tuple[tuple[str, tuple[str, ...]], ...] = ()
     units: tuple[tuple[str, str], ...] = ()
     value_labels: tuple[tuple[str, tuple[tuple[str, str], ...]], ...] = ()
+    possible: Floats | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -78,6 +82,15 @@ class Encoder:
         """The features of each row, which do not depend on the other rows."""
         frame = self.table(data)
         return self.encode(self.read(frame), len(frame))
+
+    def gaps(self, frame: pd.DataFrame) -> Gaps:
+        """What these patients lack, of the columns whose being missing was not learnt from."""
+        if self.possible is None or not self.codings:
+            return Gaps.none(len(frame))
+        lacking = np.array([np.isnan(values) for values in self.read(frame)]).T & ~np.isnan(
+            self.possible[:, 0]
+        )
+        return Gaps(lacking[:, self.source], self.encode(self.possible, self.possible.shape[1]))
 
     def beyond_range(self, data: Any) -> Flags:
         """Which rows have a numeric value clearly outside the training range, before any clipping."""

@@ -12,12 +12,14 @@ from fddstat._utils.notes import Note
 from fddstat._utils.wording import counted, listed, rows_at_fault
 from fddstat.data.tables.codings import read_statuses
 from fddstat.data.tables.columns import read_labels, read_numbers, refuse_missing, refuse_rows
+from fddstat.data.tables.designs import StrataLevels
 from fddstat.data.tables.roles import Roles
 from fddstat.data.tables.value_labels import ValueLabels
 from fddstat.outcomes.binary import Binary
 from fddstat.outcomes.continuous import Continuous
 from fddstat.outcomes.count import Count
-from fddstat.outcomes.interface import Untimed
+from fddstat.outcomes.design import Design
+from fddstat.outcomes.interface import Outcome, Untimed
 
 # Draws are in single precision, and a log rate is bounded against overflow.
 WIDEST_UNIT, WIDEST_RATE_UNIT = 1e35, 1e18
@@ -34,30 +36,35 @@ def read_endpoint(
 ) -> Untimed:
     if roles.family == Binary.name:
         cells = read_labels(column, missing_words=True)
-        _refuse_gaps(column, cells.codes < 0, treated, arms)
+        seen = _seen(column, cells.codes < 0, roles, treated, arms)
         _refuse_constant(column, len(cells.labels) < 2)
-        return Binary.of(_two_values(column, cells.labels, roles, labels, notes), treated, roles.better)
-    value = read_numbers(column, "outcome")
-    _refuse_gaps(column, np.isnan(value), treated, arms)
-    followed = np.ones(len(value)) if exposure is None else _read_exposure(exposure, value)
+        value = np.zeros(len(column))
+        value[cells.codes >= 0] = _two_values(column[cells.codes >= 0], cells.labels, roles, labels, notes)
+        return Binary.of(value, treated, roles.better, seen)
+    given = read_numbers(column, "outcome")
+    gaps = np.isnan(given)
+    seen, value = _seen(column, gaps, roles, treated, arms), np.where(gaps, 0.0, given)
+    followed = 1.0 - gaps
+    if exposure is not None:
+        followed[~gaps] = _read_exposure(exposure[~gaps], value[~gaps])
     if roles.family == Continuous.name:
         _refuse_extreme_unit(column, value)
-        _refuse_constant(column, np.ptp(value) <= 4 * np.spacing(np.abs(value).max()))
-        return Continuous.of(value, roles.better)
+        _refuse_constant(column, np.ptp(value[~gaps]) <= 4 * np.spacing(np.abs(value).max()))
+        return Continuous.of(value, roles.better, seen)
     remedy = (
         f"Give the number of events, and any time at risk in {arg.exposure}. For a measurement, use "
         f"{arg.family('continuous')}."
     )
     refuse_rows(column, "outcome", value < 0, "is negative, and so no count,", remedy)
     refuse_rows(column, "outcome", value != np.round(value), "is fractional, and so no count,", remedy)
-    _refuse_constant(column, not value.any() or np.ptp(value) == np.ptp(followed) == 0)
+    _refuse_constant(column, not value.any() or np.ptp(value[~gaps]) == np.ptp(followed[~gaps]) == 0)
     _refuse_extreme_unit(column, value, WIDEST_RATE_UNIT)
     if exposure is not None:
         _refuse_extreme_unit(exposure, followed, WIDEST_RATE_UNIT)
     for arm, label in enumerate(arms):
         if not followed[treated == arm].any():
             raise InputError(f"Arm {label!r} has no exposure in {roles.exposure!r}, so it has no rate.")
-    return Count(value, followed, better=roles.better)
+    return Count(value, followed, better=roles.better, seen=seen)
 
 
 def _refuse_extreme_unit(column: pd.Series, values: Floats, widest: float = WIDEST_UNIT) -> None:
@@ -80,7 +87,9 @@ def note_empty_arms(outcome: Untimed, name: str, treated: Floats, arms: tuple[st
         )
         for arm, label in enumerate(arms)
         if not outcome.effective_events[treated == arm].any()
-        or (isinstance(outcome, Binary) and outcome.effective_events[treated == arm].all())
+        or (
+            isinstance(outcome, Binary) and outcome.effective_events[(treated == arm) & ~outcome.unseen].all()
+        )
     ]
 
 
@@ -119,16 +128,39 @@ def _read_exposure(column: pd.Series, events: Floats) -> Floats:
     return followed
 
 
-def _refuse_gaps(column: pd.Series, missing: Flags, treated: Floats, arms: tuple[str, str]) -> None:
-    if missing.any():
-        control, other = (
-            f"{missing[rows].sum():,} of {counted(int(rows.sum()), 'patient')} in arm {label!r}"
-            for rows, label in zip((treated == 0, treated == 1), arms, strict=True)
-        )
+def _seen(
+    column: pd.Series, missing: Flags, roles: Roles, treated: Floats, arms: tuple[str, str]
+) -> Flags | None:
+    """Whose outcome is known, or None if everyone's is. Gaps are refused unless said to be at random."""
+    if not missing.any():
+        return None
+    control, other = (
+        f"{missing[rows].sum():,} of {counted(int(rows.sum()), 'patient')} in arm {label!r}"
+        for rows, label in zip((treated == 0, treated == 1), arms, strict=True)
+    )
+    fact = (
+        f"The outcome column {column.name!r} is missing in {rows_at_fault(column.index, missing)}: "
+        f"{control}, and {other}."
+    )
+    if any(missing[treated == arm].all() for arm in (0, 1)):
+        raise InputError(f"{fact} With no outcome in an arm, there is nothing to compare.")
+    if roles.missing_outcome is None:
         raise InputError(
-            f"The outcome column {column.name!r} is missing in {rows_at_fault(column.index, missing)}: "
-            f"{control}, and {other}. Impute those outcomes. {phrase('Removing them')} is safe only if the "
-            "covariates explain the gaps."
+            f"{fact} If the covariates and the arm explain who is missing, give "
+            f"{arg.missing_outcome('at_random')}, which keeps those patients. {phrase('Removing them')} can "
+            f"bias the result even then."
+        )
+    return ~missing
+
+
+def check_seen_strata(outcome: Outcome, design: Design, names: tuple[str, ...], levels: StrataLevels) -> None:
+    """A baseline needs some outcomes."""
+    is_empty = (np.bincount(design.group, ~outcome.unseen) == 0)[design.groups]
+    if is_empty.any():
+        empty = [", ".join(level) for level, flag in zip(levels, is_empty, strict=True) if flag]
+        raise InputError(
+            f"Where {listed(names)} is {listed(empty)}, every outcome is missing, so nothing is known of "
+            f"that stratum's level. Leave those patients out, or give the column in {arg.adjust}."
         )
 
 

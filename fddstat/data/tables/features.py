@@ -56,6 +56,10 @@ class Curve:
         further = (" (missing)", self.missing_share), (" (value)", self.tails)
         return (self.name, *(self.name + suffix for suffix, part in further if part is not None))
 
+    @property
+    def missing_feature(self) -> int | None:
+        return None if self.missing_share is None else 1
+
     def fill(self, values: Floats, out: Floats) -> None:
         """Write the features into the columns of `out`."""
         missing = np.isnan(values)
@@ -93,6 +97,10 @@ class Indicators:
     def feature_names(self) -> tuple[str, ...]:
         names = (*(f"{self.name}={level}" for level in self.levels), f"{self.name} (missing)")
         return names[: len(self.shares)]
+
+    @property
+    def missing_feature(self) -> int | None:
+        return len(self.levels) if len(self.shares) > len(self.levels) else None
 
     def fill(self, values: Floats, out: Floats) -> None:
         """Write the features into the columns of `out`."""
@@ -137,6 +145,13 @@ def learn_strata(column: Covariate, unit: Ints | None) -> Strata:
     return Strata(column.name, column.levels, sizeable, counts[sizeable] / rows)
 
 
+def is_often_missing(covariate: Covariate) -> bool:
+    """Whether enough patients lack it to learn from being missing."""
+    return bool(
+        np.isnan(covariate.values).sum() >= max(_INDICATOR_ROWS, _INDICATOR_SHARE * len(covariate.values))
+    )
+
+
 def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:
     """How to encode a covariate that takes at least two values."""
     name, rows = covariate.name, len(covariate.values)
@@ -158,7 +173,7 @@ def learn_coding(covariate: Covariate, notes: list[Note]) -> Curve | Indicators:
     centre = (np.interp(seen, knots, scores).sum() + missing * np.interp(median, knots, scores)) / rows
     if tails is not None:
         tails[1] -= (np.interp(seen, *tails).sum() + missing * np.interp(median, *tails)) / rows
-    indicator = missing >= max(_INDICATOR_ROWS, _INDICATOR_SHARE * rows)
+    indicator = is_often_missing(covariate)
     if missing:
         shown = repr(covariate.levels[int(median)]) if covariate.levels else f"{median:.6g}"
         extra = ", with an indicator" if indicator else ""

@@ -12,7 +12,7 @@ from fddstat._utils.notes import Note
 from fddstat._utils.wording import counted
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.columns import is_gap_among_numbers, read_labels
-from fddstat.data.tables.copies import group_codes
+from fddstat.data.tables.copies import IF_IMPUTATIONS, group_codes
 from fddstat.data.tables.designs import can_be_clusters
 
 _SAMPLE = 2_000
@@ -69,6 +69,8 @@ def doubt_repeats(name: str, treatment: str, patients: Ints, cohort: Cohort, oth
     sentences.append(
         f"If all belong in the analysis, as with paired organs, say so with {arg.cluster(name)}."
     )
+    if np.bincount(patients).min() == np.bincount(patients).max() > 2:
+        sentences.append(IF_IMPUTATIONS)
     return Note("suspect", name, " ".join(sentences), warning=True)
 
 

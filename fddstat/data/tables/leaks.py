@@ -19,7 +19,8 @@ _FLAG_CONCORDANCE = 0.99
 
 def find_leaks(covariates: list[Covariate], cohort: Cohort) -> list[Note]:
     """A warning for each covariate that leaks. The covariates are in the cohort's order."""
-    rows = np.linspace(0, len(cohort) - 1, min(len(cohort), _SAMPLE)).astype(np.intp)
+    rows = np.flatnonzero(~cohort.outcome.unseen)
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(np.intp)]
     event, treated = cohort.effective_events[rows], cohort.treated[rows]
     # Age at entry tracks age at exit with no leak, so only the time under observation counts.
     time = None if cohort.survival is None else _ranks(cohort.survival.observed[rows])

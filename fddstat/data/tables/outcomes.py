@@ -19,7 +19,7 @@ from fddstat.data.tables.codings import Statuses, check_events, read_arms, read_
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.columns import refuse_rows
 from fddstat.data.tables.designs import StrataLevels
-from fddstat.data.tables.endpoints import note_empty_arms, read_endpoint
+from fddstat.data.tables.endpoints import check_seen_strata, note_empty_arms, read_endpoint
 from fddstat.data.tables.identifiers import fill_gaps, read_identifier
 from fddstat.data.tables.intervals import Histories
 from fddstat.data.tables.landmark import from_landmark, past_landmark, values_at_landmark
@@ -104,6 +104,7 @@ def read_outcomes(table: StudyTable, notes: list[Note]) -> Outcomes:
         None if known is None else designs.read_propensity(known, len(rows)),
         None if roles.cluster is None else designs.read_cluster(table.column(roles.cluster, rows), notes),
     )
+    check_seen_strata(outcome, design, roles.strata, levels)
     if roles.randomised and known is None:
         design = replace(design, propensity=designs.allocation(design, treated))
     elif roles.randomised:
@@ -150,7 +151,9 @@ def _endpoint(
     exposure = None if roles.exposure is None else table.column(roles.exposure, rows)
     column, labels = table.column(name, rows), table.labels.get(name)
     outcome = read_endpoint(column, exposure, roles, labels, treated, arms, notes)
-    notes += _doubt_codes(table, name, outcome.value) + note_empty_arms(outcome, name, treated, arms)
+    if name not in table.trusted:
+        notes += doubt_codes(name, outcome.value[~outcome.unseen], labels or {}, "outcome")
+    notes += note_empty_arms(outcome, name, treated, arms)
     return outcome
 
 
@@ -190,7 +193,7 @@ def _rows_in_use(table: StudyTable, notes: list[Note]) -> tuple[Ints, Floats, Fl
 def _doubt_codes(table: StudyTable, name: str, values: Floats) -> list[Note]:
     if name in table.trusted:
         return []
-    return doubt_codes(name, values, table.labels.get(name, {}), is_covariate=False)
+    return doubt_codes(name, values, table.labels.get(name, {}), "design")
 
 
 def _statuses(table: StudyTable, rows: Ints, notes: list[Note]) -> Statuses:

@@ -15,6 +15,7 @@ from fddstat._utils.wording import listed
 from fddstat.data.tables.adjuster import Adjuster
 from fddstat.data.tables.designs import StrataLevels, match_strata, read_strata
 from fddstat.data.tables.encoder import Encoder
+from fddstat.data.tables.gaps import Gaps
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class PatientReader:
         """The features, and then any columns for adjustment, as in `Cohort.context`."""
         x, adjuster = self.encoder.transform(table), self.adjuster
         return x if adjuster is None else adjuster.encode(adjuster.read(table), len(x)).beside(x)
+
+    def gaps(self, table: pd.DataFrame) -> Gaps:
+        """What the patients lack of their `context`."""
+        gaps = self.encoder.gaps(table)
+        return gaps.beside(self.adjuster.encoder.gaps(table)) if self.adjuster and gaps.fills.size else gaps
 
     def group(self, table: pd.DataFrame, *, must_be_known: bool = True) -> Ints:
         """Each patient's group of strata, or -1 if unknown. Where all are pooled, patients need none."""

@@ -66,6 +66,7 @@ class Roles:
     family: str | None = None
     better: str = "lower"
     exposure: str | None = None
+    missing_outcome: str | None = None
 
     @classmethod
     def of(cls, randomised: Any = None, randomized: Any = None, **keywords: Any) -> Roles:
@@ -175,6 +176,13 @@ def _checked_endpoint(given: Mapping[str, Any]) -> str:
         raise InputError(
             f"{arg.exposure} is the time at risk of a count. Give {arg.family('count')}, or leave it out."
         )
+    if given["missing_outcome"] is not None:
+        check_choice("missing_outcome", given["missing_outcome"], ("at_random",))
+        if family is None:
+            raise InputError(
+                f"{arg.missing_outcome} is for a binary, continuous or count outcome, given with "
+                f"{arg.family}. For a time to an event, censor each patient when she was last seen."
+            )
     check_choice("better", better := "lower" if better is None else better, ("lower", "higher"))
     return str(better)
 

@@ -16,6 +16,7 @@ from fddstat._utils.lookup import has_column, locate, select
 from fddstat._utils.meanings import is_reversed, says_treated
 from fddstat._utils.messages import arg, marked
 from fddstat._utils.notes import Note, issue_warnings
+from fddstat._utils.wording import listed
 from fddstat.data.tables import designs
 from fddstat.data.tables.adjuster import Adjuster, as_sites, doubt_clustered_sites, has_features
 from fddstat.data.tables.cohort import Cohort, canonical_order
@@ -26,11 +27,13 @@ from fddstat.data.tables.designs import StrataLevels
 from fddstat.data.tables.encoder import Encoder
 from fddstat.data.tables.features import Strata, learn_coding, learn_strata
 from fddstat.data.tables.from_arrays import table_from_arrays
+from fddstat.data.tables.gaps import possible_values
 from fddstat.data.tables.leaks import find_leaks
 from fddstat.data.tables.outcomes import Outcomes, StudyTable, at_landmark, read_outcomes, take
 from fddstat.data.tables.reader import PatientReader
 from fddstat.data.tables.repeats import cluster_patients
 from fddstat.data.tables.roles import OPTIONS, Roles, Value
+from fddstat.data.tables.stacked import doubt_stacked
 from fddstat.data.tables.times import stated_unit
 from fddstat.data.tables.units import in_time_unit, usual_spelling
 from fddstat.data.tables.unknowns import without_codes
@@ -125,12 +128,25 @@ class Study:
         return PatientReader(self.encoder, self.adjuster, self.roles.strata, self.strata_levels, groups)
 
     @property
+    def order(self) -> Ints:
+        """For each row of the cohort, its place among the input rows that were kept."""
+        return np.argsort(self.position, kind="stable")
+
+    @property
+    def leads_unadjusted(self) -> bool:
+        """Whether the classical analysis is the primary one, as in a randomised trial with every outcome."""
+        return self.roles.randomised and not self.cohort.outcome.unseen.any()
+
+    @property
     def has_entry(self) -> bool:
         return self.cohort.survival is not None and self.cohort.survival.entry is not None
 
 
-def prepare(data: pd.DataFrame, roles: Roles) -> Study:
-    """Check a table and encode its covariates, refusing what cannot be used and warning of what is odd."""
+def prepare(data: pd.DataFrame, roles: Roles, like: Study | None = None) -> Study:
+    """Check a table and encode its covariates, refusing what cannot be used and warning of what is odd.
+
+    Another imputation of a study takes the codings of the one that it is `like`.
+    """
     frame = as_frame(data)
     check_table_size(len(frame), len(roles.covariates))
     if isinstance(roles.propensity, str) and not has_column(frame, roles.propensity):
@@ -156,15 +172,25 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
         if name not in roles.covariates:
             notes += doubt_spellings(name, dict.fromkeys(level[place] for level in outcomes.strata_levels))
     encoder = _encoder(table, covariates, notes)
-    encoder = replace(encoder, codings=(*encoder.codings, *strata.values()))
+    layers = [_stratum_column(roles, outcomes, place) for place in strata]
+    encoder = replace(
+        encoder,
+        codings=(*encoder.codings, *strata.values()),
+        possible=possible_values([*covariates, *layers]),
+    )
     adjuster, adjusted = _read_adjust(table, rows, notes)
     check_encoded_size(len(rows), len(encoder.source))
+    if like is not None:
+        _check_same_levels(_levels(encoder, adjuster), _levels(like.encoder, like.adjuster))
+        encoder, adjuster = like.encoder, like.adjuster
+
+    notes += doubt_stacked(frame, outcomes, roles)
 
     values = [covariate.values for covariate in (*covariates, *adjusted)]
     unsorted = cluster_patients(table, outcomes, values, notes)
     order, position = _order(unsorted, values)
     del values
-    covariates += [_stratum_column(roles, outcomes, place) for place in strata]
+    covariates += layers
     covariates = [covariate.take(order) for covariate in covariates]
     adjusted = [column.take(order) for column in adjusted]
     values = [covariate.values for covariate in (*covariates, *adjusted)]
@@ -192,6 +218,21 @@ def prepare(data: pd.DataFrame, roles: Roles) -> Study:
         adjuster=adjuster,
         words=Words(words, unit),
     )
+
+
+def _levels(encoder: Encoder, adjuster: Adjuster | None) -> dict[tuple[str, bool], tuple[str, ...]]:
+    """The levels of each coded column, by its name and whether it holds sites."""
+    codings = (*encoder.codings, *(adjuster.encoder.codings if adjuster else ()))
+    sites = {(name, True): levels for name, levels in (adjuster.sites if adjuster else ())}
+    return {(coding.name, False): coding.levels for coding in codings} | sites
+
+
+def _check_same_levels(own: Mapping[Any, Any], first: Mapping[Any, Any]) -> None:
+    if differ := sorted({key[0] for key in own.keys() | first.keys() if own.get(key) != first.get(key)}):
+        raise InputError(
+            f"Column {listed(differ)} has another type or other levels than in the first table. Impute only "
+            "values that occur, and keep a factor a factor."
+        )
 
 
 def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
@@ -325,7 +366,8 @@ def _read_adjust(table: StudyTable, rows: Ints, notes: list[Note]) -> tuple[Adju
     """The adjuster for `adjust=`, if any, and those columns in the order that it reads them."""
     columns = _read_columns(table, table.roles.adjust, rows, notes, may_be_sites=True)
     plain, sites = list(filter(has_features, columns)), list(filter(None, map(as_sites, columns)))
-    adjuster = Adjuster(_encoder(table, plain, notes), tuple((each.name, each.levels) for each in sites))
+    encoder = replace(_encoder(table, plain, notes), possible=possible_values(plain))
+    adjuster = Adjuster(encoder, tuple((each.name, each.levels) for each in sites))
     return adjuster if columns else None, plain + sites
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -89,11 +90,16 @@ def declaration(name: str, codes: Sequence[str]) -> str:
     return arg.missing({name: values})
 
 
-def doubt_codes(name: str, values: Floats, labels: ValueLabels, *, is_covariate: bool = True) -> list[Note]:
+def doubt_codes(
+    name: str,
+    values: Floats,
+    labels: ValueLabels,
+    role: Literal["covariate", "outcome", "design"] = "covariate",
+) -> list[Note]:
     """A warning if some of a column's numbers look like codes for unknown."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     suspects = dict.fromkeys(_piles(distinct, counts), "far more than any value near it")
-    for side, pattern in ((1, _HIGH_CODE if is_covariate else _LONG_CODE), (-1, _LOW_CODE)):
+    for side, pattern in ((1, _LONG_CODE if role == "design" else _HIGH_CODE), (-1, _LOW_CODE)):
         # 8 is a code only beside 9.
         if (codes := _beyond(distinct, counts, side, pattern)) != [8]:
             suspects |= dict.fromkeys(codes, "")
@@ -108,11 +114,11 @@ def doubt_codes(name: str, values: Floats, labels: ValueLabels, *, is_covariate:
     if not evidence:
         evidence = f"while all other values lie between {rest[0]:.6g} and {rest[-1]:.6g}"
     declare = declaration(name, codes_found)
-    remedy = (
-        f"If so, declare it with {declare}"
-        if is_covariate
-        else f"If so, put in the true values, since this column cannot have the gaps made by {declare}"
-    )
+    remedy = {
+        "covariate": f"If so, declare it with {declare}",
+        "outcome": f"If so, declare it with {declare} and {arg.missing_outcome('at_random')}",
+        "design": f"If so, put in the true values, since this column cannot have the gaps made by {declare}",
+    }[role]
     message = (
         f"Column {name!r} is {' or '.join(codes_found)} in {counted(int(counts[coded].sum()), 'row')}, "
         f"{evidence}. That was taken as a value, but looks like a code for unknown. {remedy}; "

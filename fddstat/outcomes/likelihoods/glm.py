@@ -33,7 +33,7 @@ class GlmLikelihood:
         whole = predictor[:, 0] + levels[self.group]
         score, information = self.family.terms(self.value, whole)
         small = np.bincount(self.strata)[self.strata] < np.bincount(self.group)[self.group]
-        if small.any():
+        if (small := small & (weights > 0)).any():
             score[small], information[small] = self.family.within(
                 self.value[small], whole[small], weights[small], self.strata[small]
             )

@@ -103,7 +103,7 @@ def _crossing(found: Findings, claim: Overall) -> str:
 
 
 def _is_in_headline(found: Findings, claim: Overall) -> bool:
-    return claim.adjustment is not None and (found.query.study.roles.randomised or _changes(claim))
+    return claim.adjustment is not None and (found.query.study.leads_unadjusted or _changes(claim))
 
 
 def _changes(claim: Overall) -> bool:
@@ -117,7 +117,8 @@ def _beside(found: Findings, claim: Overall) -> str:
     differ = compared.moved or compared.changes_finding
     other = compared.unadjusted if claim.leading.is_adjusted else compared.adjusted
     estimate, lower, upper = figures(other.scale, other.estimate, other.lower, other.upper)
-    opening = "Adjusted for the covariates" if other.is_adjusted else "Unadjusted"
+    crude = "Unadjusted" + ", among those who were seen" * bool(found.outcome.unseen.any())
+    opening = "Adjusted for the covariates" if other.is_adjusted else crude
     text = f"{opening}, it is {estimate} ({INTERVAL} {lower} to {upper}, {p_text(other.p_value)})"
     if not _is_in_headline(found, claim):
         text = text.replace(", it is", f", the {other.scale.title} is", 1)
@@ -138,6 +139,8 @@ def _why_apart(found: Findings, compared: AdjustedComparison) -> str:
             f"the treated{chance} began with a {'higher' if compared.imbalance > 0 else 'lower'} predicted "
             f"{found.outcome.nouns.average} than the controls, which adjustment takes out"
         )
+    if found.outcome.unseen.any():
+        reasons.append("only the adjusted one stands for the patients whose outcome is missing too")
     if compared.undiluted:
         reasons.append(
             f"the {title} between like patients lies further from 1 than that between mixed groups"
@@ -157,7 +160,7 @@ def _absolute(found: Findings, scale: Scale, cause: int) -> Point:
 
 def _opening(found: Findings, subject: str) -> str:
     """Beneath an unadjusted headline, it says that these figures are adjusted."""
-    adjusted = "after adjustment" * (found.query.study.roles.randomised and found.is_adjusted)
+    adjusted = "after adjustment" * (found.query.study.leads_unadjusted and found.is_adjusted)
     lead = " and ".join(filter(None, (period(found), adjusted)))
     return sentence(f"{lead}, {subject}" if lead else subject)
 

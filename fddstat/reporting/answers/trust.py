@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import Message, arg, marked
-from fddstat._utils.wording import counted, share_text
+from fddstat._utils.wording import counted, listed, share_text
+from fddstat.data.tables.study import Study
 from fddstat.fitting.targets import bounding_cautions, mean_cautions, other_statuses_text, population_cautions
 from fddstat.reporting.answers.points import MOST_POINTS, Answer, Point
 from fddstat.reporting.findings import Findings
@@ -30,7 +31,42 @@ def how_far(found: Findings, validation: Validation | None) -> Answer:
     slight = []
     with suppress(InputError):
         slight = [Point(marked(caution)) for caution in _slight(found)]
-    return Answer.of(QUESTION, [*map(Point, texts), Point(_hidden_confounding(found))], slight)
+    assumed = spaced(missing_outcomes(found.query.study), _imputed(found), _hidden_confounding(found))
+    return Answer.of(QUESTION, [*map(Point, texts), Point(assumed)], slight)
+
+
+def missing_outcomes(*studies: Study) -> str:
+    """The numbers missing in each arm of some comparisons with one control, and what is assumed of them."""
+    unseen = {
+        label: study.cohort.outcome.unseen[study.cohort.treated == arm]
+        for study in studies
+        for arm, label in enumerate(study.arms)
+    }
+    if not any(each.any() for each in unseen.values()):
+        return ""
+    counts = joined(
+        [f"{each.sum():,} of {len(each):,} in arm {listed([label])}" for label, each in unseen.items()]
+    )
+    return (
+        f"The outcome is missing for {counts}. The results assume that it is missing at random: that the arm "
+        f"and the covariates explain who was seen, and the outcome itself does not. No check can test that."
+    )
+
+
+def _imputed(found: Findings) -> str:
+    if (count := len(found.query.each)) == 1:
+        return ""
+    share = ""
+    with suppress(InputError):
+        share = (
+            f" The gaps hold {share_text(found.average(found.own).missing_information or 0)} of the "
+            f"information on the average."
+        )
+    return (
+        f"The results pool {count} imputations, which assume that values are missing at random: that what "
+        f"was seen explains the gaps.{share} The checks, and the tables and plots of the data, are of the "
+        f"first."
+    )
 
 
 def concerns(found: Findings) -> list[str]:

@@ -65,7 +65,7 @@ def _who_differs(found: Findings) -> Point:
         parts.append(point(found.absolutely, claims.differences, _absolute_test, ""))
     if any(each.is_site for each in gains.modifiers):
         parts.append(point(gains, claims.sites, _sites, ""))
-    parts.append(point(gains, claims.pockets, _pockets, "Who differs cannot be worked out."))
+    parts.append(point(gains, claims.pockets, _pockets, "No rule for who differs is given."))
     return Point(spaced(*(part.text for part in parts)), parts[-1].claim)
 
 

@@ -109,7 +109,7 @@ def overall(found: Findings, cause: int = 1) -> Overall:
     with suppress(InputError):
         crude = effect(found, found.shown, cause, is_adjusted=False)
         compared = _adjustment(found, crude, leading) if found.is_adjusted else None
-        leading = crude if found.query.study.roles.randomised else leading
+        leading = crude if found.query.study.leads_unadjusted else leading
     return Overall(leading, tuple(others), _crossing(found) if cause == 1 else None, compared)
 
 

@@ -34,7 +34,10 @@ def outcomes(ax: Axes, query: Query, rows: Ints | None = None) -> None:
     study, cohort = query.study, query.fit.cohort if rows is None else query.fit.cohort.take(rows)
     outcome, names = cohort.outcome, [shorten(name, 16) for name in arm_names(study)[::-1]]
     assert isinstance(outcome, Untimed)
-    arms, colours = [outcome.take(cohort.treated == arm) for arm in (1, 0)], [style.TREATED, style.CONTROL]
+    arms, colours = (
+        [outcome.take((cohort.treated == arm) & ~outcome.unseen) for arm in (1, 0)],
+        [style.TREATED, style.CONTROL],
+    )
     name = shorten(outcome_name(study), 30)
     if isinstance(outcome, Continuous):
         lines: list[Artist] = [

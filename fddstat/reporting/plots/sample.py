@@ -63,7 +63,7 @@ class PlottedPatients(Query):
     @property
     def _input_rows(self) -> Ints:
         """The sampled training patients' positions in input order."""
-        return np.argsort(self.study.position, kind="stable")[self.rows]
+        return self.study.order[self.rows]
 
     @property
     def remark(self) -> str:
@@ -124,9 +124,9 @@ def _with_outcomes(table: pd.DataFrame, drawn: PlottedPatients) -> pd.DataFrame:
         cohort.treated[rows].astype(int), pd.Index(study.arms)
     )
     if isinstance(cohort.outcome, Untimed) and cohort.outcome.most > 1:
-        table[study.roles.event] = cohort.outcome.value[rows]
+        table[study.roles.event] = np.where(cohort.outcome.unseen, np.nan, cohort.outcome.value)[rows]
     else:
-        events = np.asarray(cohort.outcome.tally(Target()), int)
+        events = np.asarray(cohort.outcome.tally(Target()), int) - cohort.outcome.unseen
         table[study.roles.event] = pd.Categorical.from_codes(events[rows], pd.Index(["no event", "event"]))
     if cohort.survival is not None:
         table[study.roles.time] = cohort.survival.time[rows]

@@ -63,7 +63,10 @@ def _beside_unadjusted(found: Findings) -> Iterator[Block]:
             + ".",
             f"The unadjusted figures come from Cox's model and {curve} curves, with the arm alone."
             if found.horizon is not None
-            else "The unadjusted figures compare the arms as they are.",
+            else (
+                f"The unadjusted figures compare the arms as they "
+                f"are{', without the missing outcomes' * bool(found.outcome.unseen.any())}."
+            ),
             f"The unadjusted {found.own.title} is stratified by {quoted(study, *strata)}." if strata else "",
             "The two differ where the arms differ in prognosis."
             + f" Even where they do not, an adjusted {found.own.title} tends to lie further from 1."
@@ -72,7 +75,7 @@ def _beside_unadjusted(found: Findings) -> Iterator[Block]:
             else "",
         )
     )
-    order = (False, True) if study.roles.randomised else (True, False)
+    order = (False, True) if study.leads_unadjusted else (True, False)
     header = ["Measure", *("Adjusted" if is_adjusted else "Unadjusted" for is_adjusted in order)]
     for cause in found.causes:
         rows = [

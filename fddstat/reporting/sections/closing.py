@@ -152,13 +152,17 @@ def _personal(query: Query, estimator: str) -> Iterator[str]:
     elif isinstance(fit.effect, Posterior):
         kinds = "; ".join(_TERMS[name] for name in settings.readings)
         prognosis = "jointly with the prognosis" if fit.joint else "with that prognosis as an offset"
+        error = (
+            f", whose Monte Carlo error was {fit.effect.error:.0%} of a patient's posterior standard "
+            f"deviation"
+        )
         yield (
             f"Each patient's effect was modelled {prognosis}, as a sum of an unknown number of terms: "
             f"{kinds}. Prognostic covariates were given a higher prior chance of modifying it. The "
             "posterior was "
-            f"sampled by {CHAINS} Markov chains (seed {settings.random_state}), whose Monte Carlo error was "
-            f"{fit.effect.error:.0%} of a patient's posterior standard deviation. Estimates are posterior "
-            "means, and intervals are central posterior intervals."
+            f"sampled by {CHAINS} Markov chains (seed "
+            f"{settings.random_state}){' in each imputation' if query.imputations else error}. Estimates are "
+            f"posterior means, and intervals are central posterior intervals."
         )
     else:
         yield (
@@ -172,11 +176,18 @@ def _design(query: Query) -> Iterator[str]:
     study, roles = query.study, query.study.roles
     known = query.fit.cohort.design.propensity is not None
     if roles.randomised:
-        yield "Treatment was randomised, and the primary analysis was not adjusted for any covariate."
+        primary = ", and the primary analysis was not adjusted for any covariate" * study.leads_unadjusted
+        yield f"Treatment was randomised{primary}."
     else:
         yield f"The chance of treatment was {'known' if known else 'estimated from the covariates'}."
     if roles.adjust:
         yield f"We also adjusted for {quoted(study, *roles.adjust)}, without trying them as modifiers."
+    if study.cohort.outcome.unseen.any():
+        yield (
+            "Outcomes were taken to be missing at random, given the arm and the covariates. Averages also "
+            "weighted by the inverse of a modelled chance of being seen, and patients' estimates came from "
+            "those who were seen."
+        )
     if roles.exposure is not None:
         yield f"Rates are per unit of {quoted(study, roles.exposure)}."
     if roles.landmark is not None:
@@ -197,6 +208,12 @@ def _design(query: Query) -> Iterator[str]:
         yield (
             f"The event was {outcome_name(study)}, and other causes competed with it. Each cause had its own "
             "hazard model: hazard ratios are cause-specific, and risks are cumulative incidences."
+        )
+    if query.imputations:
+        yield (
+            f"We pooled {len(query.each)} imputations. Averages were pooled by Rubin's rules, with Barnard "
+            f"and Rubin's degrees of freedom, as was each statistic in the test of heterogeneity. Patients' "
+            f"estimates came from the stacked posterior draws."
         )
     if any(note.kind == "imputed" for note in study.notes):
         yield "Missing covariates were imputed by the median, or kept as a level of their own."
@@ -232,7 +249,7 @@ def _testing(found: Findings, validation: Validation | None) -> Iterator[str]:
             f"{found.outcome.nouns.average} without treatment. The forest plot's subgroups were "
             f"{'not ' * (found.named is None)}named in advance, and were compared by Wald tests."
         )
-    if found.differs:
+    if found.differs and not found.query.imputations:
         yield (
             "Further subgroups were sought by a tree of rules, with their effects corrected for selection "
             "and their p-values by Holm's method, from statsmodels."

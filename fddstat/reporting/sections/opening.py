@@ -83,6 +83,9 @@ def _outcome(study: Study) -> str:
 
 def _outcome_rows(study: Study, arms: tuple[Flags, Flags]) -> Iterator[list[str]]:
     outcome, survival, unit = study.cohort.outcome, study.cohort.survival, study.words.time_unit
+    if outcome.unseen.any():
+        yield ["Outcome missing", *(_count(outcome.unseen, arm) for arm in arms)]
+        arms = arms[0] & ~outcome.unseen, arms[1] & ~outcome.unseen
     if isinstance(outcome, Untimed) and outcome.most > 1:
         yield [
             study.words.column(study.roles.event),

@@ -47,7 +47,7 @@ def checks(found: Findings) -> Iterator[Block]:
         "gap is small.",
         lambda ax: trust.balance(ax, query, TOP),
     )
-    if fit.is_constant or found.own not in (LOG_HR, LOG_OR):
+    if fit.is_constant or query.imputations or found.own not in (LOG_HR, LOG_OR):
         return
     yield figure(
         "Bias from differences in risk",

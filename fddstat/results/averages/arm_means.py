@@ -12,10 +12,11 @@ from scipy.special import stdtrit
 
 from fddstat._utils.arrays import Floats
 from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.pooling import pooled_lists
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import resolve_target
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target
-from fddstat.results.averages.average import check_clusters
+from fddstat.results.averages.average import check_clusters, with_missing_information
 from fddstat.results.averages.populations import check_compares_means
 from fddstat.results.patients.effects import COLUMNS
 
@@ -29,13 +30,16 @@ def means_target(query: Query, scale: str | None, horizon: Any, cause: Any, star
 
 def arm_means(query: Query, target: Target, level: float) -> pd.DataFrame:
     check_clusters(query.fit.cohort)
-    table = means_table(query, target, level, query.study.arms, mean_losses(query, target))
-    return query.labelled(table.assign(population=query.population.name))
+    losses = mean_losses(query, target)
+    table = means_table(query, target, level, query.study.arms, losses).assign(
+        population=query.population.name
+    )
+    return query.labelled(with_missing_information(query, table, losses))
 
 
 def mean_losses(query: Query, target: Target) -> list[Coefficient]:
     assert target.window is not None
-    return query.population.arm_means(query.nuisance, target.window)
+    return pooled_lists([one.population.arm_means(one.nuisance, target.window) for one in query.each])
 
 
 def means_table(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,8 +40,20 @@ def on_scale(loss: Coefficient, target: Target, level: float, *, bounded: bool =
     return replace(test, estimate=estimate, std_error=error, lower=lower, upper=upper)
 
 
+def with_missing_information(
+    query: Query, table: pd.DataFrame, found: Sequence[Coefficient | None]
+) -> pd.DataFrame:
+    """A table that pools imputations gains that fraction for each row's estimate."""
+    if not query.imputations:
+        return table
+    return table.assign(
+        missing_information=[np.nan if each is None else each.missing_information for each in found]
+    )
+
+
 def score_series(query: Query, target: Target) -> pd.Series:
     """A patient whose stratum has one arm has none."""
+    query.check_single("Doubly robust scores")
     if target.window is None or target.scale.is_ratio:
         scales = (each for each in query.fit.cohort.outcome.scales if each.absolute and not each.is_ratio)
         names = " or ".join(arg.scale(each.name) for each in scales)

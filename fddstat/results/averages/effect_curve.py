@@ -18,6 +18,7 @@ from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, check_level
 from fddstat.causal.estimands.comparison import NullScores
 from fddstat.causal.joint import covariance_of
+from fddstat.causal.pooling import pooled_covariance, pooled_lists
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
 from fddstat.results.averages.average import check_clusters, on_scale
@@ -37,11 +38,11 @@ POINTS = 50
 
 
 class _Spline(NamedTuple):
-    """Its terms but the constant, at the patients and at the knots: uncorrelated, and of unit spread."""
+    """Its terms but the constant are uncorrelated, and of unit spread, at the values that it was made for."""
 
     knots: Floats
-    shapes: Floats
-    at_knots: Floats
+    centre: Floats
+    whiten: Floats
 
     @classmethod
     def of(cls, values: Floats, count: int) -> _Spline:
@@ -50,22 +51,31 @@ class _Spline(NamedTuple):
         knots = np.unique(np.quantile(values, np.linspace(outer, 1 - outer, count), method="inverted_cdf"))
         knots = knots if len(knots) > 1 else np.array([values.min(), values.max()])
         shapes = _basis(knots, values)[1:]
-        centre = shapes.mean(axis=1, keepdims=True)
         whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(shapes))))
-        return cls(knots, whiten @ (shapes - centre), whiten @ (np.eye(len(knots))[1:] - centre))
+        return cls(knots, shapes.mean(axis=1, keepdims=True), whiten)
+
+    def at(self, values: Floats) -> Floats:
+        return self.whiten @ (_basis(self.knots, values)[1:] - self.centre)
 
 
 def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> pd.DataFrame:
     """The effect on a grid of the marker's values. Patients with no value are left out.
 
-    `lower` and `upper` are a simultaneous confidence band, which covers the whole curve at once.
+    `lower` and `upper` are a simultaneous confidence band, which covers the whole curve at once. Imputations
+    share the first one's grid and knots.
     """
     check_level(level)
-    cohort, marker = query.fit.cohort, marker_of(query, covariate)
-    name, seen = str(marker.name), marker.notna().to_numpy() & cohort.compared
-    check_clusters(cohort.take(seen))
-    comparison, values = query.comparison(target).take(seen), marker.to_numpy(float)[seen]
-    by_arm = cohort.by_arm(cohort.outcome.effective_events_for(target) * seen)
+    cohort, markers = query.fit.cohort, [marker_of(one, covariate) for one in query.each]
+    seen = [
+        marker.notna().to_numpy() & one.fit.cohort.compared
+        for one, marker in zip(query.each, markers, strict=True)
+    ]
+    name, values = (
+        str(markers[0].name),
+        [marker.to_numpy(float)[rows] for marker, rows in zip(markers, seen, strict=True)],
+    )
+    check_clusters(cohort.take(seen[0]))
+    by_arm = cohort.by_arm(cohort.outcome.effective_events_for(target) * seen[0])
     fewest = next(
         (each for least, each in LEAST_KNOTS.items() if 4 * min(by_arm) >= least <= sum(by_arm)), None
     )
@@ -75,29 +85,39 @@ def effect_curve(query: Query, covariate: Any, target: Target, level: float) -> 
             f"{min(LEAST_KNOTS)} events, or measured outcomes, with a quarter of them in each arm. Use "
             f"{call.average_effect}."
         )
-    ends = np.quantile(values, [TAIL, 1 - TAIL], method="inverted_cdf")
+    ends = np.quantile(values[0], [TAIL, 1 - TAIL], method="inverted_cdf")
     if np.ptp(ends) == 0:
         raise InputError(f"Nearly all patients have one value of {listed([name])}. Use {call.subgroups}.")
     most = max(min(sum(by_arm), 4 * min(by_arm)) // KNOT_EVENTS, fewest)
-    grid = np.linspace(ends[0], ends[1], POINTS)
     # In a skewed marker's tail, a few patients would otherwise carry the curve.
     reach = ends + np.ptp(ends) * np.array([-1, 1]) / 6
-    values = values.clip(
-        *np.quantile(values, [WINSORISED, 1 - WINSORISED], method="inverted_cdf").clip(*reach)
-    )
+    limits = np.quantile(values[0], [WINSORISED, 1 - WINSORISED], method="inverted_cdf").clip(*reach)
+    values, whole = [each.clip(*limits) for each in values], [one.comparison(target) for one in query.each]
     with single_threaded_blas():
-        null = query.comparison(target).null_scores()
-        counts = [count for count in KNOT_COUNTS if count <= most]
-        scores = {count: _Scores.of(null, _Spline.of(values, count).shapes, seen) for count in counts}
-        dispersion = scores[counts[-1]].dispersion
-        best = max(counts, key=lambda count: scores[count].gain / dispersion - KNOT_PENALTY * count)
+        nulls = [each.null_scores() for each in whole]
+        splines = {count: _Spline.of(values[0], count) for count in KNOT_COUNTS if count <= most}
+        scores = {
+            count: _Scores.pooled(list(map(_Scores.of, nulls, map(spline.at, values), seen)))
+            for count, spline in splines.items()
+        }
+        dispersion = scores[max(scores)].dispersion
+        best = max(scores, key=lambda count: scores[count].gain / dispersion - KNOT_PENALTY * count)
         # The best fit has a bias as large as its error. With twice the knots, the band can ignore the bias.
-        knots, shapes, at_knots = _Spline.of(values, min(2 * best + 1, most))
-        found = comparison.regress(_with_constant(shapes), _with_constant(at_knots).T)
-    p_value = scores[fewest].p_value
-    table = _band(found, covariance_of(found, comparison.cluster), _basis(knots, grid), target, level)
+        spline = _Spline.of(values[0], min(2 * best + 1, most))
+        taken, asked = (
+            [each.take(rows) for each, rows in zip(whole, seen, strict=True)],
+            _with_constant(spline.at(spline.knots)).T,
+        )
+        found = [
+            each.regress(_with_constant(spline.at(own)), asked)
+            for each, own in zip(taken, values, strict=True)
+        ]
+    grid = np.linspace(ends[0], ends[1], POINTS)
+    covariances = [covariance_of(own, each.cluster) for own, each in zip(found, taken, strict=True)]
+    table = _band(found, covariances, _basis(spline.knots, grid), target, level)
     table.insert(0, "value", grid)
-    table.attrs.update(p_value=p_value, covariate=name, patients=int(seen.sum()), knots=knots.tolist())
+    about = {"covariate": name, "patients": int(seen[0].sum()), "knots": spline.knots.tolist()}
+    table.attrs.update(about, p_value=scores[fewest].p_value)
     return query.labelled(table)
 
 
@@ -153,6 +173,13 @@ class _Scores(NamedTuple):
             covariance = totals @ totals.T
         return cls(shapes @ null.score, (shapes * weights) @ shapes.T, covariance)
 
+    @classmethod
+    def pooled(cls, parts: list[_Scores]) -> _Scores:
+        scores, information, covariances = zip(*parts, strict=True)
+        return cls(
+            np.mean(scores, axis=0), np.mean(information, axis=0), pooled_covariance(scores, covariances)
+        )
+
     @property
     def p_value(self) -> float:
         """That the curve is flat. A score test holds its size with fewer events than Wald's."""
@@ -171,14 +198,16 @@ class _Scores(NamedTuple):
 
 
 def _band(
-    found: list[Coefficient], covariance: Floats, basis: Floats, target: Target, level: float
+    found: list[list[Coefficient]], covariances: list[Floats], basis: Floats, target: Target, level: float
 ) -> pd.DataFrame:
     """The curve with its pointwise intervals, and a simultaneous band by Hotelling's tube formula.
 
     The critical value follows from the length of the path that the standardised error takes on the unit
-    sphere.
+    sphere. The lists have an entry for each imputation.
     """
-    estimates, dfs = np.array([[each.estimate, each.degrees_of_freedom] for each in found]).T
+    at_knots = np.array([[each.estimate for each in own] for own in found])
+    covariance = pooled_covariance(list(at_knots), covariances)
+    estimates, dfs = np.array([[each.estimate, each.degrees_of_freedom] for each in pooled_lists(found)]).T
     errors = np.sqrt(np.einsum("ki,kl,li->i", basis, covariance, basis))
     steps = np.einsum("ki,kl,li->i", basis[:, 1:], covariance, basis[:, :-1]) / (errors[1:] * errors[:-1])
     length, df = np.arccos(steps.clip(-1, 1)).sum(), float(dfs.min())
@@ -193,4 +222,8 @@ def _band(
             on_scale(Coefficient(estimate, error, df), target, at) for at in (band_level, level)
         )
         rows.append([*(getattr(band, name) for name in COLUMNS), pointwise.lower, pointwise.upper])
-    return pd.DataFrame(rows, columns=[*COLUMNS, "pointwise_lower", "pointwise_upper"])
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "pointwise_lower", "pointwise_upper"])
+    if len(found) > 1:
+        share = (1 + 1 / len(found)) * (at_knots @ basis).var(axis=0, ddof=1) / errors**2
+        table["missing_information"] = share + (1 - share) * 2 / (df + 3)
+    return table

@@ -57,6 +57,8 @@ def check_compares_means(query: Query, scale: str | None, where: str) -> None:
 
 def within(query: Query, target: Target, subset: Any = None, population: Any = None) -> Query:
     """The query whose averages are for these patients."""
+    if query.imputations:
+        return query.mapped(lambda one: within(one, target, subset, population))
     if subset is not None and population is not None:
         raise InputError(
             f"{arg.subset} picks among the study's patients, and {arg.population} holds others. Give one."
@@ -72,6 +74,8 @@ def within(query: Query, target: Target, subset: Any = None, population: Any = N
 
 def within_named(query: Query, name: str) -> Query:
     check_choice("subset", name, tuple(NAMED))
+    if query.imputations:
+        return query.mapped(lambda one: within_named(one, name))
     chance = query.nuisance.propensity.chance
     return replace(query, within=kept(query.fit, ("in", name), lambda: NAMED[name](query.study, chance)))
 

@@ -13,10 +13,11 @@ from fddstat._utils.lookup import has_column, select
 from fddstat._utils.messages import arg
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import listed
-from fddstat.causal.coefficient import check_level
+from fddstat.causal.coefficient import Coefficient, check_level
+from fddstat.causal.pooling import pooled_lists
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
-from fddstat.results.averages.average import check_clusters, on_scale
+from fddstat.results.averages.average import check_clusters, on_scale, with_missing_information
 from fddstat.results.patients.effects import COLUMNS
 
 # A numeric covariate with at most this many values is grouped by value, and has no curve.
@@ -26,7 +27,25 @@ MOST_VALUES = 6
 def projection(query: Query, covariates: Any, target: Target, level: float) -> pd.DataFrame:
     check_level(level)
     check_clusters(query.fit.cohort)
-    terms = _terms(query, covariates)
+    names = (
+        [covariates]
+        if isinstance(covariates, str) or not isinstance(covariates, Iterable)
+        else list(covariates)
+    )
+    terms = [_terms(one, names) for one in query.each]
+    if any(list(each) != list(terms[0]) for each in terms):
+        raise InputError(
+            "The completed tables differ in which of these covariates still have gaps. Impute them all."
+        )
+    found = pooled_lists([_regress(one, each, target) for one, each in zip(query.each, terms, strict=True)])
+    tests = [on_scale(each, target, level, bounded=False) for each in found]
+    columns = {name: [getattr(test, name) for test in tests] for name in (*COLUMNS, "p_value")}
+    return query.labelled(
+        with_missing_information(query, pd.DataFrame({"term": list(terms[0])} | columns), found)
+    )
+
+
+def _regress(query: Query, terms: pd.DataFrame, target: Target) -> list[Coefficient]:
     values, compared = terms.to_numpy(), query.fit.cohort.compared
     centre, spread = values.mean(axis=0), values.std(axis=0)
     centre[0], spread[spread == 0] = 0, 1
@@ -39,22 +58,14 @@ def projection(query: Query, covariates: Any, target: Target, level: float) -> p
     in_own_units = np.diag(1 / spread)
     in_own_units[0] -= centre / spread
     with single_threaded_blas():
-        found = query.comparison(target).regress(standard, in_own_units)
-    tests = [on_scale(each, target, level, bounded=False) for each in found]
-    columns = {name: [getattr(test, name) for test in tests] for name in (*COLUMNS, "p_value")}
-    return query.labelled(pd.DataFrame({"term": list(terms)} | columns))
+        return query.comparison(target).regress(standard, in_own_units)
 
 
-def _terms(query: Query, covariates: Any) -> pd.DataFrame:
+def _terms(query: Query, names: list[Any]) -> pd.DataFrame:
     """The design matrix: an intercept, numbers in their own units, and factors against their first level.
 
     A covariate with missing values gets an indicator of them, and a missing number is imputed by the mean.
     """
-    names = (
-        [covariates]
-        if isinstance(covariates, str) or not isinstance(covariates, Iterable)
-        else list(covariates)
-    )
     terms = [pd.Series(1.0, range(len(query.fit.cohort)), name="intercept")]
     for column in (training_column(query, name) for name in names):
         if isinstance(column.dtype, pd.CategoricalDtype):

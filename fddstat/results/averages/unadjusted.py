@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats
 from fddstat._utils.wording import listed
+from fddstat.causal import pooling
 from fddstat.causal.coefficient import Coefficient, EffectTest, check_level
 from fddstat.causal.few_events import TwoArms
 from fddstat.data.tables.cohort import Cohort
@@ -49,6 +50,8 @@ def unadjusted(
         scales = [scale for scale in cohort.outcome.scales if not scale.is_log]
         table = pd.DataFrame([row(scale) for scale in sorted(scales, key=lambda each: not each.is_ratio)])
         return query.labelled(table.reindex(columns=FIELDS))
+    if _has_imputed_outcomes(query):
+        query.check_single("With imputed outcomes, the log-rank test and the medians")
     window = checked_window(cohort, SURVIVAL, horizon, cause, start)
     tests = _log_rank(cohort, cohort.survival.of_cause(cause)), _median(query, cohort.survival, window, level)
     table = pd.DataFrame([row(HR), *tests, row(SURVIVAL), row(RMST)], columns=[*FIELDS, *MEDIAN_LIMITS])
@@ -63,7 +66,12 @@ def unadjusted_effect(query: Query, target: Target, level: float = 0.95) -> Effe
 
 def unadjusted_coefficient(query: Query, target: Target) -> Coefficient:
     """Signed so that a positive value is a greater loss under treatment."""
-    return _compared(query, target)[0]
+    found, seen = _compared(query, target)[0], ~query.fit.cohort.outcome.unseen
+    if found.influence is None or seen.all():
+        return found
+    influence = np.zeros(len(seen))
+    influence[seen] = found.influence
+    return replace(found, influence=influence)
 
 
 def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
@@ -73,6 +81,9 @@ def _test(found: Coefficient, target: Target, level: float) -> EffectTest:
 
 def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
     """The comparison as a loss, and each arm's own value where the scale has one."""
+    if _has_imputed_outcomes(query):
+        each = [_compared(one, target) for one in query.each]
+        return pooling.pooled([found for found, _ in each]), np.mean([values for _, values in each], axis=0)
     cohort, window, ratio = _as_sampled(query), target.window, target.scale.is_ratio
     pooled, outcome, arms = (
         _standardised(query),
@@ -103,26 +114,39 @@ def _compared(query: Query, target: Target) -> tuple[Coefficient, Floats]:
     return found, losses if target.sign > 0 else window.most - losses
 
 
+def _has_imputed_outcomes(query: Query) -> bool:
+    first = query.fit.cohort.outcome.keys
+    return any(
+        not np.array_equal(one.fit.cohort.outcome.take(query.rows_in(one)).keys, first)
+        for one in query.each[1:]
+    )
+
+
 def _as_sampled(query: Query) -> Cohort:
-    """With the user's weights alone, but for a trial of several arms, whose strata count alike in each."""
+    """Those seen, with the user's weights. In a trial of several arms, strata count alike in each."""
     cohort, among, roles = query.fit.cohort, query.study.among_arms, query.study.roles
     weights = cohort.design.weights
     if among is not None and (roles.randomised or roles.weights):
         weights = weights * (among.overlap if roles.randomised else among.inclusion)
     elif not roles.weights:
         weights = np.ones(len(cohort))
-    return cohort.with_design(weights=weights / weights.mean())
+    return _seen(cohort.with_design(weights=weights / weights.mean()))
+
+
+def _seen(cohort: Cohort) -> Cohort:
+    return cohort.take(~unseen) if (unseen := cohort.outcome.unseen).any() else cohort
 
 
 def _allocation(query: Query) -> Floats | None:
-    return uneven_allocation(_as_sampled(query).design, query.fit.cohort.treated.astype(np.intp))
+    cohort = _as_sampled(query)
+    return uneven_allocation(cohort.design, cohort.treated.astype(np.intp))
 
 
 def _standardised(query: Query) -> Cohort:
     """Weighted so that each arm has the same mix of strata, where pooling them would confound the arms."""
     cohort, shares = _as_sampled(query), _allocation(query)
     if query.study.among_arms is not None and query.study.roles.randomised:
-        cohort = query.fit.cohort
+        cohort = _seen(query.fit.cohort)
     if shares is None:
         return cohort
     weights = cohort.design.weights * cohort.compared / np.where(cohort.treated > 0, shares[1], shares[0])
@@ -133,6 +157,8 @@ def _measure(query: Query, target: Target, level: float) -> Row:
     found, (control, treated) = _compared(query, target)
     test = _test(found, target, level)
     note = _strata_note(query, target.window is None or query.fit.cohort.survival is None)
+    if query.fit.cohort.outcome.unseen.any():
+        note = f"Among those whose outcome was seen. {note}".strip()
     if np.isnan(test.estimate):
         note = "Not finite: where the arms can be compared, only one of them has events."
     row = {"measure": target.scale.name, "control": control, "treated": treated, "note": note}

@@ -45,6 +45,7 @@ class LocalPrognosis:
 
 def local_bias(query: Query, estimate: Floats | None = None) -> pd.DataFrame:
     """The bias of the local fit's `estimate`, which under the adjusted method is not the patient's own."""
+    query.check_single("The bias of a local fit")
     fit, outcome = query.fit, query.fit.cohort.outcome
     if outcome.is_collapsible:
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Floats, Ints
-from fddstat._utils.messages import arg, phrase
+from fddstat._utils.messages import arg, call, phrase
 from fddstat._utils.notes import Note, issue_warnings, or_dismiss
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed, number, share_text
@@ -20,6 +20,7 @@ from fddstat.fitting.fit import once
 from fddstat.fitting.query import Query
 from fddstat.results.checks import study_signs as signs
 from fddstat.results.checks.hidden_modifier import hidden_modifier
+from fddstat.results.checks.missing_confounder import missing_confounder
 from fddstat.results.checks.study_signs import FollowUp, Sign, about, strongest
 
 LEVEL = 0.001
@@ -303,6 +304,19 @@ def _hidden_modifier(query: Query) -> Finding:
     )
 
 
+def _missing_confounder(query: Query) -> Finding:
+    if (sign := missing_confounder(query)) is None:
+        return None
+    return (
+        sign,
+        lambda name, share: (
+            f"Covariate {name!r} bears on both the treatment and the outcome, and is missing for "
+            f"{share_text(share)} of patients. Among those it is not adjusted for, which can invent an "
+            f"effect, and differences between patients. Use multiple imputation, with {call.fit_imputed}."
+        ),
+    )
+
+
 def _case_control(query: Query) -> Finding:
     found = sampling.case_control(query.study)
     return None if found is None else (Sign(found[0]), lambda: found[1])
@@ -317,5 +331,6 @@ CHECKS: dict[str, tuple[Callable[[Query], Finding], float, str]] = {
     "time_units": (_time_units, LEVEL, "arms timed in different units"),
     "site_confounding": (_sites, LEVEL, "confounding by a site"),
     "hidden_modifier": (_hidden_modifier, LEVEL, "a modifier among the columns to adjust for"),
+    "missing_confounder": (_missing_confounder, LEVEL, "a confounder with gaps"),
     "case_control": (_case_control, sampling.LEVEL, "sampling on the outcome"),
 }

@@ -92,14 +92,18 @@ class Skewed:
     unclipped: Ints
 
 
-def skewed_covariates(covariates: pd.DataFrame, x: Floats, source: Ints) -> Skewed:
+def skewed_covariates(
+    covariates: pd.DataFrame, x: Floats, source: Ints, like: Skewed | None = None
+) -> Skewed:
+    """Another imputation has the same ones as that which it is `like`."""
     found, unclipped, bends = {}, [], has_middle(x)
     for number, (_, column) in enumerate(covariates.items()):
         if column.dtype.kind == "f" and len(own := np.flatnonzero(source == number)):
             values = column.to_numpy() / (column.abs().max() + 1e-300)
             values = np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) + 1e-300))
             values, feature = values.clip(-WIDEST_SKEWED, WIDEST_SKEWED), x[:, own[0]]
-            if 0 < values @ feature < SKEWED_BELOW * np.linalg.norm(values) * np.linalg.norm(feature):
+            differs = 0 < values @ feature < SKEWED_BELOW * np.linalg.norm(values) * np.linalg.norm(feature)
+            if differs if like is None else own[0] in like.features:
                 found[own[0]] = values
             unclipped += [feature for feature in own[1:].tolist() if bends[feature]]
     table = np.reshape(list(found.values()), (len(found), len(x))).T

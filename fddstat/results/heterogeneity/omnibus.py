@@ -139,8 +139,16 @@ def scan_of(query: Query, target: Target) -> Scan:
     def run() -> Scan:
         skewed = skewed_covariates(query.study.covariates, fit.cohort.x, fit.cohort.source)
         prognosis = query.nuisance.model().held_out.prognosis.mean(axis=1)
+        others = [
+            (
+                one.fit.features,
+                skewed_covariates(one.study.covariates, one.fit.cohort.x, fit.cohort.source, skewed),
+                one.comparison(target),
+            )
+            for one in query.each[1:]
+        ]
         with single_threaded_blas():
-            return scan(fit.features, skewed, query.comparison(target), prognosis)
+            return scan(fit.features, skewed, query.comparison(target), prognosis, others)
 
     return kept(fit, ("scan", target.key), run)
 
@@ -165,6 +173,7 @@ def calibration_slope(comparison: Comparison, forecasts: Forecasts) -> Coefficie
 
 
 def _slope(query: Query, target: Target) -> Coefficient:
+    query.check_single("It")
     workers, window = query.workers, target.window
     fit = query.for_cause(target.cause).fit if window is None else query.fit
     sequential_folds(fit.cohort, fit.settings)

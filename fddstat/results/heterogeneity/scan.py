@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from fddstat._utils.arrays import Floats, Ints
 from fddstat.causal.estimands.comparison import Comparison, NullScores
+from fddstat.causal.pooling import pooled_z
 from fddstat.posterior.options import Features, denoised
 from fddstat.results.heterogeneity.candidates import (
     BAND,
@@ -75,27 +77,52 @@ class Scan:
         return float((self.test.threshold(SIZE) + ndtri(POWER)) * self.gap_error)
 
 
-def scan(features: Features, skewed: Skewed, comparison: Comparison, prognosis: Floats) -> Scan:
-    """Run the test. `prognosis`, the predicted risks, ranks features where not all can be crossed."""
+def scan(
+    features: Features,
+    skewed: Skewed,
+    comparison: Comparison,
+    prognosis: Floats,
+    others: Sequence[tuple[Features, Skewed, Comparison]] = (),
+) -> Scan:
+    """Run the test. `prognosis`, the predicted risks, ranks features where not all can be crossed.
+
+    With `others`, which are further imputations, each candidate's z is pooled by Rubin's rules. Its null
+    draws stay those of the first.
+    """
     x = features.x
     geometry, relevance = denoised(features), _relevance(x, prognosis)
     candidates = make_candidates(x, features.source, relevance, skewed)
     waves = make_waves(
         x, relevance, skewed.unclipped, MOST_WAVED * (comparison.effective_events.sum() >= WAVE_EVENTS)
     )
-    derived = np.hstack([geometry.folder_means, geometry.coordinates])
     counts = len(geometry.members), geometry.coordinates.shape[1], len(waves)
     kind = np.append(candidates.kind, np.repeat([FOLDER, COORDINATE, WAVE], counts))
 
-    def columns(rows: Ints) -> Floats:
-        return np.vstack(
-            [candidates.columns(x[rows], skewed.values[rows]), derived[rows].T, waves.columns(x[rows])]
-        )
+    def scored(features: Features, skewed: Skewed, null: NullScores) -> Statistics:
+        own, x = denoised(features), features.x
+        derived = np.hstack([own.folder_means, own.coordinates])
+
+        def columns(rows: Ints) -> Floats:
+            return np.vstack(
+                [candidates.columns(x[rows], skewed.values[rows]), derived[rows].T, waves.columns(x[rows])]
+            )
+
+        return statistics(columns, null)
 
     null = comparison.null_scores()
-    found = statistics(columns, null)
-    test, error = score_test(found, _families(kind)), _gap_error(x, comparison, null, found)
-    return Scan(null, candidates, kind, geometry.members, waves, found, test, error)
+    found = scored(features, skewed, null)
+    error = _gap_error(x, comparison, null, found)
+    if others:
+        z, increase = pooled_z(
+            np.array([found.z, *(scored(*each[:2], each[2].null_scores()).z for each in others)])
+        )
+        found, error = (
+            replace(found, z=z * found.usable),
+            error * float(np.sqrt(1 + increase[kind == LINEAR].mean())),
+        )
+    return Scan(
+        null, candidates, kind, geometry.members, waves, found, score_test(found, _families(kind)), error
+    )
 
 
 def _gap_error(x: Floats, comparison: Comparison, null: NullScores, found: Statistics) -> float:

@@ -91,11 +91,14 @@ def over_draws(
 
 def effect_draws(query: Query, target: Target, proportional: bool = False) -> ByBlock:
     settings = query.fit.settings
+    if query.imputations and (query.table is None or target.personal.window is not None):
+        parts = query.in_each(lambda one: (effect_draws(one, target, proportional), query.rows_in(one)))
+        return lambda rows: np.hstack([draws(places[rows]) for draws, places in parts])
     if target.personal.window is None:
         own = query.for_cause(target.cause)
-        return own_draws(own.fit.effect, own.x, own.estimates, settings.random_state)
+        return own_draws(own.fit.effect, own.x, own.gaps, own.estimates, settings.random_state)
     if not proportional and (shared := shared_effect(query.nuisance, settings, target)) is not None:
-        return lambda rows: np.tile(target.sign * shared, (rows.stop - rows.start, 1))
+        return lambda rows: np.tile(target.sign * shared, (len(query.x[rows]), 1))
     outcomes = query.outcome_draws(proportional)
     return lambda rows: target.sign * outcomes.effects(rows, target)
 

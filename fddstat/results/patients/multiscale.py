@@ -22,6 +22,7 @@ from fddstat.results.patients.draws import flagged
 
 
 def multiscale(query: Query) -> pd.DataFrame:
+    query.check_single("The multiscale terms")
     fit, x = query.fit, query.x
     overall, model = fit.overall, fit.local_model
     by_scale = [
@@ -38,6 +39,7 @@ def multiscale(query: Query) -> pd.DataFrame:
 
 def readings(query: Query) -> pd.DataFrame:
     """Each patient's estimate under each kind of term alone (a reading), with their shares in `attrs`."""
+    query.check_single("The estimates of each reading")
     fit, names = query.fit, query.fit.settings.readings
     if fit.settings.method == "plain":
         raise InputError(

@@ -21,6 +21,7 @@ LEARNT_MAP = (
 
 
 def neighbours(query: Query, level: float) -> pd.DataFrame:
+    query.check_single("A local fit")
     check_level(level)
     found = local_fits(query)
     columns = with_interval(found.estimate, np.sqrt(found.variance), float(-ndtri((1 - level) / 2)))

@@ -12,10 +12,11 @@ from fddstat._utils.arrays import Floats
 from fddstat._utils.parallel import single_threaded_blas
 from fddstat.causal.coefficient import check_level
 from fddstat.causal.estimands.ratio import RatioEstimand
+from fddstat.causal.pooling import pooled_lists
 from fddstat.fitting.adjusting import ratio
 from fddstat.fitting.follow_up import survival_of
 from fddstat.fitting.posteriors import curve_sampler
-from fddstat.fitting.predictions import BLOCK_ROWS
+from fddstat.fitting.predictions import BLOCK_ROWS, period_draws
 from fddstat.fitting.query import Query
 from fddstat.fitting.refits import has_events_in_both_arms
 from fddstat.posterior.draws import summarised
@@ -33,14 +34,17 @@ def hazard_ratio_over_time(query: Query, level: float, cause: int = 1) -> pd.Dat
     cohort = query.fit.cohort
     survival = survival_of(cohort, "Effects over time")
     check_level(level)
-    estimand, edges = ratio(query.nuisance, cause), query.nuisance.model(cause).edges
+    edges = query.nuisance.model(cause).edges
     first = 0.0 if survival.entry is None else max(float(survival.entry.min()), 0.0)
     periods = {"start": np.append(first, edges), "stop": np.append(edges, survival.time.max())}
     if query.table is not None:
+        query.check_single("A patient's hazard ratio in each period")
         return _by_patient(query, cause, periods, level)
     check_clusters(cohort)
-    parts = [_within(estimand, start, stop) for start, stop in pairwise([-np.inf, *edges, np.inf])]
-    tests = [part.average().test(level) for part in parts]
+    spans = list(pairwise([-np.inf, *edges, np.inf]))
+    each = [[_within(ratio(one.nuisance, cause), *span) for span in spans] for one in query.each]
+    parts, found = each[0], pooled_lists([[part.average() for part in own] for own in each])
+    tests = [average.test(level) for average in found]
     columns = {name: [getattr(test, name) for test in tests] for name in COLUMNS}
     # With no event in an arm, the estimate rests on its prior.
     counts = {
@@ -65,7 +69,9 @@ def _by_patient(query: Query, cause: int, periods: dict[str, Floats], level: flo
     posterior = varying.learner.posterior.of_effect(1.0)
     with single_threaded_blas():
         parts = query.workers.over_blocks(
-            lambda rows: summarised(posterior.at(query.x[rows]), level)[:, :, varying.span],
+            lambda rows: summarised(period_draws(posterior, query.x[rows], query.gaps.take(rows)), level)[
+                :, :, varying.span
+            ],
             len(query.x),
             BLOCK_ROWS,
         )

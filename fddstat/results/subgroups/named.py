@@ -16,6 +16,7 @@ from fddstat._utils.messages import arg
 from fddstat._utils.wording import listed
 from fddstat.causal.coefficient import Coefficient, check_level
 from fddstat.causal.joint import covariance_of, wald_test
+from fddstat.causal.pooling import pooled_covariance
 from fddstat.fitting.follow_up import unobserved_stretch
 from fddstat.fitting.query import Query
 from fddstat.outcomes.scales import Target
@@ -24,9 +25,10 @@ from fddstat.results.averages.average import (
     check_not_outcome,
     on_scale,
     why_not_compared,
+    with_missing_information,
 )
 from fddstat.results.averages.projection import MOST_VALUES, training_column
-from fddstat.results.patients.effects import COLUMNS
+from fddstat.results.patients.effects import ARMS, COLUMNS
 from fddstat.results.subgroups.rules import Bins, bin_covariate
 
 MOST_GROUPS = 200
@@ -39,7 +41,10 @@ MISSING = "missing"
 
 @dataclass(frozen=True)
 class Grouping:
-    """Each training patient's group. The first `in_order` groups have an order, and so can show a trend."""
+    """Each patient's group, in one imputation after another.
+
+    The first `in_order` groups have an order, and so can show a trend.
+    """
 
     name: str
     groups: pd.Categorical
@@ -59,8 +64,7 @@ def subgroups(query: Query, by: Any, target: Target, level: float) -> pd.DataFra
     check_level(level)
     check_clusters(query.fit.cohort)
     tables = [_table(query, target, level, grouping) for grouping in _groupings(query, by)]
-    table = pd.concat(tables, ignore_index=True).assign(population=query.population.name)
-    return query.labelled(table)
+    return query.labelled(pd.concat(tables, ignore_index=True))
 
 
 def _groupings(query: Query, by: Any) -> list[Grouping]:
@@ -71,7 +75,8 @@ def _groupings(query: Query, by: Any) -> list[Grouping]:
                 f"in {arg.by}."
             )
         name = "group" if getattr(by, "name", None) is None else str(by.name)
-        return [_levels(name, query.in_cohort_order(by, f"the labels {listed([name])}"))]
+        labels = [one.in_cohort_order(by, f"the labels {listed([name])}") for one in query.each]
+        return [_levels(name, pd.concat(labels, ignore_index=True))]
     if isinstance(by, Mapping):
         found = [_cut(query, name, cuts) for name, cuts in by.items()]
     elif isinstance(by, list | tuple | pd.Index | np.ndarray):
@@ -94,7 +99,9 @@ def _cut(query: Query, name: Any, cuts: Any) -> Grouping:
     """Group by a covariate: at `cuts`, or else by its levels or at round numbers near its tertiles."""
     column = training_column(query, name)
     name, is_factor = str(column.name), isinstance(column.dtype, pd.CategoricalDtype)
-    values = _in_population(query, column)
+    values = pd.concat(
+        [_in_population(one, training_column(one, name)) for one in query.each], ignore_index=True
+    )
     if cuts is None and (is_factor or column.nunique() <= MOST_VALUES):
         return _levels(name, values)
     if is_factor:
@@ -150,13 +157,13 @@ def _levels(name: str, values: pd.Series) -> Grouping:
 
 def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd.DataFrame:
     name, groups = grouping.name, grouping.groups
-    members = [groups.codes == code for code in range(len(groups.categories))]
-    check_not_outcome(query.fit.cohort, members[0][: len(query.fit.cohort)], listed([name]))
+    members = [groups.codes.reshape(len(query.each), -1) == code for code in range(len(groups.categories))]
+    check_not_outcome(query.fit.cohort, members[0][0, : len(query.fit.cohort)], listed([name]))
     table, found = group_table(query, target, level, members)
     shrunken, (interaction, trend, spread) = np.full((3, len(members)), np.nan), np.full(3, np.nan)
     if found:
         places, estimates = np.array(list(found)), np.array([each.estimate for each in found.values()])
-        covariance = _covariance(query, [members[k] for k in found], list(found.values()))
+        covariance = _covariance(query, target, [members[k] for k in found])
         unit, ordered = query.comparison(target).unit, places < grouping.in_order
         losses, spread = _shrunken(estimates, covariance.diagonal(), unit, level)
         shrunken[:, places] = losses if target.sign > 0 else -losses[[0, 2, 1]]
@@ -168,7 +175,9 @@ def _table(query: Query, target: Target, level: float, grouping: Grouping) -> pd
     table.insert(0, "covariate", name)
     table.insert(table.columns.get_loc("note"), "shrunken", shrunken[0])
     table.insert(table.columns.get_loc("note"), "p_interaction", interaction)
-    return table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend, spread=spread)
+    table = table.assign(shrunken_lower=shrunken[1], shrunken_upper=shrunken[2], p_trend=trend, spread=spread)
+    table = table.assign(population=query.population.name)
+    return with_missing_information(query, table, list(map(found.get, range(len(members)))))
 
 
 def group_table(
@@ -180,30 +189,40 @@ def group_table(
 ) -> tuple[pd.DataFrame, dict[int, Coefficient]]:
     """A row for each group, with a `note` if it has no estimate, and the others' effects by group number.
 
-    Those effects are differences in loss, which `target.sign` turns to the target's scale.
+    Those effects are differences in loss, which `target.sign` turns to the target's scale. Each of `members`
+    has a row for each imputation, over which the counts are means.
     """
-    cohort = query.fit.cohort
-    events, tally = cohort.outcome.effective_events_for(target) > 0, cohort.outcome.tally(target)
-
-    def counts(prefix: str, among: Flags) -> dict[str, Any]:
-        seen = np.nan if tally is None else int(tally[among].sum())
-        return {f"{prefix}patients": int(among.sum()), f"{prefix}events": seen}
-
     rows, found = [], {}
     for number, group in enumerate(members):
-        inside, outside = np.split(group & query.population.rows, [len(cohort)])
-        row = counts("", inside) | dict.fromkeys(COLUMNS, np.nan)
-        is_absent = len(outside) > 0 and not outside.any()
-        note = (
-            "Nobody in the target." if is_absent else _why_none(query, target, inside, events, least_events)
-        )
+        each = [
+            _described(one, target, own, least_events) for one, own in zip(query.each, group, strict=True)
+        ]
+        note = next(filter(None, (note for _, note in each)), "")
+        means = {name: np.round(np.mean([own[name] for own, _ in each])) for name in each[0][0]}
+        counts = {name: mean if np.isnan(mean) else int(mean) for name, mean in means.items()}
+        row = {name: counts[f"control_{name}"] + counts[f"treated_{name}"] for name in ("patients", "events")}
+        row |= dict.fromkeys(COLUMNS, np.nan)
         if not note:
             found[number] = query.average(target, group)
             test = on_scale(found[number], target, level)
             row |= {name: getattr(test, name) for name in COLUMNS}
-        control, treated = (inside & (cohort.treated == arm) for arm in (0, 1))
-        rows.append(row | {"note": note} | counts("control_", control) | counts("treated_", treated))
+        rows.append(row | {"note": note} | counts)
     return pd.DataFrame(rows), found
+
+
+def _described(query: Query, target: Target, group: Flags, least_events: int) -> tuple[dict[str, float], str]:
+    """A group's patients and events, in each arm, and why it has no estimate."""
+    cohort = query.fit.cohort
+    events, tally = cohort.outcome.effective_events_for(target) > 0, cohort.outcome.tally(target)
+    inside, outside = np.split(group & query.population.rows, [len(cohort)])
+    counts: dict[str, float] = {}
+    for arm, name in enumerate(ARMS):
+        among = inside & (cohort.treated == arm)
+        counts[f"{name}_patients"] = among.sum()
+        counts[f"{name}_events"] = np.nan if tally is None else tally[among].sum()
+    if len(outside) > 0 and not outside.any():
+        return counts, "Nobody in the target."
+    return counts, _why_none(query, target, inside, events, least_events)
 
 
 def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_events: int) -> str:
@@ -219,7 +238,7 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
         return f"Too few events: an estimate needs {least_events}."
     cluster = cohort.design.cluster
     for arm, label in enumerate(arms):
-        rows = inside & (cohort.treated == arm)
+        rows = inside & (cohort.treated == arm) & ~cohort.outcome.unseen
         if target.window is None and not events[rows].any():
             return f"Too few events: none in arm {listed([label])}."
         if len(np.unique(np.flatnonzero(rows)[:2] if cluster is None else cluster[rows])) < 2:
@@ -227,11 +246,16 @@ def _why_none(query: Query, target: Target, inside: Flags, events: Flags, least_
     return "" if target.window is None else unobserved_stretch(query.study, target.window, inside)
 
 
-def _covariance(query: Query, members: Sequence[Flags], found: Sequence[Coefficient]) -> Floats:
-    """The covariance of the groups' estimates: diagonal, unless they share clusters or matched sets."""
-    if (unit := query.population.units(query.study)) is None:
-        return np.diag([each.std_error**2 + 1e-300 for each in found])
-    return covariance_of(found, unit, [group & query.population.rows for group in members])
+def _covariance(query: Query, target: Target, members: Sequence[Flags]) -> Floats:
+    """Within an imputation it is diagonal, unless the groups share clusters or matched sets."""
+    estimates, covariances = [], []
+    for number, one in enumerate(query.each):
+        rows = [group[number] & one.population.rows for group in members]
+        found, unit = [one.average(target, group) for group in rows], one.population.units(one.study)
+        estimates.append(np.array([each.estimate for each in found]))
+        variances = [each.std_error**2 + 1e-300 for each in found]
+        covariances.append(np.diag(variances) if unit is None else covariance_of(found, unit, rows))
+    return pooled_covariance(estimates, covariances)
 
 
 def _contrast_test(query: Query, contrasts: Floats, estimates: Floats, covariance: Floats) -> float:

@@ -81,6 +81,7 @@ def pocket_numbers(query: Query) -> Ints:
 
 
 def find_pockets(query: Query, target: Target) -> list[Pocket]:
+    query.check_single("Subgroups found by a search (pockets)")
     check_clusters(query.fit.cohort)
     key = ("pockets", target.key, query.population.name)
     return once(query.fit, key, lambda: _find_and_measure(query, target))

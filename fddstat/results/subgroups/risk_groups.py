@@ -24,7 +24,7 @@ from fddstat.fitting.query import Query
 from fddstat.fitting.refits import RISK_GROUPS, blind_folds, has_events_in_both_arms, training_rows
 from fddstat.fitting.targets import resolve_target
 from fddstat.outcomes.scales import RISK_DIFFERENCE, Target, Usual, Window
-from fddstat.results.averages.average import check_clusters, check_not_outcome
+from fddstat.results.averages.average import check_clusters, check_not_outcome, with_missing_information
 from fddstat.results.averages.projection import training_column
 from fddstat.results.subgroups.named import group_table
 
@@ -63,25 +63,15 @@ def risk_groups(
     check_level(level)
     cohort = query.fit.cohort
     check_clusters(cohort)
-    window, belongs = (by or target).window, query.population.members(query.study)
-    weights = cohort.design.weights * np.maximum(belongs, 1e-12)
+    window = (by or target).window
     assert window is not None
     window = replace(window, in_time=False)
-    if risk is not None:
-        values = _given_risk(query, risk)
-        rank = _midranks(values, weights)
-    elif cohort.has_covariates:
-        values, rank = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
-        rank = rank if np.ptp(belongs) == 0 else _midranks(rank, weights)
-    else:
-        raise InputError(
-            f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
-        )
+    values, rank, weights = np.swapaxes(query.in_each(lambda one: _ranked(one, window, risk)), 0, 1)
     codes = np.minimum(rank * groups, groups - 1).astype(np.intp)
     members = [codes == code for code in np.unique(codes)]
-    check_not_outcome(cohort, members[0], str(arg.risk))
+    check_not_outcome(cohort, members[0][0], str(arg.risk))
     # Few events at low risk are the finding itself: there is little to gain.
-    table, _ = group_table(query, target, level, members, 1)
+    table, found = group_table(query, target, level, members, 1)
     plain = Target(cohort.outcome.facing(RISK_DIFFERENCE), window, target.cause)
     spared = group_table(query, plain, level, members, 1)[0]["estimate"] * plain.scale.benefit
     table.insert(2, "risk", [np.average(values[rows], weights=weights[rows]) for rows in members])
@@ -89,8 +79,24 @@ def risk_groups(
     # The number needed to treat is negative for harm, and defined only for an event that happens once.
     needed = 1 / spared if window.most == 1 else np.nan
     table.insert(table.columns.get_loc("note"), "number_needed_to_treat", needed)
+    table = with_missing_information(query, table, list(map(found.get, range(len(members)))))
     table.attrs["horizon"] = None if cohort.survival is None else window.horizon
     return query.labelled(table)
+
+
+def _ranked(query: Query, window: Window, risk: Any) -> Floats:
+    """Three rows: each patient's risk, her mid-rank in the population, and her weight there."""
+    cohort, belongs = query.fit.cohort, query.population.members(query.study)
+    weights = cohort.design.weights * np.maximum(belongs, 1e-12)
+    if risk is not None:
+        values = _given_risk(query, risk)
+        return np.array([values, _midranks(values, weights), weights])
+    if not cohort.has_covariates:
+        raise InputError(
+            f"There are no covariates to tell risk by. Name some, or give a score as {arg.risk}."
+        )
+    values, rank = kept(query.fit, ("held-out risk", window), lambda: _held_out_risk(query, window))
+    return np.array([values, rank if np.ptp(belongs) == 0 else _midranks(rank, weights), weights])
 
 
 def _given_risk(query: Query, risk: Any) -> Floats:
