@@ -13,6 +13,7 @@ from benchmarks.markdown import table
 from benchmarks.studies.absolute import COHORT_STUDIES, GAIN_STUDIES, VALIDATION_STUDIES
 from benchmarks.studies.allocation import ALLOCATION_STUDIES
 from benchmarks.studies.benefit import POWER_STUDIES, SIZE_STUDIES
+from benchmarks.studies.decisions import DECISION_STUDIES
 from benchmarks.studies.endpoint import ENDPOINT_STUDIES
 from benchmarks.studies.floors import FLOOR_STUDIES
 from benchmarks.studies.inference import AVERAGE_STUDIES, INTRICATE_STUDIES
@@ -38,6 +39,7 @@ GROUPS = {
     "bands": BAND_STUDIES,
     "floors": FLOOR_STUDIES,
     "missing": MISSING_STUDIES,
+    "decisions": DECISION_STUDIES,
 }
 STUDIES = {name: study for group in GROUPS.values() for name, study in group.items()}
 

@@ -11,9 +11,10 @@ from fddstat.version import VERSION
 
 if TYPE_CHECKING:
     from fddstat import bias, datasets, estimators, plot
-    from fddstat.api import fit, fit_arms, fit_imputed, load, validate
+    from fddstat.api import decide, fit, fit_arms, fit_imputed, load, validate
     from fddstat.arms import Arms
     from fddstat.data.files.read import read_table
+    from fddstat.decision import Decision
     from fddstat.diffusion.estimator import FunctionDrivenDiffusion
     from fddstat.diffusion.options import Geometry
     from fddstat.imputed import Imputed
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Arms",
+    "Decision",
     "FddstatWarning",
     "FunctionDrivenDiffusion",
     "Geometry",
@@ -30,6 +32,7 @@ __all__ = [
     "LocalHazardRatio",
     "bias",
     "datasets",
+    "decide",
     "estimators",
     "fit",
     "fit_arms",
@@ -44,10 +47,12 @@ __all__ = [
 _MODULES = ("bias", "datasets", "estimators", "plot", "r")
 _HOMES = {
     "Arms": "arms",
+    "Decision": "decision",
     "FunctionDrivenDiffusion": "diffusion.estimator",
     "Geometry": "diffusion.options",
     "Imputed": "imputed",
     "LocalHazardRatio": "model",
+    "decide": "api",
     "fit": "api",
     "fit_arms": "api",
     "fit_imputed": "api",

@@ -15,12 +15,17 @@ from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call, constant
 from fddstat.arms import Arms
 from fddstat.data.tables.roles import KEYWORDS, Roles
+from fddstat.data.tables.study import Study
+from fddstat.decision import Decision
 from fddstat.diffusion.options import Geometry
 from fddstat.fitting.arms import ArmsState, with_one_population
 from fddstat.fitting.fit import ModelState
 from fddstat.fitting.imputed import ImputedState, several_arms_refusal
+from fddstat.fitting.query import Query
 from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
+from fddstat.results.decisions.asked import checked_choice
+from fddstat.results.decisions.policies import Choice
 from fddstat.results.validation.result import Validation
 from fddstat.results.validation.run import run_validation
 from fddstat.storage import read_state
@@ -340,17 +345,97 @@ def validate(
     return run_validation(*asked, scale=scale, cause=cause, start=start)
 
 
-def _fitted(model: Any) -> LocalHazardRatio:
+def decide(
+    model: LocalHazardRatio | Arms | str | os.PathLike[str],
+    *,
+    scale: str | None = None,
+    horizon: float | None = None,
+    margin: Any = 0,
+    budget: float | None = None,
+    harms: Sequence[tuple[Any, float]] = (),
+    depth: int = 2,
+    outside: pd.DataFrame | None = None,
+    level: float = 0.95,
+    cause: Any = None,
+    start: float | None = None,
+) -> Decision:
+    """Decide whom to treat, given a burden, a budget or harms, and find what that is worth.
+
+    A patient's net benefit is her expected gain, less the margin and the weighted harms. She gets the arm
+    with the most, and under a budget those with the most come first. Each policy is valued on patients that
+    it was not learnt from.
+
+    Parameters
+    ----------
+    model : LocalHazardRatio, Arms, or the path of a saved one
+        The model of the main outcome.
+    scale : str, optional
+        A difference, by default the outcome's own. For a time to an event that is "risk_difference".
+    horizon : float, optional
+        The time by which risks and gains are taken, those of harms too. Unless given, it is chosen as in the
+        summary.
+    margin : float, list or dict
+        The least effect that is worth the treatment's burden, signed as an effect on `scale`: -0.03 for a
+        risk that must fall by three points. Several arms may each have their own.
+    budget : float, optional
+        The greatest share of patients who can be treated.
+    harms : list of (model, float)
+        Models of other outcomes, on the same patients and arms, each with what one unit of a worse outcome
+        there costs in units of the main one. A harm is on its own difference, or for survival the risk by
+        `horizon`.
+    depth : int
+        The most conditions on a path of the simple rule, from 1 to 4.
+    outside : DataFrame, optional
+        Another study, with the training table's columns, on which the final rules are scored.
+    {level, cause, plot_start}
+
+    Returns
+    -------
+    Decision
+        Its `rule`, `verdict`, `value` and `curve`. `assign` gives patients' arms.
+
+    References
+    ----------
+    - Vickers, Kattan and Sargent (2007), Trials 8:14, for the net benefit of treating by a model.
+    - Sverdrup and others, arXiv:2306.11979, for a budget with several arms.
+
+    Examples
+    --------
+    {example_decision}
+    >>> decision.rule.startswith("Treat")
+    True
+    """
+    asked = {"scale": scale, "horizon": horizon, "margin": margin, "budget": budget, "depth": depth}
+    return Decision(choice_of(model, harms, **asked, cause=cause, start=start), outside, level)
+
+
+def choice_of(model: Any, harms: Any, **asked: Any) -> Choice:
+    if not isinstance(harms, list | tuple) or not all(
+        isinstance(each, list | tuple) and len(each) == 2 for each in harms
+    ):
+        raise InputError(f"{arg.harms} takes a list of pairs, each of a model and its weight.")
+    return checked_choice(_compared(model), [(_compared(harm), weight) for harm, weight in harms], **asked)
+
+
+def _compared(model: Any) -> tuple[Study, tuple[Query, ...]]:
+    model = load(model) if isinstance(model, str | os.PathLike) else model
+    if isinstance(model, Arms):
+        return model.study_, tuple(model._trial(personal=True).queries.values())
+    query = _fitted(model, "decide")._query()
+    return query.study, (query,)
+
+
+def _fitted(model: Any, asked: str = "validate") -> LocalHazardRatio:
     if isinstance(model, str | os.PathLike):
         model = load(model)
     if isinstance(model, Arms):
         raise InputError("Validation is of one arm against the control. Give it that arm's own model.")
     if isinstance(model, Imputed):
-        model._query(averages=True).check_single("A validation")
+        model._query(averages=True).check_single("A rule, with its value,")
         return _fitted(model[0])
     if not isinstance(model, LocalHazardRatio):
         raise InputError(
-            f"validate takes a fitted model or the path of a saved one, not {type(model).__name__}. "
+            f"{asked} takes a fitted model or the path of a saved one, not {type(model).__name__}. "
             f"Call {call.fit} first."
         )
     return model

@@ -353,12 +353,13 @@ class Arms:
         start: float | None = None,
         subgroups: Any = None,
         scale: str | None = None,
+        decision: Any = None,
     ) -> None:
         """Write one self-contained HTML file: the arms together, and then each against the control.
 
         Parameters
         ----------
-        {path, chosen_times, subgroups, gain_scale}
+        {path, chosen_times, subgroups, gain_scale, decision}
 
         Examples
         --------
@@ -372,7 +373,7 @@ class Arms:
         """
         from fddstat.reporting.arms_report import write_arms_report
 
-        write_arms_report(self._trial(), path, horizon, start, subgroups, scale)
+        write_arms_report(self._trial(), path, horizon, start, subgroups, scale, decision)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the arms' models as one file, for `fddstat.load`. It holds the training patients' data.

@@ -32,6 +32,7 @@ from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, call
 from fddstat.data.tables.codings import cause_code
+from fddstat.decision import Decision
 from fddstat.fitting.follow_up import default_horizon, default_start
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
@@ -50,9 +51,11 @@ from fddstat.reporting.plots import (
     trust,
     two_trees,
 )
+from fddstat.reporting.plots.decision_curve import curve as net_benefit
 from fddstat.reporting.plots.effect_curve import effect_curve as marker_curve
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.subgroups import FOREST_WIDTH, by_risk, forest, forest_height
+from fddstat.reporting.sections.decision import choice_in
 from fddstat.results.patients.effects import curve_cautions, effect_cautions
 from fddstat.results.subgroups.named import subgroups as subgroup_table
 from fddstat.results.subgroups.risk_groups import risk_groups as risk_table
@@ -660,6 +663,26 @@ def validation(result: Validation, *, ax: Axes | None = None) -> Axes:
     >>> ax = fddstat.plot.validation(result, ax=ax)
     """
     return _on(ax, curves.validation, checked_validation(result))
+
+
+def decision_curve(decision: Decision, *, ax: Axes | None = None) -> Axes:
+    """The decision curve: each policy's held-out net benefit along the margin, or along the budget.
+
+    Parameters
+    ----------
+    decision : Decision
+        The result of `fddstat.decide`.
+    {ax}
+
+    {returns_axes}
+
+    Examples
+    --------
+    {example_decision, example_axes}
+    >>> fddstat.plot.decision_curve(decision, ax=ax) is ax
+    True
+    """
+    return _on(ax, net_benefit, choice_in(decision), decision.curve)
 
 
 def _query(model: LocalHazardRatio, new: Any = None, *, averages: bool = False) -> Query:

@@ -1001,6 +1001,7 @@ class Questions(ABC):
         start: float | None = None,
         subgroups: Any = None,
         scale: str | None = None,
+        decision: Any = None,
     ) -> None:
         """Write the analysis, with its tables and plots, as one self-contained HTML file.
 
@@ -1012,8 +1013,8 @@ class Questions(ABC):
         patients : bool
             Also list individual patients.
         horizon, start : float, optional
-            As in `summary`. By default they are those of `validation`.
-        {subgroups, gain_scale}
+            As in `summary`. By default they are those of `decision` or `validation`.
+        {subgroups, gain_scale, decision}
 
         Examples
         --------
@@ -1025,7 +1026,13 @@ class Questions(ABC):
         # Only a report needs matplotlib, which is slow to import.
         from fddstat.reporting.report import write_report
 
-        options = {"horizon": horizon, "start": start, "subgroups": subgroups, "scale": scale}
+        options = {
+            "horizon": horizon,
+            "start": start,
+            "subgroups": subgroups,
+            "scale": scale,
+            "decision": decision,
+        }
         write_report(
             self._query(averages=True), path, validation=validation, list_patients=patients, **options
         )

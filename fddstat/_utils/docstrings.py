@@ -103,6 +103,10 @@ risk : str or array, optional
 grouped : bool
     Count each folder, which is a group of correlated covariates, as one.
 
+[decision]
+decision : Decision, optional
+    The result of `fddstat.decide`, to include after the verdict.
+
 [path]
 path : str or path
     The file to write. One that exists is replaced.
@@ -296,6 +300,12 @@ matplotlib Axes
 >>> colon = fddstat.datasets.load_colon()
 >>> roles = {"time": "time", "event": "status", "treatment": "rx", "covariates": ["age", "nodes", "differ"]}
 >>> imputed = fddstat.fit_imputed(colon, **roles, treated="Lev+5FU", control="Obs", imputations=5)
+
+[example_decision]
+>>> import fddstat
+>>> trial = fddstat.datasets.load_gbsg()
+>>> model = fddstat.fit(trial, time="time", event="event", treatment="hormon", covariates=["nodes", "pgr"])
+>>> decision = fddstat.decide(model, horizon=1826, margin=-0.1)
 
 [example_arrays]
 >>> import fddstat

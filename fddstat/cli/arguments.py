@@ -155,6 +155,20 @@ VALIDATION: Flags = {
     "cause": EFFECTS["cause"],
     "start": EFFECTS["start"],
 }
+DECISION: Flags = {
+    "scale": _flag("NAME", "A difference. By default the outcome's own; for --event, risk_difference."),
+    "horizon": EFFECTS["horizon"],
+    "margin": _several(
+        "[ARM=]N", "The least effect worth the burden, signed as an effect: -0.03 for three points less risk."
+    ),
+    "budget": _flag("SHARE", "The greatest share of patients who can be treated.", type=float),
+    "harms": _several(
+        "MODEL=WEIGHT", "Models of other outcomes, each with its cost in units of the main one."
+    ),
+    "depth": _flag("N", "The most conditions on a path of the simple rule. Default: 2.", type=int),
+    "outside": _flag("FILE", "Another study, with its outcomes, on which to score the rules."),
+    **{name: EFFECTS[name] for name in ("level", "cause", "start")},
+}
 REPORT: Flags = {
     "subgroups": _several("COLUMN[=CUTS]", "Groups named in advance, for the report: sex age=60,70."),
 }
@@ -193,6 +207,7 @@ KEYWORDS = frozenset(
         IDENTIFIER,
         READER,
         VALIDATION,
+        DECISION,
         REPORT,
         IMPUTATION,
         POPULATION,
@@ -323,6 +338,21 @@ def build_parser() -> argparse.ArgumentParser:
     average.add_argument("--subgroups", **_several("COLUMN[=CUTS]", "Write the effect in these groups."))
     average.add_flags(_READING, READER)
     average.add_flags("work", WORK)
+
+    decide = command(
+        "decide",
+        ["MODEL [FILE] [--margin N] [--budget SHARE] [--harms MODEL=WEIGHT...] [--out DIR] [flags]"],
+        "Decide whom to treat, by a simple rule and by the model, and say what that is worth.",
+        "Prints the decision. With --out it writes value.csv, curve.csv, assigned.csv and report.html.",
+    )
+    decide.add_argument("model", metavar="MODEL", help=_MODEL)
+    decide.add_argument(
+        "file", metavar="FILE", nargs="?", help="New patients to assign. By default, the study's own."
+    )
+    decide.add_argument("--out", metavar="DIR", help="The folder for the results.")
+    decide.add_flags("decision", DECISION, IDENTIFIER)
+    decide.add_flags(_READING, READER)
+    decide.add_flags("work", WORK)
 
     validate = command(
         "validate",

@@ -138,7 +138,42 @@ def validate(options: Options) -> None:
     _deliver(result, targets, [partial(model.report, validation=result, **asked) for _ in targets])
 
 
-COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, average, validate)}
+def decide(options: Options) -> None:
+    harms = [_with_number("harms", word, "MODEL=WEIGHT") for word in options.get("harms", [])]
+    options["inputs"] = [path for path, _ in harms]
+    targets = (
+        _targets(options, "value.csv", "curve.csv", "assigned.csv", "report.html") if "out" in options else []
+    )
+    if "file" in options and not targets:
+        raise InputError(f"The new patients' arms are written to a file. Give {arg.out} too.")
+    if "id" in options and "file" not in options:
+        raise InputError(f"{arg.id} is a column of the new patients. Name their file.")
+    margins = dict(_with_number("margin", word, "N or ARM=N") for word in options.get("margin", ["0"]))
+    if len(margins) < len(options.get("margin", [])):
+        raise InputError(f"{arg.margin} takes one number, or ARM=N once for each arm.")
+    model, asked = _load(options), _pick(options, arguments.DECISION)
+    asked["margin"] = margins[""] if list(margins) == [""] else margins
+    asked["harms"] = [(_load(options | {"model": path}), weight) for path, weight in harms]
+    if "outside" in options:
+        asked["outside"] = _read_new(_pick(options, arguments.READER) | {"file": options["outside"]})
+    new, decision = _read_new(options) if "file" in options else None, fddstat.decide(model, **asked)
+    arms = pd.DataFrame({"model": decision.assign(new), "simple_rule": decision.assign(new, simple=True)})
+    tables = decision.value, decision.curve, _identified(arms, new if new is not None else arms, options)
+    writers: list[Writer] = [
+        *(partial(write_csv, each) for each in tables),
+        partial(model.report, decision=decision),
+    ]
+    _deliver(decision, targets, writers[: len(targets)])
+
+
+def _with_number(name: str, word: str, form: str) -> tuple[str, float]:
+    label, _, text = word.rpartition("=")
+    if (number := number_in(text)) is None or (name == "harms" and not label):
+        raise InputError(f"{arg[name]} takes {form}, not {listed([word])}.")
+    return label, number
+
+
+COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, average, validate, decide)}
 
 
 def _check_fitting(options: Options) -> None:
@@ -191,7 +226,7 @@ def _pick(options: Options, *groups: Iterable[str]) -> Options:
 
 
 def _inputs(options: Options) -> list[str]:
-    return list(_pick(options, ["file", "model", "population"]).values())
+    return [*_pick(options, ["file", "model", "population", "outside"]).values(), *options.get("inputs", [])]
 
 
 def _targets(options: Options, *names: str) -> list[Path]:

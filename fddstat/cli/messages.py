@@ -16,7 +16,11 @@ PHRASES = {
     "make the column categorical": "name the column with --categorical",
     "leave the cell empty": "leave the cell empty, or name the value with --missing",
 }
-COMMANDS = {"fit_arms": "fddstat arms", "fit_imputed": "fddstat fit --imputations 20"}
+COMMANDS = {
+    "decide": "fddstat decide",
+    "fit_arms": "fddstat arms",
+    "fit_imputed": "fddstat fit --imputations 20",
+}
 
 
 class _Shell(Speaker):

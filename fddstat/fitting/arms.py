@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, softmax
 
-from fddstat._utils.arrays import Floats, Ints
+from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import FddstatWarning, InputError
-from fddstat._utils.lookup import select
+from fddstat._utils.lookup import locate, select
 from fddstat._utils.messages import Message, arg, marked
 from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.parallel import SERIAL, Workers
 from fddstat._utils.wording import counted, listed
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.codings import other_arms
-from fddstat.data.tables.columns import as_frame
+from fddstat.data.tables.columns import as_frame, read_labels
 from fddstat.data.tables.designs import uneven_allocation
 from fddstat.data.tables.roles import Roles
 from fddstat.data.tables.study import AmongArms, Study, prepare
@@ -202,3 +202,20 @@ def _notes_once(contrasts: Sequence[Contrast], pairs: dict[str, Study]) -> list[
         if each.note
     ]
     return list(dict.fromkeys(notes))
+
+
+def without_unseen_levels(whole: Study, pair: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Flags]:
+    """The table, with factor levels that this arm's model never saw set to missing.
+
+    The flags mark the patients who had no such level.
+    """
+    everywhere = {coding.name: coding.levels for coding in whole.encoder.codings}
+    table, is_known = table.copy(deep=False), np.ones(len(table), dtype=bool)
+    for coding in pair.encoder.codings[: len(pair.encoder.required)]:
+        if unseen := set(everywhere.get(coding.name, ())) - set(coding.levels):
+            (position,) = locate(table, [coding.name])
+            cells = read_labels(table.iloc[:, position])
+            lacking = cells.spread([label in unseen for label in cells.labels]) == 1
+            table.isetitem(position, table.iloc[:, position].mask(lacking).array)
+            is_known &= ~lacking
+    return table, is_known

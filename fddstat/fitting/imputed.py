@@ -144,11 +144,6 @@ def fit_imputations(studies: Sequence[Study], settings: Settings, workers: Worke
     return workers.run(fit, range(len(studies)), "Imputations")
 
 
-def rows_in(study: Study, first: Study) -> Ints:
-    """For each row of the first imputation's cohort, the same patient's in another's."""
-    return np.argsort(study.order)[first.order]
-
-
 def stacked_fit(fits: Sequence[Fit], rows: Sequence[Ints]) -> Fit:
     """The first fit, with the draws of them all. `rows` has its patients' places in each."""
     posteriors = [fit.effect for fit in fits if isinstance(fit.effect, Posterior)]

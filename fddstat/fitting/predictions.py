@@ -142,11 +142,14 @@ class OutcomeDraws:
         return self.predictor.incidence(self.patients.take(rows), window, times, self.held)
 
     def effects(self, rows: Rows, target: Target) -> Floats:
-        """By patient and draw, the difference in loss, or the log of the ratio."""
         assert target.window is not None
-        losses = self.losses(rows, target.window)
-        control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
-        return treated - control
+        return contrast(self.losses(rows, target.window), target)
+
+
+def contrast(losses: Floats, target: Target) -> Floats:
+    """From the losses in the two arms, their difference, or the log of their ratio."""
+    control, treated = np.log(np.maximum(losses, _NO_RISK)) if target.scale.is_ratio else losses
+    return treated - control
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.study import Study
 from fddstat.fitting.adjusting import comparison
 from fddstat.fitting.fit import Fit, kept
-from fddstat.fitting.imputed import rows_in, stacked_fit
+from fddstat.fitting.imputed import stacked_fit
 from fddstat.fitting.populations import Population, everyone
 from fddstat.fitting.predictions import (
     OutcomeDraws,
@@ -62,7 +62,7 @@ class Query:
         """The query of them all. Its `fit` is made unless it is given."""
         first = each[0]
         if fit is None:
-            fit = stacked_fit([one.fit for one in each], [rows_in(one.study, study) for one in each])
+            fit = stacked_fit([one.fit for one in each], [one.study.rows_of(study) for one in each])
         return cls(study, fit, first.workers, first.table, within=first.within, imputations=tuple(each))
 
     @property
@@ -92,7 +92,7 @@ class Query:
 
     def rows_in(self, one: Query) -> Ints:
         """Where these patients are in one of `each`."""
-        return rows_in(one.study, self.study) if self.table is None else np.arange(len(self.table))
+        return one.study.rows_of(self.study) if self.table is None else np.arange(len(self.table))
 
     def in_each(self, compute: Callable[[Query], Result]) -> list[Result]:
         """Costly work on each imputation, side by side."""

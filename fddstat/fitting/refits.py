@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,10 @@ from fddstat._utils.parallel import SERIAL, Workers, single_threaded_blas
 from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.cohort import Cohort
 from fddstat.fitting.adjusting import nuisance_of
-from fddstat.fitting.fit import Fit, fit_predictor, once
+from fddstat.fitting.fit import Fit, fit_predictor, kept, once
 from fddstat.fitting.folds import assign_folds
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS
-from fddstat.fitting.predictions import BLOCK_ROWS, OutcomeDraws, outcome_predictor, shared_effect
+from fddstat.fitting.predictions import BLOCK_ROWS, contrast, outcome_predictor, shared_effect
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.scales import Target
 from fddstat.posterior.sampling import FULL, QUICK, Effort
@@ -68,7 +68,7 @@ def sequential_forecasts(fit: Fit, workers: Workers, target: Target = OWN) -> Fo
     its log.
     """
     key = target.window and target.key
-    return once(fit, ("forecasts", key), lambda: _sequential(fit.cohort, fit.settings, target, workers))
+    return once(fit, ("forecasts", key), lambda: _sequential(fit, target, workers))
 
 
 def sequential_folds(cohort: Cohort, settings: Settings) -> Ints:
@@ -126,34 +126,57 @@ def has_events_in_both_arms(cohort: Cohort, rows: Ints | Flags) -> bool:
 
 def forecast(cohort: Cohort, settings: Settings, target: Target, split: tuple[Ints, Ints]) -> Floats:
     """Refit everything on the first rows, and estimate for the second."""
-    train, test = split
-    nuisance, x = nuisance_of(cohort.take(train), settings, SERIAL), cohort.x[test]
+    return _forecast(
+        cohort, settings, target, (nuisance_of(cohort.take(split[0]), settings, SERIAL), split[1])
+    )
+
+
+def refitted(fit: Fit, train: Ints) -> Nuisance:
+    """The models of some of the patients. Each is fitted on first use, and kept for every later question."""
+    return kept(
+        fit, ("refit", train.tobytes()), lambda: nuisance_of(fit.cohort.take(train), fit.settings, SERIAL)
+    )
+
+
+def _forecast(cohort: Cohort, settings: Settings, target: Target, stage: tuple[Nuisance, Ints]) -> Floats:
+    nuisance, test = stage
     if target.window is None:
-        return fit_predictor(nuisance, settings).predict(x)
-    return _loss(nuisance, settings, target, cohort.context[test], cohort.design.strata[test], QUICK)
+        return fit_predictor(nuisance, settings).predict(cohort.x[test])
+    return posterior_means(
+        nuisance, settings, target, Patients(cohort.context[test], cohort.design.strata[test]), QUICK
+    )[1]
 
 
-def predicted_loss(fit: Fit, target: Target, x: Floats, strata: Ints, workers: Workers) -> Floats:
-    """The effect on the loss for patients of another cohort, whose `context` is `x`."""
-    return _loss(fit.nuisance(workers), fit.settings, target, x, strata, FULL)
-
-
-def _loss(
-    nuisance: Nuisance, settings: Settings, target: Target, x: Floats, strata: Ints, effort: Effort
+def posterior_means(
+    nuisance: Nuisance, settings: Settings, target: Target, patients: Patients, effort: Effort = FULL
 ) -> Floats:
-    patients, workers = Patients(x, nuisance.cohort.design.groups_of(strata)), nuisance.workers
+    """Two rows of posterior means: the loss without treatment, and the effect on it.
+
+    The patients have the codes of their strata for a group, since a refit may group those otherwise.
+    """
+    window, patients = (
+        target.window,
+        replace(patients, group=nuisance.cohort.design.groups_of(patients.group)),
+    )
+    assert window is not None
+
+    def block(rows: slice) -> Floats:
+        losses = predictor.losses(patients.take(rows), window)
+        return np.array([losses[0], contrast(losses, target)]).mean(axis=2)
+
     with single_threaded_blas():
+        predictor = outcome_predictor(nuisance, settings, effort)
+        found = np.hstack(list(nuisance.workers.over_blocks(block, len(patients), BLOCK_ROWS)))
         if (shared := shared_effect(nuisance, settings, target)) is not None:
-            return np.full(len(x), shared.mean())
-        draws = OutcomeDraws(outcome_predictor(nuisance, settings, effort), patients)
-        means = workers.over_blocks(lambda rows: draws.effects(rows, target).mean(axis=1), len(x), BLOCK_ROWS)
-        return np.concatenate(list(means))
+            found[1] = shared.mean()
+    return found
 
 
-def _sequential(cohort: Cohort, settings: Settings, target: Target, workers: Workers) -> Forecasts:
+def sequential_splits(cohort: Cohort, settings: Settings) -> list[tuple[Ints, Ints]]:
+    """Rows to learn from, each with the later rows to test on."""
     fold = sequential_folds(cohort, settings)
     rng = np.random.default_rng([settings.random_state, SEQUENCE, 1])
-    splits = []
+    splits: list[tuple[Ints, Ints]] = []
     for number in range(1, SEQUENTIAL_FOLDS):
         train = training_rows(cohort, fold < number, rng)
         if len(train) < np.count_nonzero(fold < number):
@@ -163,9 +186,13 @@ def _sequential(cohort: Cohort, settings: Settings, target: Target, workers: Wor
         if has_events_in_both_arms(cohort, train):
             splits.append((train, np.flatnonzero(fold == number)))
     # The largest first, so that two threads finish together.
-    splits.reverse()
-    estimates = workers.run(partial(forecast, cohort, settings, target), splits, "Refits")
-    rows = np.concatenate([test for _, test in splits])
-    batch = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
+    return splits[::-1]
+
+
+def _sequential(fit: Fit, target: Target, workers: Workers) -> Forecasts:
+    stages = [(refitted(fit, train), test) for train, test in sequential_splits(fit.cohort, fit.settings)]
+    estimates = workers.run(partial(_forecast, fit.cohort, fit.settings, target), stages, "Refits")
+    rows = np.concatenate([test for _, test in stages])
+    batch = np.repeat(np.arange(len(stages)), [len(test) for _, test in stages])
     order = np.argsort(rows)
     return Forecasts(rows[order], np.concatenate(estimates)[order], batch[order])

@@ -20,7 +20,6 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.causal.nuisance.regression import Regressor
 from fddstat.data.tables.cohort import Adjustment, Cohort, canonical_order
 from fddstat.data.tables.columns import read_labels, refuse_missing
-from fddstat.data.tables.covariates import Covariate
 from fddstat.data.tables.designs import read_weights
 from fddstat.data.tables.study import Study
 from fddstat.outcomes.binary import Binary
@@ -101,7 +100,7 @@ def target_sample(
     with single_threaded_blas():
         odds = _odds(study, nuisance, known, patients, design)
     is_coarser = lacks_strata or x.shape[1] < cohort.context.shape[1]
-    covariates = _covariates(study, table).iloc[order]
+    covariates = study.covariates_of(table).iloc[order]
     studied = known if is_coarser else None
     return TargetSample(patients, covariates, studied, design, unit[order], odds, unsupported)
 
@@ -118,15 +117,6 @@ def _weights_and_units(study: Study, table: pd.DataFrame) -> tuple[Floats, Ints]
         unit = read_labels(column := select(table, [roles.cluster])[0]).codes
         refuse_missing(column, "cluster", unit < 0)
     return weights / weights.mean(), unit
-
-
-def _covariates(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
-    for (name, trained), values in zip(study.covariates.items(), study.encoder.read(table), strict=True):
-        is_factor = isinstance(trained.dtype, pd.CategoricalDtype)
-        levels, ordered = (tuple(trained.cat.categories), trained.cat.ordered) if is_factor else ((), False)
-        columns[name] = Covariate(str(name), values, levels, bool(ordered)).original()
-    return pd.DataFrame(columns, range(len(table)))
 
 
 def _odds(study: Study, nuisance: Nuisance, known: Patients, target: Patients, design: Design) -> Floats:

@@ -17,12 +17,13 @@ from fddstat._utils.errors import FddstatWarning, InputError
 from fddstat._utils.meanings import is_reversed, says_event
 from fddstat._utils.messages import speaking
 from fddstat._utils.notes import issue_warnings
-from fddstat.api import SAVED_FITS, from_state
+from fddstat.api import SAVED_FITS, choice_of, from_state
 from fddstat.arms import Arms
 from fddstat.data.tables import words
 from fddstat.data.tables.roles import OPTIONS
 from fddstat.data.tables.study import outside_cohort
 from fddstat.data.tables.unknowns import doubt_codes
+from fddstat.decision import assigned
 from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
@@ -196,7 +197,19 @@ def _summary(model: LocalHazardRatio, horizon: Any, start: Any, **options: Any) 
     return {"text": text, "horizon": found.horizon, "start": found.start, "subset": subset}
 
 
-def _report(model: Fitted, path: str, validation: bytearray | None, patients: bool, **options: Any) -> None:
+def _decide(model: Any, **asked: Any) -> dict[str, Any]:
+    decision = fddstat.decide(model, **asked)
+    return {name: each for name, each in vars(decision).items() if name[0] != "_"} | {"text": str(decision)}
+
+
+def _assign(model: Fitted, new: Any, simple: bool, harms: Any, **asked: Any) -> pd.Series:
+    """Without the refits that a value takes."""
+    return assigned(choice_of(model, harms, **asked), new, simple).reset_index(drop=True).rename("arm")
+
+
+def _report(model: Any, path: str, validation: bytearray | None, patients: bool, **options: Any) -> None:
+    if (asked := options.pop("decision", None)) is not None:
+        options["decision"] = fddstat.decide(model, **asked)
     if not isinstance(model, Arms):
         model.report(path, validation=_validation(validation), patients=patients, **options)
     elif validation is not None or patients:
@@ -228,6 +241,9 @@ _WITH_MODEL: dict[str, Callable[..., Any]] = {
     "arms_heterogeneity": lambda arms, **target: arms.heterogeneity_test(**target),
     "arms_summary": lambda arms, **window: str(arms.summary(**window)),
     "covariates": lambda model: model.study_.covariates.iloc[model.study_.position].reset_index(drop=True),
+    "assign": _assign,
+    "decide": _decide,
+    "plot_decision": lambda model, asked, **arguments: _plot(fddstat.decide(model, **asked), **arguments),
     "heterogeneity_test": _heterogeneity_test,
     "score": lambda model, outside: effect_score(model._query(), outside_cohort(model.study_, outside)),
     "plot": _plot,

@@ -20,17 +20,26 @@ from fddstat.reporting.plots import style
 from fddstat.reporting.plots.text import literal, shorten
 from fddstat.reporting.report import model_sections, page
 from fddstat.reporting.sections.average import means_table
+from fddstat.reporting.sections.decision import decision_sections, times_of
 from fddstat.results.arms import Trial, means_by_arm
 
 
 def write_arms_report(
-    trial: Trial, path: str | os.PathLike[str], horizon: Any, start: Any, subgroups: Any, scale: str | None
+    trial: Trial,
+    path: str | os.PathLike[str],
+    horizon: Any,
+    start: Any,
+    subgroups: Any,
+    scale: str | None,
+    decision: Any,
 ) -> None:
     with atomic_write(path) as file:
-        found = arms_findings(trial, horizon, start, subgroups, scale)
+        decided = decision_sections(decision, trial.state.study)
+        found = arms_findings(trial, *times_of(decision, horizon, start), subgroups, scale)
         answers = [Bullets(question, points) for question, points in found.answers.items()]
         sections = [
             Section("verdict", "Verdict", answers),
+            *decided,
             Section("arms", "The arms together", attempt("The rest of this section", _together(found))),
         ]
         for number, (label, own) in enumerate(found.by_arm.items(), start=1):

@@ -22,6 +22,7 @@ from fddstat.reporting.phrases import size_text
 from fddstat.reporting.plots.groups import checked_validation
 from fddstat.reporting.plots.text import shorten
 from fddstat.reporting.sections import average, benefit, closing, opening, trust
+from fddstat.reporting.sections.decision import decision_sections, times_of
 from fddstat.results.validation.result import Validation
 
 
@@ -35,6 +36,7 @@ def write_report(
     start: Any,
     subgroups: Any,
     scale: str | None,
+    decision: Any,
 ) -> None:
     """Write the report on `query`'s training patients. An earlier file stays whole unless this succeeds."""
     if validation is not None and tuple(checked_validation(validation).arms) != query.study.arms:
@@ -49,10 +51,10 @@ def write_report(
         )
     # Opened first, so that a bad path is refused before the work.
     with atomic_write(path) as file:
-        found = findings(query, horizon, start, subgroups, validation, scale=scale)
-        file.write(
-            page(query.study, model_sections(found, validation, list_patients)).encode(errors="replace")
-        )
+        decided = decision_sections(decision, query.study)
+        found = findings(query, *times_of(decision, horizon, start), subgroups, validation, scale=scale)
+        first, *rest = model_sections(found, validation, list_patients)
+        file.write(page(query.study, [first, *decided, *rest]).encode(errors="replace"))
 
 
 def model_sections(found: Findings, validation: Validation | None, list_patients: bool) -> list[Section]:

@@ -13,14 +13,12 @@ from scipy.special import ndtr
 
 from fddstat._utils.arrays import Flags, Floats, Ints
 from fddstat._utils.errors import InputError
-from fddstat._utils.lookup import locate
 from fddstat._utils.messages import marked, spell
 from fddstat._utils.parallel import Workers, blocks
 from fddstat._utils.wording import p_text
 from fddstat.causal.coefficient import Coefficient, check_level
 from fddstat.causal.joint import adjusted_p_values, covariance_of, holm, wald_test
-from fddstat.data.tables.columns import read_labels
-from fddstat.fitting.arms import ArmsState, rows_in_whole
+from fddstat.fitting.arms import ArmsState, rows_in_whole, without_unseen_levels
 from fddstat.fitting.populations import Population
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, resolve_target, warn
@@ -252,10 +250,10 @@ def _by_model(
     support: Callable[[Query], Flags],
 ) -> tuple[Floats, Flags]:
     """Each arm's model's result for every patient, held out if she trained it; and whom they all support."""
-    table = _training_table(trial) if new is None else trial.state.study.encoder.table(new)
+    table = trial.state.study.own_table() if new is None else trial.state.study.encoder.table(new)
     found, trusted = [], np.ones(len(table), dtype=bool)
     for query, rows in zip(trial.queries.values(), trial.members, strict=True):
-        known, is_known = _without_unseen_levels(trial, query, table)
+        known, is_known = without_unseen_levels(trial.state.study, query.study, table)
         asked = replace(query, table=known)
         warn(effect_cautions(asked, target, False))
         found.append(result(asked))
@@ -312,29 +310,3 @@ def _chances(quantiles: Floats, covariance: Floats) -> Floats:
         winner = draws.argmax(axis=0)
         chances[:, rows] = [(winner == arm).mean(axis=1) for arm in range(arms + 1)]
     return chances
-
-
-def _training_table(trial: Trial) -> pd.DataFrame:
-    """The whole cohort's covariates and strata, in its order."""
-    whole = trial.state.study
-    levels = pd.DataFrame(list(whole.strata_levels), columns=list(whole.roles.strata))
-    strata = levels.drop(columns=list(whole.encoder.required), errors="ignore")
-    columns = {name: strata[name].to_numpy()[whole.cohort.design.strata] for name in strata}
-    return whole.covariates.assign(**columns)
-
-
-def _without_unseen_levels(trial: Trial, query: Query, table: pd.DataFrame) -> tuple[pd.DataFrame, Flags]:
-    """The table, with factor levels that this arm's model never saw set to missing.
-
-    The flags mark the patients who had no such level.
-    """
-    everywhere = {coding.name: coding.levels for coding in trial.state.study.encoder.codings}
-    table, is_known = table.copy(deep=False), np.ones(len(table), dtype=bool)
-    for coding in query.study.encoder.codings[: len(query.study.encoder.required)]:
-        if unseen := set(everywhere.get(coding.name, ())) - set(coding.levels):
-            (position,) = locate(table, [coding.name])
-            cells = read_labels(table.iloc[:, position])
-            lacking = cells.spread([label in unseen for label in cells.labels]) == 1
-            table.isetitem(position, table.iloc[:, position].mask(lacking).array)
-            is_known &= ~lacking
-    return table, is_known

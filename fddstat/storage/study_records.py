@@ -96,7 +96,13 @@ STUDY_RECORDS = (
         _STUDY,
         defaults={"causes": (), "other_statuses": (), "rows_joined": 0, "adjuster": None, "words": Words()},
     ),
-    Record("study", Study, _STUDY | {"among_arms": AmongArms | None}, version=2),
+    Record(
+        "study",
+        Study,
+        _STUDY | {"among_arms": AmongArms | None, "arm_values": tuple[_Value, ...]},
+        version=2,
+        defaults={"arm_values": ()},
+    ),
     Record("among arms", AmongArms, {"patients": int, "inclusion": Array, "overlap": Array}),
     Record(
         "cohort",

@@ -110,13 +110,19 @@ show_pixels <- function(picture) {
 }
 
 fdd_report <- function(fit, file, validation = NULL, patients = FALSE, horizon = NULL, start = NULL,
-                       subgroups = NULL, data = NULL, type = NULL) {
+                       subgroups = NULL, data = NULL, type = NULL, decision = NULL) {
   if (missing(file)) refuse("Give the file to write, as in file = \"report.html\".")
   check_flag(patients, "patients")
   fit <- whole_of(fit)
   check_fit(fit)
   asked <- summary_options(fit, horizon, start, type, subgroups, substitute(subgroups), data)
   asked$path <- file_path(file)
+  if (!is.null(decision)) {
+    if (!identical(asked_of(decision)$fits[[1]]$state, fit$state)) {
+      refuse("The decision is of another fit. Call fdd_decide() on this one.")
+    }
+    asked$decision <- decision_arguments(asked_of(decision))
+  }
   ask_with(fit, "report", c(asked, list(validation = validation_state(validation), patients = patients)))
   invisible(file)
 }

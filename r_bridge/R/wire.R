@@ -56,7 +56,7 @@ utf8 <- function(text) {
 }
 
 write_argument <- function(value, name) {
-  if (is.null(value) || is.raw(value)) return(value)
+  if (is.null(value) || is.raw(value) || inherits(value, "python.builtin.object")) return(value)
   if (is.data.frame(value)) return(write_frame(value))
   if (is.list(value)) {
     labels <- if (is.null(names(value))) rep(name, length(value)) else names(value)

@@ -7,7 +7,7 @@ data, and a methods paragraph.
 }
 \usage{
 fdd_report(fit, file, validation = NULL, patients = FALSE, horizon = NULL,
-           start = NULL, subgroups = NULL, data = NULL, type = NULL)
+           start = NULL, subgroups = NULL, data = NULL, type = NULL, decision = NULL)
 }
 \arguments{
   \item{fit}{A fit from \code{\link{fdd}} or \code{\link{fdd_load}}.}
@@ -16,6 +16,7 @@ fdd_report(fit, file, validation = NULL, patients = FALSE, horizon = NULL,
   \item{patients}{Whether to list individual patients.}
   \item{horizon, start}{As in \code{\link{summary.fdd}}. By default, those of \code{validation}.}
   \item{subgroups}{\argSubgroups}
+  \item{decision}{A result of \code{\link{fdd_decide}}, to include after the verdict.}
   \item{type}{\argGainType}
   \item{data}{\argData}
 }

@@ -89,6 +89,7 @@ class Study:
     rows_joined : rows that became part of the same patient's next row. They are not in `index` either.
     adjuster : gives new patients the cohort's adjustment, if it has one.
     among_arms : where these two arms were weighted to stand for a study of more.
+    arm_values : a cell of the treatment column for each arm. A model of format 3 or earlier has none.
     """
 
     cohort: Cohort
@@ -108,6 +109,7 @@ class Study:
     adjuster: Adjuster | None = None
     words: Words = field(default_factory=Words)
     among_arms: AmongArms | None = None
+    arm_values: tuple[Value, ...] = ()
 
     @property
     def time_unit(self) -> str | None:
@@ -132,10 +134,40 @@ class Study:
         """For each row of the cohort, its place among the input rows that were kept."""
         return np.argsort(self.position, kind="stable")
 
+    def rows_of(self, other: Study) -> Ints:
+        """For each row of another cohort of the same patients, her row in this one."""
+        return np.argsort(self.order)[other.order]
+
     @property
     def leads_unadjusted(self) -> bool:
         """Whether the classical analysis is the primary one, as in a randomised trial with every outcome."""
         return self.roles.randomised and not self.cohort.outcome.unseen.any()
+
+    def covariates_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Other patients' covariates, in the form of `covariates`."""
+        columns = {}
+        for (name, trained), values in zip(self.covariates.items(), self.encoder.read(table), strict=True):
+            is_factor = isinstance(trained.dtype, pd.CategoricalDtype)
+            levels, ordered = (
+                (tuple(trained.cat.categories), trained.cat.ordered) if is_factor else ((), False)
+            )
+            columns[name] = Covariate(str(name), values, levels, bool(ordered)).original()
+        return pd.DataFrame(columns, range(len(table)))
+
+    def own_table(self) -> pd.DataFrame:
+        """The cohort's covariates, strata and columns for adjustment, for another model to read as new."""
+        columns: dict[str, Any] = {
+            name: np.array([level[place] for level in self.strata_levels])[self.cohort.design.strata]
+            for place, name in enumerate(self.roles.strata)
+            if name not in self.encoder.required
+        }
+        if self.adjuster is not None and (further := self.cohort.adjustment) is not None:
+            sites = zip(self.adjuster.sites, further.sites.T, strict=True)
+            adjusted = self.adjuster.decode(further) | {
+                name: pd.Categorical.from_codes(codes, pd.Index(levels)) for (name, levels), codes in sites
+            }
+            columns = adjusted | columns
+        return self.covariates.assign(**columns)
 
     @property
     def has_entry(self) -> bool:
@@ -217,6 +249,16 @@ def prepare(data: pd.DataFrame, roles: Roles, like: Study | None = None) -> Stud
         rows_joined=outcomes.rows_joined,
         adjuster=adjuster,
         words=Words(words, unit),
+        arm_values=_arm_values(table.column(roles.treatment, rows), outcomes),
+    )
+
+
+def _arm_values(column: pd.Series, outcomes: Outcomes) -> tuple[Value, ...]:
+    """The first in order, where an arm pools several."""
+    cells = (min(column[outcomes.cohort.treated == arm].unique().tolist(), key=str) for arm in (0, 1))
+    cells = (cell.item() if isinstance(cell, np.generic) else cell for cell in cells)
+    return tuple(
+        cell if isinstance(cell, Value) else label for cell, label in zip(cells, outcomes.arms, strict=True)
     )
 
 
@@ -236,7 +278,11 @@ def _check_same_levels(own: Mapping[Any, Any], first: Mapping[Any, Any]) -> None
 
 
 def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
-    """Another table with outcomes, coded as the study was, in canonical order.
+    return outside_study(study, frame).cohort
+
+
+def outside_study(study: Study, frame: pd.DataFrame) -> Study:
+    """Another table with outcomes, coded as the study was. It keeps no `covariates`.
 
     Strata keep the study's codes, and new ones get the codes after those. Causes keep theirs. A single known
     propensity, or randomisation, describes the training trial, so it is not carried over. Columns of weights,
@@ -255,12 +301,21 @@ def outside_cohort(study: Study, frame: pd.DataFrame) -> Cohort:
         codes = designs.match_strata(outcomes.strata_levels, study.strata_levels)
         codes[codes < 0] = len(study.strata_levels) + np.arange(np.count_nonzero(codes < 0))
         unsorted = unsorted.with_design(strata=codes[unsorted.design.strata])
-    order, _ = _order(unsorted, values)
+    order, position = _order(unsorted, values)
     for number, column in enumerate(values):
         values[number] = column[order]
     cohort = _sorted_cohort(unsorted, order, study.encoder, study.adjuster, values, notes)
     issue_warnings(replace(note, warning=note.warning or note.kind == "left_out") for note in notes)
-    return cohort
+    return replace(
+        study,
+        cohort=cohort,
+        covariates=pd.DataFrame(),
+        roles=table.roles,
+        among_arms=None,
+        index=given.index[outcomes.rows],
+        input_rows=outcomes.rows,
+        position=position,
+    )
 
 
 def _outside_table(study: Study, frame: pd.DataFrame, notes: list[Note]) -> StudyTable:

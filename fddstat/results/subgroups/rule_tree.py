@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from fddstat._utils.arrays import Flags, Floats, Ints
-from fddstat.results.subgroups.rules import Bins, Rule
+from fddstat.results.subgroups.rules import Bins, Rule, Split, leaves
 
 # Deeper describes more, in rules that are harder to read.
 DEPTH = 3
@@ -57,20 +57,6 @@ class Evidence:
         return (events >= LEAST_ARM_EVENTS) & (totals[..., PATIENTS] >= LEAST_SHARE * len(self.table))
 
 
-@dataclass(frozen=True)
-class _Split:
-    """A node of the tree. `goes_left` has a flag for each bin. A child of None is a leaf."""
-
-    covariate: int
-    goes_left: Flags
-    left: _Split | None = None
-    right: _Split | None = None
-
-    def divide(self, evidence: Evidence, rows: Ints) -> tuple[Ints, Ints]:
-        left = self.goes_left[evidence.codes[self.covariate, rows]]
-        return rows[left], rows[~left]
-
-
 def find_rules(
     evidence: Evidence, suspects: Sequence[int], is_proven: bool = False
 ) -> list[tuple[Rule, float]]:
@@ -82,8 +68,8 @@ def find_rules(
     rows, best, most = np.arange(len(evidence.table)), None, 0.0
     for rank, covariate in enumerate(suspects):
         for root in _roots(evidence, covariate, rows):
-            low, high = root.divide(evidence, rows)
-            tree: _Split | None = replace(
+            low, high = root.divide(evidence.codes, rows)
+            tree: Split | None = replace(
                 root, left=_grow(evidence, low, DEPTH - 1), right=_grow(evidence, high, DEPTH - 1)
             )
             penalty = _penalty(evidence, covariate) if rank else 0.0 if is_proven else FIRST_PENALTY
@@ -91,16 +77,16 @@ def find_rules(
             tree, worth = _prune(evidence, tree, rows, penalty)
             if worth > most:
                 best, most = tree, worth
-    return list(zip(_rules(best, {}), _optimism(evidence, best, rows), strict=True))
+    return list(zip(leaves(best), _optimism(evidence, best, rows), strict=True))
 
 
-def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[_Split]:
+def _roots(evidence: Evidence, covariate: int, rows: Ints) -> list[Split]:
     """Two first splits to try: the best cut, and the most even one, which may gain only by later splits."""
     ways, left, right = _divisions(evidence, covariate, rows)
     if not len(ways):
         return []
     places = (_fit(left) + _fit(right)).argmax(), np.abs(left - right)[:, INFORMATION].argmin()
-    return [_Split(covariate, ways[place]) for place in dict.fromkeys(places)]
+    return [Split(covariate, ways[place]) for place in dict.fromkeys(places)]
 
 
 def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, Floats, Floats]:
@@ -112,11 +98,11 @@ def _divisions(evidence: Evidence, covariate: int, rows: Ints) -> tuple[Flags, F
     return ways[allowed], left[allowed], right[allowed]
 
 
-def _optimism(evidence: Evidence, split: _Split | None, rows: Ints) -> list[float]:
+def _optimism(evidence: Evidence, split: Split | None, rows: Ints) -> list[float]:
     """Each leaf's optimism: the sum of its shares of the selection bias in the splits above it."""
     if split is None:
         return [0.0]
-    low, high = split.divide(evidence, rows)
+    low, high = split.divide(evidence.codes, rows)
     gap, statistic = _compare(evidence, low, high)
     added = gap * min(_selection_bias(evidence, rows) / np.sqrt(statistic + 1e-9), 1.0)
     share = evidence.table[low, INFORMATION].sum() / evidence.table[rows, INFORMATION].sum()
@@ -152,19 +138,7 @@ def _selection_bias(evidence: Evidence, rows: Ints) -> float:
 
 
 def _candidates(evidence: Evidence, covariate: int) -> Flags:
-    """Ways to divide the bins, a row for each. Levels with no order are divided in every way."""
-    bins = evidence.bins[covariate]
-    if not bins.ordered:
-        free = bins.count - 2 + bins.has_missing
-        return (np.arange(1, 2**free)[:, None] >> np.arange(bins.count)) % 2 > 0
-    low = np.arange(bins.count) < np.arange(1, bins.count)[:, None]
-    ways = [low]
-    if bins.has_missing:
-        ways.append(low[:-1] | (np.arange(bins.count) == bins.count - 1))
-    if covariate in evidence.banded:
-        first, last = np.triu_indices(len(low) - 1, 1)
-        ways.append(low[last] & ~low[first])
-    return np.vstack(ways)
+    return evidence.bins[covariate].divisions(banded=covariate in evidence.banded)
 
 
 def _fit(totals: Floats) -> Floats:
@@ -172,16 +146,16 @@ def _fit(totals: Floats) -> Floats:
     return totals[..., SCORE] ** 2 / (totals[..., INFORMATION] + 1e-9)
 
 
-def _grow(evidence: Evidence, rows: Ints, depth: int) -> _Split | None:
+def _grow(evidence: Evidence, rows: Ints, depth: int) -> Split | None:
     best, most = None, -np.inf
     for j in range(len(evidence.bins) if depth else 0):
         ways, left, right = _divisions(evidence, j, rows)
         merit = _fit(left) + _fit(right) - _penalty(evidence, j)
         if merit.max(initial=-np.inf) > most:
-            best, most = _Split(j, ways[merit.argmax()]), merit.max()
+            best, most = Split(j, ways[merit.argmax()]), merit.max()
     if best is None:
         return None
-    low, high = best.divide(evidence, rows)
+    low, high = best.divide(evidence.codes, rows)
     return replace(best, left=_grow(evidence, low, depth - 1), right=_grow(evidence, high, depth - 1))
 
 
@@ -200,12 +174,12 @@ def _penalty(evidence: Evidence, covariate: int) -> float:
 
 
 def _prune(
-    evidence: Evidence, split: _Split | None, rows: Ints, penalty: float | None = None
-) -> tuple[_Split | None, float]:
+    evidence: Evidence, split: Split | None, rows: Ints, penalty: float | None = None
+) -> tuple[Split | None, float]:
     """The best subtree, and its chi-square less its penalties. Strong children can keep a weak parent."""
     if split is None:
         return None, 0.0
-    low, high = split.divide(evidence, rows)
+    low, high = split.divide(evidence.codes, rows)
     left, on_left = _prune(evidence, split.left, low)
     right, on_right = _prune(evidence, split.right, high)
     gap, statistic = _compare(evidence, low, high)
@@ -228,30 +202,23 @@ def _compare(evidence: Evidence, low: Ints, high: Ints) -> tuple[float, float]:
     return float(terms.sum() / (information @ side**2 + 1e-9)), float(terms.sum() ** 2 / (variance + 1e-9))
 
 
-def _refine(evidence: Evidence, split: _Split | None, rows: Ints) -> _Split | None:
+def _refine(evidence: Evidence, split: Split | None, rows: Ints) -> Split | None:
     """Choose each cut again, given its children, whose effects blurred the first choice."""
     if split is None:
         return None
     bins, codes = evidence.bins[split.covariate], evidence.codes[split.covariate, rows]
     if bins.ordered:
         ways = _candidates(evidence, split.covariate)
-        leaves = []
+        parts = []
         for child, side in ((split.left, ways), (split.right, ~ways)):
-            for rule in _rules(child, {}):
+            for rule in leaves(child):
                 inside = np.all(
                     [codes >= 0, *(ok[evidence.codes[j, rows]] for j, ok in rule.items())], axis=0
                 )
-                leaves.append(side @ evidence.totals(rows[inside], codes[inside], bins.count))
-        totals = np.array(leaves)
+                parts.append(side @ evidence.totals(rows[inside], codes[inside], bins.count))
+        totals = np.array(parts)
         allowed = evidence.large_enough(totals).all(axis=0)
         if allowed.any():
             split = replace(split, goes_left=ways[np.where(allowed, _fit(totals).sum(axis=0), -1).argmax()])
-    low, high = split.divide(evidence, rows)
+    low, high = split.divide(evidence.codes, rows)
     return replace(split, left=_refine(evidence, split.left, low), right=_refine(evidence, split.right, high))
-
-
-def _rules(split: _Split | None, rule: Rule) -> list[Rule]:
-    if split is None:
-        return [rule]
-    j, sides = split.covariate, ((split.left, split.goes_left), (split.right, ~split.goes_left))
-    return [found for child, side in sides for found in _rules(child, {**rule, j: side & rule.get(j, True)})]

@@ -40,6 +40,23 @@ class Bins:
             return np.where(column.isna(), self.count - 1, column.cat.codes)
         return np.where(column.isna(), self.count - 1, np.searchsorted(self.cuts, column.to_numpy()))
 
+    def divisions(self, *, banded: bool = False) -> Flags:
+        """Ways to divide the bins, a row for each. Levels with no order are divided in every way.
+
+        If `banded`, a middle may also be set against its two sides.
+        """
+        if not self.ordered:
+            free = self.count - 2 + self.has_missing
+            return (np.arange(1, 2**free)[:, None] >> np.arange(self.count)) % 2 > 0
+        low = np.arange(self.count) < np.arange(1, self.count)[:, None]
+        ways = [low]
+        if self.has_missing:
+            ways.append(low[:-1] | (np.arange(self.count) == self.count - 1))
+        if banded:
+            first, last = np.triu_indices(len(low) - 1, 1)
+            ways.append(low[last] & ~low[first])
+        return np.vstack(ways)
+
     def in_words(self, words: Words) -> Bins:
         labels = tuple(words.level(self.name, label) for label in self.labels)
         return replace(self, name=words.column(self.name), labels=labels)
@@ -70,6 +87,30 @@ class Bins:
         if present[-1] < len(self.cuts):
             limits.append(f"at most {plain_number(self.cuts[present[-1]])}")
         return " but ".join(limits)
+
+
+@dataclass(frozen=True)
+class Split:
+    """A node of a tree. `goes_left` has a flag for each bin. A child of None is a leaf."""
+
+    covariate: int
+    goes_left: Flags
+    left: Split | None = None
+    right: Split | None = None
+
+    def divide(self, codes: Ints, rows: Ints) -> tuple[Ints, Ints]:
+        """`codes` has each patient's bin, with a row for each covariate."""
+        left = self.goes_left[codes[self.covariate, rows]]
+        return rows[left], rows[~left]
+
+
+def leaves(split: Split | None, above: Rule | None = None) -> list[Rule]:
+    """The rule of each leaf, from left to right."""
+    rule = above or {}
+    if split is None:
+        return [rule]
+    j, sides = split.covariate, ((split.left, split.goes_left), (split.right, ~split.goes_left))
+    return [found for child, side in sides for found in leaves(child, {**rule, j: side & rule.get(j, True)})]
 
 
 def is_site(column: pd.Series) -> bool:

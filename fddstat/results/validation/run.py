@@ -18,6 +18,7 @@ from fddstat._utils.parallel import single_threaded_blas
 from fddstat._utils.wording import counted, listed
 from fddstat.causal.coefficient import EffectTest, check_level
 from fddstat.causal.estimands.comparison import Comparison
+from fddstat.causal.nuisance.models import Patients
 from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.data.tables.codings import cause_code
 from fddstat.data.tables.cohort import Cohort
@@ -173,7 +174,8 @@ def _outside_forecast(training: Query, fit: Fit, cohort: Cohort, target: Target)
     if (window := target.window) is None:
         return fit.effect.predict(cohort.x, training.workers)
     check_within_follow_up(fit.cohort, window.horizon, "horizon")
-    return refits.predicted_loss(fit, target, cohort.context, cohort.design.strata, training.workers)
+    patients = Patients(cohort.context, cohort.design.strata)
+    return refits.posterior_means(fit.nuisance(training.workers), fit.settings, target, patients)[1]
 
 
 def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
