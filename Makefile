@@ -6,7 +6,7 @@ PIP_FLAGS := --quiet --disable-pip-version-check
 # One thread for BLAS, so that the test workers do not compete for cores.
 SERIAL := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint check-r docs docs-full check-wheel
+.PHONY: demo test lint lint-js check-r docs docs-full check-wheel
 
 demo: .venv/has-core
 	$(BIN)/fddstat demo
@@ -19,6 +19,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+lint-js:
+	NODE_PATH=/usr/share/nodejs eslint --format unix fddstat/reporting/templates/*.js
 
 check-r: .venv/has-core
 	RETICULATE_PYTHON="$(CURDIR)/$(BIN)/python" bash r_bridge/check.sh

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fddstat.diffusion.options import Geometry
     from fddstat.imputed import Imputed
     from fddstat.model import LocalHazardRatio
+    from fddstat.predictor import Predictor
 
 __version__ = VERSION
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Imputed",
     "InputError",
     "LocalHazardRatio",
+    "Predictor",
     "bias",
     "datasets",
     "decide",
@@ -52,6 +54,7 @@ _HOMES = {
     "Geometry": "diffusion.options",
     "Imputed": "imputed",
     "LocalHazardRatio": "model",
+    "Predictor": "predictor",
     "decide": "api",
     "fit": "api",
     "fit_arms": "api",

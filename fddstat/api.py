@@ -24,13 +24,16 @@ from fddstat.fitting.imputed import ImputedState, several_arms_refusal
 from fddstat.fitting.query import Query
 from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
+from fddstat.predictor import Predictor, needs_patients
 from fddstat.results.decisions.asked import checked_choice
 from fddstat.results.decisions.policies import Choice
+from fddstat.results.export.state import ExportState
+from fddstat.results.validation.exported import Exported
 from fddstat.results.validation.result import Validation
 from fddstat.results.validation.run import run_validation
 from fddstat.storage import read_state
 
-SAVED_FITS: Any = ModelState | ArmsState | ImputedState
+SAVED_FITS: Any = ModelState | ArmsState | ImputedState | ExportState
 
 
 def fit(
@@ -244,11 +247,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path
-        A file that the `save` of a `LocalHazardRatio`, an `Arms` or an `Imputed` wrote.
+        A file that the `save` of a `LocalHazardRatio`, an `Arms` or an `Imputed` wrote, or its `export`.
 
     Returns
     -------
-    LocalHazardRatio, Arms or Imputed
+    LocalHazardRatio, Arms, Imputed or Predictor
         The fitted model that was saved.
 
     Examples
@@ -264,8 +267,10 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def from_state(
-    state: ModelState | ArmsState | ImputedState, **parallel: Any
-) -> LocalHazardRatio | Arms | Imputed:
+    state: ModelState | ArmsState | ImputedState | ExportState, **parallel: Any
+) -> LocalHazardRatio | Arms | Imputed | Predictor:
+    if isinstance(state, ExportState):
+        return Predictor(state, **parallel)
     if isinstance(state, ImputedState):
         return Imputed(state, **parallel)
     if isinstance(state, ArmsState):
@@ -274,7 +279,7 @@ def from_state(
 
 
 def validate(
-    model: LocalHazardRatio | str | os.PathLike[str],
+    model: LocalHazardRatio | Predictor | str | os.PathLike[str],
     outside: pd.DataFrame | None = None,
     *,
     splits: int = 20,
@@ -293,8 +298,8 @@ def validate(
 
     Parameters
     ----------
-    model : LocalHazardRatio, or the path of a saved one
-        Its `random_state`, `n_jobs` and `progress` apply here too.
+    model : LocalHazardRatio, Predictor, or the path of a saved one
+        A `Predictor` needs `outside`. Its `random_state`, `n_jobs` and `progress` apply here too.
     outside : DataFrame, optional
         Another cohort, with the training table's columns. The model is then tested as it is.
     splits : int
@@ -321,6 +326,7 @@ def validate(
         - `slope`, `calibration`: observed against predicted effects.
         - `ranking`: the effect among those with the most predicted benefit, and its area (AUTOC).
         - `groups`, `curves`, `splits`: the paper's groups, their survival, and its log-rank tests.
+        - `outcome_calibration`, `discrimination`: for a `Predictor`, how well it predicts each arm's outcome.
 
     References
     ----------
@@ -339,9 +345,13 @@ def validate(
     >>> fddstat.validate(model, study.test).p_value < 0.05
     True
     """
-    query = _fitted(model)._query()
-    horizon, start = query.study.as_time(horizon, "horizon"), query.study.as_time(start, "start")
-    asked = query, outside, splits, threshold, horizon, level
+    found: Any = load(model) if isinstance(model, str | os.PathLike) else model
+    if isinstance(found, Predictor) and outside is not None:
+        training: Query | Exported = Exported(found._one(outside), found._state().settings)
+    else:
+        training = _fitted(found)._query()
+    horizon, start = training.study.as_time(horizon, "horizon"), training.study.as_time(start, "start")
+    asked = training, outside, splits, threshold, horizon, level
     return run_validation(*asked, scale=scale, cause=cause, start=start)
 
 
@@ -430,6 +440,8 @@ def _fitted(model: Any, asked: str = "validate") -> LocalHazardRatio:
         model = load(model)
     if isinstance(model, Arms):
         raise InputError("Validation is of one arm against the control. Give it that arm's own model.")
+    if isinstance(model, Predictor):
+        raise needs_patients("Validation without an outside cohort" if asked == "validate" else call.decide)
     if isinstance(model, Imputed):
         model._query(averages=True).check_single("A rule, with its value,")
         return _fitted(model[0])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
@@ -21,6 +22,7 @@ from fddstat.fitting.targets import outcome_target
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
 from fddstat.reporting.arms import arms_findings, arms_summary
+from fddstat.reporting.card import export_state
 from fddstat.results.arms import (
     ArmsHeterogeneity,
     ArmsTest,
@@ -34,6 +36,7 @@ from fddstat.results.arms import (
 )
 from fddstat.results.averages.arm_means import means_target
 from fddstat.results.averages.populations import population_target
+from fddstat.results.export.state import ExportState
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
 
@@ -392,6 +395,36 @@ class Arms:
         ['Lev', 'Lev+5FU']
         """
         write_state(path, self._saved)
+
+    def export(self, path: str | os.PathLike[str], *, horizons: Any = None) -> None:
+        """Write a model file that holds no patient. `fddstat.load` opens it as a `Predictor`.
+
+        It has the posterior, the codings, the baseline on a round grid of times, a summary of support and a
+        card. That is no formal guarantee of privacy.
+
+        Parameters
+        ----------
+        {path}
+        horizons : float or list of float, optional
+            For a time to an event, the times that the calculator offers, and at which the baseline is kept
+            most exactly. Unless given, one is chosen as in the summary.
+
+        Examples
+        --------
+        {example_arms}
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     arms.export(f"{folder}/shared.fdd", horizons=1826)
+        ...     fddstat.load(f"{folder}/shared.fdd").card.patients
+        (315, 310, 304)
+        """
+        write_state(path, self._exported(horizons))
+
+    def _exported(self, horizons: Any, computed: Any = None) -> ExportState:
+        trial = self._trial(personal=True)
+        covariance = trial.averages(trial.target(None, None, None, None))[1]
+        correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+        return export_state(self.study_, list(trial.queries.values()), horizons, correlation, computed)
 
     @classmethod
     def _fit(cls, data: pd.DataFrame, roles: Roles, model: LocalHazardRatio) -> Arms:

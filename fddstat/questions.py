@@ -16,6 +16,7 @@ from fddstat.data.tables.codings import cause_code
 from fddstat.fitting.query import Query
 from fddstat.fitting.targets import mean_cautions, other_statuses_text, outcome_target, resolve_target, warn
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, USUAL_TIME, Target
+from fddstat.reporting.card import export_state
 from fddstat.reporting.findings import findings
 from fddstat.reporting.summary import summary
 from fddstat.results.averages.arm_means import arm_means, means_target
@@ -26,6 +27,7 @@ from fddstat.results.averages.projection import projection
 from fddstat.results.averages.unadjusted import unadjusted
 from fddstat.results.checks.assumptions import assumptions
 from fddstat.results.checks.local_bias import local_bias
+from fddstat.results.export.state import ExportState
 from fddstat.results.heterogeneity.importance import importance, local_importance
 from fddstat.results.heterogeneity.omnibus import HeterogeneityTest, heterogeneity_test
 from fddstat.results.patients.curves import survival_curves
@@ -38,6 +40,7 @@ from fddstat.results.subgroups.modifiers import modifiers
 from fddstat.results.subgroups.named import subgroups
 from fddstat.results.subgroups.pockets import pockets
 from fddstat.results.subgroups.risk_groups import risk_groups, risk_targets
+from fddstat.storage import write_state
 
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
@@ -1037,6 +1040,30 @@ class Questions(ABC):
             self._query(averages=True), path, validation=validation, list_patients=patients, **options
         )
 
+    def export(self, path: str | os.PathLike[str], *, horizons: Any = None) -> None:
+        """Write a model file that holds no patient. `fddstat.load` opens it as a `Predictor`.
+
+        It has the posterior, the codings, the baseline on a round grid of times, a summary of support and a
+        card. That is no formal guarantee of privacy.
+
+        Parameters
+        ----------
+        {path}
+        horizons : float or list of float, optional
+            For a time to an event, the times that the calculator offers, and at which the baseline is kept
+            most exactly. Unless given, one is chosen as in the summary.
+
+        Examples
+        --------
+        {example_model}
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.export(f"{folder}/shared.fdd", horizons=1826)
+        ...     fddstat.load(f"{folder}/shared.fdd").card.patients
+        (440, 246)
+        """
+        write_state(path, self._exported(horizons))
+
     def multiscale(self, new: Any = None) -> pd.DataFrame:
         """The multiscale decomposition of each patient's estimate, from everyone down to her neighbours.
 
@@ -1090,6 +1117,10 @@ class Questions(ABC):
         ['local', 'spectral', 'oblique', 'subgroup', 'trend']
         """
         return readings(self._query(new))
+
+    def _exported(self, horizons: Any, computed: Any = None) -> ExportState:
+        query = self._query()
+        return export_state(query.study, [query], horizons, computed=computed)
 
     def _of_each(
         self, new: Any, scale: str | None, horizon: Any, cause: Any, start: Any

@@ -10,6 +10,10 @@ import fddstat.r
 
 # The fixtures through which a test reaches a program that `make test` does not install.
 EXTERNAL = {"in_r", "written_by_r", "with_r", "browser"}
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -56,3 +60,21 @@ def with_r(lacking):
         fddstat.r.evaluate("NULL")
     except ImportError:
         lacking("R and the extra r (rpy2)")
+
+
+@pytest.fixture(scope="module")
+def browser(lacking):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    driver = shutil.which("chromedriver")
+    if not (chromium and driver):
+        lacking("chromium and chromedriver on PATH")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in FLAGS.split() + ["--no-sandbox"] * is_root:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome

@@ -8,6 +8,10 @@ new : DataFrame, optional
     New patients, whose columns are matched by name. One patient may be a Series or a dict. None means the
     training patients, each estimated without her own outcome.
 
+[patients]
+new : DataFrame
+    Patients, whose columns are matched by name. One patient may be a Series or a dict.
+
 [scale]
 scale : str, optional
     The effect measure, of treated against control. By default it is the model's own, which is the first
@@ -306,6 +310,15 @@ matplotlib Axes
 >>> trial = fddstat.datasets.load_gbsg()
 >>> model = fddstat.fit(trial, time="time", event="event", treatment="hormon", covariates=["nodes", "pgr"])
 >>> decision = fddstat.decide(model, horizon=1826, margin=-0.1)
+
+[example_predictor]
+>>> import tempfile
+>>> import fddstat
+>>> trial = fddstat.datasets.load_gbsg()
+>>> model = fddstat.fit(trial, time="time", event="event", treatment="hormon", covariates=["nodes", "pgr"])
+>>> with tempfile.TemporaryDirectory() as folder:
+...     model.export(f"{folder}/shared.fdd", horizons=1826)
+...     predictor = fddstat.load(f"{folder}/shared.fdd")
 
 [example_arrays]
 >>> import fddstat

@@ -55,6 +55,19 @@ def rounded_down(time: float, digits: int) -> float:
     return float(Context(prec=digits, rounding=ROUND_DOWN).plus(Decimal(repr(float(time)))))
 
 
+def roundest(low: float, high: float) -> float:
+    """The number with the fewest digits from `low` up to, but not including, `high`."""
+    if low <= 0 < high:
+        return 0.0
+    if low < high:
+        coarsest = -math.floor(math.log10(max(abs(low), abs(high))))
+        for digits in range(coarsest, coarsest + 16):
+            for target in (low / 2 + high / 2, low):
+                if low <= (candidate := round(float(target), digits)) < high:
+                    return candidate
+    return float(low)
+
+
 def ratio_interval(estimate: float, lower: float, upper: float) -> str:
     """A log ratio and its limits, written as ratios: "0.70 (0.59 to 0.82)"."""
     return f"{ratio_text(estimate)} ({ratio_text(lower)} to {ratio_text(upper)})"

@@ -169,6 +169,10 @@ DECISION: Flags = {
     "outside": _flag("FILE", "Another study, with its outcomes, on which to score the rules."),
     **{name: EFFECTS[name] for name in ("level", "cause", "start")},
 }
+EXPORT: Flags = {
+    "horizons": _several("TIME", "The times that the calculator offers. By default one is chosen.")
+    | {"type": float},
+}
 REPORT: Flags = {
     "subgroups": _several("COLUMN[=CUTS]", "Groups named in advance, for the report: sex age=60,70."),
 }
@@ -208,6 +212,7 @@ KEYWORDS = frozenset(
         READER,
         VALIDATION,
         DECISION,
+        EXPORT,
         REPORT,
         IMPUTATION,
         POPULATION,
@@ -264,7 +269,7 @@ def build_parser() -> argparse.ArgumentParser:
         "demo",
         ["[--cohort NAME] [--out DIR] [flags]"],
         "Analyse a real study: by default the README's example, the HIV trial ACTG 320.",
-        "Prints the summary, and writes effects.csv, embedding.png and report.html.",
+        "Prints the summary, and writes effects.csv, embedding.png, report.html and calculator.html.",
     )
     demo.add_argument(
         "--cohort",
@@ -353,6 +358,23 @@ def build_parser() -> argparse.ArgumentParser:
     decide.add_flags("decision", DECISION, IDENTIFIER)
     decide.add_flags(_READING, READER)
     decide.add_flags("work", WORK)
+
+    export = command(
+        "export",
+        ["MODEL --out FILE [--horizons TIME...]"],
+        "Write a model file that holds no patient, to share.",
+        "Prints its card. predict, validate and calculator take the file.",
+    )
+    calculator = command(
+        "calculator",
+        ["MODEL --out FILE [--horizons TIME...]"],
+        "Write a calculator: one HTML file that runs offline and holds no patient.",
+        "MODEL is an export, or a full model, which is then exported first.",
+    )
+    for each in (export, calculator):
+        each.add_argument("model", metavar="MODEL", help=_MODEL)
+        each.add_argument("--out", metavar="FILE", required=True, help="The file to write.")
+        each.add_flags("export", EXPORT, WORK)
 
     validate = command(
         "validate",

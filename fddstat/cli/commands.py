@@ -25,7 +25,8 @@ from fddstat.cli.subgroups import for_model, model_columns, read_subgroups
 from fddstat.data.tables.columns import number_in
 from fddstat.data.tables.unknowns import without_codes
 from fddstat.data.tables.value_labels import split_labels
-from fddstat.storage import read_state
+from fddstat.predictor import needs_patients
+from fddstat.storage import read_state, write_state
 
 if TYPE_CHECKING:
     from fddstat.arms import Arms
@@ -38,13 +39,14 @@ _NOT_PERSONAL = pd.DataFrame({"note": ["No covariates were named, so there are n
 
 
 def demo(options: Options) -> None:
-    targets = _targets(options, "effects.csv", "embedding.png", "report.html")
+    targets = _targets(options, "effects.csv", "embedding.png", "report.html", "calculator.html")
     study = DEMOS[options["cohort"]]()
     trial = _numbered(study.table)
     model = fddstat.fit(trial, **study.roles, **_pick(options, arguments.WORK))
     effects = _labelled(model.effects(), model, trial, options)
     report = partial(model.report, horizon=study.horizon, subgroups=study.subgroups)
     writers: list[Writer] = [partial(write_csv, effects), partial(_draw_embedding, model), report]
+    writers.append(fddstat.Predictor(model._exported(study.horizon)).calculator)
     _deliver(model.summary(horizon=study.horizon), targets, writers)
 
 
@@ -111,7 +113,7 @@ def predict(options: Options) -> None:
             raise InputError("--outcomes gives risks, means or rates, and so takes no --scale.")
         asked = _pick(options, arguments.EFFECTS)
         effects = _identified(model.expected_outcomes(table, **asked).assign(**asked), table, options)
-    elif isinstance(model, fddstat.Arms):
+    elif isinstance(model, fddstat.Arms) or len(model.arms_) > 2:
         effects = _best(model, table, table, options)
     else:
         effects = _labelled(model.effects(table, **_pick(options, arguments.EFFECTS)), model, table, options)
@@ -119,7 +121,7 @@ def predict(options: Options) -> None:
 
 
 def average(options: Options) -> None:
-    out, model = _one_output(options), _load(options)
+    out, model = _one_output(options), _full(_load(options), "An average")
     named = read_subgroups(options.get("subgroups", []), model_columns(model))
     _write_one(averages_table(model, options, _read_population(options), for_model(named, model, None)), out)
 
@@ -130,7 +132,7 @@ def validate(options: Options) -> None:
         raise InputError(f"{arg[next(iter(unused))]} says how to read an outside cohort. Name its file.")
     if "subgroups" in options and not targets:
         raise InputError(f"{arg.subgroups} is for the report. Give {arg.out} too.")
-    model = _load(options)
+    model = _full(_load(options), "A report") if targets else _load(options)
     named = read_subgroups(options.get("subgroups", []), model_columns(model))
     asked: Options = {"subgroups": for_model(named, model, None)} if named else {}
     outside = _read_new(options) if "file" in options else None
@@ -166,6 +168,31 @@ def decide(options: Options) -> None:
     _deliver(decision, targets, writers[: len(targets)])
 
 
+def export(options: Options) -> None:
+    out = _file_output(options)
+    state = _full(_load(options), "An export")._exported(options.get("horizons"))
+    _deliver(state.card, [out], [partial(write_state, state=state)])
+
+
+def calculator(options: Options) -> None:
+    out, model = _file_output(options), _load(options)
+    if not isinstance(model, fddstat.Predictor) or "horizons" in options:
+        model = fddstat.Predictor(_full(model, "A change of horizons")._exported(options.get("horizons")))
+    _deliver(model.card, [out], [model.calculator])
+
+
+def _file_output(options: Options) -> Path:
+    if (out := _one_output(options)) is None:
+        raise InputError(f"This is written to a file. Name one with {arg.out}.")
+    return out
+
+
+def _full(model: Any, what: str) -> Any:
+    if isinstance(model, fddstat.Predictor):
+        raise needs_patients(what)
+    return model
+
+
 def _with_number(name: str, word: str, form: str) -> tuple[str, float]:
     label, _, text = word.rpartition("=")
     if (number := number_in(text)) is None or (name == "harms" and not label):
@@ -173,7 +200,10 @@ def _with_number(name: str, word: str, form: str) -> tuple[str, float]:
     return label, number
 
 
-COMMANDS = {command.__name__: command for command in (demo, fit, arms, predict, average, validate, decide)}
+COMMANDS = {
+    command.__name__: command
+    for command in (demo, fit, arms, predict, average, validate, decide, export, calculator)
+}
 
 
 def _check_fitting(options: Options) -> None:
@@ -327,7 +357,7 @@ def _labelled(
 ) -> pd.DataFrame:
     """The effects, each row saying whose it is, on what scale, and which arms it compares."""
     control, treated = model.arms_
-    about = {"scale": model.fit_.cohort.outcome.scale().name} | _pick(options, arguments.EFFECTS)
+    about = {"scale": model.study_.cohort.outcome.scale().name} | _pick(options, arguments.EFFECTS)
     return _identified(effects.assign(**about, treated_arm=treated, control_arm=control), table, options)
 
 

@@ -52,6 +52,11 @@ class Hazards:
     segments: Floats
     factors: Floats
 
+    @property
+    def cuts(self) -> Floats:
+        """The times at which a curve's steps must break."""
+        return self.edges
+
     def increments(self, group: Ints, ends: Floats) -> Floats:
         """The baseline hazard between successive `ends`, by interval, group and draw."""
         times = np.union1d(ends, self.segments[(self.segments > ends[0]) & (self.segments < ends[-1])])
@@ -62,6 +67,22 @@ class Hazards:
         return np.add.reduceat(
             np.diff(shape, axis=0)[:, :, None] * factors, np.searchsorted(times, ends[:-1])
         )
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A baseline hazard that is constant between `cuts`, which start at zero and hold the `edges`.
+
+    `hazards` is what each of those cells adds, by group of strata and draw.
+    """
+
+    edges: Floats
+    cuts: Floats
+    hazards: Floats
+
+    def increments(self, group: Ints, ends: Floats) -> Floats:
+        inside = np.diff(np.clip(ends[:, None], self.cuts[:-1], self.cuts[1:]), axis=0) / np.diff(self.cuts)
+        return np.tensordot(inside, self.hazards[:, group], 1)
 
 
 def fit_levels(learner: Learner, outcome: Untimed, design: Design, rng: np.random.Generator) -> Levels:

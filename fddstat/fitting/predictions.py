@@ -14,7 +14,7 @@ from fddstat.causal.nuisance.models import Nuisance, Patients
 from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.reader import PatientReader
 from fddstat.fitting.adjusting import comparison
-from fddstat.fitting.baselines import WIDEST_LOG_HAZARD, Hazards, Levels, fit_hazards, fit_levels
+from fddstat.fitting.baselines import WIDEST_LOG_HAZARD, Hazards, Levels, Rates, fit_hazards, fit_levels
 from fddstat.fitting.posteriors import Joint, Sampler, can_personalise, curve_sampler
 from fddstat.fitting.settings import Settings
 from fddstat.outcomes.interface import Untimed
@@ -43,14 +43,14 @@ class OutcomePredictor:
     """
 
     joints: dict[int, Joint]
-    baselines: dict[int, Levels | Hazards]
+    baselines: dict[int, Levels | Hazards | Rates]
     event_times: Floats
 
     def losses(self, patients: Patients, window: Window, held: Held = None) -> Floats:
         """Her mean, risk or time lost within the window, by arm, patient and draw."""
         if isinstance(first := next(iter(self.baselines.values())), Levels):
             return first.family.expected(
-                self._predictors(patients, 1, held)[:, :, 0] + first.levels[patients.group]
+                self.predictors(patients, 1, held)[:, :, 0] + first.levels[patients.group]
             )
         ends, loss = self._intervals(window)
         steps = zip(loss.tolist(), self._steps(patients, window, ends, held), strict=True)
@@ -71,7 +71,7 @@ class OutcomePredictor:
             yield from [total] * count
 
     def _intervals(self, window: Window, also: Floats | None = None) -> tuple[Floats, Floats]:
-        edges = [each.edges for each in self.baselines.values() if isinstance(each, Hazards)]
+        edges = [each.cuts for each in self.baselines.values() if not isinstance(each, Levels)]
         # One cause's risk is exact on its periods alone.
         is_exact = len(edges) == 1 and not window.in_time
         return intervals(
@@ -84,9 +84,9 @@ class OutcomePredictor:
         # A restricted mean takes dozens of steps, and single precision makes them several times as fast.
         parts, precision = {}, np.float32 if window.in_time else np.float64
         for cause, hazards in self.baselines.items():
-            assert isinstance(hazards, Hazards)
-            predictors = self._predictors(patients, cause, held).clip(-WIDEST_LOG_HAZARD, WIDEST_LOG_HAZARD)
-            risks = np.exp(np.ascontiguousarray(np.moveaxis(predictors, 2, 0), precision))
+            assert not isinstance(hazards, Levels)
+            linear = self.predictors(patients, cause, held).clip(-WIDEST_LOG_HAZARD, WIDEST_LOG_HAZARD)
+            risks = np.exp(np.ascontiguousarray(np.moveaxis(linear, 2, 0), precision))
             parts[cause] = (
                 risks,
                 np.searchsorted(hazards.edges, ends[1:]),
@@ -105,7 +105,7 @@ class OutcomePredictor:
             is_all = window.cause == ALL_CAUSES or list(by_cause) == [window.cause]
             yield step if is_all else step * by_cause.get(window.cause, 0.0) / (total + 1e-36)
 
-    def _predictors(self, patients: Patients, cause: int, held: Held) -> Floats:
+    def predictors(self, patients: Patients, cause: int, held: Held) -> Floats:
         """By arm, patient, period and draw."""
         joint, gaps = self.joints[cause], patients.gaps
 

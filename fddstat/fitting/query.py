@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,22 @@ from fddstat.posterior.fitted import Estimates
 # An unknown stratum is averaged over this many of the commonest. Each costs an estimate.
 MOST_POSSIBLE_STRATA = 64
 Result = TypeVar("Result")
+
+
+class Asked(Protocol):
+    """Some patients, as far as summaries of their draws need them. A `Query` is one."""
+
+    @property
+    def x(self) -> Floats: ...
+
+    @property
+    def workers(self) -> Workers: ...
+
+    def outcome_draws(self, proportional: bool = False) -> OutcomeDraws | StackedDraws: ...
+
+    def in_input_order(self, values: Any) -> Any: ...
+
+    def frame(self, columns: Mapping[Any, Any]) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from fddstat._utils.notes import Note, issue_warnings
 from fddstat._utils.wording import counted, listed, share_text
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.codings import cause_code
+from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.study import Study
 from fddstat.fitting.case_control import sampling_cautions
 from fddstat.fitting.follow_up import checked_window, short_strata_cautions, window_cautions
 from fddstat.fitting.query import Query
 from fddstat.outcomes.count import Count
-from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target, Window
+from fddstat.outcomes.scales import USUAL_DIFFERENCE, Scale, Target, Window
 
 FEW_CAUSE_EVENTS = 10
 # k of n patients move a mean risk by at most k / n, and its standard error is about 1 / sqrt(n). Up to this
@@ -36,6 +37,11 @@ def resolve_target(
     chosen = cohort.outcome.scale(scale)
     if chosen.absolute:
         return Target(chosen, checked_window(cohort, chosen, horizon, code, start), code)
+    warn_of_unused_times(cohort, chosen, horizon, start)
+    return Target(chosen, None, code)
+
+
+def warn_of_unused_times(cohort: Cohort, chosen: Scale, horizon: Any, start: Any) -> None:
     times = (("horizon", horizon), ("start", start))
     if unused := " and ".join(str(arg[name]) for name, time in times if time is not None):
         remedy = f"For an effect within a window, use {arg.scale('risk_difference')} or {constant('rmst')}."
@@ -45,7 +51,6 @@ def resolve_target(
                 + ("This outcome has no times." if cohort.survival is None else remedy)
             ]
         )
-    return Target(chosen, None, code)
 
 
 def outcome_target(query: Query, horizon: Any, cause: Any, start: Any) -> Target:

@@ -73,7 +73,7 @@ class Design:
         sizes = np.bincount(self.strata)
         codes = np.where(sizes < LEAST_STRATUM, -1, np.arange(len(sizes)))
         # An empty stratum, as in a subset of a cohort, joins the first group that has patients.
-        codes[sizes == 0] = codes[sizes > 0].min()
+        codes[sizes == 0] = codes[sizes > 0].min(initial=len(sizes))
         return np.unique(codes, return_inverse=True)[1]
 
     @cached_property

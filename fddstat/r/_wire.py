@@ -27,6 +27,7 @@ from fddstat.decision import assigned
 from fddstat.imputed import Imputed
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
+from fddstat.predictor import Predictor, needs_patients
 from fddstat.r._incoming import default_control, read_frame
 from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
@@ -34,9 +35,9 @@ from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
 from fddstat.results.validation.fit_quality import effect_score
 from fddstat.results.validation.result import Validation
-from fddstat.storage import state_from_bytes, state_to_bytes
+from fddstat.storage import state_from_bytes, state_to_bytes, write_state
 
-Fitted = LocalHazardRatio | Arms | Imputed
+Fitted = LocalHazardRatio | Arms | Imputed | Predictor
 # Increase this when the messages between R and Python change. The R package holds the same number.
 PROTOCOL = 6
 _NO_EVENT = ("0", "none", "(none)")
@@ -86,6 +87,8 @@ def _read(value: Any) -> Any:
 def _run(operation: str, model: Fitted | None, arguments: dict[str, Any]) -> Any:
     if model is None:
         return _WITHOUT_MODEL[operation](**arguments)
+    if isinstance(model, Predictor):
+        _check_for_export(operation, arguments)
     for name in arguments.keys() & _OF_PATIENTS:
         arguments[name] = _on_training_index(model, arguments[name])
     if operation in _WITH_MODEL:
@@ -95,6 +98,13 @@ def _run(operation: str, model: Fitted | None, arguments: dict[str, Any]) -> Any
     if isinstance(result, pd.DataFrame | pd.Series) and result.index.names == model.study_.index.names:
         return result.reset_index(drop=True)
     return result
+
+
+def _check_for_export(operation: str, arguments: dict[str, Any]) -> None:
+    if operation in _WITH_MODEL and operation not in ("arm", "state", "validate", "export"):
+        raise needs_patients("This")
+    if arguments.pop("proportional", False):
+        raise needs_patients("A model with proportional hazards")
 
 
 def _on_training_index(model: Fitted, value: Any) -> Any:
@@ -107,8 +117,11 @@ def _on_training_index(model: Fitted, value: Any) -> Any:
 
 
 def _describe(model: Fitted) -> dict[str, Any]:
-    arms = list(model) if isinstance(model, Arms) else []
-    study, settings = model.study_, (model[arms[0]] if isinstance(model, Arms) else model).fit_.settings
+    study, arms = model.study_, list(model) if isinstance(model, Arms) else []
+    if isinstance(model, Predictor):
+        settings, arms = model._state().settings, list(model) * (model._state().correlation is not None)
+    else:
+        settings = (model[arms[0]] if isinstance(model, Arms) else model).fit_.settings
     outcome = study.cohort.outcome
     events = outcome.tally(Target())
     return {
@@ -120,6 +133,7 @@ def _describe(model: Fitted) -> dict[str, Any]:
         "arms": study.arms,
         "fitted_arms": arms or None,
         "imputations": len(model) if isinstance(model, Imputed) else None,
+        "card": vars(model.card) | {"text": str(model.card)} if isinstance(model, Predictor) else None,
         "method": settings.method,
         "estimator": settings.estimator,
         "covariates": study.encoder.required,
@@ -197,6 +211,12 @@ def _summary(model: LocalHazardRatio, horizon: Any, start: Any, **options: Any) 
     return {"text": text, "horizon": found.horizon, "start": found.start, "subset": subset}
 
 
+def _export(model: Fitted, path: str, horizons: Any, computed: Any) -> None:
+    if isinstance(model, Predictor):
+        raise needs_patients("An export")
+    write_state(path, model._exported(horizons, dict(computed)))
+
+
 def _decide(model: Any, **asked: Any) -> dict[str, Any]:
     decision = fddstat.decide(model, **asked)
     return {name: each for name, each in vars(decision).items() if name[0] != "_"} | {"text": str(decision)}
@@ -242,6 +262,7 @@ _WITH_MODEL: dict[str, Callable[..., Any]] = {
     "arms_summary": lambda arms, **window: str(arms.summary(**window)),
     "covariates": lambda model: model.study_.covariates.iloc[model.study_.position].reset_index(drop=True),
     "assign": _assign,
+    "export": _export,
     "decide": _decide,
     "plot_decision": lambda model, asked, **arguments: _plot(fddstat.decide(model, **asked), **arguments),
     "heterogeneity_test": _heterogeneity_test,

@@ -219,12 +219,18 @@ def best_arm(trial: Trial, new: Any, target: Target) -> pd.DataFrame:
     Each arm's posterior is its own fit's. They are joined by a normal copula, with the correlation that the
     shared control gives the arms' averages.
     """
-    gains, trusted = _by_model(trial, new, target, lambda query: _gains(query, target), supported)
-    best = np.vstack([np.zeros(len(trusted)), gains[:, :, 0]]).argmax(axis=0)
-    chances = _chances(gains[:, :, 1:], trial.averages(target)[1])
-    labels = np.array([trial.state.study.arms[0], *trial.queries], dtype=object)
-    columns = {"arm": labels[best], "chance": chances[best, np.arange(len(best))], "supported": trusted}
-    return _by_patient(trial, new, columns)
+    gains, trusted = _by_model(
+        trial, new, target, lambda query: over_draws(query, target, gain_quantiles(target)), supported
+    )
+    columns = best_columns([trial.state.study.arms[0], *trial.queries], gains, trial.averages(target)[1])
+    return _by_patient(trial, new, columns | {"supported": trusted})
+
+
+def best_columns(labels: Sequence[str], gains: Floats, covariance: Floats) -> dict[str, Any]:
+    """From `gain_quantiles` by treated arm and patient."""
+    best = np.vstack([np.zeros(gains.shape[1]), gains[:, :, 0]]).argmax(axis=0)
+    chances = _chances(gains[:, :, 1:], covariance)
+    return {"arm": np.array(labels, dtype=object)[best], "chance": chances[best, np.arange(len(best))]}
 
 
 def outcomes_by_arm(trial: Trial, new: Any, target: Target, level: float) -> pd.DataFrame:
@@ -235,11 +241,17 @@ def outcomes_by_arm(trial: Trial, new: Any, target: Target, level: float) -> pd.
         lambda query: arm_outcomes(query, target, level),
         lambda query: supported_on(query, target),
     )
-    labels = [trial.state.study.arms[0], *trial.queries]
+    return _by_patient(
+        trial, new, arms_columns([trial.state.study.arms[0], *trial.queries], found) | {"supported": trusted}
+    )
+
+
+def arms_columns(labels: Sequence[str], found: Floats) -> dict[str, Floats]:
+    """From `arm_outcomes` by treated arm. The control's are averaged over the arms' models."""
     if {"supported", *(f"{label}_{end}" for label in labels for end in ("lower", "upper"))} & set(labels):
         labels = [f"{label} (arm)" for label in labels]
     by_arm = np.stack([found[:, :, 0].mean(axis=0), *found[:, :, 1]], axis=1)
-    return _by_patient(trial, new, outcome_columns(labels, by_arm) | {"supported": trusted})
+    return outcome_columns(labels, by_arm)
 
 
 def _by_model(
@@ -284,14 +296,14 @@ def _by_arm(trial: Trial, rows: Mapping[str, Mapping[str, Any]], columns: list[s
     return table
 
 
-def _gains(query: Query, target: Target) -> Floats:
+def gain_quantiles(target: Target) -> Callable[[Floats], Floats]:
     """For each patient, the mean of her benefit over the control, and then its quantiles."""
 
     def summary(draws: Floats) -> Floats:
         draws = target.scale.benefit * draws
         return np.column_stack([draws.mean(axis=1), np.quantile(draws, ndtr(SCORES), axis=1).T])
 
-    return over_draws(query, target, summary)
+    return summary
 
 
 def _chances(quantiles: Floats, covariance: Floats) -> Floats:

@@ -13,6 +13,7 @@ from fddstat._utils.messages import marked
 from fddstat.data.files.writing import atomic_write
 from fddstat.storage import archive
 from fddstat.storage.archive import ArrayStore
+from fddstat.storage.export_records import EXPORT_RECORDS
 from fddstat.storage.fit_records import ARMS_RECORDS, FIT_RECORDS
 from fddstat.storage.format_1 import from_format_1
 from fddstat.storage.format_2 import from_format_2
@@ -26,7 +27,9 @@ __all__ = ["FORMAT_VERSION", "read_state", "state_from_bytes", "state_to_bytes",
 State = TypeVar("State")
 
 FORMAT_VERSION = 4
-CODEC = Codec((*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS, *ARMS_RECORDS))
+CODEC = Codec(
+    (*STUDY_RECORDS, *FIT_RECORDS, *LEARNER_RECORDS, *VALIDATION_RECORDS, *ARMS_RECORDS, *EXPORT_RECORDS)
+)
 # MIGRATIONS[k] turns the JSON tree of format k into that of format k + 1, and may add arrays to the store.
 # Format 4 only added records, and versions of them.
 MIGRATIONS: dict[int, Callable[[Any, ArrayStore], Any]] = {

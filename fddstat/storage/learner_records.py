@@ -12,7 +12,7 @@ from fddstat.diffusion.structure import Structure
 from fddstat.posterior.draws import Draws
 from fddstat.posterior.fitted import Posterior
 from fddstat.posterior.joint import JointPosterior, Layout
-from fddstat.storage.packed_draws import pack, unpack
+from fddstat.posterior.packed_draws import pack, unpack
 from fddstat.storage.retired.base_learners import (
     Corners,
     LandmarkFits,

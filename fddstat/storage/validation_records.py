@@ -19,28 +19,38 @@ _POPULATION = {
     "unsupported": tuple[int, ...] | None,
 }
 
+_VALIDATION = (
+    {"null_hypothesis": str, "p_value": float, "effect": EffectTest, "slope": EffectTest}
+    | dict.fromkeys(("groups", "curves", "splits", "value", "gain", "calibration"), pd.DataFrame)
+    | {
+        "source": str,
+        "patients": int,
+        "events": int,
+        "no_overlap": float,
+        "threshold": float,
+        "horizon": float | None,
+        "arms": tuple[str, str],
+        "notes": tuple[str, ...],
+        "scale": str,
+        "start": float | None,
+        "ranking": Ranking | None,
+        "cause": str | None,
+        "family": str,
+        "better": str,
+    }
+)
+
 VALIDATION_RECORDS = (
     Record(
         "validation",
         Validation,
-        {"null_hypothesis": str, "p_value": float, "effect": EffectTest, "slope": EffectTest}
-        | dict.fromkeys(("groups", "curves", "splits", "value", "gain", "calibration"), pd.DataFrame)
-        | {
-            "source": str,
-            "patients": int,
-            "events": int,
-            "no_overlap": float,
-            "threshold": float,
-            "horizon": float | None,
-            "arms": tuple[str, str],
-            "notes": tuple[str, ...],
-            "scale": str,
-            "start": float | None,
-            "ranking": Ranking | None,
-            "cause": str | None,
-            "family": str,
-            "better": str,
-        },
+        _VALIDATION | dict.fromkeys(("outcome_calibration", "discrimination"), pd.DataFrame | None),
+        version=2,
+    ),
+    Record(
+        "validation",
+        Validation,
+        _VALIDATION,
         defaults={
             "scale": "log_hr",
             "start": None,

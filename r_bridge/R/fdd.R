@@ -144,9 +144,10 @@ fdd_load <- function(file) {
   made <- exchange("load", NULL, list(path = file_path(file)))
   roles <- made$value$roles
   plain_term <- function(name) {
-    list(
+    term <- list(
       label = name, call = as.name(name), names = name, needs = name, is_computed = FALSE, is_relative = FALSE
     )
+    with_expression(term, made$value[["card"]])
   }
   response <- as.name(roles$event)
   outcome <- c(roles$entry, roles$time, roles$event)

@@ -2,6 +2,10 @@
 
 print.fdd <- function(x, ...) {
   if (!is.null(x[["call"]])) cat("Call:", utils::head(deparse(x$call), 10), "", sep = "\n")
+  if (!is.null(x[["card"]])) {
+    cat("A predictor, which holds no patients.", x$card$text, sep = "\n")
+    return(invisible(x))
+  }
   count <- function(number) format(number, big.mark = ",")
   scale <- effect_scale(NULL, x)
   lines <- c(

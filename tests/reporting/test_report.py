@@ -1,9 +1,7 @@
 import base64
 import html
 import json
-import os
 import re
-import shutil
 import sys
 import warnings
 from dataclasses import replace
@@ -22,10 +20,6 @@ MARKER, SITE = "<script>console.error(1)</script>", "$x$ 年齢 कि" + "W" * 
 ARMS = ("_плацебо", "<b>$new$")
 NAMED = [SITE, {MARKER: [0]}]
 SECTIONS = ["Verdict", "The data", "The average effect", "Who benefits", "How far to trust it"]
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage"
-)
 
 
 def trial(n, spread):
@@ -302,24 +296,6 @@ def test_a_failure_leaves_the_earlier_report_whole(small, validation, tmp_path, 
         small.report(path)
     assert path.read_text() == "earlier"
     assert list(tmp_path.iterdir()) == [path]
-
-
-@pytest.fixture(scope="module")
-def browser(lacking):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    driver = shutil.which("chromedriver")
-    if not (chromium and driver):
-        lacking("chromium and chromedriver on PATH")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in FLAGS.split() + ["--no-sandbox"] * is_root:
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 UNDRAWN = """

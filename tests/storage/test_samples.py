@@ -58,11 +58,26 @@ FORMAT_3_CASES = {
     "binary-large": _ENDPOINT | {"outcome": "event", "family": "binary", "rows": 500},
     "count-plain": _ENDPOINT | {"outcome": "cause", "family": "count", "method": "plain"},
 }
-CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES, 4: {}}
+_UNSEEN = {"outcome": "lab", "family": "continuous", "missing_outcome": "at_random"}
+FORMAT_4_CASES = {"gaps": {}, "missing-outcome": _ENDPOINT | _UNSEEN | {"covariates": ["marker", "stage"]}}
+CASES_SINCE = {1: CASES, 2: LATER_CASES, 3: FORMAT_3_CASES, 4: FORMAT_4_CASES}
+EXPORTS = {
+    "competing-entry": LATER_CASES["competing-entry"],
+    "markers": FORMAT_3_CASES["binary"] | LATER_CASES["markers"],
+    "several": FORMAT_3_CASES["count"] | {"control": "placebo"},
+}
 COVARIATES = ["marker", "lab", "site", "stage"]
 # The posterior's terms are summed in single precision, which processors round differently.
 SINGLE_PRECISION = 1e-5
 STEMS = sorted(path.stem for path in SAMPLES.glob("*.fdd"))
+# The oldest sample of each kind passes through every migration, and each format adds its default.
+OLDEST = sorted(
+    {
+        f"format-{since}-{case}"
+        for since in range(1, FORMAT_VERSION)
+        for case in (*CASES_SINCE[since], "default")
+    }
+)
 WITH_DRAWS = [stem for stem in STEMS if not stem.startswith(("format-1", "format-2")) and "plain" not in stem]
 
 
@@ -147,7 +162,7 @@ def test_a_saved_validation_gives_its_pinned_values(path):
 
 
 @pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
-@pytest.mark.parametrize("stem", [stem for stem in STEMS if not stem.startswith(f"format-{FORMAT_VERSION}")])
+@pytest.mark.parametrize("stem", OLDEST)
 def test_a_migrated_sample_runs_every_method(stem, tmp_path):
     model, new, _ = open_sample(stem)
     outcome = model.fit_.cohort.outcome
@@ -202,6 +217,40 @@ def test_saved_arms_give_their_pinned_values(path):
         assert_pinned_draws(arms[label], simulated_trial(300)[:8], values)
 
 
+def pooled(imputed):
+    return imputed.effects(simulated_trial(150)[:8])[["estimate", "lower", "upper"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_saved_imputations_give_their_pinned_values(version):
+    path = SAMPLES / f"format-{version}-pooled.imputed"
+    pinned = json.loads(path.with_suffix(".json").read_text())
+    np.testing.assert_allclose(pooled(fddstat.load(path)), pinned, atol=SINGLE_PRECISION)
+
+
+def predicted(predictor):
+    new, found = simulated_trial(300)[:8], {}
+    is_timed = predictor.study_.cohort.outcome.name == "survival"
+    for label in predictor:
+        for scale in predictor.study_.cohort.outcome.scales:
+            effects = predictor[label].effects(new, scale.name, 0.5 if is_timed and scale.absolute else None)
+            found[f"{label} {scale.name}"] = effects[["estimate", "lower", "upper"]].to_numpy().tolist()
+        found[f"{label} draws"] = predictor[label].draws(new).to_numpy()[:, ::50].tolist()
+        found[f"{label} supported"] = effects["supported"].astype(int).tolist()
+    return found
+
+
+@pytest.mark.filterwarnings("ignore::fddstat.FddstatWarning")
+@pytest.mark.parametrize("case", EXPORTS)
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_an_export_gives_its_pinned_values(version, case):
+    path = SAMPLES / f"format-{version}-shared-{case}.export"
+    found, pinned = predicted(fddstat.load(path)), json.loads(path.with_suffix(".json").read_text())
+    assert list(found) == list(pinned)
+    for name, values in pinned.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-4, atol=SINGLE_PRECISION, err_msg=name)
+
+
 def simulated_trial(rows):
     rng = np.random.default_rng(0)
     marker, arm = rng.uniform(-1, 1, rows), rng.integers(2, size=rows)
@@ -228,7 +277,7 @@ def simulated_trial(rows):
 
 
 def write_samples():
-    for case, given in (CASES | LATER_CASES | FORMAT_3_CASES).items():
+    for case, given in (CASES | LATER_CASES | FORMAT_3_CASES | FORMAT_4_CASES).items():
         options = {
             "time": "time",
             "event": "event",
@@ -285,7 +334,31 @@ def write_arms():
                 path.with_suffix(suffix).write_text(json.dumps({k: values(arms[k], trial[:8]) for k in arms}))
 
 
+def write_exports():
+    for case, given in EXPORTS.items():
+        path, trial = SAMPLES / f"format-{FORMAT_VERSION}-shared-{case}.export", simulated_trial(300)
+        options = {"time": "time", "event": "event", "covariates": COVARIATES} | given
+        options.pop("rows", None)
+        if "control" in options:
+            trial["arm"] = trial["arm"].where(trial.index % 3 > 0, "other")
+        with warnings.catch_warnings(action="ignore"):
+            if not path.exists():
+                fit = fddstat.fit_arms if "control" in options else fddstat.fit
+                fit(trial, treatment="arm", **options).export(path)
+                path.with_suffix(".json").write_text(json.dumps(predicted(fddstat.load(path))))
+
+
+def write_imputed():
+    path, trial = SAMPLES / f"format-{FORMAT_VERSION}-pooled.imputed", simulated_trial(150)
+    if not path.exists():
+        roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": COVARIATES}
+        fddstat.fit_imputed(trial, **roles, imputations=2, geometry={"landmarks": 16}).save(path)
+        path.with_suffix(".json").write_text(json.dumps(pooled(fddstat.load(path))))
+
+
 if __name__ == "__main__":
     write_samples()
     write_validation()
     write_arms()
+    write_imputed()
+    write_exports()

@@ -19,7 +19,7 @@ from fddstat._utils.wording import listed
 from fddstat.data.tables.columns import as_frame, has_names
 from fddstat.data.tables.covariates import read_as_trained
 from fddstat.data.tables.designs import match_strata, read_strata
-from fddstat.data.tables.features import Curve, Indicators, Strata
+from fddstat.data.tables.features import OTHER_STRATA, Curve, Indicators, Strata
 from fddstat.data.tables.gaps import Gaps
 from fddstat.data.tables.units import in_unit
 from fddstat.data.tables.unknowns import is_declared, with_gaps
@@ -118,7 +118,10 @@ class Encoder:
             if has_column(frame, coding.name):
                 column = self.as_in_training(frame, {coding.name: coding.levels})
                 codes, levels = read_strata(column, len(frame), complete=False)
-                known = match_strata(levels, tuple((level,) for level in coding.levels))[codes]
+                known = match_strata(levels, tuple((level,) for level in coding.levels))
+                if coding.levels[-1] == OTHER_STRATA:
+                    known[(known < 0) & [any(level) for level in levels]] = len(coding.levels) - 1
+                known = known[codes]
                 found[place][known >= 0] = known[known >= 0]
         return found
 

@@ -28,6 +28,8 @@ _INDICATOR_ROWS = 10
 _INDICATOR_SHARE = 0.01
 # A stratum with this share of the patients may modify the effect. Lower adds candidates to the search.
 _STRATUM_SHARE = 0.02
+# In an export, the last level of some strata stands for those too small to be named.
+OTHER_STRATA = "(another)"
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ from fddstat.data.tables.gaps import Gaps
 class PatientReader:
     """The codings of the covariates, of `adjust=` and of the strata. It holds no training patient's row.
 
-    `strata` names those columns, `levels` has each stratum's labels in them, and `groups` its baseline.
+    `strata` names those columns, `levels` has each stratum's labels in them, and `groups` its baseline. An
+    export does not list the small strata: any other is then in the group `others`.
     """
 
     encoder: Encoder
@@ -30,6 +31,7 @@ class PatientReader:
     strata: tuple[str, ...]
     levels: StrataLevels
     groups: Ints
+    others: int = -1
 
     def context(self, table: pd.DataFrame) -> Floats:
         """The features, and then any columns for adjustment, as in `Cohort.context`."""
@@ -45,7 +47,7 @@ class PatientReader:
         """Each patient's group of strata, or -1 if unknown. Where all are pooled, patients need none."""
         if not self.groups.any():
             return np.zeros(len(table), dtype=np.intp)
-        return np.append(self.groups, -1)[self.stratum(table, must_be_known=must_be_known)]
+        return np.append(self.groups, self.others)[self.stratum(table, must_be_known=must_be_known)]
 
     def stratum(self, frame: Any, *, must_be_known: bool = True) -> Ints:
         """The patients' stratum codes, with -1 for one that is unknown; all zeros if the study has none."""
@@ -63,7 +65,7 @@ class PatientReader:
         codes, levels = read_strata(self.strata_columns(table), len(table), complete=must_be_known)
         matched = match_strata(levels, self.levels)
         unseen = [", ".join(level) for level, code in zip(levels, matched, strict=True) if code < 0]
-        if unseen and must_be_known:
+        if unseen and must_be_known and self.others < 0:
             known = [", ".join(level) for level in self.levels]
             raise InputError(
                 f"The strata column {listed(names)} has a level never seen in training, {listed(unseen)}, "

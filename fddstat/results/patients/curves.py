@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from fddstat.fitting.follow_up import (
     thinly_followed,
 )
 from fddstat.fitting.predictions import BLOCK_ROWS
-from fddstat.fitting.query import Query
+from fddstat.fitting.query import Asked, Query
 from fddstat.outcomes.scales import Window
 from fddstat.outcomes.survival import Survival
 from fddstat.posterior.draws import summarised
@@ -50,29 +51,38 @@ def survival_curves(
     survival = survival_of(cohort, "Survival curves")
     check_level(level)
     code, opening = cause_code(query.study.causes, cause), checked_start(cohort, start)
-    grid, count = _checked_times(query, survival, times, opening or 0.0), len(query.x)
-    if count * len(grid) > MOST_ROWS:
+    grid = checked_times(times, opening or 0.0, lambda: curves_end(query, survival))
+    check_within_follow_up(cohort, float(grid.max()), "times")
+    check_proportional(proportional)
+    frame = curves_frame(
+        query, Window(float(survival.time.max()), opening, cause=code), grid, level, proportional
+    )
+    has_events = np.bincount(cohort.design.group, survival.events_of(code)) > 0
+    reached = ~thinly_followed(survival, cohort.treated, grid).any(axis=0)
+    trusted = reached & (grid <= known_until(cohort)[query.group, None])
+    trusted &= (supported(query) & has_events[query.group])[:, None]
+    return frame.assign(supported=query.in_input_order(trusted).ravel())
+
+
+def curves_frame(
+    query: Asked, window: Window, grid: Floats, level: float, proportional: bool = False
+) -> pd.DataFrame:
+    """The table of `survival_curves`, whose `supported` is still to be filled in."""
+    if (count := len(query.x)) * len(grid) > MOST_ROWS:
         raise InputError(
             f"Curves for {count:,} patients at {len(grid):,} times would take more than {MOST_ROWS:,} rows. "
             f"Give at most {MOST_ROWS // count:,} values in {arg.times}, or fewer patients."
         )
-    window = Window(float(survival.time.max()), opening, cause=code)
-    check_proportional(proportional)
     with single_threaded_blas():
         found = _summarised_curves(query, window, grid, level, proportional)
     mean, _, lower, upper = ([query.in_input_order(arm).ravel() for arm in each] for each in found)
-    has_events = np.bincount(cohort.design.group, survival.events_of(code)) > 0
-    flags = query.frame({"supported": supported(query) & has_events[query.group]})
-    patient = np.repeat(np.arange(count), len(grid))
-    reached = ~thinly_followed(survival, cohort.treated, grid).any(axis=0)
-    reached = reached & (grid <= query.in_input_order(known_until(cohort)[query.group])[:, None])
-    columns = {"patient": patient, "time": np.tile(grid, count)}
-    columns |= dict(zip(ARMS, mean, strict=True))
-    columns["supported"] = flags["supported"].to_numpy()[patient] & reached.ravel()
+    patients, patient = query.frame({}), np.repeat(np.arange(count), len(grid))
+    columns: dict[str, Any] = {"patient": patient, "time": np.tile(grid, count)}
+    columns |= dict(zip(ARMS, mean, strict=True)) | {"supported": False}
     for arm, name in enumerate(ARMS):
         columns |= {f"{name}_lower": lower[arm], f"{name}_upper": upper[arm]}
     frame = pd.DataFrame(columns, copy=False)
-    frame.index, frame.attrs = flags.index[patient], flags.attrs
+    frame.index, frame.attrs = patients.index[patient], patients.attrs
     return frame
 
 
@@ -83,7 +93,7 @@ def curves_end(query: Query, survival: Survival) -> float:
 
 
 def _summarised_curves(
-    query: Query, window: Window, times: Floats, level: float, proportional: bool
+    query: Asked, window: Window, times: Floats, level: float, proportional: bool
 ) -> Floats:
     """The parts of `summarised`, by arm, patient and time.
 
@@ -98,9 +108,9 @@ def _summarised_curves(
     return np.concatenate(list(query.workers.over_blocks(block, len(query.x), BLOCK_ROWS)), axis=2)
 
 
-def _checked_times(query: Query, survival: Survival, times: Any, start: float) -> Floats:
+def checked_times(times: Any, start: float, end: Callable[[], float]) -> Floats:
     if times is None:
-        return np.linspace(start, curves_end(query, survival), DEFAULT_TIMES)
+        return np.linspace(start, end(), DEFAULT_TIMES)
     refusal = InputError(f"{arg.times} takes one or more numbers of zero or more, in the units of follow-up.")
     try:
         grid = np.atleast_1d(np.asarray(times))
@@ -113,5 +123,4 @@ def _checked_times(query: Query, survival: Survival, times: Any, start: float) -
             f"{arg.times} has {grid.min():g}, which is before {arg.start(start)}. Both are on the scale of "
             "the times."
         )
-    check_within_follow_up(query.fit.cohort, float(grid.max()), "times")
     return grid.astype(float)

@@ -48,28 +48,29 @@ def draws(query: Query, target: Target) -> pd.DataFrame:
             f"The draws of {len(query.x):,} patients would take more than 4 GiB. Ask for at most "
             f"{MOST_PATIENTS:,} at once."
         )
-    found = query.in_input_order(_on_scale(query, target, lambda values: values))
+    found = query.in_input_order(over_draws(query, target, lambda values: as_reported(values, target)))
     return flagged(query, query.labelled(pd.DataFrame(found, query.frame({}).index, copy=False)))
 
 
 def chance_of_benefit(query: Query, target: Target, margin: float | None) -> pd.Series:
     """The posterior probability of a benefit beyond `margin`, an effect as `effects` reports it."""
     posterior_of(query, "chance_of_benefit")
-    none = 1.0 if target.scale.is_ratio else 0.0
-    if margin is not None:
-        check_number("margin", margin, 0 if none else -np.inf)
-    limit, benefit = none if margin is None else float(margin), target.scale.benefit
-    chance = _on_scale(query, target, lambda values: (benefit * (values - limit) > 0).mean(axis=1))
+    chance = over_draws(query, target, share_beyond(target, margin))
     return flagged(query, query.frame({"chance_of_benefit": chance})).iloc[:, 0]
 
 
-def _on_scale(query: Query, target: Target, summary: Callable[[Floats], Floats]) -> Floats:
+def share_beyond(target: Target, margin: float | None) -> Callable[[Floats], Floats]:
+    """From each patient's row of draws, the share that are better than the margin."""
+    none = 1.0 if target.scale.is_ratio else 0.0
+    if margin is not None:
+        check_number("margin", margin, 0 if none else -np.inf)
+    limit = none if margin is None else float(margin)
+    return lambda values: (target.scale.benefit * (as_reported(values, target) - limit) > 0).mean(axis=1)
+
+
+def as_reported(values: Floats, target: Target) -> Floats:
     most = np.inf if target.window is None else target.window.most
-    return over_draws(
-        query,
-        target,
-        lambda values: summary(np.exp(values) if target.scale.is_ratio else values.clip(-most, most)),
-    )
+    return np.exp(values) if target.scale.is_ratio else values.clip(-most, most)
 
 
 def explain(query: Query) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from fddstat.causal.coefficient import check_level
 from fddstat.fitting.follow_up import known_until, short_strata_cautions, window_cautions
 from fddstat.fitting.posteriors import LEAST_ARM_EVENTS, LEAST_EVENTS, can_personalise
 from fddstat.fitting.predictions import BLOCK_ROWS, ByBlock, own_draws, shared_effect
-from fddstat.fitting.query import Query
+from fddstat.fitting.query import Asked, Query
 from fddstat.fitting.targets import bounding_cautions, cause_cautions, other_statuses_text
-from fddstat.outcomes.scales import Target
+from fddstat.outcomes.scales import MEAN_DIFFERENCE, Target
 from fddstat.posterior.draws import summarised
 from fddstat.posterior.fitted import Posterior
 from fddstat.results.checks.assumptions import MOST_WITHOUT_OVERLAP
@@ -41,10 +41,19 @@ def effects(query: Query, target: Target, level: float, proportional: bool = Fal
         columns = with_interval(own.estimates.value, own.estimates.std_error, float(-ndtri((1 - level) / 2)))
     if window is None:
         columns[0] = own.estimates.value
-    elif not target.scale.is_ratio:
-        columns = columns.clip(-window.most, window.most)
-    columns = as_ratios(columns) if target.scale.is_ratio else columns
-    return query.frame(dict(zip(COLUMNS, columns, strict=True)) | {"supported": supported_on(own, target)})
+    return query.frame(effect_columns(columns, target) | {"supported": supported_on(own, target)})
+
+
+def effect_columns(summaries: Floats, target: Target) -> dict[str, Floats]:
+    """From rows ordered as `COLUMNS`, in which a ratio is its log."""
+    most = np.inf if target.window is None else target.window.most
+    return dict(
+        zip(
+            COLUMNS,
+            as_ratios(summaries) if target.scale.is_ratio else summaries.clip(-most, most),
+            strict=True,
+        )
+    )
 
 
 def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFrame:
@@ -52,13 +61,13 @@ def expected_outcomes(query: Query, target: Target, level: float) -> pd.DataFram
     return query.frame(columns | {"supported": supported_on(query, target)})
 
 
-def arm_outcomes(query: Query, target: Target, level: float) -> Floats:
+def arm_outcomes(query: Asked, target: Target, level: float) -> Floats:
     """Each patient's risk, mean or rate and the ends of its interval, by patient, arm and those three."""
     check_level(level)
     window, draws = target.window, query.outcome_draws()
     assert window is not None
-    found = _by_block(query, lambda rows: summarised(draws.losses(rows, window), level).T)
-    least = -np.inf if query.fit.cohort.outcome.tally(target) is None else 0
+    found = by_block(query, lambda rows: summarised(draws.losses(rows, window), level).T)
+    least = -np.inf if target.scale == MEAN_DIFFERENCE else 0
     return found[:, :, [0, 2, 3]].clip(least, window.most)
 
 
@@ -86,7 +95,7 @@ def over_draws(
 ) -> Floats:
     """Apply `summary` to each patient's row of draws, in the cohort's order. Ratios are drawn as logs."""
     draws = effect_draws(query, target, proportional)
-    return _by_block(query, lambda rows: summary(draws(rows)))
+    return by_block(query, lambda rows: summary(draws(rows)))
 
 
 def effect_draws(query: Query, target: Target, proportional: bool = False) -> ByBlock:
@@ -103,7 +112,7 @@ def effect_draws(query: Query, target: Target, proportional: bool = False) -> By
     return lambda rows: target.sign * outcomes.effects(rows, target)
 
 
-def _by_block(query: Query, compute: Callable[[slice], Floats]) -> Floats:
+def by_block(query: Asked, compute: Callable[[slice], Floats]) -> Floats:
     with single_threaded_blas():
         found = np.concatenate(list(query.workers.over_blocks(compute, len(query.x), BLOCK_ROWS, "Effects")))
     if np.isnan(found).any():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fddstat._utils.arrays import Flags, Floats, Ints
+from fddstat._utils.wording import roundest
 from fddstat.data.tables.adjuster import MOST_PLAIN_LEVELS
 from fddstat.data.tables.words import Words
 
@@ -136,7 +137,7 @@ def bin_covariate(column: pd.Series) -> Bins:
         # Among tied values, so will any number short of the next value.
         following = np.minimum(np.searchsorted(distinct, lows, side="right"), len(distinct) - 1)
         highs = np.maximum(highs, distinct[following])
-    cuts = np.unique([_roundest(low, high) for low, high in zip(lows, highs, strict=True)])
+    cuts = np.unique([roundest(low, high) for low, high in zip(lows, highs, strict=True)])
     labels = tuple(plain_number(value) for value in distinct) if few else ()
     return Bins(name, cuts[cuts < seen[-1]], labels, True, has_missing)
 
@@ -150,19 +151,6 @@ def members(rule: Rule, bins: Sequence[Bins], covariates: pd.DataFrame) -> Flags
     for j, allowed in rule.items():
         inside &= allowed[bins[j].codes(covariates.iloc[:, j])]
     return inside
-
-
-def _roundest(low: float, high: float) -> float:
-    """The number with the fewest digits from `low` up to, but not including, `high`."""
-    if low <= 0 < high:
-        return 0.0
-    if low < high:
-        coarsest = -int(np.floor(np.log10(max(abs(low), abs(high)))))
-        for digits in range(coarsest, coarsest + 16):
-            for target in (low / 2 + high / 2, low):
-                if low <= (candidate := round(float(target), digits)) < high:
-                    return candidate
-    return float(low)
 
 
 def plain_number(value: float) -> str:

@@ -76,6 +76,12 @@ class Validation:
         The labels of the control and the treated arm.
     notes : tuple of str
         What else the reader should know.
+    outcome_calibration : DataFrame or None
+        For a `Predictor`, by `arm` and quartile `group` of its predicted risk, mean or rate in that arm:
+        `patients`, the mean `predicted`, and the doubly robust `observed`, with its `std_error`, `lower` and
+        `upper`.
+    discrimination : DataFrame or None
+        For a `Predictor`, each `arm`'s `patients`, and Harrell's `concordance` among them, unweighted.
     """
 
     null_hypothesis: str
@@ -102,6 +108,8 @@ class Validation:
     cause: str | None = None
     family: str = "survival"
     better: str = "lower"
+    outcome_calibration: pd.DataFrame | None = None
+    discrimination: pd.DataFrame | None = None
 
     @property
     def higher_is_better(self) -> bool:
@@ -194,6 +202,14 @@ class Validation:
             _titled("Gain of the model's rule", self.gain),
             _wrapped(*self._ranked()),
             _titled(f"Calibration of {calibrated}\nSlope (1 is ideal): {slope}", self.calibration),
+            *(
+                _titled(title, table)
+                for title, table in (
+                    ("Calibration of each arm's outcome", self.outcome_calibration),
+                    ("Discrimination in each arm", self.discrimination),
+                )
+                if table is not None
+            ),
             _wrapped(*(f"Note: {spell(note)}" for note in self.notes)),
         ]
         return "\n\n".join(part for part in parts if part)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +24,7 @@ from fddstat.causal.nuisance.scores import LEAST_CHANCE, Scores
 from fddstat.data.tables.codings import cause_code
 from fddstat.data.tables.cohort import Cohort
 from fddstat.data.tables.columns import as_frame
-from fddstat.data.tables.study import Study, outside_cohort
+from fddstat.data.tables.study import Study, outside_study
 from fddstat.fitting import refits
 from fddstat.fitting.adjusting import comparison, difference, nuisance_of, ratio
 from fddstat.fitting.fit import Fit
@@ -48,6 +49,7 @@ from fddstat.results.averages.group_curves import group_curves
 from fddstat.results.checks.support import supported
 from fddstat.results.heterogeneity.omnibus import calibration_slope
 from fddstat.results.validation import recommendation
+from fddstat.results.validation.exported import Exported
 from fddstat.results.validation.ranking import rank_by_forecast
 from fddstat.results.validation.recommendation import GROUPS, agreement
 from fddstat.results.validation.result import NULL_HYPOTHESIS, Validation
@@ -66,7 +68,7 @@ _SplitRow = tuple[int, int, int, float, float, float]
 
 
 def run_validation(
-    training: Query,
+    training: Query | Exported,
     outside: pd.DataFrame | None,
     splits: int,
     threshold: float,
@@ -80,26 +82,42 @@ def run_validation(
     check_whole("splits", splits, 0, MOST_SPLITS)
     check_number("threshold", threshold, 0, closed=True)
     check_level(level)
-    chosen, code = training.fit.cohort.outcome.scale(scale), cause_code(training.study.causes, cause)
-    workers, settings = training.workers, training.fit.settings
-    cohort = training.fit.cohort if outside is None else _outside_cohort(training, outside)
-    nuisance = training.nuisance if outside is None else nuisance_of(cohort, settings, workers)
+    chosen, code = training.study.cohort.outcome.scale(scale), cause_code(training.study.causes, cause)
+    workers = training.workers
+    settings = training.settings if isinstance(training, Exported) else training.fit.settings
+    if outside is None:
+        assert isinstance(training, Query)
+        cohort, nuisance = training.fit.cohort, training.nuisance
+    else:
+        other = _outside_study(training.study, outside)
+        cohort, nuisance = other.cohort, nuisance_of(other.cohort, settings, workers)
+        training = training.among(other) if isinstance(training, Exported) else training
     # A ratio says nothing of value, so its rule is valued on a difference: for a risk ratio, that of the
     # risks.
     valued = chosen if chosen.absolute else cohort.outcome.valued
     valued = cohort.outcome.facing(RISK_DIFFERENCE) if valued.is_ratio else valued
     start = default_start(cohort) if start is None else start
+    if isinstance(training, Exported) and (times := training.batch.times) is not None:
+        start = times.start if start is None else start
+        horizon = min(times.horizons[-1], horizon_of_both_arms(cohort, None)) if horizon is None else horizon
+        training.batch.target(valued.name, horizon, cause, start)
     window = checked_window(cohort, valued, horizon_of_both_arms(cohort, horizon), code, start)
     target = Target(chosen, window if chosen.absolute else None, code)
-    # The fit that makes the rule.
-    fit = training.fit if chosen.absolute else training.for_cause(code).fit
     with single_threaded_blas():
-        if outside is None:
-            forecasts = refits.sequential_forecasts(fit, workers, target)
+        tables: dict[str, Any] = {}
+        if isinstance(training, Exported):
+            forecasts = Forecasts.of_one_model(np.arange(len(cohort)), training.forecast(target))
+            risks = replace(window, in_time=False)
+            tables = training.outcome_tables(cohort, difference(nuisance, risks), risks, level)
         else:
-            forecasts = Forecasts.of_one_model(
-                np.arange(len(cohort)), _outside_forecast(training, fit, cohort, target)
-            )
+            # The fit that makes the rule.
+            fit = training.fit if chosen.absolute else training.for_cause(code).fit
+            if outside is None:
+                forecasts = refits.sequential_forecasts(fit, workers, target)
+            else:
+                forecasts = Forecasts.of_one_model(
+                    np.arange(len(cohort)), _outside_forecast(training, fit, cohort, target)
+                )
         untested, forecasts = len(cohort) - len(forecasts.rows), forecasts.among(cohort.compared)
         rows, advice, whole = (
             forecasts.rows,
@@ -162,6 +180,7 @@ def run_validation(
             start=window.start,
             cause=training.study.causes[code - 1] if training.study.causes and code != ALL_CAUSES else None,
             ranking=rank_by_forecast(scored.design, scores.effect, forecasts, valued, level),
+            **tables,
         )
 
 
@@ -193,8 +212,9 @@ def _window_notes(study: Study, window: Window, scores: Scores) -> list[str]:
     return notes
 
 
-def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
-    cohort = outside_cohort(training.study, outside)
+def _outside_study(study: Study, outside: pd.DataFrame) -> Study:
+    found = outside_study(study, outside)
+    cohort = found.cohort
     in_control, in_treated = cohort.by_arm(cohort.effective_events)
     if min(in_control, in_treated) < LEAST_ARM_EVENTS:
         raise InputError(
@@ -202,7 +222,7 @@ def _outside_cohort(training: Query, outside: pd.DataFrame) -> Cohort:
             f"treated. Validation needs at least {LEAST_ARM_EVENTS} in each arm."
         )
     check_clusters(cohort)
-    return cohort
+    return found
 
 
 def _check_comparable(tested: Cohort, advice: Floats, threshold: float) -> None:
@@ -255,16 +275,20 @@ def _held_out_notes(untested: int, skipped: int) -> list[str]:
     return notes
 
 
-def _outside_notes(training: Query, cohort: Cohort, outside: pd.DataFrame) -> list[str]:
+def _outside_notes(training: Query | Exported, cohort: Cohort, outside: pd.DataFrame) -> list[str]:
     notes = []
-    if shared := _shared_patients(training.fit.cohort, cohort):
+    if isinstance(training, Query) and (shared := _shared_patients(training.fit.cohort, cohort)):
         notes.append(
             f"The outside cohort has {counted(shared, 'row')} equal to training rows. If they are the same "
             "patients, these results are optimistic: remove them, or validate without an outside cohort."
         )
         issue_warnings([Note("suspect", "", notes[0], warning=True)])
-    rows = Query(training.study, training.fit, training.workers, as_frame(outside))
-    if unsupported := int(np.count_nonzero(~supported(rows))):
+    trusted = (
+        training.batch.supported()
+        if isinstance(training, Exported)
+        else supported(replace(training, table=as_frame(outside)))
+    )
+    if unsupported := int(np.count_nonzero(~trusted)):
         notes.append(
             f"The training data do not support an estimate for {counted(unsupported, 'row')} of the outside "
             f"table, which are tested with the rest. {call.effects} flags them."

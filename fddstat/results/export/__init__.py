@@ -1,0 +1,1 @@
+"""A model without its patients: what it holds, how that is made, and what it predicts."""
