@@ -69,7 +69,7 @@ def clone(tmp_path, monkeypatch):
 
 def test_every_block_of_the_readme_has_a_test_here():
     kinds = [kind for _, kind, _ in BLOCK.findall(README.read_text("utf-8"))]
-    assert kinds == ["text", "sh", "python", "sh", "sh", "r"]
+    assert kinds == ["text", "sh", "python", "python", "sh", "sh", "r"]
 
 
 def test_make_commands():
@@ -83,7 +83,9 @@ def test_the_python_example_and_the_demo_print_what_the_readme_quotes(clone, cap
     """To the digit. The quotation has no figure from the posterior, which another platform could move."""
     run_python(section("Python"), "README.md")
     assert "Verdict" in (clone / "actg.html").read_text("utf-8")
+    assert "research tool" in (clone / "calculator.html").read_text("utf-8")
     printed = capsys.readouterr().out
+    assert "Whom to treat" in printed
     for quoted in re.split(r"\n(?! )", blocks(section(""), "text")[0].strip()):
         assert quoted in printed
     assert main(["demo"]) == 0

@@ -151,11 +151,11 @@ def r_names():
     for kind, inside in re.findall(
         r"^(export|S3method)\((.*)\)", (R_PACKAGE / "NAMESPACE").read_text(), re.M
     ):
-        words = inside.split(", ")
+        words = inside.replace('"', "").split(", ")
         label = ".".join(words[:2])
         yield f"R {kind} {label}"
         name = words[2] if len(words) == 3 else ".".join(words)
-        formals = re.search(rf"^{re.escape(name)} <- function\((.*?)\) \{{", source, re.M | re.S)[1]
+        formals = re.search(rf"^`?{re.escape(name)}`? <- function\((.*?)\) \{{", source, re.M | re.S)[1]
         names = [each.split("=")[0].strip() for each in re.sub(r"\([^()]*\)", "", formals).split(",")]
         last_by_position = names.index("...") if "..." in names else len(names)
         for place, each in enumerate(names):

@@ -38,7 +38,9 @@ class EffectTest:
     population: str | None = field(default=None, kw_only=True, compare=False)
     effective_sample_size: float | None = field(default=None, kw_only=True, compare=False)
     unsupported: tuple[int, ...] | None = field(default=None, kw_only=True, compare=False, repr=False)
-    missing_information: float | None = field(default=None, kw_only=True, compare=False)
+    missing_information: float | None = field(
+        default=None, kw_only=True, compare=False, metadata={"saved": False}
+    )
 
     def __str__(self) -> str:
         return (

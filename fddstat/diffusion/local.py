@@ -107,7 +107,8 @@ def local_model(
     if isinstance(outcome, Untimed):
         kind = None, _LINKS[type(outcome.family)]
         value = outcome.family.link(outcome.value) if isinstance(outcome.family, Normal) else outcome.value
-        value = value * ~outcome.unseen
+        # A missing outcome has no weight, but its terms must still be finite.
+        value, risk = value * ~outcome.unseen, np.where(outcome.unseen, 1.0, risk)
     if survival is not None:
         partial = likelihoods.EFRON if ties == "efron" else likelihoods.BRESLOW
         kind = partial if estimator == "cox" else likelihoods.POISSON

@@ -33,6 +33,7 @@ from fddstat.r._interrupts import python_takes_interrupts
 from fddstat.r._outgoing import write
 from fddstat.r._wording import RSpeaker
 from fddstat.reporting.findings import findings
+from fddstat.results.export.state import ExportState
 from fddstat.results.validation.fit_quality import effect_score
 from fddstat.results.validation.result import Validation
 from fddstat.storage import state_from_bytes, state_to_bytes, write_state
@@ -119,7 +120,9 @@ def _on_training_index(model: Fitted, value: Any) -> Any:
 def _describe(model: Fitted) -> dict[str, Any]:
     study, arms = model.study_, list(model) if isinstance(model, Arms) else []
     if isinstance(model, Predictor):
-        settings, arms = model._state().settings, list(model) * (model._state().correlation is not None)
+        export = model._state()
+        assert isinstance(export, ExportState)
+        settings, arms = export.settings, list(model) * (export.correlation is not None)
     else:
         settings = (model[arms[0]] if isinstance(model, Arms) else model).fit_.settings
     outcome = study.cohort.outcome

@@ -320,7 +320,7 @@ def test_demo(run, tmp_path, monkeypatch):
     assert done.status == 0
     assert "1,546" in done.out
     out = tmp_path / "fddstat-demo"
-    assert set(contents(out)) == {"effects.csv", "embedding.png", "report.html"}
+    assert set(contents(out)) == {"calculator.html", "effects.csv", "embedding.png", "report.html"}
     assert np.isfinite(read_csv(out / "effects.csv")["estimate"]).sum() == 1546
     assert matplotlib.image.imread(out / "embedding.png").std() > 0
 

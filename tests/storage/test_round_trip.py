@@ -179,7 +179,9 @@ def test_every_field_of_a_saved_class_is_in_its_record():
             saved = {
                 each.name for each in fields(record.cls) if each.init and each.metadata.get("saved", True)
             }
-            assert saved - {"kind"} == set(record.fields) - {"kind"}
+            # Events that stand for a time to an event are never missing.
+            unsaved = {"kind", "seen"} if record.name == "events" else {"kind"}
+            assert saved - unsaved == set(record.fields) - {"kind"}
 
 
 @pytest.mark.parametrize("state", [Narrow("3"), Narrow(print), State(arrays=(np.array([None]),))])

@@ -71,11 +71,12 @@ def test_constant_estimates_have_no_slope_and_leave_the_test_alone(model):
 def splits(monkeypatch):
     seen = []
 
-    def record(cohort, settings, window, split):
-        seen.append(split)
-        return np.zeros(len(split[1]))
+    def record(cohort, settings, target, stage):
+        seen.append(stage)
+        return np.zeros(len(stage[1]))
 
-    monkeypatch.setattr(refits, "forecast", record)
+    monkeypatch.setattr(refits, "refitted", lambda fit, train: train)
+    monkeypatch.setattr(refits, "_forecast", record)
     return seen
 
 

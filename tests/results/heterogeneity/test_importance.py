@@ -93,7 +93,10 @@ def test_each_original_column_appears_once():
     table = table.assign(supported=table["x1"].where(table.index % 5 > 0), flat=1)
     with pytest.warns(fddstat.FddstatWarning, match="flat"):
         model = fddstat.fit(
-            table, **COLUMNS, covariates=["supported", "flat", "stage"], dismiss="immortal_time"
+            table,
+            **COLUMNS,
+            covariates=["supported", "flat", "stage"],
+            dismiss=["immortal_time", "missing_confounder"],
         )
     found = model.importance()
     assert found["covariate"].tolist() == ["stage", "supported", "flat"]
