@@ -15,9 +15,8 @@ fdd <- function(formula, data, treatment, weights, subset,
   }
   if ("strata" %in% names(call)) refuse("Put the strata in the formula, as in ~ age + strata(site).")
   if ("offset" %in% names(call)) refuse("Put the offset in the formula, as in ~ age + offset(log(years)).")
-  data <- if (!missing(data)) data
-  others <- if (inherits(data, "fdd_completed")) unclass(data)[-1]
-  data <- if (!is.null(data)) as_table(if (is.null(others)) data else data[[1]], "data")
+  tables <- if (!missing(data)) tables_in(data)
+  data <- tables[[1]]
   if (identical(nrow(data), 0L)) refuse("data has no rows. Give a row for each patient.")
   # substitute() sees through the dots of a wrapper, where match.call() gives ..1.
   expressions <- Filter(Negate(is_absent), list(
@@ -49,7 +48,7 @@ fdd <- function(formula, data, treatment, weights, subset,
   if (is.null(options[["time_unit"]])) options$time_unit <- design$time_unit
   given <- list(data = design$sent, options = options, transformed = design$inputs)
   given$titles <- variable_labels(data, names(design$frame))
-  given$others <- lapply(unname(others), function(table) read(as_table(table, "data"))$sent)
+  given$others <- lapply(tables[-1], function(table) read(table)$sent)
   made <- exchange("fit", NULL, c(given, design$roles))
   fit <- new_fdd(made, list(
     call = call,
@@ -62,6 +61,11 @@ fdd <- function(formula, data, treatment, weights, subset,
   ))
   fit$ineligible <- ineligible_rows(design$whole, fit)
   fit
+}
+
+# One table, or one for each imputation.
+tables_in <- function(data) {
+  lapply(if (inherits(data, "fdd_completed")) unname(unclass(data)) else list(data), as_table, "data")
 }
 
 is_absent <- function(expression) {

@@ -25,5 +25,5 @@ test_that("a harm with covariates of its own is weighed", {
   expect_refusal(fdd_assign(decision, trial), "no column 'weight'")
   file <- withr::local_tempfile(fileext = ".html")
   fdd_report(base_fit, file, decision = decision)
-  expect_true(any(grepl("The decision curve", readLines(file))))
+  expect_true(any(grepl("The decision curve", readLines(file, warn = FALSE))))
 })
