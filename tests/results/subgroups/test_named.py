@@ -216,11 +216,13 @@ def test_the_curve_follows_the_true_effect(model):
 def test_the_curve_is_a_natural_spline_of_the_scores(model, trial, in_r):
     marker = trial["age"].mask(trial["nodes"] > 1)
     curve = model.effect_curve(marker, scale="rmst", horizon=0.9)
-    table = pd.DataFrame({"u": marker.clip(*curve["value"].iloc[[0, -1]]), "y": model.scores("rmst", 0.9)})
-    low, second, third, high = curve.attrs["knots"]
+    limits = np.quantile(marker.dropna(), [0.005, 0.995], method="inverted_cdf")
+    first, last = curve["value"].iloc[[0, -1]]
+    table = pd.DataFrame({"u": marker.clip(*limits), "y": model.scores("rmst", 0.9)})
+    low, *inner, high = curve.attrs["knots"]
     expected = in_r(
-        f"""m <- lm(y ~ splines::ns(u, knots = c({second}, {third}), Boundary.knots = c({low}, {high})), d)
-        predict(m, data.frame(u = seq(min(d$u), max(d$u), length.out = 50)), se.fit = TRUE)[1:2]""",
+        f"""m <- lm(y ~ splines::ns(u, knots = c({str(inner)[1:-1]}), Boundary.knots = c({low}, {high})), d)
+        predict(m, data.frame(u = seq({first}, {last}, length.out = 50)), se.fit = TRUE)[1:2]""",
         table.dropna(),
     )
     np.testing.assert_allclose(curve["estimate"], expected["fit"], atol=1e-8)
