@@ -229,7 +229,10 @@ def register(
     ['hormon', 'gbsg_effect()', 'hormon:gbsg_effect()']
     """
     if not isinstance(model, LocalHazardRatio) or not hasattr(model, "study_"):
-        raise InputError("register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load.")
+        raise InputError(
+            "register takes a fitted model, from fddstat.fit, fddstat.r.fit or fddstat.load. An export has "
+            "no embedding: give the table from its effects to R instead."
+        )
     if not all(isinstance(name, str) and name for name in (embedding, effect)) or embedding == effect:
         raise InputError(f"{arg.embedding} and {arg.effect} must be two different names.")
     target = resolve_target(model._query(), scale, horizon, cause, start)
