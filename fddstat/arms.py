@@ -15,9 +15,9 @@ from fddstat._utils.docstrings import sharing
 from fddstat._utils.errors import InputError
 from fddstat._utils.messages import arg, marked
 from fddstat._utils.wording import listed
-from fddstat.data.tables.columns import label_of, meaning_of
+from fddstat.data.tables.columns import label_of
 from fddstat.data.tables.roles import Roles
-from fddstat.fitting.arms import ArmsState, prepare_arms, weighted_to_whole, with_one_population
+from fddstat.fitting.arms import ArmsState, arm_called, prepare_arms, weighted_to_whole, with_one_population
 from fddstat.fitting.targets import outcome_target
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import Target
@@ -69,9 +69,8 @@ class Arms:
         }
 
     def __getitem__(self, label: Any) -> LocalHazardRatio:
-        wanted, contrasts = label_of(label), self._saved.contrasts
-        alike = (each for each in contrasts if meaning_of(each.label) == meaning_of(wanted))
-        if (found := next((each for each in contrasts if each.label == wanted), next(alike, None))) is None:
+        wanted, contrasts = label_of(label), {each.label: each for each in self._saved.contrasts}
+        if (found := arm_called(wanted, contrasts)) is None:
             raise InputError(
                 f"No arm {listed([wanted])} is compared with the control, {listed([self.control])}. Choose "
                 f"from: {listed(list(self), 12)}."

@@ -92,7 +92,7 @@ class Decision:
         if along == "margin":
             self.curve["margin"] = target.scale.benefit * self.curve["margin"] + 0.0
         for table in (self.value, self.curve):
-            table.attrs.update({name: each for name, each in target.about.items() if each is not None})
+            table.attrs.update(target.attrs)
         warn(
             caution
             for each in choice.endpoints

@@ -19,7 +19,8 @@ from fddstat._utils.wording import listed
 from fddstat.arms import Arms
 from fddstat.causal.coefficient import check_level
 from fddstat.data.tables.codings import cause_code
-from fddstat.data.tables.columns import label_of, meaning_of
+from fddstat.data.tables.columns import label_of
+from fddstat.fitting.arms import arm_called
 from fddstat.fitting.follow_up import survival_of
 from fddstat.model import LocalHazardRatio
 from fddstat.outcomes.scales import USUAL_DIFFERENCE, Target, Window
@@ -69,13 +70,11 @@ class Predictor:
 
     def __getitem__(self, label: Any) -> Predictor:
         wanted = label_of(label)
-        found = [arm for arm in self._saved.arms if meaning_of(arm.study.arms[1]) == meaning_of(wanted)]
-        if not found:
+        if (arm := arm_called(wanted, dict(zip(self, self._saved.arms, strict=True)))) is None:
             raise InputError(
                 f"No arm {listed([wanted])} is compared with the control. Choose from: "
                 f"{listed(list(self), 12)}."
             )
-        arm = next((each for each in found if each.study.arms[1] == wanted), found[0])
         return Predictor(replace(self._saved, arms=(arm,), correlation=None), **vars(self._workers))
 
     def __getattr__(self, name: str) -> Any:
@@ -391,7 +390,7 @@ def _over_draws(batch: Batch, target: Target, summary: Callable[[Floats], Floats
 
 
 def _named(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
-    frame.attrs.update({name: value for name, value in target.about.items() if value is not None})
+    frame.attrs.update(target.attrs)
     return frame
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from fddstat._utils.parallel import SERIAL, Workers
 from fddstat._utils.wording import counted, listed
 from fddstat.causal.nuisance.scores import LEAST_CHANCE
 from fddstat.data.tables.codings import other_arms
-from fddstat.data.tables.columns import as_frame, read_labels
+from fddstat.data.tables.columns import as_frame, meaning_of, read_labels
 from fddstat.data.tables.designs import uneven_allocation
 from fddstat.data.tables.roles import Roles
 from fddstat.data.tables.study import AmongArms, Study, prepare
@@ -28,6 +29,8 @@ from fddstat.data.tables.value_labels import split_labels
 from fddstat.fitting.adjusting import nuisance_of, structure_of
 from fddstat.fitting.fit import ModelState
 from fddstat.fitting.settings import Settings
+
+Arm = TypeVar("Arm")
 
 MOST_ARMS = 12
 # With fewer patients, or events seen and expected, an arm's estimate would be mostly its prior.
@@ -90,6 +93,12 @@ def prepare_arms(data: pd.DataFrame, roles: Roles) -> tuple[Study, list[Contrast
             whole = prepare(data, replace(roles, treated=tuple(pairs)))
     issue_warnings(_notes_once(contrasts, pairs))
     return whole, contrasts, pairs
+
+
+def arm_called(label: str, arms: Mapping[str, Arm]) -> Arm | None:
+    """The arm with this very label, or else the first whose label means the same."""
+    alike = (arm for own, arm in arms.items() if meaning_of(own) == meaning_of(label))
+    return arms.get(label, next(alike, None))
 
 
 def rows_in_whole(whole: Study, pair: Study) -> Ints:

@@ -127,6 +127,11 @@ class Target:
         }
 
     @property
+    def attrs(self) -> dict[str, Any]:
+        """Those of the labels that apply, for a table's `attrs`."""
+        return {name: value for name, value in self.about.items() if value is not None}
+
+    @property
     def harm(self) -> int:
         """The sign of a harmful effect on the loss."""
         return -self.scale.benefit * self.scale.sign

@@ -180,7 +180,7 @@ def means_by_arm(trial: Trial, target: Target, level: float) -> pd.DataFrame:
 
 def _described(trial: Trial, target: Target, table: pd.DataFrame) -> pd.DataFrame:
     """For another sample, `attrs` has the least effective size of any arm, and whom any cannot support."""
-    table.attrs.update({name: value for name, value in target.about.items() if value is not None})
+    table.attrs.update(target.attrs)
     if samples := [each.sample for each in trial.populations.values() if each.sample]:
         table.attrs["effective_sample_size"] = min(sample.effective_size for sample in samples)
         table.attrs["unsupported"] = tuple(sorted({row for sample in samples for row in sample.unsupported}))
